@@ -1,0 +1,1 @@
+"""The peers: rolling mean, CMEM, Kalman and ARMA."""

@@ -1,0 +1,72 @@
+"""Finding a model by name or file, and opening a saved fit."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .data import VolumeData
+from .errors import InputError, unknown
+from .files import PathLike
+from .forecasting import store
+from .forecasting.fitted import Fitted, Model
+
+# Files name a kind, never a class, so opening one cannot run code of its choosing.
+_KINDS = {
+    "spline-dcs": (".inference.model", "SplineDCS"),
+    "rolling-mean": (".baselines.rolling_mean", "RollingMean"),
+    "cmem": (".baselines.cmem", "CMEM"),
+    "kalman": (".baselines.kalman", "Kalman"),
+    "arma": (".baselines.arma", "ARMA"),
+}
+DEFAULT_MODEL = "adaptive"
+
+
+def list_models() -> list[str]:
+    """The names that `load_model` knows."""
+    return sorted(path.stem for path in _models_folder().glob("*.toml"))
+
+
+def load_model(name: PathLike = DEFAULT_MODEL) -> Any:
+    """The model with this name, or the one in this TOML file."""
+    path = _models_folder() / f"{name}.toml" if name in list_models() else Path(name)
+    if not path.is_file():
+        if path.suffix == ".toml":
+            raise InputError(f"There is no model file at {path}.")
+        raise unknown("model", str(name), list_models())
+    try:
+        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return _build({"name": path.stem, **settings})
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError, InputError) as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def load_fit(path: PathLike) -> Any:
+    """Open a fit written by `save`."""
+    tree = store.read_tree(path)
+    try:
+        groups = {name: node.to_dataset() for name, node in tree.children.items()}
+        sample = VolumeData.from_dataset(groups["sample"])
+        fit: Fitted = _build(json.loads(tree.attrs["model"]))._restore(sample, groups)
+        fit._problems = tuple(json.loads(tree.attrs["problems"]))
+        if "updated" in groups:
+            fit = fit._moved_to(VolumeData.from_dataset(groups["updated"]), len(sample))
+    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        raise store.damaged(path) from error
+    return fit
+
+
+def _build(settings: Mapping[str, Any]) -> Model:
+    kind = settings.get("kind", "spline-dcs")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise unknown("kind", kind, _KINDS)
+    module, name = _KINDS[kind]
+    return getattr(import_module(module, __package__), name)(**settings)
+
+
+def _models_folder() -> Path:
+    """models/ lies inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "models" if (package / "models").is_dir() else package.parent / "models"

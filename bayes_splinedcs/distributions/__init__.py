@@ -1,0 +1,1 @@
+"""Error distributions: density, score, cdf, quantile, moments, score mgf and draws."""

@@ -1,0 +1,24 @@
+"""The errors and warnings that users are meant to catch."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Data, a model description or a file cannot be used. The message says what to change."""
+
+
+class DataWarning(UserWarning):
+    """The data were read, but something in them deserves a look."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A result comes from a fit that did not converge."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    valid = list(choices)
+    nearest = get_close_matches(str(name), valid, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {what} {name!r}.{hint} Valid choices: {', '.join(valid)}.")

@@ -1,0 +1,1 @@
+"""Losses, PIT checks, model comparison, backtests and batches."""

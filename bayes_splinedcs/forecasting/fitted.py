@@ -1,0 +1,288 @@
+"""The interface that every model and every fit shares, the peers included."""
+
+import copy
+import json
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..arrays import Floats
+from ..data import VolumeData
+from ..data.bins import Bins
+from ..errors import ConvergenceWarning, InputError
+from ..files import PathLike
+from ..spec.base import Description
+from . import store, vwap
+from .forecast import Forecast, interval_bounds
+from .orders import slice_order
+from .predictor import Predictor, Rule
+from .vwap import DEFAULT_PATHS
+
+VOLUME_QUANTILES = (5, 25, 50, 75, 95)
+MAX_SIMULATED_BINS = 200_000_000
+
+
+class Model(Description, ABC):
+    """An immutable description of a model of volume."""
+
+    kind: str  # which class a TOML file or a saved fit describes
+    name: str
+
+    @abstractmethod
+    def fit(self, data: VolumeData, **options: Any) -> "Fitted":
+        """Estimate the model."""
+
+    @abstractmethod
+    def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> "Fitted":
+        """Rebuild the fit whose `_groups` these are."""
+
+
+class Fitted(ABC):
+    """An immutable fitted model that forecasts from the end of its data.
+
+    `sample` is what the parameters were estimated on, and `data` adds the bars of every update.
+    `problems` says why the fit did not converge and what to try; it is empty if it did.
+    """
+
+    def __init__(
+        self, model: Model, sample: VolumeData, predictor: Predictor, problems: tuple[str, ...] = ()
+    ) -> None:
+        self._model, self._sample, self._problems = model, sample, problems
+        self._data = sample
+        self._predictor = self._after_sample = predictor
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def sample(self) -> VolumeData:
+        return self._sample
+
+    @property
+    def data(self) -> VolumeData:
+        return self._data
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self._problems
+
+    @property
+    def converged(self) -> bool:
+        return not self._problems
+
+    @property
+    @abstractmethod
+    def parameters(self) -> pd.DataFrame:
+        """One row for each parameter, with at least the columns `estimate` and `sd`."""
+
+    @abstractmethod
+    def summary(self) -> Any:
+        """The estimates and their diagnostics, for printing."""
+
+    @abstractmethod
+    def _groups(self) -> dict[str, xr.Dataset]:
+        """All that `Model._restore` needs, as netCDF groups."""
+
+    def update(self, bars: Any, **reading: Any) -> Self:
+        """A fit that has filtered on through `bars`, with the same parameters.
+
+        `bars` is anything `read_volume` takes, and `reading` its options. A bar already seen is
+        not counted again. A late or revised bar replaces its bin if that lies after the sample.
+        """
+        data, unchanged = self._data.extend(bars, frozen=len(self._sample), **reading)
+        return self._moved_to(data, unchanged)
+
+    def forecast(
+        self, days: int = 1, *, bins: int | None = None, paths: int = DEFAULT_PATHS, seed: int = 0
+    ) -> Forecast:
+        """Volume over the next `days` trading days, or the next `bins` bins.
+
+        In the middle of a day, the rest of that day is the first.
+        """
+        _require_count("days", days)
+        if bins is None:
+            future = self._data.future(days)
+        else:
+            _require_count("bins", bins)
+            days = 1 + bins // self._data.bins_per_day
+            while len(future := self._data.future(days)) < bins:
+                days += 1
+            future = future[:bins]
+        self._warn_unless_converged()
+        index, simulated = future.index, self._simulate(future, paths, seed)
+        return Forecast(
+            pd.Series(self._predictor.means(future), index, name="mean"),
+            None
+            if simulated is None
+            else xr.DataArray(simulated, {"timestamp": index}, ("path", "timestamp"), "volume"),
+            self._problems,
+        )
+
+    def remaining_volume(
+        self, interval: float = 0.9, *, paths: int = DEFAULT_PATHS, seed: int = 0
+    ) -> pd.Series:
+        """Volume still to come today (all of the next day, after the close), with an interval."""
+        return self.forecast(paths=paths, seed=seed).total(interval)
+
+    def vwap_weights(
+        self,
+        rule: Rule | None = None,
+        *,
+        interval: float | None = 0.9,
+        start: str | None = None,
+        end: str | None = None,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Weights that sum to 1 over the rest of today, or over the next day after the close.
+
+        `rule` is "share" (expected shares) or "ratio" (the ratio of expected volumes). `start`
+        and `end` are clock times that narrow the window. The intervals are those of the shares
+        that the market will realise; with `interval=None` the ratio rule simulates nothing.
+        """
+        return self._weights(rule, interval, start, end, paths, seed)[0]
+
+    def schedule(
+        self,
+        shares: int | None = None,
+        *,
+        lot: int = 1,
+        traded: int = 0,
+        max_participation: float | None = None,
+        rule: Rule | None = None,
+        interval: float = 0.9,
+        start: str | None = None,
+        end: str | None = None,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """`vwap_weights` with volume quantiles and, for an order of `shares`, its slices.
+
+        `traded` shares of the order are already done. `max_participation` caps a slice at that
+        fraction of its bin's median volume, and `p_exceed` is the probability that the slice
+        turns out to be a larger fraction of the bin's actual volume.
+        """
+        table, volume = self._weights(rule, interval, start, end, paths, seed)
+        if volume is not None:
+            columns = [f"volume_q{percent:02d}" for percent in VOLUME_QUANTILES]
+            table[columns] = np.percentile(volume, VOLUME_QUANTILES, axis=0).T
+        if shares is None:
+            if traded or max_participation is not None or lot != 1:
+                raise InputError("lot, traded and max_participation need an order: give shares.")
+            return table
+        _require_count("shares", shares)
+        _require_count("lot", lot)
+        if not 0 <= traded <= shares or traded != int(traded):
+            raise InputError(f"traded is a whole number from 0 to {shares:,}, not {traded}.")
+        caps = None
+        if max_participation is not None:
+            if not 0 < max_participation <= 1:
+                raise InputError(f"max_participation lies in (0, 1], not {max_participation}.")
+            if volume is None:
+                raise InputError("A participation cap needs a model with a predictive density.")
+            caps = max_participation * np.median(volume, axis=0)
+        slices = slice_order(table["weight"].to_numpy(), int(shares - traded), lot, caps)
+        table["shares"] = slices
+        if volume is not None and max_participation is not None:
+            table["p_exceed"] = (slices > max_participation * volume).mean(axis=0)
+        return table
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, its data and its updates to one netCDF file, atomically."""
+        groups = {**self._groups(), "sample": self._sample.to_dataset()}
+        if self._data is not self._sample:
+            groups["updated"] = self._data.to_dataset()
+        attrs = {"model": self._model.model_dump_json(), "problems": json.dumps(self._problems)}
+        store.write_tree(groups, attrs, path)
+
+    def _moved_to(self, data: VolumeData, unchanged: int) -> Self:
+        """This fit at the end of `data`, whose first `unchanged` bins it has already seen."""
+        moved = copy.copy(self)
+        moved._data = data
+        if unchanged >= len(self._data):
+            moved._predictor = self._predictor.observe(data.since(len(self._data)))
+        else:
+            moved._predictor = self._after_sample.observe(data.since(len(self._sample)))
+        return moved
+
+    def _weights(
+        self,
+        rule: Rule | None,
+        interval: float | None,
+        start: str | None,
+        end: str | None,
+        n_paths: int,
+        seed: int,
+    ) -> tuple[pd.DataFrame, Floats | None]:
+        """The table of weights, and the simulated volume of its bins if that was needed."""
+        rule = vwap.resolve_rule(self._predictor, rule)
+        bounds = None if interval is None else interval_bounds(interval)
+        future = self._data.future(1)
+        window = self._window(future, start, end)
+        self._warn_unless_converged()
+        volume = self._simulate(future, n_paths, seed) if bounds or rule == "share" else None
+        if volume is not None:
+            volume = volume[:, window]
+        if rule == "ratio":
+            weights = vwap.ratio_weights(self._predictor, future)[window]
+            weights = weights / weights.sum()
+        else:
+            weights = vwap.expected_shares(volume, self._market_volume_today(future, start))
+        columns = {"weight": weights}
+        cumulative = {"cumulative": np.cumsum(weights)}
+        if volume is not None and bounds:
+            active = volume[volume.any(axis=1)] if volume.any() else weights[None]
+            realised = active / active.sum(axis=1, keepdims=True)
+            columns["weight_lower"], columns["weight_upper"] = np.quantile(realised, bounds, axis=0)
+            band = np.quantile(np.cumsum(realised, axis=1), bounds, axis=0)
+            cumulative["cumulative_lower"], cumulative["cumulative_upper"] = band
+        table = pd.DataFrame(columns | cumulative, future[window].index)
+        table.attrs["problems"] = self._problems
+        return table, volume
+
+    def _window(self, future: Bins, start: str | None, end: str | None) -> slice:
+        if start is None and end is None:
+            return slice(None)
+        opens, closes = self._data.hours.window(start, end)
+        inside = np.flatnonzero((future.position >= opens) & (future.position < closes))
+        if not inside.size:
+            raise InputError(
+                f"No bin between {start or 'now'} and {end or 'the close'} is left on "
+                f"{future.day[0]}."
+            )
+        return slice(inside[0], inside[-1] + 1)
+
+    def _market_volume_today(self, future: Bins, start: str | None) -> float:
+        if future.first[0]:
+            return 0.0
+        recent = self._data.since(max(len(self._data) - self._data.bins_per_day, 0))
+        opens = self._data.hours.window(start, None)[0]
+        counted = (recent.day == future.day[0]) & (recent.position >= opens)
+        return float(np.nansum(recent.volume[counted]))
+
+    def _simulate(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
+        _require_count("paths", n_paths)
+        if seed < 0:
+            raise InputError(f"seed cannot be negative, and is {seed}.")
+        if n_paths * len(future) > MAX_SIMULATED_BINS:
+            raise InputError(
+                f"{n_paths:,} paths of {len(future):,} bins exceed the limit of "
+                f"{MAX_SIMULATED_BINS:,} simulated bins. Ask for fewer paths or days."
+            )
+        return self._predictor.paths(future, n_paths, seed)
+
+    def _warn_unless_converged(self) -> None:
+        if self._problems:
+            message = "This comes from a fit that did not converge. " + " ".join(self._problems)
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+def _require_count(name: str, value: object) -> None:
+    if not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{name} is a whole number of at least 1, not {value!r}.")

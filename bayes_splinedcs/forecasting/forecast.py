@@ -1,0 +1,70 @@
+"""A forecast of volume over the coming bins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+
+
+def interval_bounds(interval: float) -> list[float]:
+    """The two probabilities that enclose a central interval."""
+    if not 0 < interval < 1:
+        raise InputError(f"interval is a probability between 0 and 1, not {interval}.")
+    return [(1 - interval) / 2, (1 + interval) / 2]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Predictive volume, in the data's units.
+
+    `mean` is infinite where the distribution has none. `paths` has dims (path, timestamp), and
+    is None for a model with no density. `problems` says why the fit did not converge, if so.
+    """
+
+    mean: pd.Series
+    paths: xr.DataArray | None
+    problems: tuple[str, ...] = ()
+
+    @property
+    def median(self) -> pd.Series:
+        """The median of the paths, or the mean for a model with no density."""
+        return (self.mean if self.paths is None else self.quantiles([0.5])[0.5]).rename("median")
+
+    def quantiles(self, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """One column for each probability."""
+        if not all(0 <= probability <= 1 for probability in probabilities):
+            raise InputError(f"Probabilities lie between 0 and 1, not {list(probabilities)}.")
+        values = np.quantile(self._simulated(), probabilities, axis=0).T
+        return self._marked(pd.DataFrame(values, self.mean.index, list(probabilities)))
+
+    def total(self, interval: float = 0.9) -> pd.Series:
+        """Volume summed over the horizon: its mean, median and interval."""
+        total = {"mean": self.mean.sum()}
+        if self.paths is not None:
+            levels = [0.5, *interval_bounds(interval)]
+            values = np.quantile(self._simulated().sum(axis=1), levels)
+            total |= dict(zip(("median", "lower", "upper"), values, strict=True))
+        return self._marked(pd.Series(total, name="volume"))
+
+    def to_frame(self, interval: float = 0.9) -> pd.DataFrame:
+        """Mean, median and interval of each bin."""
+        table = pd.DataFrame({"mean": self.mean, "median": self.median})
+        if self.paths is not None:
+            table[["lower", "upper"]] = self.quantiles(interval_bounds(interval)).to_numpy()
+        return self._marked(table)
+
+    def __repr__(self) -> str:
+        return "\n".join([*(f"NOT CONVERGED: {p}" for p in self.problems), repr(self.to_frame())])
+
+    def _simulated(self) -> np.ndarray:
+        if self.paths is None:
+            raise InputError("This model has no predictive density, so it has no quantiles.")
+        return self.paths.to_numpy()
+
+    def _marked[Table: (pd.Series, pd.DataFrame)](self, table: Table) -> Table:
+        table.attrs["problems"] = self.problems
+        return table

@@ -1,0 +1,48 @@
+"""Cutting an order into whole lots."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+
+
+def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None = None) -> Ints:
+    """Shares for each bin, close to `weights`, at most `caps`, and summing to `shares` exactly.
+
+    Slices are whole lots. If the order is not, its odd shares go to the last bin with room.
+    """
+    n_lots, odd = divmod(shares, lot)
+    room = np.full(len(weights), float(shares)) if caps is None else np.minimum(caps, shares)
+    room_in_lots = np.floor(room / lot)
+    if room_in_lots.sum() < n_lots:
+        raise _too_large(shares, room_in_lots.sum() * lot)
+    # Rounding the running total keeps the order within half a lot of its curve all day.
+    target = _fill_to_caps(weights, n_lots, room_in_lots)
+    whole = np.floor(target).astype(np.int64)
+    extra = np.floor(np.cumsum(target - whole) + 0.5).astype(np.int64)
+    slices = (whole + np.diff(extra, prepend=0)) * lot
+    if odd:
+        with_room = np.flatnonzero(slices + odd <= room)
+        if not with_room.size:
+            raise _too_large(shares, n_lots * lot)
+        slices[with_room[-1]] += odd
+    return slices
+
+
+def _fill_to_caps(weights: Floats, total: int, caps: Floats) -> Floats:
+    """Spread `total` by weight, passing what a full bin cannot take on to the others."""
+    full = np.zeros(len(weights), dtype=bool)
+    while not full.all():
+        share = (total - caps[full].sum()) * weights / weights[~full].sum()
+        overflowing = ~full & (share > caps)
+        if not overflowing.any():
+            return np.where(full, caps, share)
+        full |= overflowing
+    return caps
+
+
+def _too_large(shares: int, capacity: float) -> InputError:
+    return InputError(
+        f"{shares:,} shares do not fit under the participation cap, which allows about "
+        f"{capacity:,.0f}. Raise the cap, widen the window, or trade over several days."
+    )

@@ -1,0 +1,51 @@
+"""What a fitted model must provide for forecasts, schedules and backtests."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+from ..arrays import Floats
+from ..data.bins import Bins
+
+type Rule = Literal["ratio", "share"]
+
+
+@dataclass(frozen=True)
+class OneStep:
+    """Predictions of each bin given all bins before it. Models with no density give the mean."""
+
+    mean: Floats
+    median: Floats
+    log_score: Floats | None = None  # log density of volume, or log probability of a zero
+    cdf_below: Floats | None = None  # P(Y < y); differs from `cdf` only at an atom
+    cdf: Floats | None = None  # P(Y <= y)
+    crps: Floats | None = None
+
+
+class Predictor(ABC):
+    """Parameters and the state that they have filtered so far. Immutable.
+
+    Every `Bins` argument starts at the first bin that this predictor has not yet observed.
+    """
+
+    default_rule: ClassVar[Rule] = "ratio"
+
+    @abstractmethod
+    def observe(self, bins: Bins) -> Self:
+        """Filter on through `bins`, at a cost that does not depend on the history."""
+
+    @abstractmethod
+    def one_step(self, bins: Bins) -> OneStep:
+        """Predict each of `bins` from those before it. Scores are NaN at missing bins."""
+
+    @abstractmethod
+    def means(self, future: Bins) -> Floats:
+        """Expected volume of each bin given what has been observed. Reads no volume or price."""
+
+    def profile(self, future: Bins) -> Floats:
+        """What the ratio rule divides: finite, positive, and as a rule the means."""
+        return self.means(future)
+
+    def paths(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
+        """Simulated volume of shape (paths, bins), or None from a model with no density."""
+        return None

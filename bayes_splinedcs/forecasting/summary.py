@@ -1,0 +1,33 @@
+"""A fit's summary, for terminals and notebooks."""
+
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A title, the verdict on convergence, some facts about the fit, and its estimates."""
+
+    title: str
+    problems: tuple[str, ...]
+    facts: dict[str, str]
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format=_number, na_rep="")
+        return "\n".join([self.title, *self._lines(), "", table])
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(escape(line) for line in self._lines())
+        table = self.table.to_html(float_format=_number, na_rep="")
+        return f"<p><b>{escape(self.title)}</b><br>{lines}</p>{table}"
+
+    def _lines(self) -> list[str]:
+        verdict = [f"NOT CONVERGED: {problem}" for problem in self.problems] or ["Converged."]
+        return verdict + [f"{name}: {value}" for name, value in self.facts.items()]
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,53 @@
+"""VWAP weights: the part of an order to trade in each bin."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.bins import Bins
+from ..errors import InputError, unknown
+from .predictor import Predictor, Rule
+
+DEFAULT_PATHS = 2000
+
+
+def resolve_rule(predictor: Predictor, rule: Rule | None) -> Rule:
+    if rule not in (None, "ratio", "share"):
+        raise unknown("rule", rule, ["ratio", "share"])
+    return rule or predictor.default_rule
+
+
+def expected_shares(paths: Floats | None, traded: float = 0.0) -> Floats:
+    """Weights in proportion to each bin's expected share of the day, which began with `traded`.
+
+    They minimise expected slicing loss, and exist even when volume has no mean.
+    """
+    if paths is None:
+        raise InputError('This model has no predictive density, so use rule="ratio".')
+    totals = traded + paths.sum(axis=1)
+    inverse = np.divide(1.0, totals, out=np.zeros_like(totals), where=totals > 0)
+    return _normalise(inverse @ paths)
+
+
+def ratio_weights(predictor: Predictor, future: Bins) -> Floats:
+    """The papers' rule: each bin's expected volume over their sum."""
+    return _normalise(predictor.profile(future))
+
+
+def plan(
+    predictor: Predictor,
+    future: Bins,
+    rule: Rule | None = None,
+    traded: float = 0.0,
+    n_paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+) -> Floats:
+    """Weights over `future`, the rest of one day, after the market has traded `traded` in it."""
+    if resolve_rule(predictor, rule) == "ratio":
+        return ratio_weights(predictor, future)
+    return expected_shares(predictor.paths(future, n_paths, seed), traded)
+
+
+def _normalise(amounts: Floats) -> Floats:
+    # A weight of zero would make the slicing loss infinite if the bin trades after all.
+    floored = np.maximum(amounts, max(1e-9 * amounts.max(), np.finfo(float).tiny))
+    return floored / floored.sum()

@@ -1,0 +1,1 @@
+"""The PyMC model, ML, MAP and NUTS, and the fit."""

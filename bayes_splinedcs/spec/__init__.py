@@ -1,0 +1,1 @@
+"""What a model is: components, splines, priors and parameters."""

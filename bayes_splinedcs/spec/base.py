@@ -1,0 +1,42 @@
+"""Immutable descriptions whose mistakes are reported by name."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from ..errors import InputError, unknown
+
+
+class Description(BaseModel):
+    """A frozen pydantic model that raises `InputError`."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(" ".join(_explain(each) for each in error.errors())) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, settings: Any) -> Any:
+        if isinstance(settings, Mapping):
+            for key in settings.keys() - cls.model_fields.keys():
+                raise unknown("key", key, cls.model_fields)
+        return settings
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed, checked like a new one."""
+        return type(self)(**{**dict(self), **changes})
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    place = ".".join(str(part) for part in error["loc"])
+    if error["type"] == "value_error":
+        reason = str(error["ctx"]["error"])
+        return f"{place}: {reason}" if place else reason
+    if error["type"] == "missing":
+        return f"{place} is required."
+    return f"{place} = {error['input']!r} is not valid. {error['msg']}."
