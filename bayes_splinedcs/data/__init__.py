@@ -1,0 +1,17 @@
+"""From files of bars or trades, through trading hours, to one grid of bins."""
+
+from .bins import Bins
+from .hours import TradingHours
+from .options import ReadOptions
+from .reading import list_symbols, read_symbols, read_volume
+from .volume import VolumeData
+
+__all__ = [
+    "Bins",
+    "ReadOptions",
+    "TradingHours",
+    "VolumeData",
+    "list_symbols",
+    "read_symbols",
+    "read_volume",
+]

@@ -1,0 +1,42 @@
+"""The account of one reading: what was inferred, what was left out, and what looks wrong."""
+
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import DataWarning
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+@dataclass
+class Audit:
+    rows: int = 0
+    total_volume: float = 0.0
+    inferred: dict[str, Any] = field(default_factory=dict)
+    dropped: dict[str, tuple[int, float]] = field(default_factory=dict)
+    filled: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def drop(self, reason: str, volume: Floats, rows: int | None = None) -> None:
+        if len(volume):
+            count, total = self.dropped.get(reason, (0, 0.0))
+            count += len(volume) if rows is None else rows
+            self.dropped[reason] = count, total + float(np.nansum(volume))
+
+    def emit(self, name: str | None = None) -> None:
+        for message in self.warnings:
+            text = f"{name}: {message}" if name else message
+            warnings.warn(text, DataWarning, skip_file_prefixes=(_PACKAGE,))
+
+    def to_dict(self) -> dict[str, Any]:
+        dropped = [
+            {"reason": reason, "rows": rows, "volume": volume}
+            for reason, (rows, volume) in self.dropped.items()
+        ]
+        return vars(self) | {"dropped": dropped}
