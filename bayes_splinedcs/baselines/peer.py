@@ -1,0 +1,123 @@
+"""What the peers share: a table of point estimates, from which a predictor can be rebuilt."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import BeforeValidator
+
+from ..data import VolumeData
+from ..errors import InputError, unknown
+from ..forecasting.fitted import Fitted, Model
+from ..forecasting.predictor import Predictor
+from ..forecasting.summary import Summary
+
+# Accepted and ignored, so that one call can fit any model.
+SPLINE_OPTIONS = ("method", "engine", "draws", "tune", "chains", "seed", "progress", "cores")
+
+
+def count_or_all(least: int, most: int) -> BeforeValidator:
+    """One plain message, where pydantic would give one for each side of the union."""
+
+    def check(value: object) -> object:
+        if value == "all" or (isinstance(value, int | np.integer) and least <= value <= most):
+            return value
+        raise ValueError(f'give a whole number from {least} to {most:,} or "all", not {value!r}.')
+
+    return BeforeValidator(check)
+
+
+type Harmonics = Annotated[int | Literal["all"], count_or_all(0, 10_000)]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Named values with their standard errors, and how the search for them ended."""
+
+    estimate: pd.Series
+    sd: pd.Series
+    log_likelihood: float | None = None
+    problems: tuple[str, ...] = ()
+
+
+class Peer(Model):
+    """A model that the spline-DCS models are measured against."""
+
+    estimator: ClassVar[str]
+
+    def fit(self, data: VolumeData, **options: Any) -> "PeerFit":
+        """Estimate the model. Each peer has one estimator, so `method` and the like do nothing."""
+        for option in options.keys() - set(SPLINE_OPTIONS):
+            raise unknown("option", option, SPLINE_OPTIONS)
+        if not isinstance(data, VolumeData):
+            raise InputError(f"fit takes what read_volume returns, not a {type(data).__name__}.")
+        self._require_trades(data, 1)
+        return PeerFit(self, data, self._estimate(data))
+
+    @abstractmethod
+    def _estimate(self, data: VolumeData) -> Estimates:
+        """Estimate the parameters from data that hold at least one trade."""
+
+    @abstractmethod
+    def _start(self, sample: VolumeData, estimate: pd.Series) -> Predictor:
+        """The predictor that stands before the first bin of `sample`."""
+
+    def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> "PeerFit":
+        saved = groups["estimates"]
+        log_likelihood = float(saved["log_likelihood"]) if "log_likelihood" in saved else None
+        estimates = Estimates(
+            saved["estimate"].to_series(), saved["sd"].to_series(), log_likelihood
+        )
+        return PeerFit(self, sample, estimates)
+
+    def _require_trades(self, data: VolumeData, n_bins: int, n_days: int = 1) -> None:
+        days = data.bins.day[data.bins.volume > 0]
+        if len(days) < n_bins or len(np.unique(days)) < n_days:
+            raise InputError(
+                f"Too little data for {self.name}: it needs volume in {n_bins:,} or more bins on "
+                f"{n_days} or more days, and there are {len(days):,} on {len(np.unique(days))}."
+            )
+
+
+class PeerFit(Fitted):
+    """A peer with its point estimates. Forecasts take them as known."""
+
+    def __init__(self, model: Peer, sample: VolumeData, estimates: Estimates) -> None:
+        predictor = model._start(sample, estimates.estimate).observe(sample.bins)
+        super().__init__(model, sample, predictor, estimates.problems)
+        self._estimates, self._estimator = estimates, model.estimator
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        table = pd.DataFrame({"estimate": self._estimates.estimate, "sd": self._estimates.sd})
+        return table.rename_axis("parameter")
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The log density of the sample's volume, or None for a model with no density."""
+        return self._estimates.log_likelihood
+
+    def summary(self) -> Summary:
+        volume = self.sample.bins.volume
+        facts = {
+            "Sample": f"{self.sample.n_days:,} days of {self.sample.bins_per_day} bins, "
+            f"with {np.isnan(volume).sum():,} missing and {(volume == 0).sum():,} zero"
+        }
+        if self.log_likelihood is not None:
+            facts["Log-likelihood"] = f"{self.log_likelihood:,.2f}"
+        title = f"{self.model.name}, by {self._estimator}"
+        return Summary(title, self.problems, facts, self.parameters)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        table = self.parameters
+        saved = xr.Dataset(
+            {name: ("parameter", table[name].to_numpy()) for name in table.columns},
+            {"parameter": table.index.to_list()},
+        )
+        if self.log_likelihood is not None:
+            saved["log_likelihood"] = self.log_likelihood
+        return {"estimates": saved}
