@@ -1,0 +1,60 @@
+"""Trading one day bin by bin, knowing at each moment only the bins before it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data.bins import Bins
+from ..forecasting import vwap
+from ..forecasting.predictor import Predictor, Rule
+
+# Re-planning simulates bins-per-day squared steps a path, so long days get fewer paths.
+PATH_BUDGET = 78 * vwap.DEFAULT_PATHS
+MIN_PATHS = 200
+
+
+def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) -> dict[str, Floats]:
+    """One-step predictions and both strategies' weights for each bin of `day`."""
+    step = predictor.one_step(day)
+    # Seeded by the date, so that a day's draws do not depend on which other days are tested.
+    date = day.day[0].item().toordinal()
+    rng = np.random.default_rng([seed, date])
+    static, dynamic = _weights(predictor, day, rule, rng)
+    absent = np.full(len(day), np.nan)
+    pit = absent
+    if step.cdf is not None and step.cdf_below is not None:
+        pit = step.cdf_below + rng.random(len(day)) * (step.cdf - step.cdf_below)
+    return {
+        "volume": day.volume,
+        "mean": step.mean,
+        "median": step.median,
+        "static_weight": static,
+        "dynamic_weight": dynamic,
+        "log_score": absent if step.log_score is None else step.log_score,
+        "pit": pit,
+        "crps": absent if step.crps is None else step.crps,
+    }
+
+
+def _weights(
+    predictor: Predictor, day: Bins, rule: Rule | None, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The plan made before the open, and the slices traded when it is revised after each bin."""
+    n = len(day)
+    unknown = np.full(n, np.nan)
+    ahead = replace(day, volume=unknown, price=unknown, return_sign=np.zeros(n))
+    if rule == "share" and predictor.paths(ahead[:1], 1, 0) is None:
+        rule = "ratio"
+    seeds = rng.integers(2**31, size=n).tolist()
+    n_paths = int(np.clip(PATH_BUDGET // n, MIN_PATHS, vwap.DEFAULT_PATHS))
+    traded = np.nancumsum(day.volume)
+
+    static = vwap.plan(predictor, ahead, rule, 0.0, vwap.DEFAULT_PATHS, seeds[0])
+    dynamic, observed = static.copy(), 0
+    # The last bin takes whatever is left, and a missing bin brings no reason to plan again.
+    for now in (np.flatnonzero(~np.isnan(day.volume[:-2])) + 1).tolist():
+        predictor, observed = predictor.observe(day[observed:now]), now
+        plan = vwap.plan(predictor, ahead[now:], rule, traded[now - 1], n_paths, seeds[now])
+        dynamic[now:] = dynamic[now:].sum() * plan
+    return static, dynamic
