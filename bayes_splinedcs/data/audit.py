@@ -29,6 +29,9 @@ class Audit:
             count += len(volume) if rows is None else rows
             self.dropped[reason] = count, total + float(np.nansum(volume))
 
+    def count(self, what: str, amount: float) -> None:
+        self.filled[what] = self.filled.get(what, 0) + amount
+
     def emit(self, name: str | None = None) -> None:
         for message in self.warnings:
             text = f"{name}: {message}" if name else message

@@ -13,6 +13,8 @@ from .timetable import Timetable
 
 # Older bins forget their parts, and can then be revised only as a whole.
 MAX_PARTS = 100_000
+# The reading options that a Feed holds as they are.
+POLICIES = ("label", "absent", "partial", "zeros", "duplicates", "cumulative", "splits")
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Feed:
     """How the source's rows become bins, and how far they have come. Times are in seconds."""
 
     bar: int
-    kind: str = "bars"
+    kind: str = "bars"  # or "trades", which add up, or "bins", which replace all of a bin
     label: str = "start"
     auction: int = 300
     absent: str = "missing"
@@ -84,7 +86,7 @@ def absorb(
     grid = timetable.grid(days)
     keys = timetable.keys(grid)
     size = int(timetable.edges(keys)[1].searchsorted(reached, "right"))
-    if len(parts):
+    if len(parts):  # a later bar completes all the bins before its own
         size = max(size, int(keys.searchsorted(parts["key"][-1])))
     if len(old_keys):
         size = max(size, int(keys.searchsorted(old_keys[-1], "right")))
@@ -97,7 +99,12 @@ def absorb(
     complete = np.isin(parts["key"], keys)
     sums = _sum(parts[fresh & complete], timetable, feed)
     rows = keys.searchsorted(sums.key)
-    volume[rows], price[rows] = sums.volume, sums.price
+    volume[rows] = sums.volume
+    price[rows] = np.where(np.isnan(sums.price), price[rows], sums.price)
+    if not len(history) and len(rows) and rows[0] > per_day / 4:
+        volume[: rows[0]] = np.nan  # the file begins late in its first day, whatever the policy
+    if empty := size - len(np.union1d(old_keys, sums.key)):
+        audit.count(f"absent_bins_as_{feed.absent}", empty)
     _account(parts[fresh & complete], parts[~complete], sums, timetable, feed, audit)
 
     n = len(old_keys)
@@ -122,13 +129,16 @@ def _merge(
     old: Piece, old_keys: Ints, new: Bars, timetable: Timetable, feed: Feed, audit: Audit
 ) -> tuple[Bars, Ints]:
     """The old parts with the new bars in place of those they repeat, and the keys touched."""
+    new = new[~(np.isnan(new["volume"]) & np.isin(new["key"], old_keys))]  # no news erases nothing
     unsplit = ~np.isin(old_keys, old.parts["key"]) & np.isin(old_keys, new["key"])
     unsplit &= old.bins.volume > 0
     whole = whole_bars(
         timetable, old_keys[unsplit], old.bins.volume[unsplit], old.bins.price[unsplit]
     )
     parts = _in_order(old.parts, whole)
-    if feed.kind == "bars" and len(parts) and len(new):
+    if feed.kind == "bins":
+        parts = parts[~np.isin(parts["key"], new["key"])]
+    elif feed.kind == "bars" and len(parts) and len(new):
         # A bar can give way to finer ones only if they cover it.
         covered = _overlap(parts, new)
         holds = (covered > 0) & (covered < parts["end"] - parts["start"])
@@ -139,6 +149,10 @@ def _merge(
             blocked |= late & np.isin(new["key"], whole["key"][_overlap(whole, new) == 0])
         audit.drop("part of a wider bar already read", new["volume"][blocked])
         new = new[~blocked]
+        # A bar repeated without its price keeps the one it had.
+        twin = parts[parts["start"].searchsorted(new["start"]).clip(max=len(parts) - 1)]
+        repeated = (twin["start"] == new["start"]) & np.isnan(new["price"])
+        new["price"][repeated] = twin["price"][repeated]
         parts = parts[_overlap(parts, new) == 0]
     return _in_order(parts, new), np.unique(new["key"])
 

@@ -63,7 +63,7 @@ def regular_day(name: str, day: int, timezone: str) -> tuple[list[int], tuple[in
     recent = calendar.schedule.iloc[:stop].tail(15)
     columns = [recent[edge].dropna() for edge in ("open", "break_start", "break_end", "close")]
     edges = [np.sort(_seconds(column, timezone)) for column in columns if len(column) > 7]
-    weekdays = tuple(sorted(set(recent.index.weekday.tolist())))
+    weekdays = tuple(sorted(set(recent.index.day_of_week.tolist())))
     return [int(times[len(times) // 2]) for times in edges], weekdays
 
 

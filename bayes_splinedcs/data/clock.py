@@ -17,6 +17,7 @@ from ..errors import InputError
 SECOND = 1_000_000_000
 DAY_SECONDS = 86_400
 DAY = DAY_SECONDS * SECOND
+UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def convert(times: Ints, source: str | None, target: str | None) -> Ints:
 
 def nanoseconds(index: pd.DatetimeIndex) -> Ints:
     """Naive readings as they are, and aware ones in UTC."""
-    return index.values.astype("M8[ns]").view(np.int64)
+    return index.asi8 * UNITS[index.unit]
 
 
 def weekday(days: Ints) -> Ints:

@@ -8,6 +8,11 @@ import pandas as pd
 
 from ..errors import InputError, unknown
 from .clock import DAY, nanoseconds
+from .columns import Columns
+from .numerals import as_text
+from .options import ReadOptions
+from .sources import open_table
+from .stamps import INVALID, StampParser
 from .timetable import Driver, Timetable
 
 MAX_CATEGORIES = 50
@@ -21,25 +26,32 @@ def read_events(
     keep: Sequence[str] | None,
     where: Mapping[str, Any],
 ) -> tuple[Driver, ...]:
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    index = pd.DatetimeIndex(frame["timestamp"] if "timestamp" in frame else frame.index)
-    times, utc = nanoseconds(index), index.tz is not None
-    keys, wanted = timetable.locate(timetable.clock.to_wall(times, utc))
-    columns = {str(name).lower(): name for name in frame.columns}
+    with open_table(source, ReadOptions()) as table:
+        chunks = list(table.chunks)
+    if not chunks:
+        raise InputError("The calendar of events has no rows.")
+    frame = pd.concat(chunks)
+    columns = Columns(table.headers, frame, ReadOptions())
+    times, zone = StampParser()(*(frame[column] for column in columns.time))
+    dated = times != INVALID
+    if (unreadable := ~dated & (as_text(frame[columns.time[0]]) != "").to_numpy()).any():
+        row = frame.index[unreadable][0]
+        raise InputError(f"Row {row:,} of the events has no readable date and time.")
+    keys, wanted = np.zeros(len(frame), np.int64), dated.copy()
+    wall = timetable.clock.to_wall(times[dated], zone is not None)
+    keys[dated], wanted[dated] = timetable.locate(wall)
 
-    def text(name: str) -> pd.Series:
-        if name.lower() not in columns:
-            raise unknown("column of the events", name, map(str, frame.columns))
-        return frame[columns[name.lower()]].astype("str").str.strip()
-
-    chosen = np.ones(len(frame), bool)
+    chosen = dated
     for name, values in where.items():
-        chosen &= text(name).isin([str(value) for value in np.atleast_1d(values)]).to_numpy()
+        allowed = [str(value) for value in np.atleast_1d(values)]
+        chosen = chosen & columns.text(name, "column of the events").isin(allowed).to_numpy()
     if not chosen.any():
-        raise InputError(f"No event matches where={dict(where)}." if where else "No events given.")
-    category = category or next((name for name in _CATEGORY_NAMES if name in columns), None)
-    labels = text(category) if category else pd.Series("event", frame.index)
-    found = sorted(labels[chosen].dropna().unique())
+        raise InputError(f"No event matches where={dict(where)}.")
+    category = category or next(map(columns.title, columns.named(_CATEGORY_NAMES)), None)
+    labels = pd.Series("event", frame.index)
+    if category:
+        labels = columns.text(category, "column of the events")
+    found = sorted(set(labels[chosen].unique()) - {""})
     names = found if keep is None else list(dict.fromkeys(map(str, np.atleast_1d(keep))))
     if len(names) > MAX_CATEGORIES:
         raise InputError(

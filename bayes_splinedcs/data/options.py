@@ -8,6 +8,12 @@ import numpy as np
 from ..errors import InputError, unknown
 from .clock import check_zone, duration, duration_text
 
+# The options that say how a file is written, which are remembered for updates.
+LAYOUT = (
+    *("symbol", "time_column", "volume_column", "price_column", "symbol_column"),
+    *("time_format", "dayfirst", "sep", "decimal", "encoding", "sheet"),
+)
+
 
 def _option(text: str, *choices: str, kind: type = str) -> Any:
     return field(default=None, metadata={"help": text, "choices": choices, "type": kind})

@@ -186,7 +186,8 @@ class Timetable:
         open_days = np.append(span[self.scheduled(span)], span[-1] + 1)
         next_day = open_days[open_days.searchsorted(days, "right")]
         month = days.view("M8[D]").astype("M8[M]")
-        first, next_first = (m.astype("M8[D]").view(np.int64) for m in (month, month + 1))
+        first = month.astype("M8[D]").view(np.int64)
+        next_first = (month + np.timedelta64(1, "M")).astype("M8[D]").view(np.int64)
         third_friday = first + (_FRIDAY - weekday(first)) % 7 + 14
         return next_day >= next_first, (days <= third_friday) & (third_friday < next_day)
 

@@ -1,71 +1,284 @@
 """Adding new bars to data already read."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from .audit import Audit
-from .binning import Absorbed, Feed, absorb, whole_bars
-from .clock import SECOND, nanoseconds
+from .binning import POLICIES, Absorbed, Feed, absorb, whole_bars
+from .cleaning import to_bars
+from .clock import DAY, SECOND, UNITS, duration, duration_text
 from .history import BAR, History, Piece
-from .options import ReadOptions
-from .timetable import Timetable
+from .options import LAYOUT, ReadOptions
+from .rows import Records, Rows, read_rows
+from .spacing import bar_seconds, ends_just_short
+from .timetable import Timetable, read_only
 
 # The entry of `Series.attrs` by which our own bins are known when they come back as bars.
 BIN_SECONDS = "bin_seconds"
+MAX_GAP_DAYS = 366
+_PLAIN_COLUMNS = {"open", "high", "low", "close", "volume"}
 
 
-class Binned(NamedTuple):
-    """Another VolumeData as a source."""
-
+class State(NamedTuple):
     timetable: Timetable
-    piece: Piece
+    history: History
+    feed: Feed
 
 
-def next_bar(timetable: Timetable, history: History, feed: Feed, source: Any) -> History | None:
-    return None
+def next_bar(state: State, source: Any) -> History | None:
+    """The history after one bar, if that is simply the bar due next; else None.
+
+    This is a short cut through `update` for a live feed, with the same result.
+    """
+    timetable, history, feed = state
+    if (bar := _lone_bar(source, timetable.clock.aware)) is None:
+        return None
+    time, volume, price = bar
+    width = _declared_width(source) or feed.bar
+    if BIN_SECONDS not in source.attrs:
+        if feed.splits or (volume == 0 and feed.zeros == "missing"):
+            return None
+        time -= width * SECOND if feed.label == "end" else 0
+    if feed.latest is not None or not 0 <= volume < 1e30:
+        return None
+
+    hours, (today, parts, price_before) = timetable.hours, history.today
+    new_day = bool(today.last[-1])
+    grid = timetable.day_grid(int(today.day.view(np.int64)[-1]), after=new_day)
+    position, day = 0 if new_day else len(today), int(grid.day.view(np.int64)[0])
+    key = day * hours.bins_per_day + position
+    pending = parts[parts["key"].searchsorted(key) :].tolist()
+    opens = day * DAY + int(hours.starts[position]) * SECOND
+    closes = day * DAY + int(hours.ends[position]) * SECOND
+    if grid.last[position] and grid.half_day[position]:
+        return None
+    start = opens + sum(end - begin for _, begin, end, _, _ in pending)
+    end = start + width * SECOND
+    due = int(grid.start.view(np.int64)[position]) + start - opens
+    if time != due or end > closes or (pending and pending[-1][2] != start):
+        return None
+
+    if pending or end < closes:
+        parts = np.concatenate([parts, np.array([(key, start, end, volume, price)], BAR)])
+    if end < closes:
+        return History(history.past, history.settled, Piece(today, parts, price_before))
+    total, last_price = 0.0, np.nan
+    for *_, part_volume, part_price in [*pending, (volume, price)]:
+        total += part_volume
+        last_price = last_price if np.isnan(part_price) else part_price
+    change = last_price - history.today.last_price
+    observed = {"volume": total, "price": last_price, "return_sign": (change > 0) - (change < 0)}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(today, name)[:position], [float(value)]])
+        for name, value in observed.items()
+    }
+    bins = replace(grid[: position + 1], **columns)
+    if new_day:
+        ended, begun = Piece(today, parts, price_before).split(day, hours.bins_per_day)
+        return History.of(begun._replace(bins=bins), hours.bins_per_day, (*history.past, ended))
+    return History(history.past, history.settled, Piece(read_only(bins), parts, price_before))
 
 
 def update(
-    timetable: Timetable,
-    history: History,
-    feed: Feed,
-    source: Any,
-    options: ReadOptions,
-    frozen: int,
+    state: State, source: Any, layout: ReadOptions, options: ReadOptions, frozen: int
 ) -> tuple[Absorbed, Feed, Audit]:
-    audit = Audit()
-    if isinstance(source, Binned):
-        bins = source.piece.bins
-        bars = whole_bars(timetable, timetable.keys(bins), bins.volume, bins.price)
-    else:
-        bars = tidy_bars(tidy(source), timetable, source_width(source, feed))
-    return (
-        absorb(timetable, history, bars, int(bars["end"].max()), feed, audit, frozen),
-        feed,
-        audit,
+    """Add the rows of `source`, read by `options` and otherwise as the first ones were."""
+    timetable, history, feed = state
+    _check_same_grid(timetable, options)
+    rows = _read(source, state, layout, options)
+    records = rows.records()
+    if not len(records):
+        return Absorbed(timetable, history, len(history)), feed, rows.audit
+    audit, used = rows.audit, _feed_for(source, rows, records, state, options)
+    utc = rows.zone is not None
+    if options.source_timezone and not utc:
+        clock = replace(timetable.clock, source=options.source_timezone)
+        if clock.exchange is None:
+            raise InputError("source_timezone needs data that were read with a timezone.")
+        timetable = replace(timetable, clock=clock)
+    records = _within_reach(records, history, audit)
+    if not len(records):
+        return Absorbed(state.timetable, history, len(history)), feed, audit
+    bars, reached, used = to_bars(records, utc, timetable, used, audit)
+    if not len(bars) and len(records) > timetable.hours.bins_per_day:
+        audit.warnings.append(f"None of the new rows lies within {timetable.hours.text}.")
+    absorbed = absorb(state.timetable, history, bars, reached, used, audit, frozen)
+    if used.kind == feed.kind and used.cumulative == feed.cumulative:
+        feed = replace(feed, latest=used.latest, running_total=used.running_total)
+    elif len(absorbed.history) > len(history):
+        feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
+    return absorbed, feed, audit
+
+
+def join(state: State, other: State, frozen: int) -> tuple[Absorbed, Feed, Audit]:
+    """Add the bins of data on the same grid, with the bars they were made from."""
+    timetable, history, feed = state
+    bins, parts, _ = other.history.whole
+    keys, audit = timetable.keys(bins), Audit(len(bins), float(np.nansum(bins.volume)))
+    today = int(history.today.bins.day.view(np.int64)[-1])
+    days = np.append(today, bins.day[bins.day > history.today.bins.day[-1]].view(np.int64))
+    if np.diff(days).max(initial=0) > MAX_GAP_DAYS:
+        raise InputError(f"The new data leave a gap of more than {MAX_GAP_DAYS} days.")
+    # The other's days close when its own calendar says.
+    later = np.unique(days[1:])
+    theirs = other.timetable.closes(later)
+    differs = theirs != timetable.closes(later)
+    if differs.any():
+        closes = dict(zip(later[differs].tolist(), theirs[differs].tolist(), strict=True))
+        timetable = replace(timetable, exceptions={**timetable.exceptions, **closes})
+    parts = parts[~np.isin(parts["key"], keys[np.isnan(bins.volume)])]
+    unsplit = ~np.isin(keys, parts["key"])
+    bars = whole_bars(timetable, keys[unsplit], bins.volume[unsplit], bins.price[unsplit])
+    bars = np.concatenate([bars, parts])
+    bars = bars[bars["start"].argsort(kind="stable")]
+    bars = bars[timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]]
+    reached = int(timetable.edges(keys[-1:])[1][0])
+    absorbed = absorb(timetable, history, bars, reached, replace(feed, kind="bins"), audit, frozen)
+    if len(absorbed.history) > len(history):
+        feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
+    return absorbed, feed, audit
+
+
+def caught_up(state: State) -> Feed:
+    """The feed of trades or running totals, as if it had just delivered the last bin."""
+    timetable, history, feed = state
+    if feed.latest is None:
+        return feed
+    bins, parts, _ = history.today
+    last = timetable.keys(bins[-1:])
+    closed = int(timetable.edges(last)[1][0])
+    total = np.nansum(bins.volume) + np.nansum(parts["volume"][parts["key"] > last[0]])
+    return replace(
+        feed, latest=int(parts["end"].max(initial=closed)) - 1, running_total=float(total)
     )
 
 
-def source_width(source: Any, feed: Feed) -> int:
-    return getattr(source, "attrs", {}).get(BIN_SECONDS, feed.bar)
+def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
+    if not isinstance(source, pd.Series | pd.DataFrame) or len(source) != 1:
+        return None
+    index, values = source.index, source.to_numpy()
+    if not isinstance(index, pd.DatetimeIndex) or (index.tz is not None) != aware:
+        return None
+    if values.dtype.kind not in "iuf":
+        return None
+    time = int(index.asi8[0]) * UNITS[index.unit]
+    if values.ndim == 1:
+        return time, float(values[0]), np.nan
+    row = dict(zip(source.columns.tolist(), values[0].tolist(), strict=True))
+    price = float(row.get("close") or np.nan)
+    if "volume" not in row or not row.keys() <= _PLAIN_COLUMNS or np.isinf(price):
+        return None
+    return time, float(row["volume"]), price
 
 
-def tidy(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.Series):
-        return source.to_frame("volume")
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    if "timestamp" in frame:
-        frame = frame.set_index(pd.DatetimeIndex(frame["timestamp"]))
-    return frame
+def _declared_width(source: Any) -> int | None:
+    """The width that a pandas object states for its rows, which a single row cannot show."""
+    if not isinstance(source, pd.Series | pd.DataFrame):
+        return None
+    freq = getattr(source.index, "freq", None)
+    if isinstance(freq, pd.offsets.Tick) and freq.nanos >= SECOND:
+        return freq.nanos // SECOND
+    return source.attrs.get(BIN_SECONDS)
 
 
-def tidy_bars(frame: pd.DataFrame, timetable: Timetable, width: int) -> Any:
-    frame = frame[~frame.index.duplicated(keep="last")].sort_index()
-    bars = np.empty(len(frame), BAR)
-    bars["start"] = timetable.clock.to_wall(nanoseconds(frame.index), frame.index.tz is not None)
-    bars["end"] = bars["start"] + width * SECOND
-    bars["volume"], bars["price"] = frame["volume"], frame.get("close", np.nan)
-    bars["key"], inside = timetable.locate(bars["start"])
-    return bars[inside]
+def _check_same_grid(timetable: Timetable, options: ReadOptions) -> None:
+    hours = timetable.hours
+    fixed = {
+        "freq": duration_text(hours.step),
+        "hours": hours.text,
+        "calendar": hours.calendar or "none",
+        "timezone": hours.timezone or "none",
+        "weekdays": None,
+    }
+    for name, value in fixed.items():
+        if (given := getattr(options, name)) and given.lower() != str(value).lower():
+            raise InputError(f"An update cannot change {name}. Read all the data again to do so.")
+
+
+def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
+    timetable, _, feed = state
+    binned = BIN_SECONDS in getattr(source, "attrs", ())
+    kind = options.kind or ("bars" if binned or options.bar else feed.kind)
+    grid = {"freq": duration_text(timetable.hours.step), "hours": timetable.hours.text}
+    options = replace(options, kind=kind, auction=duration_text(feed.auction), **grid)
+    after = None
+    if kind == "trades":
+        clock = replace(timetable.clock, source=options.source_timezone or timetable.clock.source)
+        seen = (
+            feed
+            if feed.kind == "trades"
+            else caught_up(state._replace(feed=replace(feed, latest=0)))
+        )
+        after = clock, seen.latest or 0
+    remembered = {name: value for name, value in layout.given().items() if name in LAYOUT}
+    # The new rows may be laid out differently, as when a Series follows a vendor's file.
+    attempts = [remembered, {"symbol": layout.symbol}]
+    if remembered.keys() <= {"symbol"} or hasattr(source, "read"):
+        attempts.pop()
+    errors = []
+    for attempt in attempts:
+        try:
+            merged = ReadOptions(**attempt).updated(**options.given())
+            found = read_rows(source, merged, only_one=True, after=after)
+            rows = next(iter(found.values()), Rows(None, Audit()))
+            if rows.error is None:
+                return rows
+            errors.append(rows.error)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _feed_for(
+    source: Any, rows: Rows, records: Records, state: State, options: ReadOptions
+) -> Feed:
+    """The policies for this batch of rows, whose bars may be wider or finer than the first."""
+    feed, hours = state.feed, state.timetable.hours
+    if BIN_SECONDS in getattr(source, "attrs", ()):
+        feed = replace(feed, label="start", cumulative=False, splits=None)
+    feed = replace(feed, **{name: v for name, v in options.given().items() if name in POLICIES})
+    if options.auction:
+        feed = replace(feed, auction=duration(options.auction, "auction"))
+    if rows.slot:
+        return replace(feed, kind="trades", bar=rows.slot, label="start")
+    records["time"] += ends_just_short(records["time"])
+    times = np.unique(records["time"])
+    spacing, declared = bar_seconds(times), _declared_width(source)
+    width = declared or (feed.bar if feed.kind == "bars" else hours.step)
+    if options.bar:
+        width = duration(options.bar, "bar")
+    elif spacing and len(times) > 2 and spacing < width and width % spacing == 0:
+        width = spacing
+    elif spacing == hours.step and not declared and not (np.diff(times) % (spacing * SECOND)).any():
+        width = spacing
+    elif spacing and spacing > hours.step and (np.diff(times) == spacing * SECOND).mean() > 0.8:
+        width = spacing if len(times) > 10 else width
+    if hours.step % width:
+        raise InputError(
+            f"Bars of {duration_text(width)} cannot fill bins of {duration_text(hours.step)}. "
+            "If they are narrower than they seem, set bar."
+        )
+    whole = width == hours.step and (
+        feed.bar != width or BIN_SECONDS in getattr(source, "attrs", ())
+    )
+    return replace(feed, kind="bins" if whole else "bars", bar=width)
+
+
+def _within_reach(records: Records, history: History, audit: Audit) -> Records:
+    """Without rows from long before the data. A row from far beyond them is an error."""
+    first = (history.past or (history.today,))[0].bins.day.view(np.int64)[0]
+    day = records["time"] // DAY
+    audit.drop("before the first bin", records["volume"][day < first - 2])
+    reach = np.maximum(day, history.today.bins.day.view(np.int64)[-1])
+    far = np.diff(reach, prepend=history.today.bins.day.view(np.int64)[-1]) > MAX_GAP_DAYS
+    if far.any():
+        stray = records[far][0]
+        raise InputError(
+            f"Row {stray['row']:,}: {pd.Timestamp(stray['time'])} lies more than {MAX_GAP_DAYS} "
+            "days beyond the data before it. Correct it, or read all the data again."
+        )
+    return records[day >= first - 2]

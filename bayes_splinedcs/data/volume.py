@@ -166,21 +166,22 @@ class VolumeData:
         `source` is read as the original was, unless `reading` says otherwise. No bar is counted
         twice. A late or revised bar replaces its bin, unless that is among the first `frozen`.
         """
-        timetable, history, feed = self._timetable, self._history, self._feed
-        account: dict[str, Any] = {}
-        if not reading and (advanced := updating.next_bar(timetable, history, feed, source)):
-            history, unchanged = advanced, len(self)
+        state = updating.State(self._timetable, self._history, self._feed)
+        plain = not (reading or self._layout.volume_column or self._layout.price_column)
+        if plain and (advanced := updating.next_bar(state, source)) is not None:
+            return replace(self, _history=advanced, _account={}), len(self)
+        options = ReadOptions().updated(**reading)
+        if isinstance(source, VolumeData) and self._shares_grid(source):
+            other = updating.State(source._timetable, source._history, source._feed)
+            absorbed, feed, audit = updating.join(state, other, frozen)
         else:
             if isinstance(source, VolumeData):
-                source = updating.Binned(source._timetable, source._history.whole)
-            (timetable, history, unchanged), feed, audit = updating.update(
-                timetable, history, feed, source, self._layout.updated(**reading), frozen
-            )
-            audit.emit(self.name)
-            account = {"update": audit.to_dict()}
-        moved = type(self)(
-            timetable, history, feed, self.name, self.simulated, self._layout, account
-        )
+                source = source.to_series().to_frame().assign(close=source.bins.price)
+            absorbed, feed, audit = updating.update(state, source, self._layout, options, frozen)
+        audit.emit()
+        timetable, history, unchanged = absorbed
+        account = {"update": audit.to_dict()}
+        moved = replace(self, _timetable=timetable, _history=history, _feed=feed, _account=account)
         return moved, unchanged
 
     def with_volume(
@@ -246,13 +247,13 @@ class VolumeData:
         keys = self._timetable.keys(bins)
         parts = parts[slice(*parts["key"].searchsorted([keys[0], keys[-1] + 1]))]
         history = History.of(Piece(bins, parts, np.nan), self.bins_per_day)
-        feed = self._feed
-        if feed.latest is not None:
-            closed = int(self._timetable.edges(keys[-1:])[1][0])
-            latest = max(closed, int(parts["end"].max(initial=closed))) - 1
-            total = float(np.nansum(history.today.bins.volume))
-            feed = replace(feed, latest=latest, running_total=total)
+        feed = updating.caught_up(updating.State(self._timetable, history, self._feed))
         return replace(self, _history=history, _feed=feed, _account={})
+
+    def _shares_grid(self, other: "VolumeData") -> bool:
+        ours, theirs = self.hours, other.hours
+        one_clock = len({ours.timezone, theirs.timezone} - {None}) < 2
+        return one_clock and (ours.freq, ours.sessions) == (theirs.freq, theirs.sessions)
 
     def _driven_by(self, timetable: Timetable) -> Self:
         bins, parts, price_before = self._history.whole

@@ -1,0 +1,72 @@
+"""Telling titles and headers from data, and the names by which columns are known."""
+
+import re
+import unicodedata
+from collections import Counter
+from typing import NamedTuple
+
+from .stamps import looks_dated
+
+# Each list is in order of preference, spelt as `plain` leaves a name.
+TIME = (
+    *("timestamp", "datetime", "tsevent", "opentime", "starttime", "windowstart", "date", "time"),
+    *("gmttime", "localtime", "tradedate", "day", "dt", "ts", "t", "datum", "дата", "日期"),
+)
+TRADE_SIZE = ("size", "qty", "quantity", "tradesize", "lastsize", "shares", "amount")
+VOLUME = (
+    *("volume", "vol", "realvolume", "totalvolume", "pxvolume", "basevolume", "tradevolume", "v"),
+    *("volumen", "volumefrom", "объем", "объём", "成交量", "出来高"),
+    *TRADE_SIZE,
+    *("tickvol", "tickvolume"),
+)
+PRICE = ("close", "last", "price", "closeprice", "lastprice", "tradeprice", "pxlast", "c", "vwap")
+RANGE = ("open", "high", "low", "o", "h", "l")
+SYMBOL = ("symbol", "ticker", "sym", "symroot", "ric", "instrument", "security", "code", "pair")
+_KNOWN = {*TIME, *VOLUME, *PRICE, *RANGE, *SYMBOL}
+
+
+class Header(NamedTuple):
+    rows: list[list[str]]
+    skip: int  # lines before the data
+    width: int  # columns of data
+    fields: int  # the same, with any empty ones that trail
+
+
+def plain(name: str) -> str:
+    """A name without case, punctuation or numbering: "<VOL>" is "vol", "5. Volume" is "volume"."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("0123456789")
+
+
+def known_names(row: list[str]) -> int:
+    return sum(plain(cell) in _KNOWN for cell in row)
+
+
+def find_header(rows: list[list[str]]) -> Header | None:
+    """Where the data begin in the first rows of a sheet or file, or None if they never do."""
+    dated = [n for n, row in enumerate(rows) if len(row) > 1 and any(map(looks_dated, row))]
+    if not dated:
+        return None
+    # A title may hold a date too, so the best row of known names comes first.
+    named = max(range(dated[-1]), key=lambda n: (known_names(rows[n]), -n), default=0)
+    above = sum(n < named for n in dated)
+    if known_names(rows[named]) >= 2 and named not in dated and above < 10:
+        skip = next(n for n in dated if n > named)
+        top = named - 1 if named and plain("".join(rows[named - 1][:1])) in SYMBOL else named
+        headers = [row for row in rows[top:skip] if len(row) >= _filled(rows[named]) and any(row)]
+    else:
+        usual = Counter(_filled(rows[n]) for n in dated).most_common(1)[0][0]
+        skip = next(
+            n
+            for n in dated
+            if _filled(rows[n]) >= usual - 1 and _filled(rows[n]) > 1 or n == dated[-1]
+        )
+        headers = [row for row in rows[:skip] if _filled(row) >= max(usual - 1, 2)][-1:]
+    body = [rows[n] for n in dated if n >= skip]
+    usual = Counter(map(_filled, body)).most_common(1)[0][0]
+    width = max([usual, *map(_filled, headers)])
+    return Header(headers, skip, width, max(width, len(body[0])))
+
+
+def _filled(row: list[str]) -> int:
+    """The number of cells up to the last that holds anything."""
+    return max((n + 1 for n, cell in enumerate(row) if cell), default=0)
