@@ -82,11 +82,12 @@ class Activity:
         span, total = max(900, self.bar), self.traded(0, DAY_SECONDS)
         inside = sum(self.traded(begin, end + span) for begin, end in sessions)
         pre_market, opening = self.traded(opens - 4 * span, opens), self.traded(opens, opens + span)
+        closing = self.traded(closes - span, closes)
         return (
             closes - opens < DAY_SECONDS / 2
             and inside > (0.7 if pre_market else 0.95) * total
             and 4 * self.traded(opens - span, opens) < opening
-            and opening / span > 0.3 * inside / (closes - opens)
+            and min(opening, closing) / span > 0.25 * inside / (closes - opens)
             and all(self.quiet_after(end) for _, end in sessions)
             and self._covers(sessions)
         )

@@ -1,6 +1,7 @@
 """The account of one reading: what was inferred, what was left out, and what looks wrong."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,13 @@ class Audit:
 
     def count(self, what: str, amount: float) -> None:
         self.filled[what] = self.filled.get(what, 0) + amount
+
+    def count_rows(self, what: str, rows: Sequence[int], problem: str) -> None:
+        """Count cells that are taken as missing, and warn of the first."""
+        if len(rows):
+            if what not in self.filled:
+                self.warnings.append(f"Row {rows[0]:,}: {problem}, and is taken as missing.")
+            self.count(what, len(rows))
 
     def emit(self, name: str | None = None) -> None:
         for message in self.warnings:

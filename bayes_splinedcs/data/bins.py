@@ -39,7 +39,7 @@ class Bins:
         return len(self.start)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(*[getattr(self, name)[rows] for name in _COLUMNS], self.timezone)  # type: ignore[call-arg, arg-type]
+        return type(self)(*[getattr(self, name)[rows] for name in _COLUMNS], self.timezone)  # type: ignore[call-arg]
 
     @classmethod
     def concatenate(cls, runs: Sequence[Self]) -> Self:

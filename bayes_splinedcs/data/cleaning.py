@@ -64,9 +64,10 @@ def to_bars(
     closed = inside & ~_permitted(day, inside & (records["volume"] > 0), timetable, feed)
     _drop(audit, "on a day when the market is closed", records[closed])
     if (lost := records[closed & (records["volume"] > 0)]).size:
+        when = timetable.clock.show(lost["time"][0])
         audit.warnings.append(
-            f"Row {lost['row'][0]:,}: the market is closed at {timetable.clock.show(lost['time'][0])}"
-            f". Left out {lost['count'].sum():,} such row(s). Check calendar and weekdays."
+            f"Row {lost['row'][0]:,}: the market is closed at {when}. Left out "
+            f"{lost['count'].sum():,} such row(s). Check calendar and weekdays."
         )
     records, keys = records[inside & ~closed], keys[inside & ~closed]
 

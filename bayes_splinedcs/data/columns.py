@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..errors import InputError, unknown
 from . import headers
 from .headers import known_names, plain
@@ -189,7 +190,7 @@ class _Cells:
         return self.share(r"[+-]?[\d.,'\s]+(?:[eE][+-]?\d+)?") >= 0.5
 
     @cached_property
-    def values(self) -> np.ndarray:
+    def values(self) -> Floats:
         readings = [parse_numbers(self.sample, mark) for mark in ".,"]
         return min(readings, key=lambda reading: reading[1].sum())[0]
 

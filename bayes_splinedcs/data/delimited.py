@@ -52,9 +52,9 @@ class Delimited:
                 chunksize=rows,
             ):
                 chunk.index += skip + 1
-                spare = chunk.iloc[:, -1].fillna("").str.strip(" \x1a") != ""
-                if spare.any():
-                    raise self._too_wide(spare.idxmax())
+                for _, spare in chunk.iloc[:, width:].items():
+                    if (filled := spare.fillna("").str.strip(" \x1a") != "").any():
+                        raise self._too_wide(filled.idxmax())
                 yield chunk.iloc[:, :width]
         except pd.errors.ParserError as error:
             if line := re.search(r"fields in line (\d+)", str(error)):

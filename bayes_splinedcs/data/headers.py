@@ -50,21 +50,23 @@ def find_header(rows: list[list[str]]) -> Header | None:
     named = max(range(dated[-1]), key=lambda n: (known_names(rows[n]), -n), default=0)
     above = sum(n < named for n in dated)
     if known_names(rows[named]) >= 2 and named not in dated and above < 10:
-        skip = next(n for n in dated if n > named)
+        first = next(n for n in dated if n > named)
+        skip = next((n for n in range(named + 1, first) if _is_damaged_data(rows[n])), first)
         top = named - 1 if named and plain("".join(rows[named - 1][:1])) in SYMBOL else named
         headers = [row for row in rows[top:skip] if len(row) >= _filled(rows[named]) and any(row)]
     else:
         usual = Counter(_filled(rows[n]) for n in dated).most_common(1)[0][0]
-        skip = next(
-            n
-            for n in dated
-            if _filled(rows[n]) >= usual - 1 and _filled(rows[n]) > 1 or n == dated[-1]
-        )
+        skip = next((n for n in dated if _filled(rows[n]) >= max(usual - 1, 2)), dated[0])
         headers = [row for row in rows[:skip] if _filled(row) >= max(usual - 1, 2)][-1:]
     body = [rows[n] for n in dated if n >= skip]
     usual = Counter(map(_filled, body)).most_common(1)[0][0]
     width = max([usual, *map(_filled, headers)])
     return Header(headers, skip, width, max(width, len(body[0])))
+
+
+def _is_damaged_data(row: list[str]) -> bool:
+    """Numbers below the header, other than the numeric tickers of a second header row."""
+    return any(re.fullmatch(r"[\d.,]+", cell) for cell in row) and not known_names(row[:1])
 
 
 def _filled(row: list[str]) -> int:

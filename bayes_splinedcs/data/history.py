@@ -66,6 +66,10 @@ class History:
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (self.past, self.settled, self.today)
 
+    @property
+    def last_day(self) -> int:
+        return int(self.today.bins.day.view(np.int64)[-1])
+
     @cached_property
     def whole(self) -> Piece:
         return _join([*self.past, self.today])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
+from ..arrays import Flags, Ints
 from ..errors import InputError
 from . import calendars
 from .activity import Activity, roundness
@@ -214,13 +214,13 @@ def _with_best_calendar(
         absent = (scheduled & ~traded).sum()
         if wrong <= 0.2 * ((in_week & ~scheduled).sum() + len(short)) and wrong + absent < fewest:
             best = replace(trial, exceptions=dict.fromkeys(full, hours.close))
-            fewest = wrong + absent
+            fewest = float(wrong + absent)
         if fewest <= 0.02 * len(days):
             break
     return best
 
 
-def _trades_on(rows: Activity, on_day: np.ndarray, day: int, timetable: Timetable) -> bool:
+def _trades_on(rows: Activity, on_day: Flags, day: int, timetable: Timetable) -> bool:
     """Whether a day that should close early went on to the usual close."""
     second, volume = (rows.wall[on_day] - day * DAY) // SECOND, rows.volume[on_day]
     late = (second >= timetable.closes(np.array([day]))[0] + 1800) & (

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Ints
 from .activity import Activity
 from .clock import DAY, DAY_SECONDS, SECOND, convert
 from .hours import Sessions, parse_sessions
@@ -106,7 +107,7 @@ def match_fx(rows: Activity, sources: Sequence[str | None], label: str | None) -
     return None
 
 
-def weekly_opens(rows: Activity) -> np.ndarray:
+def weekly_opens(rows: Activity) -> Ints:
     """The time of day at which trading resumes after each weekend."""
     wall = rows.wall[rows.volume > 0]
     return wall[1:][np.diff(wall) > 1.5 * DAY] % DAY // SECOND
@@ -114,4 +115,4 @@ def weekly_opens(rows: Activity) -> np.ndarray:
 
 def week_opens(rows: Activity, second: int) -> bool:
     late = (weekly_opens(rows) - second) % DAY_SECONDS
-    return len(late) > 0 and (late <= max(900, min(rows.bar, 1800))).mean() >= 0.8
+    return len(late) > 0 and bool((late <= max(900, min(rows.bar, 1800))).mean() >= 0.8)

@@ -11,14 +11,16 @@ from ..arrays import Flags, Floats
 from ..errors import InputError
 
 _NOTHING = ["", "-", "--", "\N{EM DASH}", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n"]
-_SPACERS = "[ '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\u202f\u2009\ufffd]"
+_SPACERS = "[ '\N{RIGHT SINGLE QUOTATION MARK}\N{REPLACEMENT CHARACTER}]"
 _OTHER = {".": ",", ",": "."}
 
 
 def as_text(column: pd.Series) -> pd.Series:
     """Cells as trimmed strings, without the marks that keep a spreadsheet from converting them."""
-    text = column.astype("str").fillna("").str.strip()
-    return text.str.strip("=\"'\ufeff\u200b\x1a")
+    text = column.astype("str").fillna("")
+    if not text.str.isascii().all():
+        text = text.str.normalize("NFKC")  # full-width digits and unusual spaces
+    return text.str.strip().str.strip("=\"'\ufeff\u200b\x1a")
 
 
 def parse_numbers(column: pd.Series, decimal: str) -> tuple[Floats, Flags]:
@@ -31,7 +33,7 @@ def parse_numbers(column: pd.Series, decimal: str) -> tuple[Floats, Flags]:
             return _cast(text), np.zeros(len(column), bool)
         except pa.ArrowInvalid:
             pass
-    text = text.str.lower().str.replace("\N{MINUS SIGN}", "-").str.strip("$€£¥ \N{NO-BREAK SPACE}")
+    text = text.str.lower().str.replace("\N{MINUS SIGN}", "-").str.strip("$€£¥ ")
     point, group = re.escape(decimal), f"(?:{re.escape(_OTHER[decimal])}|{_SPACERS})"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
     number = rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?"
@@ -48,8 +50,10 @@ def decimal_mark(volumes: Iterable[pd.Series], others: Iterable[pd.Series], sep:
         if votes["."] != votes[","]:
             return max(votes, key=votes.__getitem__)
     unclear = volume[volume.str.fullmatch(r"\d+[.,]\d{3}")]
-    if unclear.empty or sep == ",":
+    if sep == ",":
         return "."
+    if unclear.empty:  # a mark that prices have, and volumes never need, is not for thousands
+        return "," if other.str.contains(",").sum() > other.str.contains(r"\.").sum() else "."
     cell = unclear.iloc[0]
     if cell[-4] == "." and sep != ";":
         return "."

@@ -73,9 +73,8 @@ def read_symbols(
 
 
 def _regridded(data: VolumeData, given: ReadOptions, events: Any) -> VolumeData:
-    frame = data.to_series().to_frame().assign(close=data.bins.price)
     options = {"symbol": data.name, "calendar": data.hours.calendar} | given.given()
-    return replace(read_volume(frame, events=events, **options), simulated=data.simulated)
+    return replace(read_volume(data.to_frame(), events=events, **options), simulated=data.simulated)
 
 
 def _build(

@@ -159,9 +159,9 @@ class _Scan:
             records = np.empty(len(chunk), ROW)
             records["time"], records["row"], records["count"] = times, chunk.index, 1
             records["volume"], garbled = parse_numbers(chunk[series.volume], self.decimal)
-            records["price"] = np.nan
+            records["price"], unpriced = np.nan, np.zeros(len(chunk), bool)
             if series.price is not None:
-                price = parse_numbers(chunk[series.price], self.decimal)[0]
+                price, unpriced = parse_numbers(chunk[series.price], self.decimal)
                 records["price"] = np.where(np.isfinite(price) & (price != 0), price, np.nan)
             kept = self._data_rows(chunk, records)
             groups = list(self._groups(chunk, series, np.flatnonzero(kept)))
@@ -169,6 +169,8 @@ class _Scan:
                 self.kind = self._kind(times[max((rows for _, rows in groups), key=len)], series)
             for symbol, rows in groups:
                 self._add(symbol, records[rows], garbled[rows], zone, chunk, series)
+                audit, wrong = self.symbols[symbol].audit, chunk.index[rows[unpriced[rows]]]
+                audit.count_rows("unreadable_prices", wrong, "the price is not a number")
 
     def _data_rows(self, chunk: pd.DataFrame, records: Records) -> Flags:
         """Not empty rows, repeated headers, footnotes or totals."""
@@ -226,7 +228,7 @@ class _Scan:
             (
                 (records["time"] == INVALID) | ((zone is None) != (rows.zone is None)),
                 self.columns.time,
-                "is not a date and time like the others. Correct it, or set time_format or dayfirst",
+                "is not a date and time like the rest. Correct it, or set time_format or dayfirst",
             ),
             (
                 garbled,
@@ -244,12 +246,10 @@ class _Scan:
                 row = records["row"][wrong.argmax()]
                 cell = " ".join(str(chunk.at[row, column]) for column in columns)
                 return rows.fail(f"Row {row:,}: {cell[:40]!r} {message}.")
-        if unreported.any():
-            volume[unreported] = np.nan
-            if "unreported_bars" not in rows.audit.filled:
-                row = records["row"][unreported.argmax()]
-                rows.audit.warnings.append(f"Row {row:,}: a volume of -1 is taken as missing.")
-            rows.audit.count("unreported_bars", int(unreported.sum()))
+        volume[unreported] = np.nan
+        rows.audit.count_rows(
+            "unreported_bars", records["row"][unreported].tolist(), "the volume is -1"
+        )
         rows.audit.rows += len(records)
         rows.audit.total_volume += float(np.nansum(volume))
         if rows.slot and self.after:

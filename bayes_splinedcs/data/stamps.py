@@ -25,7 +25,8 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])"
 _DATED = re.compile(
     rf"(?:\d{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d{{1,4}}(?![\d.])|{_COMPACT_DATE}(?:\D|\d{{4}}|$)"
-    rf"|(?:[a-z]+,? )?(?:\d\d?\w{{0,2}}[-/. ]*{_MONTH}\w*[-/., ]*\d\d|{_MONTH}\w*[-/. ]+\d\d?\D+\d\d)"
+    rf"|(?:[a-z]+,? )?(?:\d\d?\w{{0,2}}[-/. ]*{_MONTH}\w*[-/., ]*\d\d"
+    rf"|{_MONTH}\w*[-/. ]+\d\d?\D+\d\d)"
     r"|(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?$|[2-6]\d{4}[.,]\d{3,}$)",
     re.IGNORECASE,
 )
@@ -92,7 +93,6 @@ class StampParser:
 
     def _spelled(self, text: pd.Series) -> Stamps:
         """Dates and zones are few, so each is parsed once, however it is spelt."""
-        text = text.str.replace("[\N{NO-BREAK SPACE}\u202f]", " ", regex=True)
         compact = r"^(\d{8})[\sT_-]*(\d\d)(\d\d)"
         text = text.str.replace(compact + r"(\d\d)", r"\1 \2:\3:\4", regex=True)
         text = text.str.replace(compact + "$", r"\1 \2:\3", regex=True)

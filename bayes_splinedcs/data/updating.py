@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import Ints
 from ..errors import InputError
 from .audit import Audit
 from .binning import POLICIES, Absorbed, Feed, absorb, whole_bars
 from .cleaning import to_bars
 from .clock import DAY, SECOND, UNITS, duration, duration_text
 from .history import BAR, History, Piece
-from .options import LAYOUT, ReadOptions
+from .options import ReadOptions
 from .rows import Records, Rows, read_rows
 from .spacing import bar_seconds, ends_just_short
 from .timetable import Timetable, read_only
@@ -39,7 +40,7 @@ def next_bar(state: State, source: Any) -> History | None:
         return None
     time, volume, price = bar
     width = _declared_width(source) or feed.bar
-    if BIN_SECONDS not in source.attrs:
+    if not _is_binned(source):
         if feed.splits or (volume == 0 and feed.zeros == "missing"):
             return None
         time -= width * SECOND if feed.label == "end" else 0
@@ -48,7 +49,7 @@ def next_bar(state: State, source: Any) -> History | None:
 
     hours, (today, parts, price_before) = timetable.hours, history.today
     new_day = bool(today.last[-1])
-    grid = timetable.day_grid(int(today.day.view(np.int64)[-1]), after=new_day)
+    grid = timetable.day_grid(history.last_day, after=new_day)
     position, day = 0 if new_day else len(today), int(grid.day.view(np.int64)[0])
     key = day * hours.bins_per_day + position
     pending = parts[parts["key"].searchsorted(key) :].tolist()
@@ -93,7 +94,9 @@ def update(
     records = rows.records()
     if not len(records):
         return Absorbed(timetable, history, len(history)), feed, rows.audit
-    audit, used = rows.audit, _feed_for(source, rows, records, state, options)
+    if not rows.slot:
+        records["time"] += ends_just_short(records["time"])
+    audit, used = rows.audit, _feed_for(source, rows, records["time"], state, options)
     utc = rows.zone is not None
     if options.source_timezone and not utc:
         clock = replace(timetable.clock, source=options.source_timezone)
@@ -119,12 +122,12 @@ def join(state: State, other: State, frozen: int) -> tuple[Absorbed, Feed, Audit
     timetable, history, feed = state
     bins, parts, _ = other.history.whole
     keys, audit = timetable.keys(bins), Audit(len(bins), float(np.nansum(bins.volume)))
-    today = int(history.today.bins.day.view(np.int64)[-1])
-    days = np.append(today, bins.day[bins.day > history.today.bins.day[-1]].view(np.int64))
+    days = np.append(history.last_day, bins.day.view(np.int64))
+    days = np.unique(days[days >= history.last_day])
     if np.diff(days).max(initial=0) > MAX_GAP_DAYS:
         raise InputError(f"The new data leave a gap of more than {MAX_GAP_DAYS} days.")
     # The other's days close when its own calendar says.
-    later = np.unique(days[1:])
+    later = days[1:]
     theirs = other.timetable.closes(later)
     differs = theirs != timetable.closes(later)
     if differs.any():
@@ -175,6 +178,10 @@ def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
     return time, float(row["volume"]), price
 
 
+def _is_binned(source: Any) -> bool:
+    return isinstance(source, pd.Series | pd.DataFrame) and BIN_SECONDS in source.attrs
+
+
 def _declared_width(source: Any) -> int | None:
     """The width that a pandas object states for its rows, which a single row cannot show."""
     if not isinstance(source, pd.Series | pd.DataFrame):
@@ -201,10 +208,9 @@ def _check_same_grid(timetable: Timetable, options: ReadOptions) -> None:
 
 def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
     timetable, _, feed = state
-    binned = BIN_SECONDS in getattr(source, "attrs", ())
-    kind = options.kind or ("bars" if binned or options.bar else feed.kind)
-    grid = {"freq": duration_text(timetable.hours.step), "hours": timetable.hours.text}
-    options = replace(options, kind=kind, auction=duration_text(feed.auction), **grid)
+    kind = options.kind or ("bars" if _is_binned(source) or options.bar else feed.kind)
+    freq, auction = duration_text(timetable.hours.step), duration_text(feed.auction)
+    options = replace(options, kind=kind, freq=freq, hours=timetable.hours.text, auction=auction)
     after = None
     if kind == "trades":
         clock = replace(timetable.clock, source=options.source_timezone or timetable.clock.source)
@@ -214,7 +220,7 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
             else caught_up(state._replace(feed=replace(feed, latest=0)))
         )
         after = clock, seen.latest or 0
-    remembered = {name: value for name, value in layout.given().items() if name in LAYOUT}
+    remembered = layout.given()
     # The new rows may be laid out differently, as when a Series follows a vendor's file.
     attempts = [remembered, {"symbol": layout.symbol}]
     if remembered.keys() <= {"symbol"} or hasattr(source, "read"):
@@ -233,39 +239,40 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     raise errors[0]
 
 
-def _feed_for(
-    source: Any, rows: Rows, records: Records, state: State, options: ReadOptions
-) -> Feed:
+def _feed_for(source: Any, rows: Rows, times: Ints, state: State, options: ReadOptions) -> Feed:
     """The policies for this batch of rows, whose bars may be wider or finer than the first."""
-    feed, hours = state.feed, state.timetable.hours
-    if BIN_SECONDS in getattr(source, "attrs", ()):
+    feed, step = state.feed, state.timetable.hours.step
+    if _is_binned(source):
         feed = replace(feed, label="start", cumulative=False, splits=None)
     feed = replace(feed, **{name: v for name, v in options.given().items() if name in POLICIES})
     if options.auction:
         feed = replace(feed, auction=duration(options.auction, "auction"))
     if rows.slot:
         return replace(feed, kind="trades", bar=rows.slot, label="start")
-    records["time"] += ends_just_short(records["time"])
-    times = np.unique(records["time"])
-    spacing, declared = bar_seconds(times), _declared_width(source)
-    width = declared or (feed.bar if feed.kind == "bars" else hours.step)
     if options.bar:
         width = duration(options.bar, "bar")
-    elif spacing and len(times) > 2 and spacing < width and width % spacing == 0:
-        width = spacing
-    elif spacing == hours.step and not declared and not (np.diff(times) % (spacing * SECOND)).any():
-        width = spacing
-    elif spacing and spacing > hours.step and (np.diff(times) == spacing * SECOND).mean() > 0.8:
-        width = spacing if len(times) > 10 else width
-    if hours.step % width:
+    else:
+        usual = feed.bar if feed.kind == "bars" else step
+        width = _declared_width(source) or _likely_width(np.unique(times), usual, step)
+    if step % width:
         raise InputError(
-            f"Bars of {duration_text(width)} cannot fill bins of {duration_text(hours.step)}. "
+            f"Bars of {duration_text(width)} cannot fill bins of {duration_text(step)}. "
             "If they are narrower than they seem, set bar."
         )
-    whole = width == hours.step and (
-        feed.bar != width or BIN_SECONDS in getattr(source, "attrs", ())
-    )
+    whole = width == step and (feed.bar != step or _is_binned(source))
     return replace(feed, kind="bins" if whole else "bars", bar=width)
+
+
+def _likely_width(times: Ints, usual: int, step: int) -> int:
+    """The usual width of a bar, unless the spacing of these shows another."""
+    spacing = bar_seconds(times)
+    if spacing is None:
+        return usual
+    gaps = np.diff(times) // SECOND
+    finer = spacing < usual and usual % spacing == 0 and len(gaps) > 1
+    whole_bins = spacing == step and not (gaps % step).any()
+    wider = spacing > step and len(gaps) >= 10 and (gaps == spacing).mean() > 0.8
+    return spacing if finer or whole_bins or wider else usual
 
 
 def _within_reach(records: Records, history: History, audit: Audit) -> Records:
@@ -273,8 +280,8 @@ def _within_reach(records: Records, history: History, audit: Audit) -> Records:
     first = (history.past or (history.today,))[0].bins.day.view(np.int64)[0]
     day = records["time"] // DAY
     audit.drop("before the first bin", records["volume"][day < first - 2])
-    reach = np.maximum(day, history.today.bins.day.view(np.int64)[-1])
-    far = np.diff(reach, prepend=history.today.bins.day.view(np.int64)[-1]) > MAX_GAP_DAYS
+    reach = np.maximum(day, history.last_day)
+    far = np.diff(reach, prepend=history.last_day) > MAX_GAP_DAYS
     if far.any():
         stray = records[far][0]
         raise InputError(

@@ -56,7 +56,7 @@ class VolumeData:
         return len(self._history)
 
     def __repr__(self) -> str:
-        title = " ".join(filter(None, ["VolumeData", self.name, self.simulated and "(simulated)"]))
+        title = f"VolumeData {self.name or ''}".strip() + (" (simulated)" if self.simulated else "")
         if not len(self):
             return f"<{title}: no bins>"
         hours, bins = self.hours, self.bins
@@ -132,6 +132,10 @@ class VolumeData:
         series.attrs[updating.BIN_SECONDS] = self.hours.step
         return series
 
+    def to_frame(self) -> pd.DataFrame:
+        """The columns `volume` and `close`, which `read_volume` and `extend` read back."""
+        return self.to_series().to_frame().assign(close=self.bins.price)
+
     def select_days(self, start: int | None = None, stop: int | None = None) -> Self:
         """The days that `[start:stop]` picks. Those after them stay known as days to come."""
         edges = np.append(np.flatnonzero(self.bins.first), len(self))
@@ -150,7 +154,7 @@ class VolumeData:
         if days < 1:
             raise InputError(f"days is at least 1, not {days}.")
         today, timetable = self._history.today.bins, self._timetable
-        day = int(today.day.view(np.int64)[-1])
+        day = self._history.last_day
         if today.last[-1]:
             first = timetable.day_grid(day, after=True)
         else:
@@ -176,7 +180,7 @@ class VolumeData:
             absorbed, feed, audit = updating.join(state, other, frozen)
         else:
             if isinstance(source, VolumeData):
-                source = source.to_series().to_frame().assign(close=source.bins.price)
+                source = source.to_frame()
             absorbed, feed, audit = updating.update(state, source, self._layout, options, frozen)
         audit.emit()
         timetable, history, unchanged = absorbed
