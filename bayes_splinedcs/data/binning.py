@@ -9,6 +9,7 @@ from ..arrays import Flags, Floats, Ints
 from .audit import Audit
 from .clock import SECOND
 from .history import NO_BARS, Bars, History, Piece, return_signs
+from .spacing import distinct
 from .timetable import Timetable
 
 # Older bins forget their parts, and can then be revised only as a whole.
@@ -103,7 +104,7 @@ def absorb(
     price[rows] = np.where(np.isnan(sums.price), price[rows], sums.price)
     if not len(history) and len(rows) and rows[0] > per_day / 4:
         volume[: rows[0]] = np.nan  # the file begins late in its first day, whatever the policy
-    if empty := size - len(np.union1d(old_keys, sums.key)):
+    if empty := size - len(distinct(np.append(old_keys, sums.key))):
         audit.count(f"absent_bins_as_{feed.absent}", empty)
     _account(parts[fresh & complete], parts[~complete], sums, timetable, feed, audit)
 
@@ -154,7 +155,7 @@ def _merge(
         repeated = (twin["start"] == new["start"]) & np.isnan(new["price"])
         new["price"][repeated] = twin["price"][repeated]
         parts = parts[_overlap(parts, new) == 0]
-    return _in_order(parts, new), np.unique(new["key"])
+    return _in_order(parts, new), distinct(new["key"])
 
 
 def _refuse_changes(

@@ -25,9 +25,11 @@ from .markets import (
     weekly_opens,
 )
 from .options import ReadOptions
+from .spacing import distinct
 from .timetable import Timetable
 
 _TRADE_FREQS = (300, 900, 1800, 3600, 7200, 14_400)
+_CLOCK_CHANGE = 9000  # 02:30 on a Sunday
 
 
 class Inferred(NamedTuple):
@@ -79,11 +81,7 @@ def infer(rows: Activity, zone: str | None, n_rows: int, options: ReadOptions) -
         timetable = Timetable(
             replace(timetable.hours, timezone=None), Clock(), timetable.exceptions
         )
-    if timetable.hours.around_the_clock and len(weekdays) == 7 and _has_summer_time(rows, exchange):
-        raise InputError(
-            f"A market that never closes has no 24-hour day in {exchange} when the clocks change. "
-            f"Set timezone=UTC, and source_timezone={exchange} if the timestamps have no zone."
-        )
+    _refuse_clock_changes(timetable, rows)
     timetable = _with_unusual_days(timetable, seen, options)
     return Inferred(timetable, label, auction, bool(matches) and matches[0].extended)
 
@@ -106,6 +104,9 @@ def _matches(
     stated: Sessions | None,
     options: ReadOptions,
 ) -> list[Match]:
+    saturday = (weekday(rows.wall // DAY) == 5) & (rows.volume > 0)
+    if not calendar and saturday.mean() > 0.1:
+        return []  # no market on the list trades through Saturday
     markets = list(MARKETS)
     if calendar:
         exchange = options.timezone or calendars.zone(calendar)
@@ -123,16 +124,12 @@ def _matches(
         matches = [fx]
     else:
         matches = match_markets(rows, markets, sources, options.label)
-    if stated and not (options.timezone or calendar):
-        # Stated hours are on the data's own clock, unless they are a market's regular ones.
-        own = zone or options.source_timezone
-        matches = [
-            match
-            for match in matches
-            if match.market.sessions == stated
-            or match.source is None
-            or (own and _same_clock(match.market.zone, own, rows))
-        ]
+    if matches and stated and not (options.timezone or calendar):
+        # Stated hours are on the exchange's clock, unless they suit the file's own far better.
+        theirs = replace(rows, wall=convert(rows.wall, matches[0].source, matches[0].market.zone))
+        own = replace(rows, wall=convert(rows.wall, "UTC", zone))
+        if sum(own.rows(*s) for s in stated) > 1.2 * sum(theirs.rows(*s) for s in stated):
+            return []
     return matches
 
 
@@ -152,9 +149,23 @@ def _has_summer_time(rows: Activity, zone: str | None) -> bool:
 
 def _steady(rows: Activity, source: str | None, zone: str | None) -> str | None:
     """UTC in place of a zone with summer time, for a market that trades through the change."""
-    weekend = np.isin(weekday(rows.wall // DAY), (5, 6)) & (rows.volume > 0)
-    nonstop = weekend.mean() > 0.15 and _never_pauses(rows)
-    return "UTC" if source and nonstop and _has_summer_time(rows, zone) else zone
+    if not (source and _has_summer_time(rows, zone)):
+        return zone
+    wall = convert(rows.wall[rows.volume > 0], source, zone)
+    small_hours = np.abs(wall % DAY // SECOND - _CLOCK_CHANGE) < 7200
+    sunday = weekday(wall // DAY) == 6
+    return "UTC" if (small_hours & sunday).sum() > 0.05 * small_hours.sum() else zone
+
+
+def _refuse_clock_changes(timetable: Timetable, rows: Activity) -> None:
+    sunday = np.array([3 * DAY + _CLOCK_CHANGE * SECOND])
+    hours, day = timetable.hours, timetable.day_of(sunday)
+    open_then = Timetable(replace(hours, calendar=None), timetable.clock).locate(sunday)[1]
+    if (open_then & timetable.in_week(day))[0] and _has_summer_time(rows, hours.timezone):
+        raise InputError(
+            f"The market is open when the clocks change in {hours.timezone}, so its days would "
+            "differ in length. Set timezone=UTC, and source_timezone if the timestamps are naive."
+        )
 
 
 def _own_sessions(rows: Activity, label: str | None) -> tuple[Sessions, str]:
@@ -233,7 +244,7 @@ def _with_unusual_days(timetable: Timetable, rows: Activity, options: ReadOption
     """Full sessions at weekends and, where no calendar knows them, half days."""
     hours, exceptions = timetable.hours, dict(timetable.exceptions)
     keys, inside = timetable.locate(rows.wall)
-    day, position = np.divmod(np.unique(keys[inside]), hours.bins_per_day)
+    day, position = np.divmod(distinct(keys[inside]), hours.bins_per_day)
     days, first, filled = np.unique(day, return_index=True, return_counts=True)
     if options.weekdays is None:
         traded = np.isin(days, keys[inside & (rows.volume > 0)] // hours.bins_per_day)

@@ -16,7 +16,7 @@ from .inference import infer
 from .options import LAYOUT, ReadOptions
 from .rows import Records, Rows, read_rows, symbols_in
 from .sources import source_name
-from .spacing import bar_seconds, ends_just_short
+from .spacing import bar_seconds, distinct, ends_just_short
 from .volume import VolumeData
 
 
@@ -139,7 +139,7 @@ def _build(
 
 
 def _bar_width(records: Records, options: ReadOptions) -> int:
-    times = np.unique(records["time"])
+    times = distinct(records["time"])
     bar = duration(options.bar, "bar") if options.bar else bar_seconds(times)
     if len(times) < 2:
         raise InputError(f"Row {records['row'][0]:,} has the only timestamp in the data.")

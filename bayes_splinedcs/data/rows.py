@@ -131,11 +131,13 @@ class _Scan:
         self.columns = columns = Columns(table.headers, first, options)
         self.stamps = StampParser(options.dayfirst, options.time_format)
         sample = first.iloc[:: max(len(first) // 5000, 1)]
-        self.decimal = options.decimal or decimal_mark(
-            (sample[series.volume] for series in columns.series),
-            (sample[column] for column in columns.numeric),
-            table.found.get("sep"),
-        )
+        self.decimal = options.decimal or "."
+        if options.decimal is None and any(dtype.kind == "O" for dtype in first.dtypes):
+            self.decimal = decimal_mark(
+                (sample[series.volume] for series in columns.series),
+                (sample[column] for column in columns.numeric),
+                table.found.get("sep"),
+            )
         self.kind = options.kind
         self.symbols: dict[str | None, Rows] = {}
         self.passed_over: set[str] = set()

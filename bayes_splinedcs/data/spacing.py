@@ -6,6 +6,12 @@ from ..arrays import Ints
 from .clock import SECOND
 
 
+def distinct(values: Ints) -> Ints:
+    """`np.unique` by sorting, which is far faster than its hashing on values nearly in order."""
+    values = np.sort(values, kind="stable")
+    return values[np.diff(values, prepend=values[:1] - 1) != 0]
+
+
 def bar_seconds(times: Ints) -> int | None:
     """The width of bars at these sorted, distinct times; None if they keep to no grid."""
     gaps = np.diff(times)

@@ -114,6 +114,13 @@ def test_extended_hours_and_the_auction(make_bars, read):
     np.testing.assert_array_equal(narrow.bins.volume, regular.between_time("10:00", "14:55"))
 
 
+@pytest.mark.parametrize("hours", ["10:00-15:00", "15:00-20:00"])
+def test_stated_hours_on_either_clock(hours, make_bars, read):
+    bars = make_bars(start="2024-02-05")["volume"].tz_localize("America/New_York")
+    data = read(bars.tz_convert("UTC"), hours=hours)
+    np.testing.assert_array_equal(data.bins.volume, bars.between_time("10:00", "14:55"))
+
+
 @pytest.mark.parametrize("fill", [0, np.nan])
 def test_nights_filled_by_resampling_are_closed(fill, make_bars, read, assert_same):
     for hours in ([("09:30", "16:00")], [("08:00", "14:00")]):
