@@ -14,7 +14,7 @@ from . import headers
 from .headers import known_names, plain
 from .numerals import as_text, parse_numbers
 from .options import ReadOptions
-from .stamps import looks_dated
+from .stamps import looks_dated, stamp_text
 
 _CLOCK = r"(?i)(?:0 days )?\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?(?:\s*[a-z+-].*)?"
 _HAS_CLOCK = r"[ T_]\d|^\d{9,}|^\d+[.,]\d+$"
@@ -163,7 +163,7 @@ class _Cells:
 
     @cached_property
     def sample(self) -> pd.Series:
-        return as_text(self.column.iloc[:: max(len(self.column) // _SAMPLE_ROWS, 1) | 1])
+        return stamp_text(self.column.iloc[:: max(len(self.column) // _SAMPLE_ROWS, 1) | 1])
 
     @cached_property
     def filled(self) -> list[str]:

@@ -180,6 +180,7 @@ class _Scan:
         if not kept.all():
             cells = chunk[self.columns.time[0]][~kept]
             words = ~_is_data(cells) & (as_text(cells) != "").to_numpy()
+            words |= as_text(chunk[0][~kept]).str.fullmatch("(?i)(grand )?total:?|sum").to_numpy()
             kept[~kept] = ~words & ~np.isnan(records["volume"][~kept])
         return kept
 

@@ -51,6 +51,14 @@ class Stamps(NamedTuple):
     zone: str | None
 
 
+def stamp_text(column: pd.Series) -> pd.Series:
+    """Cells as text, without the ".0" of dates and times that were once stored as floats."""
+    text = as_text(column)
+    if text.iloc[:50].str.fullmatch(r"\d+[.,]0+").any():
+        return text.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+    return text
+
+
 def looks_dated(cell: str) -> bool:
     return _DATED.match(cell.strip("=\"' ")) is not None
 
@@ -65,12 +73,12 @@ class StampParser:
     def __call__(self, column: pd.Series, clock: pd.Series | None = None) -> Stamps:
         """Read a column of timestamps, or one of dates with `clock` holding the times of day."""
         if clock is not None:
-            dates = as_text(column).str.replace(r"[ T]00:00(:00(\.0+)?)?$", "", regex=True)
+            dates = stamp_text(column).str.replace(r"[ T]00:00(:00(\.0+)?)?$", "", regex=True)
             times = as_text(clock) if self.time_format else _clock_text(clock)
             column = (dates + " " + times).where(times != "", "")
         elif column.dtype.kind == "M":
             return _typed(pd.DatetimeIndex(column))
-        text = as_text(column)
+        text = stamp_text(column)
         if self.time_format:
             return self._formatted(text)
         try:
@@ -215,7 +223,7 @@ def _name_offsets(utc: Ints, wall: Ints) -> str:
 
 def _clock_text(column: pd.Series) -> pd.Series:
     """Times of day, with colons put into those written as 930 or 93000."""
-    text = as_text(column).str.replace(r"^0 days ", "", regex=True)
+    text = stamp_text(column).str.replace(r"^0 days ", "", regex=True)
     digits = text.str.fullmatch(r"\d{1,6}")
     if not digits.any():
         return text

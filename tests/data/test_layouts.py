@@ -59,6 +59,10 @@ LAYOUTS = {
     "thousands": (["TIME,VOLUME,CLOSE"], lambda t, v, c: f'{t:%m/%d/%y %I:%M %p},"{v:,}",{c}'),
     "month names": (["Time|Vol|Last"], lambda t, v, c: f"{t:%d-%b-%Y %H:%M}|{v}|{c}"),
     "two columns": (["Date,Time,Close,Volume"], lambda t, v, c: f"{t:%b %d %Y,%H%M},{c},{v}"),
+    "dates as floats": (
+        ["date,time,close,vol"],
+        lambda t, v, c: f"{t:%Y%m%d}.0,{float(f'{t:%H%M%S}')},{c},{v}",
+    ),
     "spaces": ([], lambda t, v, c: f"{t:%F %T}  {c} {c} {c} {c}   {v}"),
     "serial days": (
         ["time,volume,close"],
@@ -115,6 +119,8 @@ def test_workbook_with_several_sheets(bars, tmp_path, read):
 def test_footer_and_repeated_header_are_not_data(bars, read, assert_same):
     text = bars[:39].to_csv() + bars[39:].to_csv() + "Total,123456,\nPrinted on 2024-03-20\n"
     assert_same(read(io.StringIO(text)), read(bars))
+    text = bars.reset_index().set_index(pd.Index(["X"] * len(bars), name="ticker")).to_csv()
+    assert_same(read(io.StringIO(text + "Total,,123456,\n")), read(bars))
 
 
 def test_minus_one_means_none_reported(bars):
