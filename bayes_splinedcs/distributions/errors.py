@@ -1,0 +1,157 @@
+"""The multiplicative error in NumPy: a mass at zero and a continuous law above it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from ..errors import InputError, unknown
+from .families import FAMILIES, Parent
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorDistribution:
+    """An error of scale 1. Parameters may be arrays, and broadcast against every argument."""
+
+    parent: Parent
+    nu: Any
+    xi: Any
+    zeta: Any
+    p_zero: Any = 0.0
+
+    @classmethod
+    def named(cls, family: str, p_zero: float = 0.0, **shapes: float) -> Self:
+        """For example `named("burr", nu=1.6, zeta=1.5, p_zero=0.005)`."""
+        if family not in FAMILIES:
+            raise unknown("error family", family, FAMILIES)
+        chosen = FAMILIES[family]
+        if set(shapes) != set(chosen.shapes) or not all(value > 0 for value in shapes.values()):
+            needed = ", ".join(chosen.shapes) or "no shape"
+            raise InputError(f"The {family} family takes {needed}, each positive, not {shapes}.")
+        if not 0 <= p_zero < 1:
+            raise InputError(f"p_zero lies in [0, 1), not {p_zero}.")
+        if "sigma" in shapes:
+            shapes = {"nu": 1 / shapes["sigma"]}
+        return cls(chosen.parent, **shapes, **chosen.pinned, p_zero=p_zero)
+
+    def logpdf(self, error: Any) -> Floats:
+        """Log density above zero, and log probability at it."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            log_error = np.log(error)
+            z = self.nu * log_error
+            if self.parent == Parent.GB2:
+                kernel = self.xi * z - (self.xi + self.zeta) * np.logaddexp(0, z)
+            elif self.parent == Parent.GENERALISED_GAMMA:
+                kernel = self.xi * z - np.exp(z)
+            else:
+                kernel = -(z**2) / 2
+            constant = log_constant(self.parent, self.xi, self.zeta, special.gammaln)
+            positive = np.log1p(-self.p_zero) + np.log(self.nu) + constant + kernel - log_error
+            at_zero = np.log(self.p_zero)
+        return np.where(error < 0, -np.inf, np.where(error == 0, at_zero, positive))
+
+    def cdf(self, error: Any) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            z = self.nu * np.log(np.maximum(error, 0))
+            if self.parent == Parent.GB2:
+                positive = special.betainc(self.xi, self.zeta, special.expit(z))
+            elif self.parent == Parent.GENERALISED_GAMMA:
+                positive = special.gammainc(self.xi, np.exp(z))
+            else:
+                positive = special.ndtr(z)
+        return np.where(error < 0, 0.0, self.p_zero + (1 - self.p_zero) * positive)
+
+    def quantile(self, probability: Any) -> Floats:
+        above_zero = np.maximum(probability - self.p_zero, 0) / (1 - self.p_zero)
+        return np.exp(self.z_quantile(above_zero) / self.nu)
+
+    def moment(self, order: float) -> Floats:
+        """E[error ** order], or infinity where that does not exist."""
+        if order <= 0:
+            raise InputError(f"The order of a moment is positive, not {order}.")
+        step = order / np.asarray(self.nu)
+        if self.parent == Parent.LOG_NORMAL:
+            log_moment = step**2 / 2
+        else:
+            log_moment = special.gammaln(self.xi + step) - special.gammaln(self.xi)
+        if self.parent == Parent.GB2:
+            upper = special.gammaln(self.zeta - step) - special.gammaln(self.zeta)
+            log_moment = np.where(step < self.zeta, log_moment + upper, np.inf)
+        return (1 - self.p_zero) * np.exp(log_moment)
+
+    @property
+    def tail_index(self) -> Any:
+        """Moments exist below this order."""
+        return self.nu * self.zeta if self.parent == Parent.GB2 else np.inf
+
+    def score(self, error: Any) -> Floats:
+        """Derivative of the log density by the log scale. A zero gets the lowest score."""
+        with np.errstate(divide="ignore"):
+            z = self.nu * np.log(error)
+        if self.parent == Parent.GB2:
+            return self.nu * ((self.xi + self.zeta) * special.expit(z) - self.xi)
+        if self.parent == Parent.GENERALISED_GAMMA:
+            return self.nu * (np.exp(z) - self.xi)
+        return np.where(error == 0, 0.0, self.nu * z)
+
+    @property
+    def fisher_information(self) -> Any:
+        """Variance of the score of a positive error."""
+        if self.parent == Parent.GB2:
+            return self.nu**2 * self.xi * self.zeta / (self.xi + self.zeta + 1)
+        return self.nu**2 * (self.xi if self.parent == Parent.GENERALISED_GAMMA else 1.0)
+
+    def score_mgf(self, argument: Any) -> Floats:
+        """E[exp(argument * score)], zeros included, or infinity where that does not exist."""
+        k = argument * self.nu
+        if self.parent == Parent.GB2:
+            above_lowest = special.hyp1f1(self.xi, self.xi + self.zeta, k * (self.xi + self.zeta))
+        elif self.parent == Parent.GENERALISED_GAMMA:
+            with np.errstate(divide="ignore"):
+                above_lowest = np.maximum(1 - k, 0.0) ** -self.xi
+        else:
+            above_lowest = np.exp(k**2 / 2)
+        return np.exp(-k * self.xi) * (self.p_zero + (1 - self.p_zero) * above_lowest)
+
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
+        positive = np.exp(self.draw_z(rng, size) / self.nu)
+        return np.where(rng.random(size) < self.p_zero, 0.0, positive)
+
+    def draw_z(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
+        """Draws of nu log(error) given a positive error. Their law does not involve nu."""
+        if self.parent == Parent.LOG_NORMAL:
+            return rng.standard_normal(size)
+        z = _log_gamma_draws(rng, self.xi, size)
+        return z - _log_gamma_draws(rng, self.zeta, size) if self.parent == Parent.GB2 else z
+
+    def z_quantile(self, probability: Any) -> Floats:
+        """Quantiles of nu log(error) given a positive error."""
+        with np.errstate(divide="ignore"):
+            if self.parent == Parent.GB2:
+                # Each tail is inverted from its own side, where the beta variable is near 0.
+                lower = probability < special.betainc(self.xi, self.zeta, 0.5)
+                near_zero = special.betaincinv(
+                    np.where(lower, self.xi, self.zeta),
+                    np.where(lower, self.zeta, self.xi),
+                    np.where(lower, probability, 1 - probability),
+                )
+                return np.where(lower, 1, -1) * special.logit(near_zero)
+            if self.parent == Parent.GENERALISED_GAMMA:
+                return np.log(special.gammaincinv(self.xi, probability))
+        return special.ndtri(probability)
+
+
+def log_constant(parent: Parent, xi: Any, zeta: Any, gammaln: Any) -> Any:
+    """Log of the constant that normalises the density of z, for NumPy or PyTensor."""
+    if parent == Parent.GB2:
+        return gammaln(xi + zeta) - gammaln(xi) - gammaln(zeta)
+    if parent == Parent.GENERALISED_GAMMA:
+        return -gammaln(xi)
+    return -0.5 * np.log(2 * np.pi)
+
+
+def _log_gamma_draws(rng: np.random.Generator, shape: Any, size: int | tuple[int, ...]) -> Floats:
+    # Gamma(a) is Gamma(a + 1) U^(1/a), which in logs cannot underflow for small a.
+    return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape

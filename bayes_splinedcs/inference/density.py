@@ -1,0 +1,106 @@
+"""The model's log density and gradient, compiled once for each structure."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from threading import Lock
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph import ancestors, clone_replace, graph_replace, rewrite_graph
+
+from ..arrays import Floats, Tensor
+from ..data import Bins
+from ..recursion.coefficients import form_of, log_volume_of
+from ..spec.design import Design
+from .coordinates import Coordinates
+from .graph import Engine, build_model, model_data
+
+# The weights of the priors and of the Jacobian that turn one graph into each objective.
+WEIGHTS = {"ml": (0.0, 0.0), "map": (1.0, 0.0), "nuts": (1.0, 1.0)}
+
+
+class Density:
+    """The objective of one method on one sample, as a function of the coordinates."""
+
+    def __init__(self, design: Design, bins: Bins, engine: Engine, method: str) -> None:
+        coordinates = Coordinates(design)
+        data = model_data(design, bins) | coordinates.arrays
+        data |= {"log_volume": log_volume_of(bins), "weights": np.array(WEIGHTS[method])}
+        key = _structure(design, engine, data)
+        with _LOCK:
+            if key not in _GRAPHS:
+                _GRAPHS[key] = _Graph(coordinates, bins, engine, data)
+            graph = _GRAPHS[key]
+        self._function = graph.function
+        self._inputs = [np.array(data[name], order="C") for name in graph.inputs]
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        """The log density and its gradient."""
+        value, gradient = self._function(point, *self._inputs)
+        return float(value), gradient
+
+
+class _Graph:
+    """The PyMC model's logp, with the coordinates as its input and the sample as data."""
+
+    def __init__(
+        self, coordinates: Coordinates, bins: Bins, engine: Engine, data: dict[str, np.ndarray]
+    ) -> None:
+        design = coordinates.design
+        model = build_model(design, bins, engine, default_transform=None)
+        *priors, likelihood = model.logp([*model.free_RVs, model["volume"]], sum=False)
+
+        inputs = {
+            name: model[name].type(name)
+            if name in model.named_vars
+            else pt.tensor(name, shape=(None,) if name == "log_volume" else array.shape)
+            for name, array in data.items()
+        }
+        point = pt.tensor("point", shape=(coordinates.size,))
+        free, log_jacobian = coordinates.constrain(point, inputs, pt)
+        total = likelihood.sum() + inputs["weights"][1] * log_jacobian
+        for parameter, prior in zip(design.free, priors, strict=True):
+            total += prior.sum() if parameter.shrinkage else inputs["weights"][0] * prior.sum()
+
+        # Taking logs of the data once, outside the graph, saves a sixth of each evaluation.
+        logs = [var for var in ancestors([total]) if var.name == "log_volume"]
+        total = graph_replace(total, dict.fromkeys(logs, inputs["log_volume"]))
+        replacements = {model[name]: inputs[name] for name in inputs if name in model.named_vars}
+        for variable in model.free_RVs:
+            value = free[variable.name]
+            replacements[model.rvs_to_values[variable]] = value if variable.ndim else value[0]
+        total = clone_replace(total, replacements)
+        # The coordinates keep every parameter in range, so PyMC's checks are dead weight.
+        rewrites = ["local_remove_check_parameter", "canonicalize", "stabilize"]
+        total = rewrite_graph(total, include=rewrites)
+
+        used = set(ancestors([total]))
+        self.inputs = {name: variable for name, variable in inputs.items() if variable in used}
+        outputs = [total, pt.grad(total, point)]
+        compiled = pytensor.function([point, *self.inputs.values()], outputs, mode="NUMBA")
+        # The bare numba function holds no buffers, so without the GIL chains can share it.
+        self.function = compiled.vm.jit_fn
+        self.function.targetoptions["nogil"] = True
+
+
+def _structure(design: Design, engine: Engine, data: dict[str, np.ndarray]) -> Hashable:
+    """All that a graph depends on. Samples that differ only in their data share one."""
+    along_time = ("slot", "position", "first", "fall", "covariates", "log_volume")
+    shapes = {
+        name: array.shape[1:] if name in (*along_time, "seen", "observed_volume") else array.shape
+        for name, array in data.items()
+    }
+    parameters = [
+        (name, p.n_free, p.bounds, p.prior.distribution)
+        + (() if p.bounds == p.prior.support else tuple(p.prior.arguments.items()))
+        for name, p in design.parameters.items()
+    ]
+    return engine, form_of(design), design.spec.errors, design.spec.ar, *shapes.items(), *parameters
+
+
+_GRAPHS: dict[Hashable, _Graph] = {}
+_LOCK = Lock()

@@ -1,0 +1,59 @@
+"""Whether a fit converged and, if not, why and what to try."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from .optimise import Mode
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+def optimiser_problems(mode: Mode) -> list[str]:
+    if not mode.converged:
+        return [
+            f"None of {mode.starts} starts ended at a maximum, so the data may not identify every "
+            'parameter. Try method="map", more days, fewer components, or fixing a parameter.'
+        ]
+    if mode.agreeing < min(mode.starts, 2):
+        return [
+            f"Only 1 of {mode.starts} starts reached the best optimum, so a better one may exist. "
+            'Try more starts, method="map", or fewer components.'
+        ]
+    return []
+
+
+def chain_diagnostics(draws: Floats) -> dict[str, Floats]:
+    """R-hat and effective sample sizes of draws shaped (parameters, chains, draws)."""
+    from arviz_stats.base import array_stats
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "r_hat": array_stats.rhat(draws),
+            "ess_bulk": array_stats.ess(draws, method="bulk"),
+            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+        }
+
+
+def sampler_problems(table: pd.DataFrame, divergences: int) -> list[str]:
+    """`table` has a row for each parameter that varies."""
+    problems = []
+    if table["r_hat"].isna().any():
+        problems.append("R-hat cannot be computed. Run at least two chains, with more draws.")
+    elif (rhat := table["r_hat"].max()) > MAX_RHAT:
+        problems.append(
+            f"The chains disagree on {table['r_hat'].idxmax()} (R-hat {rhat:.3f}, above "
+            f"{MAX_RHAT}). Try more tuning and draws, or a tighter prior on it."
+        )
+    if (ess := table["ess_bulk"].min()) < MIN_ESS:
+        problems.append(
+            f"{table['ess_bulk'].idxmin()} has a bulk ESS of {ess:.0f}, below {MIN_ESS}. "
+            "Try more draws."
+        )
+    if divergences:
+        problems.append(
+            f"{divergences} transitions diverged, so the draws may miss part of the posterior. "
+            "Try a target_accept nearer 1, tighter priors, or a simpler model."
+        )
+    return problems

@@ -1,0 +1,151 @@
+"""One fit from start to finish: compile, find the mode, and sample or take standard errors."""
+
+from time import perf_counter
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from ..data import VolumeData
+from ..errors import InputError
+from ..forecasting.score_driven import Draws
+from ..progress import stage
+from ..recursion.coefficients import Named
+from ..recursion.draws import LOG_LIKELIHOOD
+from ..spec.base import Description
+from ..spec.design import Design
+from ..spec.specification import Specification
+from . import diagnostics, tables
+from .coordinates import Coordinates
+from .optimise import Mode, find_mode
+from .result import Estimation
+
+MIN_DAYS = 3
+MIN_BINS_PER_PARAMETER = 3
+
+
+class Settings(Description):
+    """The options of `SplineDCS.fit`."""
+
+    method: Literal["ml", "map", "nuts"]
+    engine: Literal["fused", "scan"]
+    draws: int = Field(ge=4)
+    tune: int = Field(ge=1)
+    chains: int = Field(ge=1)
+    cores: int | None = Field(ge=1)
+    target_accept: float = Field(gt=0, lt=1)
+    starts: int = Field(ge=1)
+    seed: int | None = Field(ge=0, lt=2**63)
+    progress: bool
+
+
+def estimate(
+    spec: Specification, sample: VolumeData, settings: Settings
+) -> tuple[Design, Estimation, list[str]]:
+    """The design, the estimates, and any reasons to think that they did not converge."""
+    design = Design(spec, sample)
+    if settings.method == "ml":  # a bounded prior must not bound the likelihood
+        kept = {name: p for name, p in spec.priors.items() if _matters_to_ml(design, name)}
+        design = Design(spec.replace(priors=kept), sample)
+    _require_enough(design, sample)
+    coordinates, clock = Coordinates(design), [perf_counter()]
+
+    # The matrices are small, and BLAS threads would only fight the chains for the cores.
+    with threadpool_limits(1, "blas"):
+        mode = Mode(np.zeros(0), np.nan, np.zeros((0, 0)), True)
+        if design.free:
+            with stage("Compiling", settings.progress):
+                from .density import Density
+
+                density = Density(design, sample.bins, settings.engine, settings.method)
+                density(np.zeros(coordinates.size))
+        clock.append(perf_counter())
+        if design.free:
+            with stage("Finding the mode", settings.progress, settings.starts) as report:
+                mode = find_mode(density, _scatter(design), settings.starts, report)
+            if not np.isfinite(mode.value):
+                raise InputError(
+                    "The likelihood is not finite at any starting point. Check the fixed values "
+                    "and the priors: large gains make the filter explode."
+                )
+        at_mode = coordinates.values(mode.point[None])
+        facts = {
+            "method": settings.method,
+            "engine": settings.engine,
+            "n_parameters": design.n_free,
+            "log_likelihood": _log_likelihood(design, at_mode, sample),
+            "starts": mode.starts,
+            "agreeing_starts": mode.agreeing,
+        }
+        clock.append(perf_counter())
+        if settings.method == "nuts" and design.free:
+            values, statistics = _sample(density, coordinates, mode, settings)
+            table = tables.posterior_table(design, values, settings.chains)
+            divergences = int(statistics["diverging"].sum())
+            varying = table[table["sd"] > 0] if table["sd"].any() else table
+            problems = diagnostics.sampler_problems(varying, divergences)
+        else:
+            values, statistics = at_mode, None
+            penalised = settings.method != "ml" or any(p.shrinkage for p in design.free)
+            table = tables.mode_table(coordinates, mode, sample.bins, penalised)
+            facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
+            problems = diagnostics.optimiser_problems(mode)
+            clock[-1] = perf_counter()
+    elapsed = np.diff([*clock, clock[-1] if statistics is None else perf_counter()]).tolist()
+    facts["seconds"] = dict(zip(("compile", "optimize", "sample"), elapsed, strict=True))
+    return design, Estimation.of(design, values, statistics, table, facts), problems
+
+
+def _matters_to_ml(design: Design, name: str) -> bool:
+    return design.parameters[name].shrinkage
+
+
+def _require_enough(design: Design, sample: VolumeData) -> None:
+    bins, spec = sample.bins, design.spec
+    traded = bins.volume > 0
+    if spec.zeros == "none" and design.scales.n_zeros:
+        raise InputError(
+            f"The data have {design.scales.n_zeros:,} bins with no trades, the first at "
+            f'{bins.index[bins.volume == 0][0]}. Use zeros="constant" in the model, or longer bins.'
+        )
+    if spec.asymmetry and not bins.return_sign.any():
+        raise InputError("Return asymmetry needs prices, and the data have none that change.")
+    if not design.free:
+        return
+    n_days, weekly = len(np.unique(bins.day[traded])), spec.spline.period != "day"
+    needed_days = 2 * len(design.hours.weekdays) if weekly else MIN_DAYS
+    needed_bins = MIN_BINS_PER_PARAMETER * sum(p.n_free for p in design.free if not p.shrinkage)
+    if n_days < needed_days or traded.sum() < needed_bins:
+        raise InputError(
+            f"Too little data: {traded.sum():,} bins with trades on {n_days} days. This model "
+            f"needs at least {needed_bins} on {needed_days} days, and 20 days or more are wise."
+        )
+    if design.scales.variance <= design.scales.LEAST_VARIANCE:
+        raise InputError("Volume hardly varies from bin to bin. Is the right column being read?")
+
+
+def _scatter(design: Design) -> np.ndarray:
+    """How far restarts stray. Optima differ in the dynamics, whose parameters are bounded."""
+    spreads = [np.full(p.n_free, 0.6 if np.isfinite(p.bounds[0]) else 0.05) for p in design.free]
+    return np.concatenate(spreads)
+
+
+def _log_likelihood(design: Design, values: Named, sample: VolumeData) -> float:
+    record = Draws(design, values).at_start().record(sample.bins, LOG_LIKELIHOOD + 1)[1]
+    return float(record[LOG_LIKELIHOOD].sum())
+
+
+def _sample(
+    density: Any, coordinates: Coordinates, mode: Mode, settings: Settings
+) -> tuple[Named, xr.Dataset]:
+    from . import nuts
+
+    total = settings.chains * (settings.tune + settings.draws)
+    options = settings.model_dump(
+        include={"draws", "tune", "chains", "cores", "target_accept", "seed"}
+    )
+    with stage("Sampling", settings.progress, total) as report:
+        points, statistics = nuts.sample(density, mode, report, **options)
+    return coordinates.values(points.reshape(-1, coordinates.size)), statistics

@@ -1,0 +1,219 @@
+"""A fitted spline-DCS model."""
+
+from math import log
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..arrays import Floats
+from ..data import VolumeData
+from ..errors import InputError
+from ..forecasting.fitted import Fitted
+from ..forecasting.score_driven import Draws, ScorePredictor
+from ..forecasting.summary import Summary
+from ..recursion import layout as at
+from ..recursion.coefficients import series_of
+from ..recursion.draws import LOG_LIKELIHOOD, LOG_SCALE
+from ..spec.design import Design
+from . import components
+from .result import Estimation
+
+if TYPE_CHECKING:
+    from .model import SplineDCS
+
+_METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
+_INTERVAL_DRAWS = 400
+
+
+class Fit(Fitted):
+    """The result of `SplineDCS.fit`, by any method. A point estimate is a posterior of one draw."""
+
+    _predictor: ScorePredictor
+    _after_sample: ScorePredictor
+
+    def __init__(
+        self,
+        model: "SplineDCS",
+        sample: VolumeData,
+        design: Design,
+        estimation: Estimation,
+        problems: tuple[str, ...] = (),
+    ) -> None:
+        self._estimation, self._draws = estimation, Draws(design, estimation.values)
+        if estimation.states is None:
+            predictor = self._draws.at_start().observe(sample.bins)
+        else:
+            predictor = ScorePredictor(self._draws, estimation.states)
+        super().__init__(model, sample, predictor, problems)
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self._title()}{'' if self.converged else ', NOT CONVERGED'}>"
+
+    @property
+    def method(self) -> str:
+        return self._estimation.facts["method"]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Posterior means with sd, 90% interval and diagnostics, or a mode with standard errors.
+
+        At a mode, `sd` comes from the Hessian, beside `sd_outer_product` and `sd_sandwich`.
+        """
+        return self._marked(self._estimation.table.copy())
+
+    @property
+    def log_likelihood(self) -> float:
+        """At the estimate; for NUTS, at the mode from which it started."""
+        return self._estimation.facts["log_likelihood"]
+
+    @property
+    def n_parameters(self) -> int:
+        """Free ones, after the zero-sum constraints."""
+        return self._estimation.facts["n_parameters"]
+
+    @property
+    def n_observations(self) -> int:
+        return int(self._seen.sum())
+
+    @property
+    def aic(self) -> float:
+        """For the whole sample. The papers divide it by `n_observations`."""
+        return 2 * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def sic(self) -> float:
+        return self.n_parameters * log(self.n_observations) - 2 * self.log_likelihood
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """Time spent to `compile`, `optimize` and `sample`."""
+        return dict(self._estimation.facts["seconds"])
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The sampler's worst figures, or how many of the optimiser's starts agreed."""
+        table, statistics = self._estimation.table, self._estimation.statistics
+        if statistics is None:
+            return {name: self._estimation.facts[name] for name in ("starts", "agreeing_starts")}
+        return {
+            "max_rhat": float(table["r_hat"].max()),
+            "min_ess_bulk": float(table["ess_bulk"].min()),
+            "divergences": int(statistics["diverging"].sum()),
+        }
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """A fresh copy for ArviZ, and for PyMC with `model.to_pymc(fit.sample)`."""
+        groups = self._estimation.groups()
+        del groups["estimates"]
+        observed = self._sample.bins.volume[self._seen]
+        groups["observed_data"] = xr.Dataset({"volume": ("time", observed)}, {"time": self._times})
+        tree = xr.DataTree.from_dict(groups).copy(deep=True)
+        tree.attrs |= {"method": self.method, "problems": " ".join(self._problems)}
+        return tree
+
+    def summary(self) -> Summary:
+        n, table, found = self.n_observations, self.parameters, self.diagnostics
+        facts = {
+            "Log-likelihood": f"{self.log_likelihood:,.2f} with {self.n_parameters} parameters"
+        }
+        if "divergences" in found:
+            sizes = self._estimation.posterior.sizes
+            facts["Sampler"] = (
+                f"{sizes['chain']} chains of {sizes['draw']:,} draws, R-hat at most "
+                f"{found['max_rhat']:.3f}, bulk ESS at least {found['min_ess_bulk']:,.0f}, "
+                f"{found['divergences']} divergences"
+            )
+        else:
+            facts["Per bin"] = f"AIC {self.aic / n:.4f}, SIC {self.sic / n:.4f}"
+            facts["Optimiser"] = f"{found['agreeing_starts']} of {found['starts']} starts agree"
+        if edge := self._estimation.facts.get("at_the_edge"):
+            facts["At the edge of their range, so without a valid standard error"] = ", ".join(edge)
+        if (offsets := table.index.str.startswith("offset[")).any():
+            facts["Not shown"] = f"{offsets.sum()} bin offsets, which are in `parameters`"
+        return Summary(
+            self._title(), self._problems, facts, table[~offsets].dropna(axis=1, how="all")
+        )
+
+    def components(self, interval: float = 0.9) -> pd.DataFrame:
+        """The parts that sum to each bin's `log_scale`, with its `score` and `residual`."""
+        self._warn_unless_converged()
+        draws = self._draws.thinned(_INTERVAL_DRAWS)
+        return self._marked(components.filtered_components(draws, self._data.bins, interval))
+
+    def diurnal(self, interval: float = 0.9) -> pd.DataFrame:
+        """The `spline` as it stands after the last bar, in logs, for each bin of its period.
+
+        Where the model has bin offsets, `shape` adds them and all that it has learned.
+        """
+        self._warn_unless_converged()
+        draws, states = self._draws, self._predictor.states
+        drawn = {"spline": components.spline_at(draws, states[:, at.SCORE_SUM, None])}
+        if (extra := components.beyond_spline(draws, states)) is not None:
+            drawn["shape"] = drawn["spline"] + extra
+        table = components.summarise(drawn, interval)
+        return self._marked(table.set_axis(pd.Index(draws.design.basis.slot_labels, name="bin")))
+
+    def pointwise_log_likelihood(self) -> xr.Dataset:
+        """Each observed bin's log-likelihood given the past: ArviZ's `log_likelihood` group.
+
+        This holds draws times bins numbers. `loo` and `compare` work in chunks, and need no such room.
+        """
+        record = self._draws.at_start().record(self._sample.bins, LOG_LIKELIHOOD + 1)[1]
+        sizes = self._estimation.posterior.sizes
+        return self._over_time(record[LOG_LIKELIHOOD], sizes["chain"])
+
+    def replicate(self, draws: int = 100, seed: int | None = None) -> xr.Dataset:
+        """Free-running replicates of the sample: each feeds on its own simulated past."""
+        self._warn_unless_converged()
+        predictor, rng = self._draws.thinned(draws).at_start(), np.random.default_rng(seed)
+        return self._over_time(predictor.replicates(self._sample.bins, draws, rng))
+
+    def predict_one_step(self, draws: int = 100, seed: int | None = None) -> xr.Dataset:
+        """Draws of each bin of the sample, given the observed bins before it."""
+        self._warn_unless_converged()
+        chosen, bins = self._draws.thinned(draws), self._sample.bins
+        log_scale = chosen.at_start().record(bins, LOG_SCALE + 1)[1][LOG_SCALE]
+        rows = np.arange(draws) % len(chosen)
+        errors = chosen.errors(series_of(chosen.design, bins).slot, log_scale[rows], rows)
+        drawn = errors.draw(np.random.default_rng(seed), (draws, len(bins)))
+        return self._over_time(np.exp(log_scale[rows]) * drawn)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        state = xr.Dataset({"state": (("sample", "entry"), self._after_sample.states)})
+        return self._estimation.groups() | {"filter": state}
+
+    @property
+    def _seen(self) -> np.ndarray:
+        return ~np.isnan(self._sample.bins.volume)
+
+    @property
+    def _times(self) -> pd.DatetimeIndex:
+        return self._sample.bins.index[self._seen].tz_localize(None).rename("time")
+
+    def _over_time(self, values: Floats, chains: int = 1) -> xr.Dataset:
+        volume = values[:, self._seen].reshape(chains, len(values) // chains, -1)
+        coords = {"chain": range(chains), "draw": range(volume.shape[1]), "time": self._times}
+        return xr.Dataset({"volume": (("chain", "draw", "time"), volume)}, coords)
+
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["problems"] = self._problems
+        return table
+
+    def _title(self) -> str:
+        sample = self._sample
+        source = "simulated data" if sample.simulated else sample.name or "data"
+        return (
+            f"{self._model.name} by {_METHODS[self.method]} on {source}, "
+            f"{sample.n_days} days of {sample.bins_per_day} bins"
+        )
+
+
+def require_spline_fit(fit: Any, purpose: str, method: str | None = None) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(f"{purpose} needs a fit of a spline-DCS model. Compare peers by backtest.")
+    if method is not None and fit.method != method:
+        raise InputError(f'{purpose} needs a fit by method="{method}", and got {fit!r}.')
+    return fit

@@ -1,0 +1,146 @@
+"""The PyMC model: named priors, the recursion, and observed volume."""
+
+from collections.abc import Callable
+from functools import partial
+from math import inf
+from typing import Any, Literal
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from ..arrays import Tensor
+from ..data import Bins
+from ..distributions import symbolic
+from ..distributions.families import Parent
+from ..recursion import layout as at
+from ..recursion import op, scan
+from ..recursion.coefficients import coefficients, derive, form_of, series_of
+from ..recursion.layout import Coefficients, Form, Series
+from ..spec.design import Design
+from ..spec.parameter import Parameter
+
+type Engine = Literal["fused", "scan"]
+
+ENGINES: dict[str, Callable[..., Tensor]] = {
+    "fused": op.log_likelihood,
+    "scan": scan.log_likelihood,
+}
+_SIGNATURE = "(r,s),(j,p),(m,k),(e),(c),(n),(n),(n),(n),(n,e),(o)->(o)"
+
+
+def model_data(design: Design, bins: Bins) -> dict[str, np.ndarray]:
+    """Every number in the model that depends on the sample, by the name of its container."""
+    seen = np.flatnonzero(~np.isnan(bins.volume))
+    data = {**design.arrays, **series_of(design, bins)._asdict()}
+    for parameter in design.free:
+        if _is_whole(parameter):
+            for name, value in parameter.prior.arguments.items():
+                data[f"{parameter.name}_prior_{name}"] = np.asarray(value, float)
+    return data | {"seen": seen, "observed_volume": bins.volume[seen]}
+
+
+def build_model(design: Design, bins: Bins, engine: Engine, **options: Any) -> pm.Model:
+    """`options` go to every prior."""
+    arrays = model_data(design, bins)
+    coords = dict(design.axes.values()) | {"time": bins.index[arrays["seen"]].tz_localize(None)}
+    with pm.Model(coords=coords) as model:
+        data = {name: _container(name, array) for name, array in arrays.items()}
+        free = {
+            parameter.free_name: pt.atleast_1d(_prior(design, parameter, data, **options))
+            for parameter in design.free
+        }
+        values = derive(design, free, data, pt)
+        for name, value in values.items():
+            if name not in free:
+                dim = _dim(design, name)
+                pm.Deterministic(name, value.copy() if dim else value[0], dims=dim)
+
+        form = form_of(design)
+        pm.CustomDist(
+            "volume",
+            *coefficients(design, values, data, pt),
+            *[data[name] for name in Series._fields],
+            data["seen"],
+            dist=partial(_free_running, form),
+            logp=partial(_logp, form, engine),
+            logcdf=partial(_logcdf, form),
+            signature=_SIGNATURE,
+            observed=data["observed_volume"],
+            dims="time",
+        )
+    return model
+
+
+def _container(name: str, array: np.ndarray) -> Tensor:
+    """Data whose shape is static, except along time."""
+    along_time = name in (*Series._fields, "seen", "observed_volume")
+    shape = (None, *array.shape[1:]) if along_time else array.shape
+    container = pytensor.shared(np.array(array, order="C"), name=name, shape=shape)
+    pm.modelcontext(None).register_data_var(container)
+    return container
+
+
+def _dim(design: Design, name: str) -> str | None:
+    return design.axes[name][0] if name in design.axes else None
+
+
+def _is_whole(parameter: Parameter) -> bool:
+    """Whether the prior needs no truncation, and so can take its arguments as data."""
+    return parameter.bounds == parameter.prior.support
+
+
+def _prior(design: Design, parameter: Parameter, data: dict[str, Tensor], **options: Any) -> Tensor:
+    name, prior, (lower, upper) = parameter.free_name, parameter.prior, parameter.bounds
+    dim, start = _dim(design, name), parameter.free_start
+    options |= {"dims": dim, "shape": (parameter.n_free,) if dim else ()}
+    if prior.distribution == "Uniform" or (prior.distribution == "Flat" and upper < inf):
+        variable = pm.Uniform(name, lower, upper, **options)
+    elif _is_whole(parameter):
+        arguments = {key: data[f"{parameter.name}_prior_{key}"] for key in prior.arguments}
+        variable = getattr(pm, prior.distribution)(name, **arguments, **options)
+    elif prior.distribution == "Flat":
+        variable = pm.HalfFlat(name, **options)
+    else:
+        arguments = {key: np.asarray(value) for key, value in prior.arguments.items()}
+        whole = getattr(pm, prior.distribution).dist(**arguments)
+        variable = pm.Truncated(name, whole, lower, upper if upper < inf else None, **options)
+    pm.modelcontext(None).set_initval(variable, start if dim else start[0])
+    return variable
+
+
+def _unpack(arguments: tuple[Tensor, ...]) -> tuple[Coefficients, Series, Tensor]:
+    return Coefficients(*arguments[:5]), Series(*arguments[5:10]), arguments[10]
+
+
+def _on_grid(volume: Tensor, series: Series, seen: Tensor) -> Tensor:
+    log_volume = pt.full(series.slot.shape, np.nan)[seen].set(pt.log(volume))
+    log_volume.name = "log_volume"
+    return log_volume
+
+
+def _logp(form: Form, engine: Engine, volume: Tensor, *arguments: Tensor) -> Tensor:
+    """Each observed bin's log-likelihood given the bins before it."""
+    c, series, seen = _unpack(arguments)
+    return ENGINES[engine](form, c, series, _on_grid(volume, series, seen))[seen]
+
+
+def _logcdf(form: Form, volume: Tensor, *arguments: Tensor) -> Tensor:
+    """Each observed bin's log cdf given the bins before it."""
+    c, series, seen = _unpack(arguments)
+    log_volume, table = _on_grid(volume, series, seen), c.table[series.slot].T
+    scale = scan.log_scale(form, c, series, log_volume)
+    p_zero = pt.sigmoid(scan.zero_logit(form, table[at.ZERO_LOGIT], c.scalars, scale))
+    shapes = table[at.NU], c.scalars[at.XI], c.scalars[at.ZETA]
+    return symbolic.log_cdf(Parent(form.parent), log_volume - scale, *shapes, p_zero)[seen]
+
+
+def _free_running(form: Form, *arguments: Tensor) -> Tensor:
+    """A replicate that feeds on its own draws. It keeps the sample's gaps and return signs."""
+    c, series, seen = _unpack(arguments)
+    size, rng = series.slot.shape, pt.random.shared_rng(seed=None)
+    rng, z = symbolic.draw_z(Parent(form.parent), c.scalars[at.XI], c.scalars[at.ZETA], size, rng)
+    _, uniform = pt.random.uniform(size=size, rng=rng, return_next_rng=True)
+    gaps = pt.full(size, np.nan)[seen].set(0.0)
+    return pt.exp(scan.simulate(form, c, series, z + gaps, uniform + gaps))[seen]

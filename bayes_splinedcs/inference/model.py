@@ -1,0 +1,126 @@
+"""The spline-DCS model."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import model_validator
+
+from ..data import VolumeData, read_volume
+from ..errors import ConvergenceWarning, unknown
+from ..forecasting.fitted import Model
+from ..forecasting.score_driven import Draws
+from ..spec.design import Design
+from ..spec.inventory import check_names_and_ranges
+from ..spec.priors import Prior
+from ..spec.specification import Specification
+from . import simulation
+from .coordinates import Coordinates
+from .estimate import Settings, estimate
+from .fit import Fit
+from .result import Estimation, labelled_draws
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class SplineDCS(Specification, Model):
+    """Ito's score-driven model of volume. The defaults give the static model of the papers.
+
+    Volume is exp(lambda) times an error, and lambda sums a level, AR components, a spline and
+    events, all moved by the score of the last bin. docs/model.md lists every setting.
+    """
+
+    kind: Literal["spline-dcs"] = "spline-dcs"
+    name: str = "spline-dcs"
+
+    @model_validator(mode="after")
+    def _parameters_exist(self) -> Self:
+        check_names_and_ranges(self)
+        return self
+
+    def fit(  # type: ignore[override]
+        self,
+        data: VolumeData,
+        method: Literal["ml", "map", "nuts"] = "nuts",
+        *,
+        engine: Literal["fused", "scan"] = "fused",
+        draws: int = 1000,
+        tune: int = 500,
+        chains: int = 4,
+        cores: int | None = None,
+        target_accept: float = 0.92,
+        starts: int = 3,
+        seed: int | None = None,
+        progress: bool = True,
+    ) -> Fit:
+        """Estimate by maximum likelihood, at the posterior mode, or by NUTS.
+
+        The optimiser climbs from at least `starts` points. `draws`, `tune`, `chains`, `cores`,
+        `target_accept` and `seed` concern NUTS alone. A fit that did not converge is returned
+        with a `ConvergenceWarning`, and says why in `problems`.
+        """
+        options = {name: value for name, value in locals().items() if name in Settings.model_fields}
+        settings, data = Settings(**options), _as_volume(data)
+        design, estimation, problems = estimate(self, data, settings)
+        if problems:
+            message = f"{self.name} did not converge. {' '.join(problems)}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return Fit(self, data, design, estimation, tuple(problems))
+
+    def to_pymc(self, data: VolumeData, engine: Literal["fused", "scan"] = "fused") -> "pm.Model":
+        """A plain PyMC model, in which `volume` is observed."""
+        from .graph import ENGINES, build_model
+
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        data = _as_volume(data)
+        return build_model(Design(self, data), data.bins, engine)
+
+    def priors_for(self, data: VolumeData) -> dict[str, Prior]:
+        """The prior of each free parameter on these data: yours, or the default scaled to them."""
+        design = Design(self, _as_volume(data))
+        return {p.name: self.priors.get(p.name, p.prior) for p in design.free}
+
+    def simulate(
+        self, days: int | None = None, seed: int | None = None, **market: Any
+    ) -> VolumeData:
+        """Simulated bars at the model's `values`, on its `market`.
+
+        Keywords such as `freq` and `hours` change the market. Parameters without a value take
+        that of a typical liquid stock.
+        """
+        rng = np.random.default_rng(seed)
+        chosen = self.market.replace(days=self.market.days if days is None else days, **market)
+        return simulation.simulate(self, simulation.blank_market(chosen, rng), rng)
+
+    def prior_predictive(
+        self, data: VolumeData, draws: int = 100, seed: int | None = None
+    ) -> xr.DataTree:
+        """Draws from the priors, and for each a free-running replicate on the grid of `data`."""
+        import pymc as pm
+
+        data, rng = _as_volume(data), np.random.default_rng(seed)
+        design, variables = Design(self, data), self.to_pymc(data).free_RVs
+        drawn = pm.draw(variables, draws, random_seed=rng, mode="FAST_COMPILE")
+        free = {v.name: np.reshape(x, (draws, -1)) for v, x in zip(variables, drawn, strict=True)}
+        values = Coordinates(design).complete(free, draws)
+        volume = Draws(design, values).at_start().replicates(data.bins, draws, rng)
+        seen = ~np.isnan(data.bins.volume)
+        time = {"time": data.bins.index[seen].tz_localize(None).rename("time")}
+        replicates = ("chain", "draw", "time"), volume[None][..., seen]
+        groups = {
+            "prior": labelled_draws(design, values, 1),
+            "prior_predictive": xr.Dataset({"volume": replicates}, time),
+            "observed_data": xr.Dataset({"volume": ("time", data.bins.volume[seen])}, time),
+        }
+        return xr.DataTree.from_dict(groups)
+
+    def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> Fit:
+        return Fit(self, sample, Design(self, sample), Estimation.from_groups(groups))
+
+
+def _as_volume(data: Any) -> VolumeData:
+    return data if isinstance(data, VolumeData) else read_volume(data)

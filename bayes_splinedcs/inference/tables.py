@@ -1,0 +1,94 @@
+"""Tables of estimates: posterior summaries, and standard errors at a mode."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..data import Bins
+from ..forecasting.score_driven import Draws
+from ..recursion.coefficients import Named
+from ..recursion.draws import LOG_LIKELIHOOD
+from ..spec.design import Design
+from .coordinates import Coordinates
+from .diagnostics import chain_diagnostics
+from .optimise import Mode
+
+_STEP = 1e-5
+
+
+def flatten(design: Design, values: Named) -> pd.DataFrame:
+    """A row for each draw and a column for each reported number, such as "gamma[11:00]"."""
+    order = []
+    for name in design.parameters:
+        if name.startswith("kappa_eta_"):
+            order.append(name.replace("kappa_eta_", "phi_"))
+        order += [name, "tail_index"] if name in ("nu", "xi", "zeta") else [name]
+    last_shape = {name: i for i, name in enumerate(order)}
+    names = sorted(
+        {*order, "zeta", "tail_index"} & values.keys(), key=lambda n: last_shape.get(n, len(order))
+    )
+    labels = [
+        f"{name}[{label}]" if name in design.axes else name
+        for name in names
+        for label in design.axes.get(name, ("", [""]))[1]
+    ]
+    return pd.DataFrame(np.hstack([values[name] for name in names]), columns=labels)
+
+
+def posterior_table(design: Design, values: Named, chains: int) -> pd.DataFrame:
+    draws = flatten(design, values)
+    table = pd.DataFrame({"estimate": draws.mean(), "sd": draws.std()})
+    table[["q05", "q95"]] = draws.quantile([0.05, 0.95]).T.to_numpy()
+    by_chain = draws.to_numpy().T.reshape(len(table), chains, -1)
+    table = table.assign(**chain_diagnostics(by_chain))
+    fixed = [name for name in table.index if np.ptp(draws[name]) == 0]
+    table.loc[fixed, ["sd", "r_hat", "ess_bulk", "ess_tail"]] = [0.0, np.nan, np.nan, np.nan]
+    return table
+
+
+def mode_table(coordinates: Coordinates, mode: Mode, bins: Bins, penalised: bool) -> pd.DataFrame:
+    """Estimates with three standard errors, carried to each parameter by the delta method.
+
+    The outer product knows nothing of priors, so it is left out of a `penalised` fit.
+    """
+    design, size = coordinates.design, coordinates.size
+    table = flatten(design, coordinates.values(mode.point[None])).T.set_axis(["estimate"], axis=1)
+    if not size:
+        return table.assign(sd=0.0, sd_outer_product=0.0, sd_sandwich=0.0)
+
+    def slopes(either_side: Floats) -> Floats:
+        return (either_side[:size] - either_side[size:]) / (2 * _STEP)
+
+    nearby = coordinates.values(mode.point + _STEP * np.vstack([np.eye(size), -np.eye(size)]))
+    jacobian = slopes(flatten(design, nearby).to_numpy())
+    outer = np.zeros((size, size))
+    for _, record in Draws(design, nearby).at_start().chunks(bins, LOG_LIKELIHOOD + 1):
+        scores = np.nan_to_num(slopes(record[LOG_LIKELIHOOD]), posinf=0.0, neginf=0.0)
+        outer += scores @ scores.T
+
+    def errors(covariance: Floats) -> Floats:
+        return np.sqrt(np.maximum((jacobian * (covariance @ jacobian)).sum(axis=0), 0))
+
+    inverse = _inverse(mode.curvature)
+    return table.assign(
+        sd=errors(inverse),
+        sd_outer_product=np.nan if penalised else errors(_inverse(outer)),
+        sd_sandwich=errors(inverse @ outer @ inverse),
+    )
+
+
+def at_the_edge(coordinates: Coordinates, mode: Mode) -> list[str]:
+    """Bounded parameters that ran to the end of their range, where standard errors fail."""
+    if not coordinates.size:
+        return []
+    vague = np.diag(_inverse(mode.curvature)) > 10**2
+    return [
+        parameter.name
+        for parameter in coordinates.design.free
+        if np.isfinite(parameter.bounds[0]) and vague[coordinates.slices[parameter.free_name]].any()
+    ]
+
+
+def _inverse(information: Floats) -> Floats:
+    eigenvalues, vectors = np.linalg.eigh(information)
+    return vectors / np.maximum(np.abs(eigenvalues), 1e-6) @ vectors.T

@@ -1,0 +1,114 @@
+"""The kernel run once for each posterior draw: filtering and simulation, on all cores."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .jit import entry_point, inlined
+from .kernel import absorb, asymmetric_push, measure, predict, zero_logit
+from .layout import NU, Coefficients, Form, Series
+
+_STEPS_WORTH_A_THREAD = 50_000
+
+
+def across_cores(task: Callable[[int, int], Any], n_items: int, steps_each: int) -> None:
+    """Call `task(begin, end)` on ranges that cover `n_items`, in threads if that pays."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    n_threads = min(cores or 1, n_items, n_items * steps_each // _STEPS_WORTH_A_THREAD)
+    if n_threads <= 1:
+        task(0, n_items)
+        return
+    edges = [n_items * i // n_threads for i in range(n_threads + 1)]
+    with ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(lambda bounds: task(*bounds), pairwise(edges)))
+
+
+def filter_draws(
+    form: Form, c: Coefficients, series: Series, log_volume: Floats, states: Floats, record: int = 0
+) -> tuple[Floats, Floats]:
+    """The states after `series`, and a record of shape (`record`, draws, bins).
+
+    Its rows are log scale, log-likelihood, score, and then the state that each bin saw.
+    """
+    states = states.copy()
+    out = np.empty((record, len(states), len(log_volume)))
+    across_cores(
+        lambda begin, end: _filter(tuple(form), *c, *series, log_volume, states, out, begin, end),
+        *out.shape[1:],
+    )
+    return states, out
+
+
+LOG_SCALE, LOG_LIKELIHOOD, SCORE, STATE = range(4)
+
+
+def simulate_paths(
+    form: Form,
+    c: Coefficients,
+    series: Series,
+    states: Floats,
+    draws: Ints,
+    z: Floats,
+    uniform: Floats,
+    fall: Floats,
+) -> tuple[Floats, Floats]:
+    """Log volume and log scale of shape (paths, bins). Path i runs on from draw `draws[i]`.
+
+    `z` holds draws of nu log(error), `uniform` picks the zeros, and `fall` signs the returns.
+    """
+    states = states[draws]
+    out = np.empty((2, *z.shape))
+    across_cores(
+        lambda begin, end: _simulate(
+            tuple(form), *c, *series, states, draws, z, uniform, fall, out, begin, end
+        ),
+        *z.shape,
+    )
+    return out[0], out[1]
+
+
+@inlined
+def one_draw(arrays: Any, draw: int) -> Coefficients:
+    table, ar, memory, effects, scalars = arrays[:5]
+    return Coefficients(table[draw], ar[draw], memory[draw], effects[draw], scalars[draw])
+
+
+# These take flat arguments because numba is slow to work out the type of a named tuple.
+@entry_point
+def _filter(fields: Any, *arrays: Any) -> None:
+    form, series = Form(*fields), Series(*arrays[5:10])
+    log_volume, states, out, begin, end = arrays[10:]
+    for draw in range(begin, end):
+        c, state = one_draw(arrays, draw), states[draw]
+        for t in range(len(log_volume)):
+            slot = np.uint64(series.slot[t])
+            log_scale = predict(form, c, series, t, state)
+            log_likelihood, score = measure(form, c, slot, log_volume[t], log_scale)[:2]
+            recorded = (log_scale, log_likelihood, score)
+            for row in range(len(out)):
+                out[row, draw, t] = recorded[row] if row < STATE else state[row - STATE]
+            push = asymmetric_push(c, slot, series.fall[t], score)
+            absorb(form, c, series, t, score, push, state)
+
+
+@entry_point
+def _simulate(fields: Any, *arrays: Any) -> None:
+    form, series = Form(*fields), Series(*arrays[5:10])
+    states, draws, z, uniform, fall, out, begin, end = arrays[10:]
+    for path in range(begin, end):
+        c, state = one_draw(arrays, draws[path]), states[path]
+        for t in range(z.shape[1]):
+            slot = np.uint64(series.slot[t])
+            log_scale = predict(form, c, series, t, state)
+            log_volume = log_scale + z[path, t] / c.table[slot, NU]
+            if uniform[path, t] * (1 + math.exp(-zero_logit(form, c, slot, log_scale))) < 1:
+                log_volume = -math.inf
+            out[0, path, t], out[1, path, t] = log_volume, log_scale
+            score = measure(form, c, slot, log_volume, log_scale)[1]
+            absorb(form, c, series, t, score, asymmetric_push(c, slot, fall[path, t], score), state)

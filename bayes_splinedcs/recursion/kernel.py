@@ -1,0 +1,220 @@
+"""The fused twin of `scan.py`: one step in three parts, and the pass that tapes it."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..distributions.families import Parent
+from .jit import inlined
+from .layout import (
+    ASYMMETRY,
+    BASE,
+    BETA,
+    DECAY,
+    DRIFT,
+    ETA,
+    EVENT,
+    GAIN,
+    KAPPA_BETA,
+    LEVEL,
+    LOG_NORM,
+    LOWEST,
+    MOVING,
+    NU,
+    OVERNIGHT,
+    PHI,
+    PHI_EVENT,
+    REACH,
+    SCORE_SUM,
+    SLOPE,
+    XI,
+    ZERO_LOGIT,
+    ZERO_SLOPE,
+    ZETA,
+    Coefficients,
+    Form,
+    Series,
+)
+
+GB2, GENERALISED_GAMMA = int(Parent.GB2), int(Parent.GENERALISED_GAMMA)
+
+# Columns of the tape. From LAGS on it holds each component's lags.
+LOG_SCALE, SCORE, LINK, SOFTPLUS, P_ZERO, TAPED_SUM, TAPED_EVENT, LAGS = range(8)
+
+
+@inlined
+def memory_start(form: Form, memory: int) -> int:
+    """Where a memory lies in the state. Today's scores lie `n_memories` further on."""
+    return ETA + form.n_ar * form.order + memory * form.n_positions
+
+
+@inlined
+def load_column(form: Form, component: int) -> int:
+    return GAIN + form.n_ar + form.n_memories + component
+
+
+@inlined
+def softplus(x: float) -> float:
+    return x if x > 37 else math.log(1 + math.exp(x))
+
+
+@inlined
+def zero_logit(form: Form, c: Coefficients, slot: int, log_scale: float) -> float:
+    logit = c.table[slot, ZERO_LOGIT]
+    return logit + c.scalars[ZERO_SLOPE] * log_scale if form.zeros == MOVING else logit
+
+
+@inlined
+def add_smoothed(
+    source: Floats, start: int, target: Floats, to: int, n: int, reach: float, factor: float
+) -> None:
+    """target[to + i] += factor * sum_k reach^|i - k| source[start + k], in two sweeps."""
+    from_before = from_after = 0.0
+    for i in range(n):
+        mirror = n - 1 - i
+        from_before = reach * from_before + source[start + i]
+        target[to + i] += factor * from_before
+        target[to + mirror] += factor * from_after
+        from_after = reach * (from_after + source[start + mirror])
+
+
+@inlined
+def pass_night(form: Form, c: Coefficients, state: Floats) -> None:
+    for j in range(form.n_ar):
+        for lag in range(form.order):
+            state[ETA + j * form.order + lag] *= c.ar[j, OVERNIGHT]
+    for m in range(form.n_memories):
+        shape, today = memory_start(form, m), memory_start(form, m + form.n_memories)
+        for i in range(form.n_positions):
+            state[shape + i] *= c.memory[m, DECAY]
+        add_smoothed(state, today, state, shape, form.n_positions, c.memory[m, REACH], 1.0)
+        for i in range(form.n_positions):
+            state[today + i] = 0.0
+
+
+@inlined
+def respond(form: Form, c: Coefficients, series: Series, t: int, state: Floats) -> float:
+    """The part of bin t's log scale that is linear in past scores."""
+    if form.overnight and series.first[t]:
+        pass_night(form, c, state)
+    slot = np.uint64(series.slot[t])
+    total = c.table[slot, LEVEL] * state[SCORE_SUM]
+    if form.drift:
+        total += state[DRIFT]
+    for m in range(form.n_memories):
+        total += state[memory_start(form, m) + series.position[t]]
+    for j in range(form.n_ar):
+        total += c.table[slot, load_column(form, j)] * state[ETA + j * form.order]
+    return total
+
+
+@inlined
+def predict(form: Form, c: Coefficients, series: Series, t: int, state: Floats) -> float:
+    """Move the state into bin t, and return the bin's log scale."""
+    known = c.table[np.uint64(series.slot[t]), BASE]
+    if form.n_events:
+        event = c.scalars[PHI_EVENT] * state[EVENT]
+        for k in range(form.n_events):
+            event += c.effects[k] * series.covariates[t, k]
+        state[EVENT] = event
+        known += event
+    for k in range(form.n_events, form.n_events + form.n_regressors):
+        known += c.effects[k] * series.covariates[t, k]
+    return known + respond(form, c, series, t, state)
+
+
+@inlined
+def measure(
+    form: Form, c: Coefficients, slot: int, log_volume: float, log_scale: float
+) -> tuple[float, float, float, float, float]:
+    """A bin's log-likelihood and score, and three by-products that the adjoint needs."""
+    if math.isnan(log_volume):
+        return 0.0, 0.0, 0.0, 0.0, 0.0
+    nu, xi, zeta = c.table[slot, NU], c.scalars[XI], c.scalars[ZETA]
+    if log_volume == -math.inf:
+        logit = zero_logit(form, c, slot, log_scale)
+        p_zero = 1 / (1 + math.exp(-logit))
+        score = -nu * xi if form.zeros == LOWEST else c.scalars[ZERO_SLOPE] * (1 - p_zero)
+        return -softplus(-logit), score, 0.0, 0.0, p_zero
+
+    z = nu * (log_volume - log_scale)
+    soft = p_zero = 0.0
+    if form.parent == GB2:
+        denominator = 1 + math.exp(z)
+        link = 1 / denominator
+        score = nu * zeta - nu * (xi + zeta) * link
+        soft = z if z > 37 else math.log(denominator)
+        kernel = xi * z - (xi + zeta) * soft
+    elif form.parent == GENERALISED_GAMMA:
+        link = math.exp(z)
+        score = nu * link - nu * xi
+        kernel = xi * z - link
+    else:
+        link, score, kernel = z, nu * z, -z * z / 2
+    if form.zeros == MOVING:
+        logit = zero_logit(form, c, slot, log_scale)
+        p_zero = 1 / (1 + math.exp(-logit))
+        score -= c.scalars[ZERO_SLOPE] * p_zero
+        kernel -= softplus(logit)
+    return c.table[slot, LOG_NORM] + kernel - log_volume, score, link, soft, p_zero
+
+
+@inlined
+def asymmetric_push(c: Coefficients, slot: int, fall: float, score: float) -> float:
+    return fall * (score + c.table[slot, NU] * c.scalars[XI])
+
+
+@inlined
+def absorb(
+    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
+) -> None:
+    """Move the state past bin t, given its score and its asymmetric push."""
+    slot = np.uint64(series.slot[t])
+    for m in range(form.n_memories):
+        today = memory_start(form, m + form.n_memories)
+        state[today + series.position[t]] += c.table[slot, GAIN + form.n_ar + m] * score
+    if form.drift:
+        state[DRIFT] += state[SLOPE] + c.scalars[BETA]
+        state[SLOPE] += c.scalars[KAPPA_BETA] * score
+    state[SCORE_SUM] += score
+    for j in range(form.n_ar):
+        eta = ETA + j * form.order
+        carried = c.ar[j, PHI] * state[eta]
+        for lag in range(form.order - 1, 0, -1):
+            carried += c.ar[j, PHI + lag] * state[eta + lag]
+            state[eta + lag] = state[eta + lag - 1]
+        if form.asymmetry:
+            carried += c.ar[j, ASYMMETRY] * push
+        state[eta] = carried + c.table[slot, GAIN + j] * score
+
+
+@inlined
+def forward(
+    form: Form,
+    c: Coefficients,
+    series: Series,
+    log_volume: Floats,
+    state: Floats,
+    log_likelihood: Floats,
+    tape: Floats,
+    evenings: Floats,
+) -> None:
+    """Filter, recording each bin on `tape` and the state before each night in `evenings`."""
+    night = 0
+    for t in range(len(log_volume)):
+        if form.overnight and series.first[t]:
+            for i in range(len(state)):
+                evenings[night, i] = state[i]
+            night += 1
+        slot = np.uint64(series.slot[t])
+        log_scale = predict(form, c, series, t, state)
+        log_likelihood[t], score, link, soft, p_zero = measure(
+            form, c, slot, log_volume[t], log_scale
+        )
+        tape[t, LOG_SCALE], tape[t, SCORE], tape[t, LINK] = log_scale, score, link
+        tape[t, SOFTPLUS], tape[t, P_ZERO] = soft, p_zero
+        tape[t, TAPED_SUM], tape[t, TAPED_EVENT] = state[SCORE_SUM], state[EVENT]
+        for i in range(form.n_ar * form.order):
+            tape[t, LAGS + i] = state[ETA + i]
+        absorb(form, c, series, t, score, asymmetric_push(c, slot, series.fall[t], score), state)

@@ -1,0 +1,82 @@
+"""Rough measures of a sample, to which default priors and starting values are scaled."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..data import Bins, TradingHours
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """From a two-way fit of log volume by day and by bin. Zeros and gaps are left out of it."""
+
+    LEAST_VARIANCE: ClassVar[float] = 1e-4
+
+    centre: float  # mean log volume
+    opening_level: float  # the same over the first days
+    variance: float  # of what the fit leaves
+    profile: Floats  # the effect of each bin
+    counts: Floats  # how many days saw trades in each bin
+    n_zeros: int
+    zero_share: float
+    flat_share: float  # of bins whose price did not change
+
+    @classmethod
+    def of(cls, bins: Bins, hours: TradingHours) -> Self:
+        traded = bins.volume > 0
+        if not traded.any():
+            return cls.nominal(hours)
+        log_volume, position = np.log(bins.volume[traded]), bins.position[traded]
+        day = np.unique(bins.day[traded], return_inverse=True)[1]
+        counts = np.bincount(position, minlength=hours.bins_per_day).astype(float)
+        profile = np.zeros(hours.bins_per_day)
+        for _ in range(5):
+            levels = np.bincount(day, log_volume - profile[position]) / np.bincount(day)
+            profile = np.bincount(position, log_volume - levels[day], len(profile))
+            profile /= np.maximum(counts, 1)
+        squares = ((log_volume - levels[day] - profile[position]) ** 2).sum()
+        freedom = max(len(day) - len(levels) - np.count_nonzero(counts) + 1, 1)
+        n_zeros, seen = int((bins.volume == 0).sum()), ~np.isnan(bins.volume)
+        return cls(
+            centre=log_volume.mean(),
+            opening_level=levels[:3].mean(),
+            variance=max(squares / freedom, cls.LEAST_VARIANCE),
+            profile=profile,
+            counts=counts,
+            n_zeros=n_zeros,
+            zero_share=(n_zeros + 0.5) / (seen.sum() + 1),
+            flat_share=float((bins.return_sign[seen] == 0).mean()),
+        )
+
+    @classmethod
+    def nominal(cls, hours: TradingHours) -> Self:
+        """A liquid stock with a U-shaped day, for a grid that has no volume yet."""
+        time = np.linspace(-1, 1, hours.bins_per_day)
+        profile = 0.4 * np.cos(np.pi * time) if hours.around_the_clock else time**2 - 1 / 3
+        return cls(10.0, 10.0, 0.25, profile, np.full(len(time), 60.0), 0, 0.001, 0.0)
+
+    def smooth(self, basis: Floats, skip: Flags | None = None) -> Floats:
+        """Coefficients of the columns of `basis` that come closest to the profile."""
+        repeats = len(basis) // len(self.profile)
+        weights = np.tile(self.counts if skip is None else self.counts * ~skip, repeats)
+        weighted = basis.T * weights
+        ridge = np.eye(basis.shape[1])
+        return np.linalg.solve(weighted @ basis + ridge, weighted @ np.tile(self.profile, repeats))
+
+    def offset_scales(self, daily_basis: Floats, edges: Flags, on_the_half_hour: Flags) -> Floats:
+        """A prior standard deviation for each bin's offset from the spline, by empirical Bayes.
+
+        Ordinary bins share one, and bins on the hour and half hour another: the spread that noise
+        does not explain. An opening or closing bin, or one that stands far out, gets its own.
+        """
+        missed = (self.profile - daily_basis @ self.smooth(daily_basis, edges)) * (self.counts > 0)
+        noise = self.variance / np.maximum(self.counts, 1)
+        outstanding = np.maximum(missed**2 - 12 * noise, 0)
+        variances = 0.02**2 + outstanding + 0.4**2 * edges
+        for group in (on_the_half_hour & ~edges, ~on_the_half_hour & ~edges):
+            if group.any():
+                variances[group] += max((missed**2 - noise - outstanding)[group].mean(), 0)
+        return np.sqrt(variances)

@@ -1,0 +1,60 @@
+"""Everything that can be said about a spline-DCS model before it meets data."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ..distributions.families import FAMILIES
+from ..errors import InputError, unknown
+from .base import Description
+from .components import AR, Market, Spline
+from .priors import Prior
+
+type Values = dict[str, float | tuple[float, ...]]
+
+
+class Specification(Description):
+    """The settings of `SplineDCS`. docs/model.md gives their equations."""
+
+    errors: str = "gb2"
+    zeros: Literal["none", "constant", "moving"] = "constant"
+    level: bool = True
+    drift: bool = False
+    ar: tuple[AR, ...] = (AR(order=2), AR(order=1))
+    spline: Spline = Spline()
+    events: bool = True  # used if the data carry any
+    regressors: bool = True  # likewise
+
+    offsets: bool = False
+    learning_shape: bool = False
+    varying_dispersion: bool = False
+    edge_gains: bool = False
+    overnight_decay: bool = False
+    calendar_effects: bool = False
+
+    priors: dict[str, Prior] = Field(default_factory=dict)
+    fixed: Values = Field(default_factory=dict)
+
+    # For simulation, and to compare with a paper. They play no part in a fit.
+    market: Market = Market()
+    values: Values = Field(default_factory=dict)
+    standard_errors: Values = Field(default_factory=dict)
+
+    @field_validator("errors")
+    @classmethod
+    def _family_exists(cls, errors: str) -> str:
+        if errors not in FAMILIES:
+            raise unknown("error family", errors, FAMILIES)
+        return errors
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        if (self.edge_gains or self.overnight_decay) and not self.ar:
+            raise InputError("edge_gains and overnight_decay need at least one AR component.")
+        if self.varying_dispersion and not {"nu", "sigma"} & set(FAMILIES[self.errors].shapes):
+            raise InputError(f"varying_dispersion moves nu, which {self.errors} errors hold at 1.")
+        return self
+
+    @property
+    def asymmetry(self) -> bool:
+        return any(component.asymmetry for component in self.ar)

@@ -1,0 +1,158 @@
+"""Cubic splines as matrices that turn knot heights into a value for every bin."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag
+
+from ..arrays import Floats, Ints
+from ..data.hours import DAY_SECONDS, WEEKDAYS, TradingHours, clock_seconds, clock_text
+from ..errors import InputError
+from .components import Spline
+
+_MINUTE = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """`matrix @ heights` is the spline in each slot: a bin of the day, or of the week."""
+
+    matrix: Floats
+    labels: list[str]
+    knot_slots: Floats
+    slot_labels: list[str]
+    weekday_slots: Ints  # the first slot of each of the seven weekdays
+
+    @property
+    def zero_sum_weights(self) -> Floats:
+        """The papers' w*: heights are valid if their product with it is zero."""
+        return self.matrix.sum(axis=0)
+
+
+def build_basis(spline: Spline, hours: TradingHours) -> Basis:
+    periodic = hours.around_the_clock if spline.periodic is None else spline.periodic
+    knots = _periodic_knots(spline, hours) if periodic else _natural_knots(spline, hours)
+    places, labels = np.array(list(knots.values())), [_label(time) for time in knots]
+    _require_distinct(places, labels, hours)
+    n_bins = hours.bins_per_day
+
+    groups = [""] if spline.period == "day" else _weekday_groups(spline, hours)
+    names = list(dict.fromkeys(groups))
+    days = groups if spline.period == "day" else [WEEKDAYS[day] for day in hours.weekdays]
+    all_places = (n_bins * np.arange(len(groups))[:, None] + places).ravel()
+    if periodic:
+        matrix = _periodic(all_places, n_bins * len(groups))
+    else:
+        matrix = block_diag(*[_natural_day(spline, hours, places)] * len(groups))
+    shared_by_days = np.kron(np.equal.outer(groups, names), np.eye(len(places)))
+
+    # A stray day off the usual week takes the shape of the last usual day before it.
+    day_numbers = np.searchsorted(hours.weekdays, np.arange(7), "right") - 1
+    return Basis(
+        matrix @ shared_by_days,
+        [f"{name} {label}".strip() for name in names for label in labels],
+        np.concatenate([n_bins * groups.index(name) + places for name in names]),
+        [f"{day} {label}".strip() for day in days for label in hours.labels],
+        n_bins * (day_numbers % len(groups)),
+    )
+
+
+def _natural_knots(spline: Spline, hours: TradingHours) -> dict[int, float]:
+    """Clock time to position. Every opening and close at which the spline may jump is a knot."""
+    if spline.knots is None:
+        times = [time for stretch in hours.sessions for time in _rule_of_thumb(*stretch, hours)]
+        if not spline.jump_at_breaks:
+            times = [time for time in times if time not in dict(hours.sessions[1:])]
+    else:
+        stretches = hours.sessions if spline.jump_at_breaks else [(hours.open, hours.close)]
+        times = [_seconds(knot, hours) for knot in spline.knots]
+        for opens, closes in stretches:
+            times += [opens, closes] if closes - opens > hours.step else [opens]
+    return {time: _position(time, hours) for time in sorted(times)}
+
+
+def _rule_of_thumb(opens: int, closes: int, hours: TradingHours) -> list[int]:
+    """A knot every hour and a half at most, and more after the open and before the close."""
+    if closes - opens <= hours.step:
+        return [opens]
+    first, last = opens + 90 * _MINUTE, closes - 30 * _MINUTE
+    n_gaps = max(-((first - last) // (90 * _MINUTE)), 0)
+    wanted = [opens + 30 * _MINUTE, *np.linspace(first, last, n_gaps + 1)]
+    times = [opens]
+    for time in wanted:
+        on_grid = opens + round((time - opens) / hours.step) * hours.step
+        if times[-1] + 2 * hours.step <= on_grid <= closes - hours.step:
+            times.append(on_grid)
+    return [*times, closes]
+
+
+def _periodic_knots(spline: Spline, hours: TradingHours) -> dict[int, float]:
+    if spline.knots is None:
+        every = max(round(60 * _MINUTE / hours.step), min(3, hours.bins_per_day // 2))
+        times = hours.ends[::-every].tolist()
+    else:
+        times = [_seconds(knot, hours) for knot in spline.knots]
+        times = [hours.close if time == hours.open else time for time in times]
+    if len(set(times)) < 2:
+        raise InputError("A periodic spline needs at least two knots.")
+    return {time: _position(time, hours) for time in sorted(times)}
+
+
+def _seconds(knot: str, hours: TradingHours) -> int:
+    time = hours.open + (clock_seconds(knot) - hours.open) % DAY_SECONDS
+    if not any(opens <= time <= closes for opens, closes in hours.sessions):
+        raise InputError(
+            f"The knot at {knot} lies outside the trading hours, {hours.text}. "
+            "Move it, or leave out the knots to have them placed."
+        )
+    return time
+
+
+def _position(time: int, hours: TradingHours) -> float:
+    """As in the papers, a knot sits on the bin that ends at its time, or on an opening bin."""
+    position = float(np.interp(time, hours.ends, np.arange(hours.bins_per_day)))
+    for opens, _ in hours.sessions:
+        if opens <= time < opens + hours.step:
+            return float(hours.starts.searchsorted(opens))
+    return position
+
+
+def _label(time: int) -> str:
+    return "24:00" if time == DAY_SECONDS else clock_text(time)
+
+
+def _require_distinct(places: Floats, labels: list[str], hours: TradingHours) -> None:
+    for i in np.flatnonzero(np.diff(places) < 1):
+        raise InputError(
+            f"The knots at {labels[i]} and {labels[i + 1]} are less than a bin apart with bins of "
+            f"{hours.step} seconds. Drop one, or use shorter bins."
+        )
+
+
+def _weekday_groups(spline: Spline, hours: TradingHours) -> list[str]:
+    names = [WEEKDAYS[day] for day in hours.weekdays]
+    if spline.period == "restricted-week" and len(names) > 3:
+        names[1:-1] = [f"{names[1]}-{names[-2]}"] * (len(names) - 2)
+    return names
+
+
+def _natural_day(spline: Spline, hours: TradingHours, places: Floats) -> Floats:
+    stretches = hours.sessions if spline.jump_at_breaks else hours.sessions[:1]
+    edges = [*hours.starts.searchsorted([opens for opens, _ in stretches]), hours.bins_per_day]
+    pieces = []
+    for begin, end in pairwise(edges):
+        inside = places[(begin <= places) & (places < end)]
+        if len(inside) == 1:
+            pieces.append(np.ones((end - begin, 1)))
+        else:
+            curves = CubicSpline(inside, np.eye(len(inside)), bc_type="natural")
+            pieces.append(curves(np.arange(begin, end)))
+    return block_diag(*pieces)
+
+
+def _periodic(places: Floats, period: int) -> Floats:
+    heights = np.eye(len(places))
+    curves = CubicSpline([*places, places[0] + period], [*heights, heights[0]], bc_type="periodic")
+    return curves(np.arange(period))
