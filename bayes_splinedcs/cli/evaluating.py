@@ -1,0 +1,163 @@
+"""The commands that judge fits, and the one that runs many."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from typer import Argument, Exit, Option
+
+from ..catalog import DEFAULT_MODEL, load_fit
+from ..data import read_volume
+from ..errors import InputError
+from .console import BAD_INPUT, require_converged, show, show_json, tell
+from .drivers import attacher
+from .flags import (
+    AsJson,
+    Cores,
+    DataFile,
+    Drivers,
+    Estimation,
+    FitFile,
+    ModelName,
+    Order,
+    Quiet,
+    Reading,
+    Refits,
+    Rule,
+    listed,
+)
+from .outputs import check_output, model_files
+
+_TESTED_LOSSES = ("dynamic_kl", "static_kl", "mae")
+_MOST_PROBLEMS = 10
+
+
+def backtest(
+    data: DataFile,
+    *,
+    train_days: Annotated[int, Option(min=1, help="Days to fit on. The rest are the test.")],
+    models: Annotated[
+        str, Option(help="Names or TOML files, with commas. The first is the benchmark.")
+    ],
+    out: Annotated[Path, Option(help="The folder for forecasts.csv, daily.csv and scores.csv.")],
+    quiet: Quiet = False,
+    refits: Refits,
+    rule: Rule,
+    estimation: Estimation,
+    cores: Cores = None,
+    drivers: Drivers,
+    reading: Reading,
+) -> None:
+    """Trade models through the days after their sample, and score them."""
+    from ..evaluation.backtest import backtest
+
+    names, attach = listed(models), attacher(**drivers)
+    for table in ("forecasts", "daily", "scores"):
+        check_output(out / f"{table}.csv", data, *model_files(*names), *drivers.values())
+    options = _with_window(refits) | rule | estimation
+    volume = attach(read_volume(data, **reading))
+    result = backtest(volume, names, train_days, cores=cores, progress=not quiet, **options)
+    result.save(out)
+    show(result)
+    if len(names) > 1:
+        tests = {loss: result.diebold_mariano(loss) for loss in _TESTED_LOSSES}
+        benchmark = result.scores.index[0]
+        show(f"\nDiebold-Mariano tests against {benchmark} (negative favours the row's model)")
+        show(pd.concat(tests).to_string(float_format="{:.4g}".format, index_names=False))
+    require_converged(not result.problems)
+
+
+def compare(
+    fits: Annotated[
+        list[Path], Argument(metavar="FIT FIT...", help="Saved fits of the same data.")
+    ],
+    by: Annotated[Literal["bin", "day"], Option(help="What is left out at a time.")] = "bin",
+    as_json: AsJson = False,
+) -> None:
+    """Rank fits by LOO and WAIC."""
+    if len({path.resolve() for path in fits}) < max(len(fits), 2):
+        raise InputError("Give two or more fits to compare, each of them once.")
+    distinct = len({path.stem for path in fits}) == len(fits)
+    labelled = {path.stem if distinct else str(path): load_fit(path) for path in fits}
+    from ..evaluation.comparison import compare
+
+    result = compare(labelled, by=by)
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(result)
+    require_converged(all(fit.converged for fit in labelled.values()))
+
+
+def report(
+    fit: FitFile, out: Annotated[Path, Option(help="The page to write.")] = Path("report.html")
+) -> None:
+    """Write one self-contained HTML page about a fit."""
+    check_output(out, fit)
+    fitted = load_fit(fit)
+    from ..reporting.page import report
+
+    report(fitted, out)
+    show(f"Wrote {out}.")
+    require_converged(fitted.converged)
+
+
+def batch(
+    data: Annotated[
+        list[Path], Argument(metavar="DATA...", help="Files of one or many symbols, or folders.")
+    ],
+    *,
+    model: ModelName = DEFAULT_MODEL,
+    out: Annotated[Path, Option(help="The folder to write to, or to resume.")],
+    task: Annotated[
+        Literal["fit", "forecast", "backtest"], Option(help="What to do with each symbol.")
+    ] = "fit",
+    train_days: Annotated[int | None, Option(min=1, help="Days to fit on in a backtest.")] = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Symbols at once. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    quiet: Quiet = False,
+    estimation: Estimation,
+    order: Order,
+    rule: Rule,
+    refits: Refits,
+    drivers: Drivers,
+    reading: Reading,
+) -> None:
+    """Fit, forecast or backtest many symbols in parallel. Run it again to resume."""
+    from ..evaluation.batch import batch
+
+    check_output(out / "status.csv", *drivers.values())
+    options = reading | estimation | order | rule | _with_window(refits)
+    status = batch(
+        data,
+        model,
+        out,
+        task=task,
+        scheduler=scheduler,
+        workers=workers,
+        prepare=attacher(**drivers),
+        progress=not quiet,
+        train_days=train_days,
+        **options,
+    )
+    troubled = status[status["status"] != "ok"]
+    for row in troubled.head(_MOST_PROBLEMS).itertuples():
+        tell(f"{row.symbol}: {row.status}. {row.message}")
+    if len(troubled) > _MOST_PROBLEMS:
+        tell(f"And {len(troubled) - _MOST_PROBLEMS:,} more.")
+    if doubtful := (status["warnings"] != "").sum():
+        tell(f"Warning: the data of {doubtful:,} symbol(s) deserve a look. See status.csv.")
+    counts = ", ".join(f"{n:,} {name}" for name, n in status["status"].value_counts().items())
+    show(f"{len(status):,} symbol(s): {counts}; {status['resumed'].sum():,} from an earlier run.")
+    show(f"Status: {out / 'status.csv'}")
+    if (status["status"] == "failed").any():
+        raise Exit(BAD_INPUT)
+    require_converged(troubled.empty)
+
+
+def _with_window(refits: dict[str, Any]) -> dict[str, Any]:
+    return {"window": "expanding"} | refits if refits else refits

@@ -1,0 +1,155 @@
+"""The commands that lead from a model to a schedule."""
+
+from pathlib import Path
+from time import perf_counter
+from typing import Annotated, Any
+
+import pandas as pd
+from typer import Option
+
+from ..catalog import DEFAULT_MODEL, _models_folder, list_models, load_fit, load_model
+from ..data import read_volume
+from ..errors import InputError
+from ..evaluation.batch_job import marked_schedule
+from ..forecasting.fitted import Fitted
+from .console import require_converged, show, show_json, tell
+from .drivers import attacher
+from .flags import (
+    AsJson,
+    Cores,
+    DataFile,
+    Drivers,
+    Estimation,
+    FitFile,
+    ModelName,
+    Order,
+    Quiet,
+    Reading,
+    Rule,
+)
+from .outputs import check_output, model_files, write_table
+
+
+def demo(
+    out: Annotated[Path, Option(help="The folder to write to.")] = Path("demo"),
+) -> None:
+    """Fit simulated data, and write a schedule and a report. Needs no file."""
+    check_output(out / "schedule.csv")
+    from .demo import run
+
+    require_converged(run(out))
+
+
+def models() -> None:
+    """List the named models."""
+    names = list_models()
+    width = max(map(len, names))
+    for name in names:
+        lines = (_models_folder() / f"{name}.toml").read_text(encoding="utf-8").splitlines()
+        comment = next((line for line in lines if line.startswith("#")), "")
+        show(f"{name:{width}}  {comment.strip('#: ')}")
+
+
+def fit(
+    data: DataFile,
+    *,
+    model: ModelName = DEFAULT_MODEL,
+    out: Annotated[Path, Option(help="The fit to write, such as fit.nc.")],
+    as_json: AsJson = False,
+    quiet: Quiet = False,
+    estimation: Estimation,
+    cores: Cores = None,
+    drivers: Drivers,
+    reading: Reading,
+) -> None:
+    """Estimate a model, print its summary and save the fit."""
+    chosen, attach = load_model(model), attacher(**drivers)
+    check_output(out, data, *model_files(model), *drivers.values())
+    sample = attach(read_volume(data, **reading))
+    if not quiet:
+        tell(f"Read {str(sample).strip('<>').removeprefix('VolumeData ')}.")
+    began = perf_counter()
+    fitted = chosen.fit(sample, cores=cores, progress=not quiet, **estimation)
+    elapsed = perf_counter() - began
+    fitted.save(out)
+    if as_json:
+        show_json(_facts(fitted, elapsed))
+    else:
+        show(fitted.summary())
+    if not fitted.converged:
+        tell(f"Saved {out}, marked as not converged.")
+    elif not quiet:
+        tell(f"Saved {out}.")
+    require_converged(fitted.converged)
+
+
+def forecast(
+    fit: FitFile,
+    *,
+    out: Annotated[Path, Option(help="The schedule to write.")] = Path("schedule.csv"),
+    update: Annotated[
+        Path | None, Option(metavar="DATA", help="New bars to filter through first.")
+    ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FIT", help="Keep the updated fit here. May be FIT itself.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="Seed of the simulated paths.")] = 0,
+    order: Order,
+    rule: Rule,
+    reading: Reading,
+) -> None:
+    """Write a VWAP schedule for the rest of today, or for the next day after the close."""
+    if update is None and (save or reading):
+        flag = "save" if save else next(iter(reading)).replace("_", "-")
+        raise InputError(f"--{flag} concerns new bars, so it needs --update.")
+    check_output(out, fit, update, save)
+    if save:
+        check_output(save, update)
+    fitted = load_fit(fit)
+    if update:
+        fitted = fitted.update(update, **reading)
+    schedule = marked_schedule(fitted, seed=seed, **order, **rule)
+    simulation = {name: order[name] for name in ("interval", "paths") if name in order}
+    outlook = _outlook(fitted, seed=seed, **simulation)
+    if save:
+        fitted.save(save)
+    write_table(schedule, out)
+    show(outlook)
+    show(_plan(schedule, out))
+    require_converged(fitted.converged)
+
+
+def _facts(fit: Any, elapsed: float) -> dict[str, Any]:
+    """A peer has one estimator, and neither compiles a graph nor samples."""
+    return {
+        "model": fit.model.name,
+        "method": getattr(fit, "method", None),
+        "converged": fit.converged,
+        "problems": fit.problems,
+        "log_likelihood": fit.log_likelihood,
+        "parameters": fit.parameters.to_dict("index"),
+        "seconds": getattr(fit, "seconds", {"compile": 0.0, "optimize": elapsed, "sample": 0.0}),
+        "diagnostics": getattr(fit, "diagnostics", {}),
+    }
+
+
+def _outlook(fit: Fitted, interval: float = 0.9, **simulation: int) -> str:
+    future, volume = fit.data.future(1), fit.remaining_volume(interval, **simulation)
+    span = "the whole day" if future.first[0] else f"from {future.index[0]:%H:%M} to the close"
+    figures = f"mean {_amount(volume['mean'])}"
+    if "median" in volume:
+        figures += (
+            f", median {_amount(volume['median'])}, {100 * interval:g}% interval "
+            f"{_amount(volume['lower'])} to {_amount(volume['upper'])}"
+        )
+    return f"Day: {future.day[0]}, {span}\nRemaining volume: {figures}"
+
+
+def _plan(schedule: pd.DataFrame, out: Path) -> str:
+    order = f"{schedule['shares'].sum():,} shares over " if "shares" in schedule else ""
+    mark = " NOT CONVERGED: see its warning column." if "warning" in schedule else ""
+    return f"Schedule: {order}{len(schedule)} bins from {schedule.index[0]:%H:%M}, in {out}.{mark}"
+
+
+def _amount(volume: float) -> str:
+    return f"{volume:,.0f}" if volume >= 1000 else f"{volume:.4g}"

@@ -1,0 +1,90 @@
+"""The arguments and flags that more than one command takes."""
+
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from ..data import ReadOptions
+from .groups import Flag, Group
+
+DataFile = Annotated[
+    Path, Argument(metavar="DATA", help="Bars or trades: CSV, gzip, zip, Parquet or Excel.")
+]
+FitFile = Annotated[Path, Argument(metavar="FIT", help="A saved fit.")]
+ModelName = Annotated[str, Option(help="A name from `splinedcs models`, or a TOML file.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+
+
+def _reading_flag(option: Field[Any]) -> Flag:
+    kind, text, choices = (option.metadata[key] for key in ("type", "help", "choices"))
+    if choices:  # listed in the text, since a wide column of them would squeeze it
+        return Flag(Literal[choices], f"{text} ({' | '.join(choices)})", metavar="NAME")
+    return Flag(kind, text)
+
+
+_READING = Group("Reading", **{each.name: _reading_flag(each) for each in fields(ReadOptions)})
+
+_DRIVERS = Group(
+    "Events and regressors",
+    events=Flag(Path, "A calendar of events, past and future.", metavar="FILE"),
+    event_category=Flag(str, "The column that groups events.", metavar="COLUMN"),
+    event_keep=Flag(str, "The categories to keep, such as High,Medium."),
+    event_where=Flag(list[str], "A filter on rows, such as currency=EUR,USD. May be repeated."),
+    regressors=Flag(Path, "Numeric columns known ahead, by date or time.", metavar="FILE"),
+)
+
+_ESTIMATION = Group(
+    "Estimation",
+    method=Flag(Literal["ml", "map", "nuts"], "Default: nuts, but map in a backtest."),
+    engine=Flag(Literal["fused", "scan"], "The fast kernel (default), or its definition."),
+    draws=Flag(int, "NUTS draws in each chain.", min=4),
+    tune=Flag(int, "NUTS tuning steps in each chain.", min=1),
+    chains=Flag(int, "NUTS chains.", min=1),
+    target_accept=Flag(float, "Nearer 1, NUTS takes smaller steps.", min=0, max=1),
+    starts=Flag(int, "The least number of points from which the optimiser climbs.", min=1),
+    seed=Flag(int, "The same seed gives the same result.", min=0),
+)
+
+_ORDER = Group(
+    "Schedule",
+    shares=Flag(int, "The size of an order to slice.", min=1),
+    lot=Flag(int, "Slices are multiples of this. Default: 1.", min=1),
+    traded=Flag(int, "Shares of the order that are already done.", min=0),
+    max_participation=Flag(float, "Cap a slice at this fraction of its bin's median volume."),
+    start=Flag(str, "Trade from this time on the exchange's clock, such as 10:00."),
+    end=Flag(str, "Trade until this time."),
+    interval=Flag(float, "The probability within each interval. Default: 0.9."),
+    paths=Flag(int, "How many paths to simulate.", min=1),
+)
+
+_RULE = Group(
+    "Schedule",
+    rule=Flag(Literal["share", "ratio"], "Expected shares, or the ratio of expected volumes."),
+)
+
+_REFITS = Group(
+    "Refits",
+    window=Flag(
+        Literal["fixed", "rolling", "expanding"],
+        "The days to fit on. Default: fixed, or expanding with --refit-every.",
+    ),
+    refit_every=Flag(int, "Days between fits.", min=1),
+)
+
+Reading = Annotated[dict[str, Any], _READING]
+Drivers = Annotated[dict[str, Any], _DRIVERS]
+Estimation = Annotated[dict[str, Any], _ESTIMATION]
+Order = Annotated[dict[str, Any], _ORDER]
+Rule = Annotated[dict[str, Any], _RULE]
+Refits = Annotated[dict[str, Any], _REFITS]
+Cores = Annotated[
+    int | None, Option(min=1, help="NUTS chains at once.", rich_help_panel="Estimation")
+]
+
+
+def listed(text: str) -> list[str]:
+    """The items of a comma-separated flag."""
+    return [item.strip() for item in text.split(",") if item.strip()]

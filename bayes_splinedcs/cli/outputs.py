@@ -1,0 +1,44 @@
+"""Checking where results will go before the work is done, and writing tables there."""
+
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import pandas as pd
+
+from ..catalog import list_models
+from ..errors import InputError
+from ..files import atomic_path
+
+
+def check_output(path: Path, *inputs: object) -> None:
+    """Refuse a path that cannot be written, or that is one of the files among `inputs`."""
+    try:
+        if path.exists() and not path.is_file():
+            kind = "a folder" if path.is_dir() else "not an ordinary file"
+            raise InputError(f"Cannot write {path}: it is {kind}.")
+        if any(_same(path, other) for other in inputs if isinstance(other, Path)):
+            raise InputError(f"Writing {path} would replace a file that this command needs.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def model_files(*names: str) -> list[Path]:
+    """Those of `names` that are a user's TOML files rather than named models."""
+    return [Path(name) for name in names if name not in list_models()]
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write Parquet if the name ends so, and otherwise CSV, compressed as the name says."""
+    with atomic_path(path) as scratch:
+        if path.suffix.lower() == ".parquet":
+            table.to_parquet(scratch)
+        else:
+            table.to_csv(scratch)
+
+
+def _same(one: Path, other: Path) -> bool:
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return one.resolve() == other.resolve()
