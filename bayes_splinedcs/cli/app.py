@@ -10,6 +10,7 @@ from .console import reporting, show
 from .groups import expanded
 
 app = Typer(
+    name="splinedcs",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -9,23 +9,9 @@ from typer import Argument, Exit, Option
 from ..catalog import DEFAULT_MODEL, load_fit
 from ..data import read_volume
 from ..errors import InputError
+from . import flags
 from .console import BAD_INPUT, require_converged, show, show_json, tell
 from .drivers import attacher
-from .flags import (
-    AsJson,
-    Cores,
-    DataFile,
-    Drivers,
-    Estimation,
-    FitFile,
-    ModelName,
-    Order,
-    Quiet,
-    Reading,
-    Refits,
-    Rule,
-    listed,
-)
 from .outputs import check_output, model_files
 
 _TESTED_LOSSES = ("dynamic_kl", "static_kl", "mae")
@@ -33,25 +19,25 @@ _MOST_PROBLEMS = 10
 
 
 def backtest(
-    data: DataFile,
+    data: flags.DataFile,
     *,
     train_days: Annotated[int, Option(min=1, help="Days to fit on. The rest are the test.")],
     models: Annotated[
         str, Option(help="Names or TOML files, with commas. The first is the benchmark.")
     ],
     out: Annotated[Path, Option(help="The folder for forecasts.csv, daily.csv and scores.csv.")],
-    quiet: Quiet = False,
-    refits: Refits,
-    rule: Rule,
-    estimation: Estimation,
-    cores: Cores = None,
-    drivers: Drivers,
-    reading: Reading,
+    quiet: flags.Quiet = False,
+    refits: flags.Refits,
+    rule: flags.Rule,
+    estimation: flags.Estimation,
+    cores: flags.Cores = None,
+    drivers: flags.Drivers,
+    reading: flags.Reading,
 ) -> None:
     """Trade models through the days after their sample, and score them."""
     from ..evaluation.backtest import backtest
 
-    names, attach = listed(models), attacher(**drivers)
+    names, attach = flags.listed(models), attacher(**drivers)
     for table in ("forecasts", "daily", "scores"):
         check_output(out / f"{table}.csv", data, *model_files(*names), *drivers.values())
     options = _with_window(refits) | rule | estimation
@@ -72,7 +58,7 @@ def compare(
         list[Path], Argument(metavar="FIT FIT...", help="Saved fits of the same data.")
     ],
     by: Annotated[Literal["bin", "day"], Option(help="What is left out at a time.")] = "bin",
-    as_json: AsJson = False,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Rank fits by LOO and WAIC."""
     if len({path.resolve() for path in fits}) < max(len(fits), 2):
@@ -90,7 +76,8 @@ def compare(
 
 
 def report(
-    fit: FitFile, out: Annotated[Path, Option(help="The page to write.")] = Path("report.html")
+    fit: flags.FitFile,
+    out: Annotated[Path, Option(help="The page to write.")] = Path("report.html"),
 ) -> None:
     """Write one self-contained HTML page about a fit."""
     check_output(out, fit)
@@ -107,7 +94,7 @@ def batch(
         list[Path], Argument(metavar="DATA...", help="Files of one or many symbols, or folders.")
     ],
     *,
-    model: ModelName = DEFAULT_MODEL,
+    model: flags.ModelName = DEFAULT_MODEL,
     out: Annotated[Path, Option(help="The folder to write to, or to resume.")],
     task: Annotated[
         Literal["fit", "forecast", "backtest"], Option(help="What to do with each symbol.")
@@ -119,13 +106,13 @@ def batch(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    quiet: Quiet = False,
-    estimation: Estimation,
-    order: Order,
-    rule: Rule,
-    refits: Refits,
-    drivers: Drivers,
-    reading: Reading,
+    quiet: flags.Quiet = False,
+    estimation: flags.Estimation,
+    order: flags.Order,
+    rule: flags.Rule,
+    refits: flags.Refits,
+    drivers: flags.Drivers,
+    reading: flags.Reading,
 ) -> None:
     """Fit, forecast or backtest many symbols in parallel. Run it again to resume."""
     from ..evaluation.batch import batch

@@ -12,21 +12,9 @@ from ..data import read_volume
 from ..errors import InputError
 from ..evaluation.batch_job import marked_schedule
 from ..forecasting.fitted import Fitted
+from . import flags
 from .console import require_converged, show, show_json, tell
 from .drivers import attacher
-from .flags import (
-    AsJson,
-    Cores,
-    DataFile,
-    Drivers,
-    Estimation,
-    FitFile,
-    ModelName,
-    Order,
-    Quiet,
-    Reading,
-    Rule,
-)
 from .outputs import check_output, model_files, write_table
 
 
@@ -51,16 +39,16 @@ def models() -> None:
 
 
 def fit(
-    data: DataFile,
+    data: flags.DataFile,
     *,
-    model: ModelName = DEFAULT_MODEL,
+    model: flags.ModelName = DEFAULT_MODEL,
     out: Annotated[Path, Option(help="The fit to write, such as fit.nc.")],
-    as_json: AsJson = False,
-    quiet: Quiet = False,
-    estimation: Estimation,
-    cores: Cores = None,
-    drivers: Drivers,
-    reading: Reading,
+    as_json: flags.AsJson = False,
+    quiet: flags.Quiet = False,
+    estimation: flags.Estimation,
+    cores: flags.Cores = None,
+    drivers: flags.Drivers,
+    reading: flags.Reading,
 ) -> None:
     """Estimate a model, print its summary and save the fit."""
     chosen, attach = load_model(model), attacher(**drivers)
@@ -84,7 +72,7 @@ def fit(
 
 
 def forecast(
-    fit: FitFile,
+    fit: flags.FitFile,
     *,
     out: Annotated[Path, Option(help="The schedule to write.")] = Path("schedule.csv"),
     update: Annotated[
@@ -94,9 +82,9 @@ def forecast(
         Path | None, Option(metavar="FIT", help="Keep the updated fit here. May be FIT itself.")
     ] = None,
     seed: Annotated[int, Option(min=0, help="Seed of the simulated paths.")] = 0,
-    order: Order,
-    rule: Rule,
-    reading: Reading,
+    order: flags.Order,
+    rule: flags.Rule,
+    reading: flags.Reading,
 ) -> None:
     """Write a VWAP schedule for the rest of today, or for the next day after the close."""
     if update is None and (save or reading):

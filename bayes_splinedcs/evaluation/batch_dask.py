@@ -21,6 +21,8 @@ class DaskPool:
                 "A scheduler needs Dask: pip install 'bayes-splinedcs[dask]'."
             ) from None
         try:
+            # A client that is given a malformed address hangs when it is discarded.
+            distributed.comm.get_address_host(address)
             self._client = distributed.Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None

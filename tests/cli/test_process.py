@@ -1,0 +1,42 @@
+"""What only a process of its own can show: its imports, and its answer to a signal."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+COMMAND = ["-m", "bayes_splinedcs.cli"]
+
+
+def packages_imported_by(line):
+    command = [sys.executable, "-X", "importtime", *COMMAND, *line.split()]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    return {row.rpartition("|")[2].strip().partition(".")[0] for row in log.splitlines()}
+
+
+@pytest.mark.parametrize("line", ["--help", "inspect bars.csv"])
+def test_looking_around_loads_no_compiler(splinedcs, line):
+    imported = packages_imported_by(line)
+    assert "typer" in imported
+    assert not imported & {"pymc", "pytensor", "numba", "arviz", "matplotlib", "distributed"}
+
+
+def test_forecast_compiles_no_graph(splinedcs, bars):
+    bars[:-5].to_csv("past.csv")
+    splinedcs("fit past.csv --model static --method map --out fit.nc")
+    imported = packages_imported_by("forecast fit.nc --update bars.csv --shares 100")
+    assert Path("schedule.csv").exists()
+    assert "numba" in imported
+    assert not imported & {"pymc", "pytensor"}
+
+
+def test_an_interrupt_ends_quietly_and_saves_nothing(splinedcs):
+    command = [sys.executable, *COMMAND, "fit", "bars.csv", "--model", "static", "--out", "fit.nc"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr.readline().startswith("Read bars")
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    assert [path.name for path in Path().iterdir()] == ["bars.csv"]
