@@ -20,7 +20,16 @@ _HOMES = {
     "Spline": ".spec.components",
     "Prior": ".spec.priors",
     "ZeroAugmentedGB2": ".distributions.symbolic",
+    "ErrorDistribution": ".distributions.errors",
     "backtest": ".evaluation.backtest",
+    "batch": ".evaluation.batch",
+    "compare": ".evaluation.comparison",
+    "likelihood_ratio": ".evaluation.likelihood_ratio",
+    "pit": ".evaluation.pit",
+    "prior_sensitivity": ".evaluation.sensitivity",
+    "residual_tests": ".evaluation.residuals",
+    "report": ".reporting.page",
+    "plots": ".reporting",
 }
 __all__ = sorted(_HOMES)
 
@@ -28,6 +37,8 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "plots":
+        return import_module(".reporting.plots", __name__)
     return getattr(import_module(_HOMES[name], __name__), name)
 
 

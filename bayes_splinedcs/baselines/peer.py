@@ -17,7 +17,18 @@ from ..forecasting.predictor import Predictor
 from ..forecasting.summary import Summary
 
 # Accepted and ignored, so that one call can fit any model.
-SPLINE_OPTIONS = ("method", "engine", "draws", "tune", "chains", "seed", "progress", "cores")
+SPLINE_OPTIONS = (
+    "method",
+    "engine",
+    "draws",
+    "tune",
+    "chains",
+    "seed",
+    "progress",
+    "cores",
+    "starts",
+    "target_accept",
+)
 
 
 def count_or_all(least: int, most: int) -> BeforeValidator:

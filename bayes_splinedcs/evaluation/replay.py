@@ -46,15 +46,16 @@ def _weights(
     ahead = replace(day, volume=unknown, price=unknown, return_sign=np.zeros(n))
     if rule == "share" and predictor.paths(ahead[:1], 1, 0) is None:
         rule = "ratio"
-    seeds = rng.integers(2**31, size=n).tolist()
+    # One seed for the day lets a predictor reuse its random numbers in every re-plan.
+    seed = int(rng.integers(2**31))
     n_paths = int(np.clip(PATH_BUDGET // n, MIN_PATHS, vwap.DEFAULT_PATHS))
     traded = np.nancumsum(day.volume)
 
-    static = vwap.plan(predictor, ahead, rule, 0.0, vwap.DEFAULT_PATHS, seeds[0])
+    static = vwap.plan(predictor, ahead, rule, 0.0, vwap.DEFAULT_PATHS, seed)
     dynamic, observed = static.copy(), 0
     # The last bin takes whatever is left, and a missing bin brings no reason to plan again.
     for now in (np.flatnonzero(~np.isnan(day.volume[:-2])) + 1).tolist():
         predictor, observed = predictor.observe(day[observed:now]), now
-        plan = vwap.plan(predictor, ahead[now:], rule, traded[now - 1], n_paths, seeds[now])
+        plan = vwap.plan(predictor, ahead[now:], rule, traded[now - 1], n_paths, seed)
         dynamic[now:] = dynamic[now:].sum() * plan
     return static, dynamic

@@ -53,7 +53,7 @@ def beyond_spline(draws: Draws, states: Floats) -> Floats | None:
         memories = states[:, begin : begin + form.n_memories * n_bins]
         learned = memories.reshape(len(states), form.n_memories, n_bins).sum(axis=1)
         extra = extra + learned - learned.mean(axis=1, keepdims=True)
-    return np.tile(extra, len(draws.design.basis.matrix) // n_bins)
+    return np.tile(extra, draws.design.days_in_period)
 
 
 def _components(draws: Draws, bins: Bins, record: Floats) -> dict[str, Floats]:

@@ -10,15 +10,19 @@ from ..arrays import Floats, Tensor
 from ..distributions.families import FAMILIES, Parent
 from ..recursion.coefficients import NUMPY, Named, derive
 from ..spec.design import Design
-from ..spec.parameter import POSITIVE, REAL
+from ..spec.parameter import POSITIVE, REAL, Parameter
+from ..spec.scales import N_SPANS
+
+# The level can hand its work to a slow AR component, so the log of its gain has a long thin tail.
+# A softplus, linear above the typical value and logarithmic below, gives the two parts one width.
+_SOFTPLUS = ("kappa_mu",)
 
 
 class Coordinates:
     """A map from a vector of real numbers to the free parameters.
 
-    Bounded parameters get logs and logits. Then two shears straighten the posterior: the data pin
-    down the spread and the mean of log volume far better than nu and omega, which trade off
-    against xi and zeta along a curve. Shears keep volume, so they add nothing to the Jacobian.
+    Bounded parameters get logs and logits. Then shears and stretches straighten the posterior, by
+    moving along what the data pin down: the mean and spread of log volume, and the average knots.
     """
 
     def __init__(self, design: Design) -> None:
@@ -26,21 +30,25 @@ class Coordinates:
         edges = np.cumsum([0, *(parameter.n_free for parameter in design.free)]).tolist()
         self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
         self.size = edges[-1]
+        self.bounded = np.array([p.bounds != REAL for p in design.free for _ in range(p.n_free)])
 
     @property
     def arrays(self) -> dict[str, Floats]:
         """`Design.arrays`, and where each coordinate starts and how far one unit moves it."""
-        starts, units = [np.zeros(0)], [np.zeros(0)]
-        for parameter in self.design.free:
-            (lower, upper), start = parameter.bounds, parameter.free_start
-            if upper < inf:
-                starts.append(special.logit((start - lower) / (upper - lower)))
-            else:
-                starts.append(np.log(start - lower) if lower > -inf else start)
-            units.append(parameter.free_unit if parameter.bounds == REAL else np.ones(len(start)))
-        return self.design.arrays | {
-            "starts": np.concatenate(starts),
-            "units": np.concatenate(units),
+        free, scales = self.design.free, self.design.scales
+        units = [p.free_unit if p.bounds == REAL else np.ones(p.n_free) for p in free]
+        places = {
+            f"{p.name}_index": np.arange(self.size)[self.slices[p.free_name]]
+            for p in free
+            if p.follows_hours
+        }
+        return (self.design.arrays | places) | {
+            "starts": np.concatenate([[], *map(_start, free)]),
+            "units": np.concatenate([[], *units]),
+            **{f"{p.name}_typical": p.free_start for p in free if p.name in ("omega", *_SOFTPLUS)},
+            "span_levels": scales.levels,
+            "noise": np.array([scales.variance]),
+            "sample_size": np.array([scales.counts.sum()]),
         }
 
     def constrain(self, point: Tensor, arrays: Named, xp: Any = NUMPY) -> tuple[Named, Tensor]:
@@ -48,16 +56,24 @@ class Coordinates:
         shifted = arrays["starts"] + arrays["units"] * point
         free, log_jacobian = {}, 0.0
         for parameter in self.design.free:
-            x, (lower, upper) = shifted[..., self.slices[parameter.free_name]], parameter.bounds
+            place = arrays.get(f"{parameter.name}_index", self.slices[parameter.free_name])
+            x, (lower, upper) = shifted[..., place], parameter.bounds
+            if xp is not NUMPY and not parameter.follows_hours:
+                x = xp.specify_shape(x, parameter.n_free)
             if upper < inf:
-                free[parameter.free_name] = lower + (upper - lower) * xp.sigmoid(x)
-                log_jacobian += (x - 2 * xp.softplus(x)).sum(axis=-1)
+                value, log_slope = lower + (upper - lower) * xp.sigmoid(x), x - 2 * xp.softplus(x)
+            elif parameter.name in _SOFTPLUS:
+                value = lower + arrays[f"{parameter.name}_typical"] * xp.softplus(x)
+                log_slope = -xp.softplus(-x)
             elif lower > -inf:
-                free[parameter.free_name] = lower + xp.exp(x)
-                log_jacobian += x.sum(axis=-1)
+                value, log_slope = lower + xp.exp(x), x
             else:
-                free[parameter.free_name] = x
-        return self._shear(free, arrays, xp, log_jacobian)
+                value, log_slope = x, None
+            free[parameter.free_name] = value
+            if log_slope is not None:
+                log_jacobian += log_slope.sum(axis=-1)
+        log_jacobian += self._straighten_level(free, arrays, xp)
+        return free, log_jacobian + self._straighten_shapes(free, arrays, xp)
 
     def values(self, points: Floats) -> dict[str, Floats]:
         """Every parameter, raw and derived, each of shape (points, size)."""
@@ -71,25 +87,72 @@ class Coordinates:
         }
         return {**derive(self.design, free, arrays), **free}
 
-    def _shear(
-        self, free: dict[str, Tensor], arrays: Named, xp: Any, log_jacobian: Tensor
-    ) -> tuple[Named, Tensor]:
+    def _unbounded(self, name: str) -> bool:
+        parameter = self.design.parameters.get(name)
+        return parameter is not None and parameter.n_free > 0 and parameter.bounds == REAL
+
+    def _straighten_level(self, free: dict[str, Tensor], arrays: Named, xp: Any) -> Tensor:
+        """Undo the funnel of omega and the drift of the knots. Return a log Jacobian.
+
+        Both come from a linear approximation of the filter, in which the level closes the gap
+        between omega and the data at the rate kappa_mu / inertia.
+        """
+        if not self._unbounded("omega") or "kappa_mu" not in free:
+            return 0.0
+        values, noise, n = (
+            derive(self.design, free, arrays, xp),
+            arrays["noise"],
+            arrays["sample_size"],
+        )
+        gain, inertia = free["kappa_mu"], noise
+        for j in range(1, len(self.design.spec.ar) + 1):
+            persistence = values[f"phi_{j}"].sum(axis=-1)[..., None]
+            inertia = inertia + values[f"kappa_eta_{j}"] / (1 - persistence + 1 / n)
+
+        # The first few bins speak of omega directly, and later ones until the level has moved.
+        bins_that_tell = 4 + noise**2 / (2 * inertia * (gain + 2 * inertia / n))
+        stretch, start = (8 / bins_that_tell) ** 0.5, arrays["omega_typical"]
+        free["omega"] = start + (free["omega"] - start) * stretch
+
+        # The first knots lie kappa* times the mean sum of scores from the average ones.
+        if self._unbounded("gamma") and "kappa_star_raw" in free:
+            remaining = n * (1 - (np.arange(N_SPANS) + 0.5) / N_SPANS)
+            gaps = -xp.expm1(-remaining * gain / inertia) * (arrays["span_levels"] - free["omega"])
+            mean_sum = gaps.mean(axis=-1)[..., None] / gain
+            kappa_star = free["kappa_star_raw"] @ arrays["kappa_star_directions"].T
+            free["gamma_raw"] = (
+                free["gamma_raw"] - kappa_star * mean_sum @ arrays["gamma_directions"]
+            )
+        return xp.log(stretch).sum(axis=-1)
+
+    def _straighten_shapes(self, free: dict[str, Tensor], arrays: Named, xp: Any) -> Tensor:
+        """Go from the spread and the mean of log volume to nu and omega. Return a log Jacobian."""
         family, parameters = FAMILIES[self.design.spec.errors], self.design.parameters
         if family.parent == Parent.LOG_NORMAL or "tail_index" in parameters:
-            return free, log_jacobian
+            return 0.0
         shapes: dict[str, Tensor] = dict(family.pinned)
         shapes |= {name: free.get(name, arrays.get(f"{name}_origin")) for name in family.shapes}
 
-        # Rough trigamma and digamma functions are enough, since any shear is valid.
+        # Rough trigamma and digamma functions are enough, since any such map is valid.
         variance = 1 / shapes["xi"] + 0.6 / shapes["xi"] ** 2
         mean = xp.log(shapes["xi"]) - 0.55 / shapes["xi"]
         if family.parent == Parent.GB2:
             variance = variance + 1 / shapes["zeta"] + 0.6 / shapes["zeta"] ** 2
             mean = mean - xp.log(shapes["zeta"]) + 0.55 / shapes["zeta"]
+        log_jacobian = 0.0
         if "nu" in free and parameters["nu"].bounds == POSITIVE:
-            stretch = (variance / 1.3) ** 0.5 + 0 * free["nu"]
+            stretch = xp.zeros_like(free["nu"]) + (variance / 1.3) ** 0.5
             shapes["nu"] = free["nu"] = free["nu"] * stretch
-            log_jacobian = log_jacobian + xp.log(stretch).sum(axis=-1)
-        if "omega" in free and parameters["omega"].bounds == REAL:
+            log_jacobian = xp.log(stretch).sum(axis=-1)
+        if self._unbounded("omega"):
             free["omega"] = free["omega"] - mean / shapes["nu"]
-        return free, log_jacobian
+        return log_jacobian
+
+
+def _start(parameter: Parameter) -> Floats:
+    (lower, upper), start = parameter.bounds, parameter.free_start
+    if upper < inf:
+        return special.logit((start - lower) / (upper - lower))
+    if parameter.name in _SOFTPLUS:
+        return np.log(np.expm1((start - lower) / start))
+    return np.log(start - lower) if lower > -inf else start

@@ -1,23 +1,19 @@
 """The model's log density and gradient, compiled once for each structure."""
 
-from collections.abc import Callable, Hashable
-from functools import cached_property
+from collections.abc import Hashable
 from threading import Lock
-from typing import Any
 
 import numpy as np
-import nutpie
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import ancestors, clone_replace, graph_replace, rewrite_graph
 
-from ..arrays import Floats, Tensor
+from ..arrays import Floats
 from ..data import Bins
 from ..recursion.coefficients import form_of, log_volume_of
 from ..spec.design import Design
 from .coordinates import Coordinates
-from .graph import Engine, build_model, model_data
+from .graph import Engine, build_model, model_data, static_shape
 
 # The weights of the priors and of the Jacobian that turn one graph into each objective.
 WEIGHTS = {"ml": (0.0, 0.0), "map": (1.0, 0.0), "nuts": (1.0, 1.0)}
@@ -55,12 +51,10 @@ class _Graph:
         *priors, likelihood = model.logp([*model.free_RVs, model["volume"]], sum=False)
 
         inputs = {
-            name: model[name].type(name)
-            if name in model.named_vars
-            else pt.tensor(name, shape=(None,) if name == "log_volume" else array.shape)
+            name: pt.tensor(name, dtype=array.dtype, shape=static_shape(design, name, array))
             for name, array in data.items()
         }
-        point = pt.tensor("point", shape=(coordinates.size,))
+        point = pt.dvector("point")
         free, log_jacobian = coordinates.constrain(point, inputs, pt)
         total = likelihood.sum() + inputs["weights"][1] * log_jacobian
         for parameter, prior in zip(design.free, priors, strict=True):
@@ -88,18 +82,15 @@ class _Graph:
 
 
 def _structure(design: Design, engine: Engine, data: dict[str, np.ndarray]) -> Hashable:
-    """All that a graph depends on. Samples that differ only in their data share one."""
-    along_time = ("slot", "position", "first", "fall", "covariates", "log_volume")
-    shapes = {
-        name: array.shape[1:] if name in (*along_time, "seen", "observed_volume") else array.shape
-        for name, array in data.items()
-    }
-    parameters = [
-        (name, p.n_free, p.bounds, p.prior.distribution)
+    """All that a graph depends on. Samples of any length and any hours share one."""
+    shapes = [(name, static_shape(design, name, array)) for name, array in data.items()]
+    priors = [
+        (p.name, p.bounds, p.prior.distribution)
         + (() if p.bounds == p.prior.support else tuple(p.prior.arguments.items()))
-        for name, p in design.parameters.items()
+        for p in design.free
     ]
-    return engine, form_of(design), design.spec.errors, design.spec.ar, *shapes.items(), *parameters
+    form, days = form_of(design)._replace(n_positions=0), design.days_in_period
+    return engine, form, days, design.spec.errors, design.spec.ar, *shapes, *priors
 
 
 _GRAPHS: dict[Hashable, _Graph] = {}

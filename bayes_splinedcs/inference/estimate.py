@@ -19,7 +19,7 @@ from ..spec.design import Design
 from ..spec.specification import Specification
 from . import diagnostics, tables
 from .coordinates import Coordinates
-from .optimise import Mode, find_mode
+from .optimise import Mode, fenced, find_mode
 from .result import Estimation
 
 MIN_DAYS = 3
@@ -64,7 +64,8 @@ def estimate(
         clock.append(perf_counter())
         if design.free:
             with stage("Finding the mode", settings.progress, settings.starts) as report:
-                mode = find_mode(density, _scatter(design), settings.starts, report)
+                objective = fenced(density, coordinates.bounded)
+                mode = find_mode(objective, _scatter(design), settings.starts, report)
             if not np.isfinite(mode.value):
                 raise InputError(
                     "The likelihood is not finite at any starting point. Check the fixed values "
@@ -127,8 +128,9 @@ def _require_enough(design: Design, sample: VolumeData) -> None:
 
 
 def _scatter(design: Design) -> np.ndarray:
-    """How far restarts stray. Optima differ in the dynamics, whose parameters are bounded."""
-    spreads = [np.full(p.n_free, 0.6 if np.isfinite(p.bounds[0]) else 0.05) for p in design.free]
+    """How far restarts stray. Optima differ in the dynamics, so little else is disturbed."""
+    dynamics = ("kappa_mu", "kappa_eta", "kappa_beta", "rho", "pacf", "phi", "decay")
+    spreads = [np.full(p.n_free, 0.6 if p.name.startswith(dynamics) else 0.05) for p in design.free]
     return np.concatenate(spreads)
 
 

@@ -1,5 +1,6 @@
 """The PyMC model: named priors, the recursion, and observed volume."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from math import inf
@@ -46,7 +47,7 @@ def build_model(design: Design, bins: Bins, engine: Engine, **options: Any) -> p
     arrays = model_data(design, bins)
     coords = dict(design.axes.values()) | {"time": bins.index[arrays["seen"]].tz_localize(None)}
     with pm.Model(coords=coords) as model:
-        data = {name: _container(name, array) for name, array in arrays.items()}
+        data = {name: _container(design, name, array) for name, array in arrays.items()}
         free = {
             parameter.free_name: pt.atleast_1d(_prior(design, parameter, data, **options))
             for parameter in design.free
@@ -73,10 +74,20 @@ def build_model(design: Design, bins: Bins, engine: Engine, **options: Any) -> p
     return model
 
 
-def _container(name: str, array: np.ndarray) -> Tensor:
-    """Data whose shape is static, except along time."""
-    along_time = name in (*Series._fields, "seen", "observed_volume")
-    shape = (None, *array.shape[1:]) if along_time else array.shape
+def static_shape(design: Design, name: str, array: np.ndarray) -> tuple[int | None, ...]:
+    """What a graph may assume of an array's shape: nothing that the sample or its hours decide."""
+    if name in (*Series._fields, "seen", "observed_volume", "log_volume", "edge_features"):
+        return (None, *array.shape[1:])
+    owner = design.parameters.get(re.sub("_(origin|directions|index|prior_.*)$", "", name))
+    if name in ("spline_basis", "daily_basis", "starts", "units") or (
+        owner and owner.follows_hours
+    ):
+        return (None,) * array.ndim
+    return array.shape
+
+
+def _container(design: Design, name: str, array: np.ndarray) -> Tensor:
+    shape = static_shape(design, name, array)
     container = pytensor.shared(np.array(array, order="C"), name=name, shape=shape)
     pm.modelcontext(None).register_data_var(container)
     return container
@@ -94,7 +105,9 @@ def _is_whole(parameter: Parameter) -> bool:
 def _prior(design: Design, parameter: Parameter, data: dict[str, Tensor], **options: Any) -> Tensor:
     name, prior, (lower, upper) = parameter.free_name, parameter.prior, parameter.bounds
     dim, start = _dim(design, name), parameter.free_start
-    options |= {"dims": dim, "shape": (parameter.n_free,) if dim else ()}
+    options["dims"] = dim
+    if dim and not parameter.follows_hours:
+        options["shape"] = parameter.n_free
     if prior.distribution == "Uniform" or (prior.distribution == "Flat" and upper < inf):
         variable = pm.Uniform(name, lower, upper, **options)
     elif _is_whole(parameter):

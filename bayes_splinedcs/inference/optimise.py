@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 
 type Objective = Callable[[Floats], tuple[float, Floats]]
 
 TOLERANCE = 1e-4  # the log density that a Newton step may still promise at a mode
 SAME_OPTIMUM = 0.01  # two climbs that end this close in log density agree
+FENCE = 14.0  # a factor of a million from the start
 _FLATTEST = 1e-3  # curvature below this counts as none
 _MAX_ROUNDS = 8
 
@@ -24,6 +25,17 @@ class Mode:
     converged: bool
     starts: int = 1
     agreeing: int = 1  # starts that ended here
+
+
+def fenced(objective: Objective, bounded: Flags) -> Objective:
+    """Stop a log or a logit on its way to infinity, before rounding error can pose as a gain."""
+
+    def within_fence(point: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(point)
+        beyond = bounded * (point - np.clip(point, -FENCE, FENCE))
+        return value - beyond @ beyond, gradient - 2 * beyond
+
+    return within_fence
 
 
 def find_mode(
@@ -41,7 +53,7 @@ def find_mode(
         ends.append(climb(objective, start, max(ends, key=_merit) if ends else None))
         report(len(ends))
         best = max(ends, key=_merit)
-        agreeing = sum(abs(end.value - best.value) < SAME_OPTIMUM for end in ends)
+        agreeing = sum(bool(abs(end.value - best.value) < SAME_OPTIMUM) for end in ends)
         settled = best.converged and agreeing >= min(starts, 2)
         if len(ends) >= (starts if settled else 3 * starts):
             return Mode(best.point, best.value, best.curvature, best.converged, len(ends), agreeing)
@@ -65,12 +77,17 @@ def climb(objective: Objective, point: Floats, earlier: Mode | None = None) -> M
     curvature = earlier.curvature if earlier and usable else _curvature(objective, point)
     for attempt in range(_MAX_ROUNDS):
         # Far from the mode, a flat direction is no reason to take a long step.
+        before = objective(point)[0]
         point = _ascend(objective, point, whitening(curvature, 1.0 if attempt < 2 else 0.01))
         value, gradient = objective(point)
+        if earlier and usable and abs(value - earlier.value) < TOLERANCE:
+            return earlier
         curvature = _curvature(objective, point)
         promised = ((whitening(curvature, _FLATTEST).T @ gradient) ** 2).sum() / 2
         if promised < TOLERANCE and np.linalg.eigvalsh(curvature)[0] > -10 * _FLATTEST:
             return Mode(point, value, curvature, True)
+        if attempt >= 2 and value - before < TOLERANCE / 100:
+            break
     return Mode(point, value, curvature, False)
 
 
@@ -86,13 +103,13 @@ def _ascend(objective: Objective, origin: Floats, root: Floats) -> Floats:
     def loss(z: Floats) -> tuple[float, Floats]:
         value, gradient = _guarded(objective, origin + root @ z)
         # A finite wall makes the line search back off, where an infinite one would end it.
-        if value < baseline - 1e4:
+        if value < baseline - 1e4 or np.abs(root @ z).max() > 4 * FENCE:
             return 1e4, np.zeros_like(z)
         return baseline - value, -root @ gradient
 
     options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-5}
     result = minimize(loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options)
-    return origin + root @ result.x
+    return origin + root @ result.x if result.fun <= 0 and np.isfinite(result.x).all() else origin
 
 
 def _guarded(objective: Objective, point: Floats) -> tuple[float, Floats]:

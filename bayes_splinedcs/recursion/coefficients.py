@@ -23,7 +23,8 @@ type Named = Mapping[str, Tensor]
 # The functions that the code below needs, under the names that `pytensor.tensor` gives them.
 NUMPY = SimpleNamespace(
     **{
-        name: getattr(np, name) for name in ("concatenate", "exp", "log", "log1p", "stack", "zeros")
+        name: getattr(np, name)
+        for name in ("concatenate", "exp", "log", "log1p", "stack", "expm1", "zeros", "zeros_like")
     },
     gammaln=special.gammaln,
     sigmoid=special.expit,
@@ -112,12 +113,8 @@ def coefficients(design: Design, values: Named, arrays: Named, xp: Any = NUMPY) 
 
     base = v["omega"] + along("gamma", "spline_basis")
     if spec.offsets:
-        base = base + _join(
-            xp, [v["offset"]] * (len(design.basis.matrix) // design.hours.bins_per_day)
-        )
-    level = v.get("kappa_mu", zero) * at_edges("edge_load_level") + along(
-        "kappa_star", "spline_basis"
-    )
+        base = base + _join(xp, [v["offset"]] * design.days_in_period)
+    level = v.get("kappa_mu", zero) + along("kappa_star", "spline_basis")
 
     nu = 1 / v["sigma"] if "sigma" in v else v["nu"]
     if spec.varying_dispersion:
@@ -138,23 +135,17 @@ def coefficients(design: Design, values: Named, arrays: Named, xp: Any = NUMPY) 
     for j, component in enumerate(spec.ar, start=1):
         gains.append(v[f"kappa_eta_{j}"] * at_edges(f"edge_gain_{j}"))
         loads.append(at_edges(f"edge_load_{j}"))
-        leading = [v.get(f"kappa_asym_{j}", zero), v.get(f"overnight_{j}", zero + 1)]
+        kept_overnight = v.get("overnight", zero + 1) if j == len(spec.ar) else zero + 1
+        leading = [v.get(f"kappa_asym_{j}", zero), kept_overnight]
         ar.append(_join(xp, [*leading, v[f"phi_{j}"], *[zero] * (form.order - component.order)]))
     memory = []
     if spec.learning_shape:
-        reach = v["reach_near"]
-        gains += [
-            v["kappa_own"] * at_edges("edge_gain_own"),
-            v["kappa_near"] * (1 - reach) / (1 + reach),
-            v["kappa_day"] / form.n_positions,
-        ]
-        memory = [
-            _join(xp, [v["decay_own"], zero]),
-            _join(xp, [v["decay_near"], reach]),
-            _join(xp, [v["decay_day"], zero + 1]),
-        ]
+        # Dividing by the sum of reach ** distance makes kappa_near the gain of a neighbourhood.
+        spread = (1 - v["reach"]) / (1 + v["reach"])
+        gains += [v["kappa_own"] * at_edges("edge_gain_own"), v["kappa_near"] * spread]
+        memory = [_join(xp, [v["decay_own"], zero]), _join(xp, [v["decay_near"], v["reach"]])]
 
-    slots = xp.zeros((len(design.basis.matrix),))
+    slots = xp.zeros_like(base)
     rows = [base, level, nu, log_norm, zero_logit, *gains, *loads]
     effects = [v[name] for name in ("kappa_event", "calendar", "coefficient") if name in v]
     scalars = ("xi", "zeta", "zero_slope", "beta", "kappa_beta", "phi_event")

@@ -20,6 +20,8 @@ _STEPS_WORTH_A_THREAD = 50_000
 def across_cores(task: Callable[[int, int], Any], n_items: int, steps_each: int) -> None:
     """Call `task(begin, end)` on ranges that cover `n_items`, in threads if that pays."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if (limit := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+        cores = min(cores or 1, int(limit))
     n_threads = min(cores or 1, n_items, n_items * steps_each // _STEPS_WORTH_A_THREAD)
     if n_threads <= 1:
         task(0, n_items)

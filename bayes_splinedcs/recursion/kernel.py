@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..distributions.families import Parent
+from .elementary import log, sigmoid_of_minus
 from .jit import inlined
 from .layout import (
     ASYMMETRY,
@@ -56,7 +57,7 @@ def load_column(form: Form, component: int) -> int:
 
 @inlined
 def softplus(x: float) -> float:
-    return x if x > 37 else math.log(1 + math.exp(x))
+    return x if x > 37 else -log(sigmoid_of_minus(x))
 
 
 @inlined
@@ -134,17 +135,16 @@ def measure(
     nu, xi, zeta = c.table[slot, NU], c.scalars[XI], c.scalars[ZETA]
     if log_volume == -math.inf:
         logit = zero_logit(form, c, slot, log_scale)
-        p_zero = 1 / (1 + math.exp(-logit))
+        p_zero = sigmoid_of_minus(-logit)
         score = -nu * xi if form.zeros == LOWEST else c.scalars[ZERO_SLOPE] * (1 - p_zero)
         return -softplus(-logit), score, 0.0, 0.0, p_zero
 
-    z = nu * (log_volume - log_scale)
+    z = nu * log_volume - nu * log_scale
     soft = p_zero = 0.0
     if form.parent == GB2:
-        denominator = 1 + math.exp(z)
-        link = 1 / denominator
+        link = sigmoid_of_minus(z)
         score = nu * zeta - nu * (xi + zeta) * link
-        soft = z if z > 37 else math.log(denominator)
+        soft = z if z > 37 else -log(link)
         kernel = xi * z - (xi + zeta) * soft
     elif form.parent == GENERALISED_GAMMA:
         link = math.exp(z)
@@ -154,7 +154,7 @@ def measure(
         link, score, kernel = z, nu * z, -z * z / 2
     if form.zeros == MOVING:
         logit = zero_logit(form, c, slot, log_scale)
-        p_zero = 1 / (1 + math.exp(-logit))
+        p_zero = sigmoid_of_minus(-logit)
         score -= c.scalars[ZERO_SLOPE] * p_zero
         kernel -= softplus(logit)
     return c.table[slot, LOG_NORM] + kernel - log_volume, score, link, soft, p_zero
@@ -166,27 +166,58 @@ def asymmetric_push(c: Coefficients, slot: int, fall: float, score: float) -> fl
 
 
 @inlined
-def absorb(
-    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
-) -> None:
-    """Move the state past bin t, given its score and its asymmetric push."""
-    slot = np.uint64(series.slot[t])
-    for m in range(form.n_memories):
-        today = memory_start(form, m + form.n_memories)
-        state[today + series.position[t]] += c.table[slot, GAIN + form.n_ar + m] * score
+def carry(form: Form, c: Coefficients, state: Floats) -> None:
+    """Move the state past a bin whose score is zero."""
     if form.drift:
         state[DRIFT] += state[SLOPE] + c.scalars[BETA]
-        state[SLOPE] += c.scalars[KAPPA_BETA] * score
-    state[SCORE_SUM] += score
     for j in range(form.n_ar):
         eta = ETA + j * form.order
         carried = c.ar[j, PHI] * state[eta]
         for lag in range(form.order - 1, 0, -1):
             carried += c.ar[j, PHI + lag] * state[eta + lag]
             state[eta + lag] = state[eta + lag - 1]
+        state[eta] = carried
+
+
+@inlined
+def kick(
+    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
+) -> None:
+    """After `carry`, add what bin t's score and asymmetric push do."""
+    slot = np.uint64(series.slot[t])
+    for m in range(form.n_memories):
+        today = memory_start(form, m + form.n_memories)
+        state[today + series.position[t]] += c.table[slot, GAIN + form.n_ar + m] * score
+    if form.drift:
+        state[SLOPE] += c.scalars[KAPPA_BETA] * score
+    state[SCORE_SUM] += score
+    for j in range(form.n_ar):
+        state[ETA + j * form.order] += c.table[slot, GAIN + j] * score
         if form.asymmetry:
-            carried += c.ar[j, ASYMMETRY] * push
-        state[eta] = carried + c.table[slot, GAIN + j] * score
+            state[ETA + j * form.order] += c.ar[j, ASYMMETRY] * push
+
+
+@inlined
+def absorb(
+    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
+) -> None:
+    """Move the state past bin t."""
+    carry(form, c, state)
+    kick(form, c, series, t, score, push, state)
+
+
+@inlined
+def _kicked(
+    form: Form, c: Coefficients, before: int, slot: int, score: float, push: float, log_scale: float
+) -> float:
+    """`log_scale` in `slot` once the kick of the bin before, in the same day, is added."""
+    impact = c.table[slot, LEVEL]
+    for j in range(form.n_ar):
+        load = c.table[slot, load_column(form, j)]
+        impact += load * c.table[before, GAIN + j]
+        if form.asymmetry:
+            log_scale += load * c.ar[j, ASYMMETRY] * push
+    return log_scale + impact * score
 
 
 @inlined
@@ -200,15 +231,23 @@ def forward(
     tape: Floats,
     evenings: Floats,
 ) -> None:
-    """Filter, recording each bin on `tape` and the state before each night in `evenings`."""
-    night = 0
+    """Filter, recording each bin on `tape` and the state before each night in `evenings`.
+
+    Each bin has to wait for the last one's score. To keep that wait short, the score goes straight
+    into the next log scale, and the state takes its kick one bin late, off the critical path.
+    """
+    night, before, score, push = 0, np.uint64(0), 0.0, 0.0
     for t in range(len(log_volume)):
         if form.overnight and series.first[t]:
+            kick(form, c, series, before, score, push, state)
+            score = push = 0.0
             for i in range(len(state)):
                 evenings[night, i] = state[i]
             night += 1
         slot = np.uint64(series.slot[t])
-        log_scale = predict(form, c, series, t, state)
+        unkicked = predict(form, c, series, t, state)
+        log_scale = _kicked(form, c, np.uint64(series.slot[before]), slot, score, push, unkicked)
+        kick(form, c, series, before, score, push, state)
         log_likelihood[t], score, link, soft, p_zero = measure(
             form, c, slot, log_volume[t], log_scale
         )
@@ -217,4 +256,5 @@ def forward(
         tape[t, TAPED_SUM], tape[t, TAPED_EVENT] = state[SCORE_SUM], state[EVENT]
         for i in range(form.n_ar * form.order):
             tape[t, LAGS + i] = state[ETA + i]
-        absorb(form, c, series, t, score, asymmetric_push(c, slot, series.fall[t], score), state)
+        before, push = np.uint64(t), asymmetric_push(c, slot, series.fall[t], score)
+        carry(form, c, state)

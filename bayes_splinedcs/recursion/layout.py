@@ -26,12 +26,12 @@ class Form(NamedTuple):
     n_ar: int
     order: int  # the longest; shorter components are padded with zeros
     n_memories: int
-    n_positions: int  # length of each memory of the shape
     n_events: int
     n_regressors: int
     drift: bool
     asymmetry: bool
     overnight: bool  # whether anything happens to the state between days
+    n_positions: int = 0  # length of each memory; compiled code reads it off the data instead
 
 
 class Coefficients(NamedTuple):

@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numba import njit
+from numba import carray, njit
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from ..arrays import Floats, Tensor
 from .adjoint import backward
-from .jit import KERNEL_HASH
+from .jit import KERNEL_HASH, STACK_SIZE, constant_form, stack_room
 from .kernel import LAGS, forward, memory_start
 from .layout import Coefficients, Form, Series
 
 _N_COEFFICIENTS = len(Coefficients._fields)
+_POSITION = _N_COEFFICIENTS + Series._fields.index("position")
 
 
 def log_likelihood(form: Form, c: Coefficients, series: Series, log_volume: Tensor) -> Tensor:
     """Each bin's log-likelihood given the bins before it; 0 where it is missing."""
-    return Filter(form)(*c, *series, log_volume)[0]
+    return Filter(form._replace(n_positions=0))(*c, *series, log_volume)[0]
 
 
 @njit(forceinline=True)
@@ -37,9 +38,20 @@ def _unpack(inputs: Any) -> Any:
 
 
 @njit(forceinline=True)
+def _blank_state(form: Form, room: Any) -> Floats:
+    size = memory_start(form, 2 * form.n_memories)
+    if form.n_memories or size > STACK_SIZE:
+        return np.zeros(size)
+    state = carray(room, size)
+    for i in range(size):
+        state[i] = 0.0
+    return state
+
+
+@njit(forceinline=True)
 def _filter(form: Form, inputs: Any) -> tuple[Floats, Floats, Floats]:
     c, series, log_volume = _unpack(inputs)
-    state = np.zeros(memory_start(form, 2 * form.n_memories))
+    state = _blank_state(form, stack_room())
     pointwise = np.empty(len(log_volume))
     tape = np.empty((len(log_volume), LAGS + form.n_ar * form.order))
     evenings = np.empty((series.first.sum() if form.overnight else 0, len(state)))
@@ -58,7 +70,7 @@ def _adjoint(form: Form, inputs: Any) -> tuple[Floats, ...]:
         np.zeros(c.effects.shape),
         np.zeros(c.scalars.shape),
     )
-    bar = np.zeros(memory_start(form, 2 * form.n_memories))
+    bar = _blank_state(form, stack_room())
     backward(form, c, series, log_volume, tape, evenings, inputs[13], bar, d)
     return d.table, d.ar, d.memory, d.effects, d.scalars
 
@@ -72,7 +84,8 @@ class _KernelOp(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
         # Copies give every caller the same array types, so this compiles once.
-        results = type(self).kernel(self.form, tuple(np.array(x, order="C") for x in inputs))
+        form = self.form._replace(n_positions=int(inputs[_POSITION].max()) + 1)
+        results = type(self).kernel(form, tuple(np.array(x, order="C") for x in inputs))
         for output, result in zip(outputs, results, strict=True):
             output[0] = result
 
@@ -110,10 +123,14 @@ class Adjoint(_KernelOp):
 
 @register_funcify_and_cache_key(_KernelOp)
 def _specialise(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Callable[..., Any], str]:
-    form, kernel = op.form, type(op).kernel
+    form, stand_in, kernel = op.form, constant_form(op.form), type(op).kernel
+    # glibc hands freed memory back unless it has seen a larger block, and the page faults for a
+    # new tape would then cost as much as the filter. Freeing one block of 30 MB raises that bar.
+    np.empty(30 << 20, np.uint8)
+    has_memories = form.n_memories > 0
 
     @numba_njit(fastmath=False)
     def specialised(*inputs: Any) -> Any:
-        return kernel(form, inputs)
+        return kernel(stand_in(inputs[_POSITION].max() + 1 if has_memories else 0), inputs)
 
     return specialised, f"{type(op).__name__}{tuple(form)}{KERNEL_HASH}"

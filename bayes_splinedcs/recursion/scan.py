@@ -131,11 +131,13 @@ def _run(
             lags += [newest, *eta[:-1]]
         if form.n_memories:
             gains = pt.stack([now[row] for row in range(at.GAIN + form.n_ar, loads)])
-            nearby = _neighbourhood(form, memory, now["position"])
+            nearby = _neighbourhood(memory, today.shape[1], now["position"])
             memories = [shape, today + gains[:, None] * nearby * score]
         return [pt.stack([*state.values(), *lags]), *memories]
 
-    blank_memories = [pt.zeros((form.n_memories, form.n_positions))] * 2 if form.n_memories else []
+    blank_memories = (
+        [pt.zeros((form.n_memories, series.position.max() + 1))] * 2 if form.n_memories else []
+    )
     states = pytensor.scan(
         step,
         sequences=list(sequences.values()),
@@ -160,7 +162,7 @@ def _score(
     return pt.switch(is_missing, 0.0, score)
 
 
-def _neighbourhood(form: Form, memory: Tensor, position: Tensor) -> Tensor:
+def _neighbourhood(memory: Tensor, n_positions: Tensor, position: Tensor) -> Tensor:
     """How much of a score at `position` reaches each bin of each memory: reach ** distance."""
-    distance = pt.abs(pt.arange(form.n_positions) - position)
+    distance = pt.abs(pt.arange(n_positions) - position)
     return pt.switch(distance > 0, memory[:, at.REACH, None] ** pt.maximum(distance, 1), 1.0)

@@ -1,7 +1,7 @@
 """The components beyond the papers: their parameters, and the features of the day they act on."""
 
 from collections.abc import Iterator
-from math import log
+from math import exp, log
 
 import numpy as np
 
@@ -9,89 +9,114 @@ from ..arrays import Flags, Floats
 from ..data import Bins, TradingHours
 from .defaults import log_normal, logit_normal, normal
 from .parameter import Parameter
-from .priors import Prior
 from .scales import Scales
 from .specification import Specification
 from .splines import Basis
 
 EDGES = ["open", "morning", "afternoon", "close"]
-MEMORIES = ["own", "near", "day"]
-CALENDAR_EFFECTS = [
-    f"{day} {part}" for day in ("month end", "expiry", "half day") for part in ("level", "close")
-]
+MEMORIES = ["own", "near"]
 MIN_ZEROS_TO_MOVE = 20
+# Each calendar effect, with its prior standard deviation in log volume.
+CALENDAR_EFFECTS = {
+    "month end level": 0.1,
+    "month end close": 0.4,
+    "expiry level": 0.1,
+    "expiry close": 0.4,
+    "half day level": 0.3,
+    "half day close": 0.4,
+    **{
+        f"{day} {part}": 0.08 for day in ("Monday", "Friday") for part in ("level", "close", "tilt")
+    },
+    "weekend level": 0.3,
+    "weekend tilt": 0.08,
+}
 
 
 def edge_features(hours: TradingHours) -> Floats:
-    """One column for each of EDGES."""
-    position = np.arange(hours.bins_per_day)
-    time = position / (hours.bins_per_day - 1)
-    return np.column_stack(
-        [position == 0, np.exp(-time / 0.15), np.exp((time - 1) / 0.15), position == position[-1]]
-    ).astype(float)
+    """A column for each of EDGES: the first bin, the hour or so after it, and their mirrors."""
+    time = np.linspace(0, 1, hours.bins_per_day)
+    first, morning = time == 0, np.exp(-time / 0.15)
+    return np.column_stack([first, morning, morning[::-1], first[::-1]])
 
 
-def auction_bins(hours: TradingHours) -> Flags:
-    """The first and last bin of each stretch of trading."""
-    return np.isin(hours.starts, hours.sessions) | np.isin(hours.ends, hours.sessions)
-
-
-def calendar_features(bins: Bins) -> Floats:
-    days = (bins.month_end, bins.expiry, bins.half_day)
-    return np.column_stack([part for day in days for part in (day, day & bins.last)])
+def calendar_features(bins: Bins, hours: TradingHours) -> Floats:
+    weekday = bins.weekday
+    days = {
+        "month end": bins.month_end,
+        "expiry": bins.expiry,
+        "half day": bins.half_day,
+        "Monday": weekday == 0,
+        "Friday": weekday == 4,
+        "weekend": weekday > 4,
+    }
+    tilt = 2 * bins.position / (hours.bins_per_day - 1) - 1
+    parts = {"level": 1.0, "close": bins.last, "tilt": tilt}
+    features = np.empty((len(bins), len(CALENDAR_EFFECTS)))
+    for column, effect in enumerate(CALENDAR_EFFECTS):
+        day, part = effect.rsplit(maxsplit=1)
+        features[:, column] = days[day] * parts[part]
+    return features
 
 
 def offsets(scales: Scales, daily: Basis, hours: TradingHours) -> Iterator[Parameter]:
-    sigma = scales.offset_scales(daily.matrix, auction_bins(hours), hours.starts % 1800 == 0)
-    prior = Prior("Normal", mu=0.0, sigma=tuple(sigma))
-    yield Parameter("offset", prior, 0.0, unit=0.1, dim="bin", labels=hours.labels, shrinkage=True)
+    sigma = scales.offset_scales(daily.matrix, _auction_bins(hours), hours.starts % 1800 == 0)
+    yield normal("offset", tuple(sigma), dim="bin", labels=hours.labels, shrinkage=True)
 
 
 def learning_shape(scales: Scales, hours: TradingHours) -> Iterator[Parameter]:
-    n = hours.bins_per_day
-    yield log_normal("kappa_own", 0.02 * scales.variance, 0.7)
+    """Two memories of past days' scores: a bin's own, and its neighbourhood's."""
+    # The priors are firm because a sample that looks stable says little of shifts to come.
+    per_bin = min(1.0, 39 / hours.bins_per_day)
+    yield log_normal("kappa_own", 0.015 * per_bin * scales.variance, 0.35)
     yield logit_normal("decay_own", 0.97, 0.7)
-    yield log_normal("kappa_near", 0.04 * scales.variance, 0.7)
+    yield _at_edges("edge_gain_own", 0.5, (0.3, 0.0, 0.0, 0.7))
+    yield log_normal("kappa_near", 0.03 * scales.variance, 0.4)
     yield logit_normal("decay_near", 0.93, 0.7)
-    yield logit_normal("reach_near", np.exp(-12 / n), 0.5)
-    yield log_normal("kappa_day", 0.1 * scales.variance, 0.7)
-    yield logit_normal("decay_day", 0.6, 0.7)
-    yield normal("edge_gain_own", 0.7, dim="edge", labels=EDGES)
+    yield logit_normal("reach", exp(-12 / hours.bins_per_day), 0.5)
 
 
 def varying_dispersion(daily: Basis) -> Iterator[Parameter]:
-    knots = {"dim": "daily_knot", "labels": daily.labels, "zero_sum": daily.zero_sum_weights}
-    yield normal("dispersion", 0.2, shrinkage=True, **knots)
-    yield normal("edge_dispersion", 0.3, dim="edge", labels=EDGES, shrinkage=True)
+    yield _through_the_day("dispersion", 0.15, daily)
+    yield _at_edges("edge_dispersion", 0.25)
 
 
 def edge_gains(spec: Specification) -> Iterator[Parameter]:
+    """The morning says more about the day than other hours do, and the close follows it less."""
     for j in range(1, len(spec.ar) + 1):
-        yield normal(f"edge_gain_{j}", 0.5, dim="edge", labels=EDGES)
-        yield normal(f"edge_load_{j}", 0.3, dim="edge", labels=EDGES)
-    yield normal("edge_load_level", 0.1, dim="edge", labels=EDGES)
+        yield _at_edges(f"edge_gain_{j}", 0.4, (0.3, 0.4, -0.3, -0.2) if j == 1 else 0.0)
+        yield _at_edges(f"edge_load_{j}", 0.2, (0.0, 0.0, -0.25, -0.2) if j == 1 else 0.0)
 
 
-def overnight_decay(spec: Specification) -> Iterator[Parameter]:
-    for j in range(1, len(spec.ar) + 1):
-        yield logit_normal(f"overnight_{j}", 0.5, 1.0)
+def overnight_decay() -> Iterator[Parameter]:
+    yield logit_normal("overnight", 0.5, 1.0)
 
 
 def moving_zeros(scales: Scales, daily: Basis) -> Iterator[Parameter]:
     yield normal("zero_logit", 2.0, log(scales.zero_share / (1 - scales.zero_share)), unit=1.0)
     yield normal("zero_slope", 1.5, -1.5, unit=1.0)
-    knots = {"dim": "daily_knot", "labels": daily.labels, "zero_sum": daily.zero_sum_weights}
-    yield normal("zero_shape", 0.7, shrinkage=True, **knots)
+    yield _through_the_day("zero_shape", 0.7, daily)
 
 
 def calendar_effects() -> Iterator[Parameter]:
-    prior = Prior("Normal", mu=0.0, sigma=(0.1, 0.4, 0.1, 0.4, 0.3, 0.4))
-    details = {"dim": "calendar_effect", "labels": CALENDAR_EFFECTS}
-    yield Parameter("calendar", prior, 0.0, unit=0.3, shrinkage=True, **details)  # type: ignore[arg-type]
+    sigma, labels = tuple(CALENDAR_EFFECTS.values()), list(CALENDAR_EFFECTS)
+    yield normal("calendar", sigma, dim="calendar_effect", labels=labels, shrinkage=True)
 
 
 def regressors(sizes: dict[str, float]) -> Iterator[Parameter]:
     """A regressor's prior lets its largest value move log volume by about 1."""
     sigma = tuple(1 / (size or 1.0) for size in sizes.values())
-    prior = Prior("Normal", mu=0.0, sigma=sigma)
-    yield Parameter("coefficient", prior, 0.0, unit=sigma, dim="regressor", labels=list(sizes))
+    yield normal("coefficient", sigma, dim="regressor", labels=list(sizes))
+
+
+def _at_edges(name: str, sigma: float, mu: float | tuple[float, ...] = 0.0) -> Parameter:
+    return normal(name, sigma, mu, dim="edge", labels=EDGES, shrinkage=True)
+
+
+def _through_the_day(name: str, sigma: float, daily: Basis) -> Parameter:
+    knots = {"dim": "daily_knot", "labels": daily.labels, "zero_sum": daily.zero_sum_weights}
+    return normal(name, sigma, shrinkage=True, **knots)
+
+
+def _auction_bins(hours: TradingHours) -> Flags:
+    """The first and last bin of each stretch of trading."""
+    return np.isin(hours.starts, hours.sessions) | np.isin(hours.ends, hours.sessions)

@@ -6,6 +6,7 @@ surprise in log volume. Priors on gains are stated as that fraction, which is al
 
 from collections.abc import Iterator
 from math import log, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from .specification import Specification
 from .splines import Basis
 
 
-def normal(name: str, sigma: float, mu: float = 0.0, **details: object) -> Parameter:
-    settings: dict = {"start": mu, "unit": sigma, **details}
+def normal(name: str, sigma: Any, mu: Any = 0.0, **details: Any) -> Parameter:
+    settings = {"start": mu, "unit": sigma, **details}
     return Parameter(name, Prior("Normal", mu=mu, sigma=sigma), **settings)
 
 
@@ -42,7 +43,10 @@ def level_and_spline(
     if spec.spline.dynamic:
         yield normal("kappa_star", 0.006 * variance, **knots)
     if spec.level:
-        yield log_normal("kappa_mu", 0.008 * variance, 0.8)
+        # A light right tail keeps the level slow. Otherwise it vies with the first AR component
+        # for the same work, and the posterior has two modes.
+        prior = Prior("Gamma", alpha=2.5, beta=1 / (0.003 * variance))
+        yield Parameter("kappa_mu", prior, 0.007 * variance, POSITIVE)
     if spec.drift:
         days_per_bin = 1 / hours.bins_per_day
         yield normal("beta", 0.003 * days_per_bin)

@@ -39,11 +39,17 @@ class Design:
 
     @property
     def free(self) -> list[Parameter]:
-        return [parameter for parameter in self.parameters.values() if parameter.n_free]
+        """Those of a known size come first, so that they lie at the same place for all hours."""
+        free = [parameter for parameter in self.parameters.values() if parameter.n_free]
+        return sorted(free, key=lambda parameter: parameter.follows_hours)
 
     @property
     def n_free(self) -> int:
         return sum(parameter.n_free for parameter in self.free)
+
+    @property
+    def days_in_period(self) -> int:
+        return len(self.basis.matrix) // self.hours.bins_per_day
 
     @cached_property
     def arrays(self) -> dict[str, Floats]:
@@ -88,7 +94,7 @@ class Design:
         """Event indicators, then calendar features, then the user's regressors."""
         parts = [bins.events[:, : len(self.events)]]
         if self.spec.calendar_effects:
-            parts.append(adaptive.calendar_features(bins))
+            parts.append(adaptive.calendar_features(bins, self.hours))
         parts.append(bins.regressors[:, : len(self.regressors)])
         return np.concatenate(parts, axis=1, dtype=float)
 

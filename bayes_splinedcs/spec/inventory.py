@@ -46,7 +46,7 @@ def default_parameters(spec: Specification, on: Setting) -> Iterator[Parameter]:
     if spec.edge_gains:
         yield from adaptive.edge_gains(spec)
     if spec.overnight_decay:
-        yield from adaptive.overnight_decay(spec)
+        yield from adaptive.overnight_decay()
     if spec.varying_dispersion:
         yield from adaptive.varying_dispersion(on.daily)
     if spec.calendar_effects:

@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..data import Bins, TradingHours
 
+N_SPANS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Scales:
@@ -20,6 +22,7 @@ class Scales:
     variance: float  # of what the fit leaves
     profile: Floats  # the effect of each bin
     counts: Floats  # how many days saw trades in each bin
+    levels: Floats  # mean log volume less the profile, in each of a few equal spans
     n_zeros: int
     zero_share: float
     flat_share: float  # of bins whose price did not change
@@ -40,12 +43,14 @@ class Scales:
         squares = ((log_volume - levels[day] - profile[position]) ** 2).sum()
         freedom = max(len(day) - len(levels) - np.count_nonzero(counts) + 1, 1)
         n_zeros, seen = int((bins.volume == 0).sum()), ~np.isnan(bins.volume)
+        spans = np.array_split(log_volume - profile[position] + profile[position].mean(), N_SPANS)
         return cls(
             centre=log_volume.mean(),
             opening_level=levels[:3].mean(),
             variance=max(squares / freedom, cls.LEAST_VARIANCE),
             profile=profile,
             counts=counts,
+            levels=np.array([span.mean() if len(span) else levels.mean() for span in spans]),
             n_zeros=n_zeros,
             zero_share=(n_zeros + 0.5) / (seen.sum() + 1),
             flat_share=float((bins.return_sign[seen] == 0).mean()),
@@ -56,7 +61,8 @@ class Scales:
         """A liquid stock with a U-shaped day, for a grid that has no volume yet."""
         time = np.linspace(-1, 1, hours.bins_per_day)
         profile = 0.4 * np.cos(np.pi * time) if hours.around_the_clock else time**2 - 1 / 3
-        return cls(10.0, 10.0, 0.25, profile, np.full(len(time), 60.0), 0, 0.001, 0.0)
+        counts, levels = np.full(len(time), 60.0), np.full(N_SPANS, 10.0)
+        return cls(10.0, 10.0, 0.25, profile, counts, levels, 0, 0.001, 0.0)
 
     def smooth(self, basis: Floats, skip: Flags | None = None) -> Floats:
         """Coefficients of the columns of `basis` that come closest to the profile."""

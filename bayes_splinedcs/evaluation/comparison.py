@@ -1,0 +1,142 @@
+"""Which of several fits predicts best, and whether the data can tell."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..forecasting.fitted import Fitted
+from ..inference.fit import Fit
+from . import criteria
+from .importance import MAX_PARETO_K
+
+# A difference counts if it is this many standard errors, and no smaller than this. Below about 4,
+# the standard error of a difference is itself unreliable.
+_STANDARD_ERRORS, _LEAST_DIFFERENCE = 2.0, 4.0
+_MAX_P_WAIC = 0.4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of `compare`. Higher criteria are better, and `table` has the best fit first.
+
+    For each criterion it has the total, its gap to the first row (`_diff`) and that gap's standard
+    error (`_dse`). `best` is None when the data cannot tell the first fit from every other.
+    """
+
+    table: pd.DataFrame
+    criterion: str
+    best: str | None
+    verdict: str
+    warnings: tuple[str, ...]
+    pointwise: dict[str, pd.DataFrame]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "best": self.best,
+            "criterion": self.criterion,
+            "warnings": list(self.warnings),
+            "models": self.table.to_dict("index"),
+        }
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format=lambda value: f"{value:,.1f}")
+        return "\n".join([self.verdict, *(f"Warning: {w}" for w in self.warnings), "", table])
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    by: criteria.Unit = "bin",
+    *,
+    future_days: int | None = None,
+    **fit_options: Any,
+) -> Comparison:
+    """Compare NUTS fits of the same data by PSIS-LOO and WAIC, leaving out a bin or a day.
+
+    A bin that is left out still drives later states, so these measure one-step fit. For the strict
+    test give `future_days`: each of that many last days is then predicted from earlier days
+    alone, with refits that take `fit_options`, and the verdict rests on that.
+    """
+    labelled = dict(fits) if isinstance(fits, Mapping) else {fit.model.name: fit for fit in fits}
+    if len(labelled) < max(len(fits), 2):
+        raise InputError("Give two or more fits with different model names, or a dict of them.")
+    if fit_options and future_days is None:
+        raise InputError(f"{', '.join(fit_options)} applies only with future_days.")
+    require_same_data(labelled)
+    pointwise = {label: criteria.pointwise(fit, by) for label, fit in labelled.items()}
+    scores = {"loo": pointwise, "waic": pointwise}
+    if future_days is not None:
+        scores["lfo"] = {
+            label: criteria.leave_future_out(fit, future_days, **fit_options)
+            for label, fit in labelled.items()
+        }
+    criterion = "lfo" if "lfo" in scores else "loo"
+    order = sorted(labelled, key=lambda label: -scores[criterion][label][criterion].sum())
+    table = pd.concat([_totals(name, scores[name], order) for name in scores], axis=1)
+    table["p_loo"] = [pointwise[label]["p_loo"].sum() for label in order]
+    table["high_k"] = [int((pointwise[label]["pareto_k"] > MAX_PARETO_K).sum()) for label in order]
+
+    best, verdict = _verdict(table, criterion)
+    notes = _warnings(labelled, scores, table, by)
+    if not all(fit.converged for fit in labelled.values()):
+        verdict = f"Not reliable, because a fit did not converge. {verdict}"
+    return Comparison(table, criterion, best, verdict, tuple(notes), scores[criterion])
+
+
+def require_same_data(fits: Mapping[str, Fitted]) -> None:
+    (first, reference), *others = ((label, fit.sample.bins) for label, fit in fits.items())
+    for label, bins in others:
+        same_times = np.array_equal(bins.start, reference.start)
+        if not (same_times and np.array_equal(bins.volume, reference.volume, equal_nan=True)):
+            raise InputError(
+                f"{first} and {label} were fitted to different data ({len(reference):,} and "
+                f"{len(bins):,} bins), so their likelihoods cannot be compared."
+            )
+
+
+def _totals(name: str, pointwise: Mapping[str, pd.DataFrame], order: list[str]) -> pd.DataFrame:
+    values = pd.DataFrame({label: pointwise[label][name].to_numpy() for label in order})
+    gaps = values.sub(values[order[0]], axis=0)
+    # Gaps are correlated within a day, which the usual formula misses, so take the larger error.
+    daily = gaps.groupby(pointwise[order[0]]["day"].to_numpy()).sum()
+    error = np.fmax(*(np.sqrt(len(part)) * part.std() for part in (gaps, daily)))
+    return pd.DataFrame({name: values.sum(), f"{name}_diff": gaps.sum(), f"{name}_dse": error})
+
+
+def _verdict(table: pd.DataFrame, criterion: str) -> tuple[str | None, str]:
+    leader, others = table.index[0], table.iloc[1:]
+    lead, error = -others[f"{criterion}_diff"], others[f"{criterion}_dse"]
+    undecided = ~((lead > _STANDARD_ERRORS * error) & (lead > _LEAST_DIFFERENCE))
+    rival = (lead[undecided] if undecided.any() else lead).index[0]
+    margin = (
+        f"{lead[rival]:,.1f} in {criterion.upper()}, with a standard error of {error[rival]:,.1f}"
+    )
+    if undecided.any():
+        return None, f"Cannot tell {leader} from {rival}: {leader} leads by {margin}."
+    return leader, f"{leader} predicts best: it leads {rival} by {margin}."
+
+
+def _warnings(
+    fits: Mapping[str, Fit], scores: Mapping[str, Any], table: pd.DataFrame, by: str
+) -> list[str]:
+    notes = []
+    for label, fit in fits.items():
+        notes += [f"{label} did not converge. {problem}" for problem in fit.problems]
+        if high := table.loc[label, "high_k"]:
+            notes.append(
+                f"{label}: Pareto k is above {MAX_PARETO_K} for {high} of "
+                f"{len(scores['loo'][label]):,} {by}s, where LOO is too hopeful."
+            )
+        if high := (scores["waic"][label]["p_waic"] > _MAX_P_WAIC).sum():
+            notes.append(f"{label}: WAIC is unreliable for {high} {by}s. Prefer LOO.")
+        if "lfo" in scores and not scores["lfo"][label]["converged"].all():
+            notes.append(f"{label}: a refit for leave-future-out did not converge.")
+    leaders = {name.upper(): table[name].idxmax() for name in scores}
+    if len(set(leaders.values())) > 1:
+        ranking = ", ".join(f"{name} favours {label}" for name, label in leaders.items())
+        notes.append(f"The criteria disagree: {ranking}.")
+    return notes

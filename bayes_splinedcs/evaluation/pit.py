@@ -1,0 +1,106 @@
+"""Probability integral transforms: each bin's volume as a quantile of its own forecast."""
+
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..data import Bins
+from ..errors import InputError, unknown
+from ..forecasting.fitted import Fitted
+from ..forecasting.score_driven import Draws, ScorePredictor
+from ..forecasting.vwap import DEFAULT_PATHS
+from ..inference.fit import Fit, require_spline_fit
+from ..recursion.coefficients import series_of
+from ..recursion.draws import LOG_LIKELIHOOD, LOG_SCALE
+from .importance import smoothed_weights
+from .uniformity import Calibration, discrepancy_p_values
+
+type Kind = Literal["in-sample", "loo", "one-step", "multi-step"]
+
+_CHECK_DRAWS = 100
+_LOO_DRAWS = 1000
+
+
+def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) -> Calibration:
+    """Check whether the forecasts are calibrated. A zero's PIT is drawn below its probability.
+
+    "in-sample" and "loo" (leave-one-out, by importance sampling) judge the estimation sample.
+    "one-step" and "multi-step" judge the bars added since by `fit.update`, and serve peers too.
+    "multi-step" forecasts `days` whole days from each origin, and then moves on by as many.
+    """
+    if kind not in get_args(Kind.__value__):
+        raise unknown("kind", kind, get_args(Kind.__value__))
+    if days < 1:
+        raise InputError(f"days is a whole number of at least 1, not {days}.")
+    fit._warn_unless_converged()
+    if kind in ("in-sample", "loo"):
+        spline = require_spline_fit(fit, f"The {kind} PIT", "nuts" if kind == "loo" else None)
+        bins, predictor = fit.sample.bins, spline._draws.at_start()
+    else:
+        bins, predictor = fit.data.since(len(fit.sample)), fit._after_sample  # type: ignore[assignment]
+    seen = ~np.isnan(bins.volume)
+    if not seen.any():
+        raise InputError(f"The {kind} PIT needs bars after the sample. Call fit.update first.")
+
+    uniform = np.random.default_rng(seed).random(len(bins))
+    p_values, n_independent = None, int(seen.sum())
+    if kind == "multi-step":
+        values, n_independent = _multi_step(fit, bins, days, uniform, seed)
+    elif not isinstance(predictor, ScorePredictor):
+        step = predictor.one_step(bins)
+        if step.cdf is None or step.cdf_below is None:
+            raise InputError(f"{fit.model.name} has no predictive density, so it has no PIT.")
+        values = step.cdf_below + uniform * (step.cdf - step.cdf_below)
+    else:
+        each = _by_draw(predictor.thinned(_CHECK_DRAWS), bins, uniform)
+        p_values = discrepancy_p_values(each[:, seen])
+        values = _leave_one_out(spline, uniform) if kind == "loo" else each.mean(axis=0)
+    return Calibration(
+        kind,
+        pd.Series(values, bins.index, name="pit")[seen],
+        bins.position[seen],
+        fit.data.hours.labels,
+        n_independent,
+        p_values,
+        fit.problems,
+    )
+
+
+def _transform(draws: Draws, bins: Bins, log_scale: Floats, uniform: Floats) -> Floats:
+    errors = draws.errors(series_of(draws.design, bins).slot, log_scale)
+    return errors.cdf(bins.volume * np.exp(-log_scale)) * np.where(bins.volume == 0, uniform, 1)
+
+
+def _by_draw(predictor: ScorePredictor, bins: Bins, uniform: Floats) -> Floats:
+    log_scale = predictor.record(bins, LOG_SCALE + 1)[1][LOG_SCALE]
+    return _transform(predictor.draws, bins, log_scale, uniform)
+
+
+def _leave_one_out(fit: Fit, uniform: Floats) -> Floats:
+    draws, values, done = fit._draws.thinned(_LOO_DRAWS), [], 0
+    for bins, record in draws.at_start().chunks(fit.sample.bins, LOG_LIKELIHOOD + 1):
+        weights = np.exp(smoothed_weights(-record[LOG_LIKELIHOOD])[0])
+        each = _transform(draws, bins, record[LOG_SCALE], uniform[done : done + len(bins)])
+        values.append((weights * each).sum(axis=0))
+        done += len(bins)
+    return np.concatenate(values)
+
+
+def _multi_step(
+    fit: Fitted, bins: Bins, days: int, uniform: Floats, seed: int
+) -> tuple[Floats, int]:
+    """The PIT of each bin under the forecast from its origin, and the number of origins."""
+    predictor, ranks, by_day = fit._after_sample, [], list(bins.by_day())
+    for origin in range(0, len(by_day), days):
+        span = Bins.concatenate(by_day[origin : origin + days])
+        ahead = replace(span, volume=span.volume * np.nan, price=span.price * np.nan)
+        paths = predictor.paths(ahead, DEFAULT_PATHS, seed)
+        if paths is None:
+            raise InputError(f"{fit.model.name} has no predictive density, so it has no PIT.")
+        ranks.append([(paths < span.volume).sum(axis=0), (paths == span.volume).sum(axis=0)])
+        predictor = predictor.observe(span)
+    below, tied = np.concatenate(ranks, axis=1)
+    return (below + uniform * (tied + 1)) / (DEFAULT_PATHS + 1), len(ranks)

@@ -1,0 +1,46 @@
+"""Plots of what is to come."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from ..data import Bins
+from ..forecasting.fitted import Fitted
+from .canvas import BLUE, GREY, canvas, label_times, line_with_band
+
+
+def fan(fit: Fitted, days: int = 1, history: int = 2, seed: int = 0) -> Figure:
+    """The last `history` days of volume, and the forecast for the next `days`."""
+    forecast, data = fit.forecast(days, seed=seed), fit.data
+    past = data.select_days(-history, None).bins
+    figure, (axes,) = canvas("Volume forecast", fit.problems)
+    axes.plot(past.volume, color=GREY, linewidth=1, label="observed")
+    x = len(past) + np.arange(len(forecast.mean))
+    axes.plot(x, forecast.median, color=BLUE, label="mean" if forecast.paths is None else "median")
+    for level, alpha in () if forecast.paths is None else ((0.5, 0.35), (0.9, 0.15)):
+        table = forecast.to_frame(level)
+        style = {"color": BLUE, "alpha": alpha, "linewidth": 0, "label": f"{level:.0%}"}
+        axes.fill_between(x, table["lower"], table["upper"], **style)  # type: ignore[arg-type]
+    shown = Bins.concatenate([past, data.future(days)])
+    label_times(axes, shown.index, shown.first)
+    axes.set(ylabel="volume per bin", ylim=(0, None))
+    axes.yaxis.set_major_formatter(EngFormatter())
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def schedule(table: pd.DataFrame) -> Figure:
+    """The weights and their running total, from `fit.vwap_weights()` or `fit.schedule()`."""
+    title = f"VWAP schedule for {table.index[-1]:%a %d %b %Y}"
+    if "weight_lower" in table:
+        title += ", with the market's likely range"
+    figure, (weights, total) = canvas(title, table.attrs.get("problems", ()), rows=2, sharex=True)
+    line_with_band(weights, table, "weight", marker="." if len(table) < 80 else None)
+    line_with_band(total, table, "cumulative")
+    weights.set(ylabel="in each bin", ylim=(0, None))
+    total.set(ylabel="done so far", ylim=(0, 1.02))
+    for axes in (weights, total):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    label_times(total, table.index, np.zeros(len(table), bool))
+    return figure

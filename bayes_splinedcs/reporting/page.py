@@ -1,0 +1,123 @@
+"""A fit's report: one self-contained HTML page."""
+
+import warnings
+from base64 import b64encode
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+
+from ..errors import ConvergenceWarning
+from ..evaluation.comparison import Comparison
+from ..evaluation.pit import pit
+from ..evaluation.residuals import residual_tests
+from ..evaluation.uniformity import Calibration
+from ..files import PathLike, atomic_path
+from ..forecasting.fitted import Fitted
+from ..inference.fit import Fit
+from . import plots
+
+# Autoescaping keeps a name from a user's file as text.
+_TEMPLATES = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
+
+
+def report(fit: Fitted, path: PathLike, comparison: Comparison | None = None) -> Path:
+    """Write the page. It leads with whether the fit converged, is calibrated, and its schedule."""
+    # The page itself says so, at the top and on every picture.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        schedule, check = fit.schedule(), _calibration(fit)
+        page = _TEMPLATES.get_template("report.html").render(
+            summary=(summary := fit.summary()),
+            simulated=fit.sample.simulated,
+            check=check,
+            comparison=comparison,
+            outlook=_outlook(fit, schedule),
+            pictures={
+                section: [(caption, _embedded(figure)) for caption, figure in figures]
+                for section, figures in _pictures(fit, schedule, check, comparison).items()
+            },
+            tables=_tables(fit, schedule, summary.table, comparison),
+        )
+    with atomic_path(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+    return Path(path)
+
+
+def _calibration(fit: Fitted) -> Calibration | None:
+    """Out of sample once there are five days of later bars, and in sample until then."""
+    later = fit.data.since(len(fit.sample))
+    has_density = fit._predictor.paths(fit.data.future(1)[:1], 1, 0) is not None
+    if has_density and np.isfinite(later.volume).sum() >= 5 * fit.data.bins_per_day:
+        return pit(fit, "one-step")
+    return pit(fit) if isinstance(fit, Fit) else None
+
+
+def _outlook(fit: Fitted, schedule: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "day": f"{pd.Timestamp(fit.data.future(1).day[0]):%A %d %B %Y}",
+        "volume": {name: f"{value:,.0f}" for name, value in fit.remaining_volume().items()},
+        "halfway": f"{(schedule['cumulative'] >= 0.5).idxmax():%H:%M}",
+        "busiest": f"{schedule['weight'].idxmax():%H:%M}",
+        "largest": f"{schedule['weight'].max():.1%}",
+    }
+
+
+def _pictures(
+    fit: Fitted, schedule: pd.DataFrame, check: Calibration | None, comparison: Comparison | None
+) -> dict[str, list[tuple[str, Figure]]]:
+    forecast = [
+        ("The part of an order to trade in each bin.", plots.schedule(schedule)),
+        ("Recent volume, and the forecast.", plots.fan(fit)),
+    ]
+    model, checks = [], []
+    if check is not None:
+        checks += [
+            ("A calibrated model stays inside the grey band.", plots.pit(check)),
+            ("Where in the day the forecasts are biased, or too narrow.", plots.pit_by_time(check)),
+        ]
+    if isinstance(fit, Fit):
+        checks += [
+            ("Points above the band on the right mean too thin a tail.", plots.qq(fit)),
+            (
+                "Lines beyond the band are patterns that the model misses.",
+                plots.autocorrelation(fit),
+            ),
+        ]
+        model.append(("The shape of the day as it stands now.", plots.diurnal(fit)))
+        if "kappa_star" in fit._draws.values:
+            model.append(("How the shape moved over the sample.", plots.spline_surface(fit)))
+        if fit.method == "nuts":
+            model.append(("Moments of volume exist below the tail index.", plots.posterior(fit)))
+        model.append(("The lower panels sum to the line in the top one.", plots.components(fit)))
+    if comparison is not None:
+        model.append((comparison.verdict, plots.comparison(comparison)))
+    return {"Forecast": forecast, "Checks": checks, "Model": model}
+
+
+def _tables(
+    fit: Fitted, schedule: pd.DataFrame, parameters: pd.DataFrame, comparison: Comparison | None
+) -> dict[str, str]:
+    tables = {"Schedule": schedule.set_axis(schedule.index.strftime("%H:%M:%S").rename(None))}
+    tables["Parameters"] = parameters
+    if isinstance(fit, Fit):
+        tables["Residual tests"] = residual_tests(fit)
+    if comparison is not None:
+        tables["Comparison"] = comparison.table
+
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+    options = {"escape": True, "border": 0, "na_rep": "", "index_names": False}
+    return {name: table.to_html(float_format=number, **options) for name, table in tables.items()}
+
+
+def _embedded(figure: Figure) -> str:
+    picture = BytesIO()
+    figure.savefig(picture, format="png", dpi=150)
+    plt.close(figure)
+    return "data:image/png;base64," + b64encode(picture.getvalue()).decode()

@@ -1,0 +1,20 @@
+"""Plots. Each returns a matplotlib `Figure`, and shows clock time with no overnight gaps."""
+
+from .check_plots import autocorrelation, backtest_losses, comparison, pit, pit_by_time, qq
+from .fit_plots import components, diurnal, posterior, spline_surface
+from .forecast_plots import fan, schedule
+
+__all__ = [
+    "autocorrelation",
+    "backtest_losses",
+    "comparison",
+    "components",
+    "diurnal",
+    "fan",
+    "pit",
+    "pit_by_time",
+    "posterior",
+    "qq",
+    "schedule",
+    "spline_surface",
+]
