@@ -39,7 +39,7 @@ def prior_sensitivity(fit: Fit) -> pd.DataFrame:
         values = values.loc[:, values.nunique() > 1]
         if values.empty:
             continue
-        log_prior = sum(_log_prior(fit, name) for name in names)
+        log_prior = np.sum([_log_prior(fit, name) for name in names], axis=0)
         groups = {
             "posterior": group(values.to_numpy(), "parameter"),
             "log_prior": group(log_prior),

@@ -125,7 +125,7 @@ def _ecdf(values: Floats) -> Floats:
     return np.sort(values).searchsorted(GRID, "right") / len(values)
 
 
-def _extremes(counts: Floats, n: int) -> Floats:
+def _extremes(counts: np.ndarray, n: int) -> Floats:
     """The smallest binomial tail probability along the grid."""
     return np.minimum(stats.binom.cdf(counts, n, GRID), stats.binom.sf(counts - 1, n, GRID)).min(-1)
 

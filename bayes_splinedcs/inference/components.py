@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..data import Bins
 from ..forecasting.forecast import interval_bounds
 from ..forecasting.score_driven import Draws
@@ -33,7 +33,7 @@ def summarise(drawn: Mapping[str, Floats], interval: float) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def spline_at(draws: Draws, score_sum: Floats, slots: object = slice(None)) -> Floats:
+def spline_at(draws: Draws, score_sum: Floats, slots: Ints | slice = slice(None)) -> Floats:
     """The spline in `slots` for each draw, once the scores have summed to `score_sum`."""
     basis = draws.design.basis.matrix.T[:, slots]
     spline = draws.values["gamma"] @ basis
@@ -43,7 +43,7 @@ def spline_at(draws: Draws, score_sum: Floats, slots: object = slice(None)) -> F
 
 
 def beyond_spline(draws: Draws, states: Floats) -> Floats | None:
-    """Bin offsets plus the learned shape about its mean, for each draw and slot, if there are any."""
+    """Bin offsets plus the learned shape about its mean, by draw and slot, if there are any."""
     form, n_bins = draws.form, draws.design.hours.bins_per_day
     if "offset" not in draws.values and not form.n_memories:
         return None

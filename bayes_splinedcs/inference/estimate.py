@@ -1,5 +1,6 @@
 """One fit from start to finish: compile, find the mode, and sample or take standard errors."""
 
+import warnings
 from time import perf_counter
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from ..data import VolumeData
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..forecasting.score_driven import Draws
 from ..progress import stage
 from ..recursion.coefficients import Named
@@ -22,7 +23,7 @@ from .coordinates import Coordinates
 from .optimise import Mode, fenced, find_mode
 from .result import Estimation
 
-MIN_DAYS = 3
+MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
 
 
@@ -47,7 +48,7 @@ def estimate(
     """The design, the estimates, and any reasons to think that they did not converge."""
     design = Design(spec, sample)
     if settings.method == "ml":  # a bounded prior must not bound the likelihood
-        kept = {name: p for name, p in spec.priors.items() if _matters_to_ml(design, name)}
+        kept = {name: p for name, p in spec.priors.items() if design.parameters[name].shrinkage}
         design = Design(spec.replace(priors=kept), sample)
     _require_enough(design, sample)
     coordinates, clock = Coordinates(design), [perf_counter()]
@@ -72,7 +73,7 @@ def estimate(
                     "and the priors: large gains make the filter explode."
                 )
         at_mode = coordinates.values(mode.point[None])
-        facts = {
+        facts: dict[str, Any] = {
             "method": settings.method,
             "engine": settings.engine,
             "n_parameters": design.n_free,
@@ -99,10 +100,6 @@ def estimate(
     return design, Estimation.of(design, values, statistics, table, facts), problems
 
 
-def _matters_to_ml(design: Design, name: str) -> bool:
-    return design.parameters[name].shrinkage
-
-
 def _require_enough(design: Design, sample: VolumeData) -> None:
     bins, spec = sample.bins, design.spec
     traded = bins.volume > 0
@@ -121,8 +118,11 @@ def _require_enough(design: Design, sample: VolumeData) -> None:
     if n_days < needed_days or traded.sum() < needed_bins:
         raise InputError(
             f"Too little data: {traded.sum():,} bins with trades on {n_days} days. This model "
-            f"needs at least {needed_bins} on {needed_days} days, and 20 days or more are wise."
+            f"needs at least {needed_bins} on {needed_days} days."
         )
+    if n_days < WISE_DAYS:
+        message = f"Only {n_days} days have trades, so the shape of the day is barely known."
+        warnings.warn(message, DataWarning, stacklevel=4)
     if design.scales.variance <= design.scales.LEAST_VARIANCE:
         raise InputError("Volume hardly varies from bin to bin. Is the right column being read?")
 

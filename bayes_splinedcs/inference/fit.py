@@ -131,6 +131,8 @@ class Fit(Fitted):
             facts["Optimiser"] = f"{found['agreeing_starts']} of {found['starts']} starts agree"
         if edge := self._estimation.facts.get("at_the_edge"):
             facts["At the edge of their range, so without a valid standard error"] = ", ".join(edge)
+        if caution := _round_lots(self._sample.bins.volume):
+            facts["Caution"] = caution
         if (offsets := table.index.str.startswith("offset[")).any():
             facts["Not shown"] = f"{offsets.sum()} bin offsets, which are in `parameters`"
         return Summary(
@@ -159,7 +161,7 @@ class Fit(Fitted):
     def pointwise_log_likelihood(self) -> xr.Dataset:
         """Each observed bin's log-likelihood given the past: ArviZ's `log_likelihood` group.
 
-        This holds draws times bins numbers. `loo` and `compare` work in chunks, and need no such room.
+        This holds draws times bins numbers. `compare` works in chunks, and needs no such room.
         """
         record = self._draws.at_start().record(self._sample.bins, LOG_LIKELIHOOD + 1)[1]
         sizes = self._estimation.posterior.sizes
@@ -209,6 +211,16 @@ class Fit(Fitted):
             f"{self._model.name} by {_METHODS[self.method]} on {source}, "
             f"{sample.n_days} days of {sample.bins_per_day} bins"
         )
+
+
+def _round_lots(volume: Floats) -> str | None:
+    sizes, counts = np.unique(volume[volume > 0], return_counts=True)
+    if counts.max(initial=0) < max(0.1 * counts.sum(), 2):
+        return None
+    return (
+        f"{counts.max() / counts.sum():.0%} of bins with trades hold exactly "
+        f"{sizes[counts.argmax()]:g}, which a density can only imitate. Longer bins are safer"
+    )
 
 
 def require_spline_fit(fit: Any, purpose: str, method: str | None = None) -> Fit:

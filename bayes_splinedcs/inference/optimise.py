@@ -33,7 +33,7 @@ def fenced(objective: Objective, bounded: Flags) -> Objective:
     def within_fence(point: Floats) -> tuple[float, Floats]:
         value, gradient = objective(point)
         beyond = bounded * (point - np.clip(point, -FENCE, FENCE))
-        return value - beyond @ beyond, gradient - 2 * beyond
+        return value - float(beyond @ beyond), gradient - 2 * beyond
 
     return within_fence
 

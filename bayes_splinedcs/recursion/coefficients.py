@@ -111,9 +111,8 @@ def coefficients(design: Design, values: Named, arrays: Named, xp: Any = NUMPY) 
     def at_edges(name: str) -> Tensor:
         return xp.exp(along(name, "edge_features")) if name in v else zero + 1
 
-    base = v["omega"] + along("gamma", "spline_basis")
-    if spec.offsets:
-        base = base + _join(xp, [v["offset"]] * design.days_in_period)
+    offset = _join(xp, [v["offset"]] * design.days_in_period) if spec.offsets else zero
+    base = v["omega"] + along("gamma", "spline_basis") + offset
     level = v.get("kappa_mu", zero) + along("kappa_star", "spline_basis")
 
     nu = 1 / v["sigma"] if "sigma" in v else v["nu"]
@@ -124,7 +123,9 @@ def coefficients(design: Design, values: Named, arrays: Named, xp: Any = NUMPY) 
     log_norm = xp.log(nu) + log_constant(family.parent, v["xi"], v["zeta"], xp.gammaln)
     if design.zeros_move:
         zero_logit = v["zero_logit"] + along("zero_shape", "daily_basis")
-        zero_logit = zero_logit - v["zero_slope"] * arrays["centre"]
+        zero_logit = zero_logit + along("edge_zeros", "edge_features")
+        # It does not follow the offsets: its steep slope would let them fit the noise in the zeros.
+        zero_logit = zero_logit - v["zero_slope"] * (arrays["centre"] + offset)
     elif "p_zero" in v:
         zero_logit = xp.log(v["p_zero"]) - xp.log1p(-v["p_zero"])
         log_norm = log_norm + xp.log1p(-v["p_zero"])

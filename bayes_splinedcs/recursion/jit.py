@@ -1,11 +1,10 @@
 """How the kernel is compiled."""
 
-from collections import namedtuple
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import njit, types
 from numba.core import cgutils
@@ -14,8 +13,9 @@ from numba.extending import intrinsic, overload_attribute
 from .layout import Form
 
 # numba's cache watches only the file that defines a function, and PyTensor's watches none.
+_SOURCES = ("adjoint", "elementary", "jit", "kernel", "layout", "op")
 KERNEL_HASH = sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _SOURCES)
 ).hexdigest()[:12]
 
 STACK_SIZE = 32
@@ -35,6 +35,10 @@ def entry_point(function: Callable[..., Any]) -> Any:
     return njit(cache=True, nogil=True, _nrt=False, **_ARITHMETIC)(function)
 
 
+class _StandIn(NamedTuple):
+    n_positions: int
+
+
 @cache
 def constant_form(form: Form) -> Any:
     """A stand-in for `Form` that holds `n_positions` alone, and has the other fields in its type.
@@ -42,9 +46,7 @@ def constant_form(form: Form) -> Any:
     Code that takes it is compiled for that one form, with branches removed and loops unrolled.
     """
     name = "_".join(["Form", *(str(int(field)) for field in form)])
-    stand_in: Any = namedtuple(name, ["n_positions"])  # type: ignore[misc]
-    stand_in.form = form
-    return stand_in
+    return type(name, (_StandIn,), {"form": form})
 
 
 def _read_from_the_type(field: str) -> None:

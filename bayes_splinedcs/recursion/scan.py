@@ -69,7 +69,7 @@ def _run(
     known = table[at.BASE]
     if form.n_regressors:
         known += series.covariates[:, regressors] @ c.effects[regressors]
-    sequences = {
+    sequences: dict[str | int, Tensor] = {
         "known": known,
         **{row: table[row] for row in range(at.LEVEL, loads + form.n_ar) if row != at.LOG_NORM},
         **dict(enumerate(sources, start=-len(sources))),

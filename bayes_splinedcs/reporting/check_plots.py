@@ -20,7 +20,7 @@ def pit(check: Calibration) -> Figure:
     outcome = "calibrated" if check.calibrated else "not calibrated"
     title = f"PIT, {check.kind}: {outcome} (p = {check.p_value:.3f})"
     figure, (histogram, distance) = canvas(title, check.problems, columns=2)
-    histogram.hist(check.values, np.linspace(0, 1, 21), density=True, color=BLUE, alpha=0.5)
+    histogram.hist(check.values, 20, range=(0, 1), density=True, color=BLUE, alpha=0.5)
     histogram.axhline(1, color=GREY, linewidth=1)
     histogram.set(xlabel="PIT", ylabel="density")
     table = check.ecdf()
@@ -127,9 +127,7 @@ def backtest_losses(
     title = f"{loss} less that of {against}, summed ({direction} is better)"
     figure, (axes,) = canvas(title, list(result.problems))
     for model, gaps in daily.sub(daily[against], axis=0).cumsum().items():
-        axes.plot(
-            gaps.to_numpy(), label=plain(model), **({"color": GREY} if model == against else {})
-        )
+        axes.plot(gaps.to_numpy(), label=plain(model), color=GREY if model == against else None)
     places = np.unique(np.linspace(0, len(daily) - 1, 5).astype(int))
     axes.set_xticks(places, daily.index[places].strftime("%d %b\n%Y"))
     figure.legend(loc="outside lower center", ncols=4, frameon=False)

@@ -54,7 +54,7 @@ def level_and_spline(
 
 
 def ar_components(spec: Specification, scales: Scales) -> Iterator[Parameter]:
-    """Each component's lag-one autocorrelation is a fraction of the one before, which orders them."""
+    """Each lag-one autocorrelation is a fraction of the one before, which orders them."""
     for j, component in enumerate(spec.ar, start=1):
         slowest = j == 1 and len(spec.ar) > 1
         if f"phi_{j}" not in spec.fixed:

@@ -85,7 +85,8 @@ def check_names_and_ranges(spec: Specification) -> None:
     if not (spec.fixed or spec.values or spec.priors or spec.standard_errors):
         return
     hours = TradingHours.parse()
-    basis, possible = build_basis(Spline(), hours), {}
+    basis = build_basis(Spline(), hours)
+    possible: dict[str, Parameter] = {}
     events, regressors = ("any",) * spec.events, {"any": 1.0} if spec.regressors else {}
     for zeros_move in {False, spec.zeros == "moving"}:
         setting = Setting(

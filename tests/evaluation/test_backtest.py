@@ -9,7 +9,7 @@ from bayes_splinedcs.baselines import search
 from bayes_splinedcs.data import TradingHours
 
 # Every one of these is held to seeing nothing of the future.
-MODELS = ["rolling-mean", "cmem", "cmem-asym-intra2", "kalman", "arma"]
+MODELS = ["rolling-mean", "cmem", "cmem-asym-intra2", "kalman", "arma", "static", "adaptive"]
 
 HOURS = TradingHours.parse(freq="30min", calendar="XNYS")
 
@@ -33,6 +33,7 @@ def result():
     return sd.backtest(market(140), ["rolling-mean", "kalman"], 80)
 
 
+@pytest.mark.xdist_group("adaptive")
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("rule", ["ratio", "share"])
 def test_changing_the_future_changes_no_earlier_forecast_or_weight(name, rule):

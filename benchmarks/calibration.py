@@ -1,0 +1,72 @@
+"""Simulation-based calibration of NUTS: draw from the priors, simulate, fit, and rank the truth."""
+
+import argparse
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from common import ROOT, in_parallel, markdown
+
+import bayes_splinedcs as sd
+from bayes_splinedcs.evaluation.uniformity import GRID, band, band_p_value
+from bayes_splinedcs.inference.tables import flatten
+from bayes_splinedcs.spec.design import Design
+
+DYNAMIC = sd.load_model("dynamic")
+GRID_OF_BINS = DYNAMIC.simulate(40, seed=0, freq="30min")
+# The default priors are scaled to the sample, so they are frozen at those of one simulated stock.
+# Four are narrowed: their far corners give volume that overflows, or days of nothing but zeros.
+MODEL = DYNAMIC.replace(
+    priors=DYNAMIC.priors_for(GRID_OF_BINS)
+    | {
+        "nu": sd.Prior("LogNormal", mu=0.8, sigma=0.2),
+        "xi": sd.Prior("LogNormal", mu=0.7, sigma=0.3),
+        "zeta": sd.Prior("LogNormal", mu=0.7, sigma=0.3),
+        "p_zero": sd.Prior("Beta", alpha=2, beta=200),
+    }
+)
+
+
+def ranks(job):
+    seed, volume, truth = job
+    data = GRID_OF_BINS.with_volume(volume)
+    fit = MODEL.fit(data, draws=250, tune=250, chains=2, cores=1, seed=seed, progress=False)
+    draws = flatten(fit._draws.design, fit._draws.values)[truth.index].iloc[::5]
+    # A random place between two ranks makes them continuous, and uniform if all is well.
+    jitter = np.random.default_rng(seed).random(len(truth))
+    return ((draws < truth).sum() + jitter) / (len(draws) + 1), fit.diagnostics["divergences"]
+
+
+def picture(table, path):
+    figure, panels = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="constrained")
+    lower, upper = band(len(table))
+    for axes, name in zip(panels, ("gamma", "kappa_star", "tail_index"), strict=True):
+        axes.fill_between(GRID, lower - GRID, upper - GRID, color="0.85")
+        for _, values in table.filter(regex=f"^{name}").items():
+            axes.plot(GRID, np.sort(values).searchsorted(GRID) / len(values) - GRID, linewidth=1)
+        axes.set(title=name, xlabel="rank of the true value")
+    panels[0].set_ylabel("cdf less uniform, with 95% band")
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--workers", type=int, default=1)
+    options = parser.parse_args()
+    prior = MODEL.prior_predictive(GRID_OF_BINS, options.replications, seed=0)
+    values = {
+        name: v[0].to_numpy().reshape(options.replications, -1)
+        for name, v in prior["prior"].items()
+    }
+    truths = flatten(Design(MODEL, GRID_OF_BINS), values).filter(regex="^(gamma|kappa_star|tail)")
+    volumes = prior["prior_predictive"]["volume"][0].to_numpy()
+    jobs = [(seed, volumes[seed], truths.iloc[seed]) for seed in range(options.replications)]
+    rows, divergences = zip(*in_parallel(ranks, jobs, options.workers), strict=True)
+    table = pd.DataFrame(rows)
+    picture(table, ROOT / "docs" / "calibration.png")
+    p_values = table.apply(lambda column: band_p_value(column.to_numpy(), len(column)))
+    print(markdown(p_values.rename("p-value of uniformity").rename_axis("parameter").to_frame()))
+    print(
+        f"{np.count_nonzero(divergences)} of {len(table)} fits had a divergence. All are counted."
+    )

@@ -1,0 +1,58 @@
+"""What the studies share: the market data, worker processes, and Markdown tables."""
+
+import os
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_splinedcs as sd
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
+
+# The studies count the fits that did not converge, and the data's flaws are known.
+warnings.simplefilter("ignore", sd.ConvergenceWarning)
+warnings.simplefilter("ignore", sd.DataWarning)
+
+
+def market(name, **options):
+    if not (DATA / name).exists():
+        sys.exit(f"This study needs ../shared/data/{name}, which is not shipped.")
+    return sd.read_volume(DATA / name, **options)
+
+
+def panel():
+    """Each panel series by name, with its number of training days."""
+    if not (DATA / "panel").exists():
+        sys.exit("This study needs ../shared/data/panel, which is not shipped.")
+    days = pd.read_csv(DATA / "panel" / "panel.csv", index_col="series")["train_days"]
+    return {name: (market(f"panel/{name}.csv.gz"), int(n)) for name, n in days.items()}
+
+
+def in_parallel(function, jobs, workers):
+    if workers == 1:
+        return [function(job) for job in jobs]
+    os.environ["OMP_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+        return list(pool.map(function, jobs))
+
+
+def geometric_mean(ratios):
+    return np.exp(np.log(ratios).mean())
+
+
+def markdown(table, formats=None, default="{:.3f}"):
+    def cell(column, value):
+        if isinstance(value, float):
+            return "" if np.isnan(value) else (formats or {}).get(column, default).format(value)
+        return str(value)
+
+    table = table.reset_index()
+    rows = [[cell(*pair) for pair in row.items()] for row in table.to_dict("records")]
+    lines = [list(map(str, table.columns)), ["---"] * table.shape[1], *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n"

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import h5py
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import bayes_splinedcs as sd
+
+FORMATS = Path(__file__).parents[1] / "formats"
+STORED = sorted(FORMATS.glob("v*/*.nc"))
+
+
+@pytest.mark.xdist_group("posterior")
+def test_a_posterior_survives_a_round_trip(posterior, tmp_path):
+    posterior.save(tmp_path / "fit.nc")
+    loaded = sd.load_fit(tmp_path / "fit.nc")
+    assert loaded.model == posterior.model
+    assert repr(loaded.summary()) == repr(posterior.summary())
+    xr.testing.assert_equal(loaded.idata, posterior.idata)
+    pd.testing.assert_frame_equal(loaded.schedule(1000), posterior.schedule(1000))
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_every_released_format_opens_whole(path):
+    fit, expected = sd.load_fit(path), pd.read_csv(path.with_suffix(".csv"))
+    assert len(fit.data) > len(fit.sample)
+    assert list(fit.forecast().mean.index.astype(str)) == list(expected["timestamp"])
+    assert_allclose(fit.forecast().mean, expected["mean"], rtol=1e-8)
+    assert not fit.parameters.empty or fit.model.kind == "rolling-mean"
+    if isinstance(fit, sd.Fit):
+        refiltered = fit._draws.at_start().observe(fit.data.bins)
+        assert_allclose(refiltered.states, fit._predictor.states, rtol=1e-8, atol=1e-12)
+
+
+def test_a_released_model_file_still_loads():
+    model = sd.load_model(FORMATS / "v1" / "model.toml")
+    assert model.priors["kappa_star"] == sd.Prior("Normal", mu=0, sigma=0.001)
+    assert model.simulate(seed=0).n_days == 10
+
+
+@pytest.fixture
+def stored(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.write_bytes((FORMATS / "v1" / "dynamic-nuts.nc").read_bytes())
+    return path
+
+
+def test_a_newer_file_asks_for_an_upgrade(stored):
+    with h5py.File(stored, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(sd.InputError, match=r"format version 99.*Upgrade"):
+        sd.load_fit(stored)
+
+
+@pytest.mark.parametrize("damage", ["truncated", "text", "flipped", "group lost", "foreign"])
+def test_a_damaged_file_gets_a_clear_error(stored, damage):
+    content = bytearray(stored.read_bytes())
+    if damage == "flipped":
+        with h5py.File(stored) as file:
+            content[file["posterior/omega"].id.get_chunk_info(0).byte_offset + 3] ^= 0xFF
+    stored.write_bytes({"truncated": content[:9000], "text": b"timestamp"}.get(damage, content))
+    if damage == "group lost":
+        with h5py.File(stored, "r+") as file:
+            del file["posterior"]
+    if damage == "foreign":
+        xr.Dataset({"x": 1}).to_netcdf(stored, engine="h5netcdf")
+    with pytest.raises(sd.InputError, match="damaged, or is not a fit"):
+        sd.load_fit(stored)
+
+
+def test_a_failed_save_leaves_the_old_file(stored, monkeypatch):
+    def half_written(tree, path, **options):
+        path.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    fit, before = sd.load_fit(stored), stored.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
+    with pytest.raises(sd.InputError, match="No space left"):
+        fit.save(stored)
+    assert stored.read_bytes() == before
+    assert list(stored.parent.iterdir()) == [stored]

@@ -1,0 +1,110 @@
+import re
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from samples import at_values
+from typer.testing import CliRunner
+
+import bayes_splinedcs as sd
+from bayes_splinedcs.cli.app import app
+
+pytestmark = pytest.mark.xdist_group("posterior")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def ticks(axes):
+    return [label.get_text() for label in axes.get_xticklabels()]
+
+
+def test_curves_show_the_fits_numbers_against_clock_time(posterior):
+    axes = sd.plots.diurnal(posterior).axes[0]
+    assert_allclose(axes.lines[0].get_ydata(), np.exp(posterior.diurnal()["spline"]))
+    assert ticks(axes)[:2] == ["10:00", "11:00"]
+    table = posterior.vwap_weights()
+    weights, total = sd.plots.schedule(table).axes
+    assert_allclose(weights.lines[0].get_ydata(), table["weight"])
+    assert ticks(total)[-1] == "15:00"
+
+
+def test_days_lie_side_by_side_with_no_overnight_gap(posterior):
+    observed, forecast = sd.plots.fan(posterior, days=2).axes[0].lines
+    assert_allclose(np.hstack([observed.get_xdata(), forecast.get_xdata()]), np.arange(4 * 13))
+    panels = sd.plots.components(posterior, days=3).axes
+    assert [axes.get_ylabel() for axes in panels] == [
+        "log scale",
+        "level",
+        "ar 1",
+        "ar 2",
+        "spline",
+    ]
+    assert list(panels[-1].get_xticks()) == [0, 13, 26]
+
+
+def test_backtest_losses_accumulate(moving_data):
+    result = sd.backtest(moving_data, ["rolling-mean", "kalman"], 50)
+    gap = sd.plots.backtest_losses(result).axes[0].lines[1].get_ydata()[-1]
+    assert gap == pytest.approx(10 * result.scores["dynamic_kl"].diff().iloc[1])
+
+
+def test_a_static_spline_has_no_surface(static_posterior):
+    with pytest.raises(sd.InputError, match="static spline"):
+        sd.plots.spline_surface(static_posterior)
+
+
+class Tags(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.found = []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attrs):
+        self.found.append((tag, dict(attrs)))
+
+
+def test_the_report_leads_with_verdicts_and_needs_nothing_else(
+    posterior, static_posterior, tmp_path
+):
+    comparison = sd.compare([posterior, static_posterior])
+    page = sd.report(posterior, tmp_path / "report.html", comparison).read_text()
+    headings = re.findall("<h2>(.*?)</h2>", page)
+    assert headings[:2] == ["Converged", "Calibrated"]
+    assert headings[2].startswith("Schedule for")
+    assert "These data are simulated" in page
+    sources = [attrs.get("src", attrs.get("href")) for _, attrs in Tags(page).found]
+    assert sum(source is not None for source in sources) == 11
+    assert all(source.startswith("data:image/png") for source in filter(None, sources))
+    assert not plt.get_fignums()
+
+
+def test_names_from_a_users_file_stay_text(moving_data, tmp_path):
+    name = "<script>alert(1)</script> $x^$"
+    calendar = pd.DataFrame({"timestamp": moving_data.bins.index[[5]], "category": [name]})
+    fit = at_values(sd.SplineDCS(name=name), moving_data.with_events(calendar))
+    page = sd.report(fit, tmp_path / "report.html").read_text()
+    assert "script" not in [tag for tag, _ in Tags(page).found]
+    assert page.count("&lt;script&gt;") >= 3
+
+
+@pytest.mark.parametrize("name", ["rolling-mean", "kalman"])
+def test_a_peer_has_a_report(moving_data, tmp_path, name):
+    fit = sd.load_model(name).fit(moving_data.select_days(0, 50)).update(moving_data)
+    page = sd.report(fit, tmp_path / "report.html").read_text()
+    assert ("one-step PIT" in page) == (name == "kalman")
+
+
+def test_the_compare_command_gives_the_verdict(posterior, static_posterior, tmp_path):
+    paths = [str(tmp_path / f"{name}.nc") for name in ("moving", "still")]
+    posterior.save(paths[0])
+    static_posterior.save(paths[1])
+    result = CliRunner().invoke(app, ["compare", *paths, "--json"])
+    assert result.exit_code == 0
+    assert "predicts best" in result.stdout

@@ -1,0 +1,69 @@
+"""The docs' examples run, the layers hold, and the demo works from an installed wheel."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bayes_splinedcs as sd
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+LAYERS = "data distributions spec recursion forecasting inference baselines catalog evaluation reporting cli".split()  # noqa: SIM905
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name)
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    data = sd.load_model("dynamic").simulate(60, seed=0, freq="5min", calendar="XNYS")
+    data.to_frame().tz_localize(None).to_csv("bars.csv")
+    names = {}
+    for language, code in EXAMPLE.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+        else:
+            done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_in_the_docs_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in sd.__all__ if not getattr(sd, name) or f"`{name}`" not in page] == []
+
+
+def test_a_package_imports_only_from_those_above_it():
+    for depth, layer in enumerate(LAYERS):
+        for path in (ROOT / "bayes_splinedcs" / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
+                    assert node.module.split(".")[0] not in LAYERS[depth:], path
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    def run(*command, **options):
+        return subprocess.run([sys.executable, *command], check=True, capture_output=True, text=True, **options)
+
+    run("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", ROOT)
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    where = run("-c", "from bayes_splinedcs import catalog; print(catalog._models_folder())", **outside)
+    assert Path(where.stdout.strip()).is_relative_to(tmp_path)
+
+    printed = run("-m", "bayes_splinedcs.cli", "demo", **outside).stdout
+    assert all(words in printed for words in ("SIMULATED", "Converged.", "Static against dynamic"))
+    assert pd.read_csv(tmp_path / "demo" / "schedule.csv")["shares"].sum() == 100_000
+    assert (tmp_path / "demo" / "schedule.png").read_bytes().startswith(b"\x89PNG")
+    assert "Comparison" in (tmp_path / "demo" / "report.html").read_text()
