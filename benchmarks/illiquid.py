@@ -29,7 +29,7 @@ if __name__ == "__main__":
             for model in ("adaptive", "static")
         )
         print(
-            f"`{name}`, {len(adaptive):,} test bins: mean log score {adaptive['log_score'].mean():.4f} "
+            f"`{name}`, {len(adaptive):,} bins: log score {adaptive['log_score'].mean():.4f} "
             f"for `adaptive` and {static['log_score'].mean():.4f} for `static`.\n"
         )
         decile = pd.qcut(adaptive["forecast"].to_numpy(), 10, labels=False) + 1

@@ -35,7 +35,7 @@ def static_against_dynamic():
         row["verdict"] = result.best or "cannot tell"
         static, dynamic = (fit._predictor.one_step(later).log_score for fit in fits.values())
         daily = pd.Series(dynamic - static).groupby(later.day).sum()
-        statistic = diebold_mariano(daily.to_numpy())[1]
+        statistic = diebold_mariano(daily.to_numpy())["statistic"]
         row["out of sample"] = f"{daily.sum():+.1f} ({abs(daily.sum() / statistic):.1f})"
         rows[series] = row
     table = pd.DataFrame(rows).T.rename_axis("series")

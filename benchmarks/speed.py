@@ -88,9 +88,7 @@ def sampling(scan_draws):
         seconds = idata["posterior"].attrs["sampling_time"]
         ess = az.ess(idata, var_names=[variable.name for variable in model.free_RVs])
         theirs = min(float(value.min()) for value in ess.values()) / seconds
-        print(
-            f"pm.sample on the scan: {seconds:.0f} s, {theirs:.3f} a second; ours / that: {ours / theirs:.0f}"
-        )
+        print(f"pm.sample, scan: {seconds:.0f} s, {theirs:.3f} a second, ratio {ours / theirs:.0f}")
 
     predictor = fit._draws.thinned(400).at_start()
     (both,) = best_of(lambda: predictor.observe(DATA.bins), rounds=5, number=1)
@@ -134,9 +132,7 @@ def second_process():
                 capture_output=True,
             )
             print(f"splinedcs {command[0]} in a new process: {time.perf_counter() - began:.1f} s")
-        print(
-            f"  of which compiling, on new data and hours: {sd.load_fit(fit).seconds['compile']:.1f} s"
-        )
+        print(f"  of which compiling: {sd.load_fit(fit).seconds['compile']:.1f} s")
 
 
 if __name__ == "__main__":

@@ -15,11 +15,13 @@ import bayes_splinedcs as sd
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-LAYERS = "data distributions spec recursion forecasting inference baselines catalog evaluation reporting cli".split()  # noqa: SIM905
+LAYERS = re.findall(r"^\| `(\w+)", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
+)
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -46,6 +48,7 @@ def test_every_public_name_is_documented():
 
 
 def test_a_package_imports_only_from_those_above_it():
+    assert len(LAYERS) == 11
     for depth, layer in enumerate(LAYERS):
         for path in (ROOT / "bayes_splinedcs" / layer).glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text())):
@@ -55,11 +58,24 @@ def test_a_package_imports_only_from_those_above_it():
 
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     def run(*command, **options):
-        return subprocess.run([sys.executable, *command], check=True, capture_output=True, text=True, **options)
+        return subprocess.run(
+            [sys.executable, *command], check=True, capture_output=True, text=True, **options
+        )
 
-    run("-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", ROOT)
+    run(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--target",
+        tmp_path / "site",
+        ROOT,
+    )
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    where = run("-c", "from bayes_splinedcs import catalog; print(catalog._models_folder())", **outside)
+    where = run(
+        "-c", "from bayes_splinedcs import catalog; print(catalog._models_folder())", **outside
+    )
     assert Path(where.stdout.strip()).is_relative_to(tmp_path)
 
     printed = run("-m", "bayes_splinedcs.cli", "demo", **outside).stdout

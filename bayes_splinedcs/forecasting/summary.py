@@ -16,12 +16,12 @@ class Summary:
     table: pd.DataFrame
 
     def __repr__(self) -> str:
-        table = self.table.to_string(float_format=_number, na_rep="")
+        table = self.table.to_string(float_format=format_number, na_rep="")
         return "\n".join([self.title, *self._lines(), "", table])
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(escape(line) for line in self._lines())
-        table = self.table.to_html(float_format=_number, na_rep="")
+        table = self.table.to_html(float_format=format_number, na_rep="")
         return f"<p><b>{escape(self.title)}</b><br>{lines}</p>{table}"
 
     def _lines(self) -> list[str]:
@@ -29,5 +29,5 @@ class Summary:
         return verdict + [f"{name}: {value}" for name, value in self.facts.items()]
 
 
-def _number(value: float) -> str:
+def format_number(value: float) -> str:
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -37,8 +37,9 @@ def chain_diagnostics(draws: Floats) -> dict[str, Floats]:
 
 
 def sampler_problems(table: pd.DataFrame, divergences: int) -> list[str]:
-    """`table` has a row for each parameter that varies."""
     problems = []
+    if table["sd"].any():  # leave out what is fixed, unless no chain moved at all
+        table = table[table["sd"] > 0]
     if table["r_hat"].isna().any():
         problems.append("R-hat cannot be computed. Run at least two chains, with more draws.")
     elif (rhat := table["r_hat"].max()) > MAX_RHAT:

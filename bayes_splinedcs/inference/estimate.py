@@ -1,11 +1,12 @@
 """One fit from start to finish: compile, find the mode, and sample or take standard errors."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any, Literal
 
 import numpy as np
-import xarray as xr
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
@@ -25,6 +26,7 @@ from .result import Estimation
 
 MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
+_NUTS_OPTIONS = {"draws", "tune", "chains", "cores", "target_accept", "seed"}
 
 
 class Settings(Description):
@@ -51,52 +53,59 @@ def estimate(
         kept = {name: p for name, p in spec.priors.items() if design.parameters[name].shrinkage}
         design = Design(spec.replace(priors=kept), sample)
     _require_enough(design, sample)
-    coordinates, clock = Coordinates(design), [perf_counter()]
+    coordinates = Coordinates(design)
+    seconds = dict.fromkeys(("compile", "optimize", "sample"), 0.0)
 
-    # The matrices are small, and BLAS threads would only fight the chains for the cores.
-    with threadpool_limits(1, "blas"):
-        mode = Mode(np.zeros(0), np.nan, np.zeros((0, 0)), True)
-        if design.free:
-            with stage("Compiling", settings.progress):
-                from .density import Density
+    @contextmanager
+    def timed(step: str, title: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        began = perf_counter()
+        # The matrices are small, and BLAS threads would only fight the chains for the cores.
+        with threadpool_limits(1, "blas"), stage(title, settings.progress, total) as report:
+            yield report
+        seconds[step] += perf_counter() - began
 
-                density = Density(design, sample.bins, settings.engine, settings.method)
-                density(np.zeros(coordinates.size))
-        clock.append(perf_counter())
-        if design.free:
-            with stage("Finding the mode", settings.progress, settings.starts) as report:
-                objective = fenced(density, coordinates.bounded)
-                mode = find_mode(objective, _scatter(design), settings.starts, report)
-            if not np.isfinite(mode.value):
-                raise InputError(
-                    "The likelihood is not finite at any starting point. Check the fixed values "
-                    "and the priors: large gains make the filter explode."
-                )
-        at_mode = coordinates.values(mode.point[None])
-        facts: dict[str, Any] = {
-            "method": settings.method,
-            "engine": settings.engine,
-            "n_parameters": design.n_free,
-            "log_likelihood": _log_likelihood(design, at_mode, sample),
-            "starts": mode.starts,
-            "agreeing_starts": mode.agreeing,
-        }
-        clock.append(perf_counter())
-        if settings.method == "nuts" and design.free:
-            values, statistics = _sample(density, coordinates, mode, settings)
-            table = tables.posterior_table(design, values, settings.chains)
-            divergences = int(statistics["diverging"].sum())
-            varying = table[table["sd"] > 0] if table["sd"].any() else table
-            problems = diagnostics.sampler_problems(varying, divergences)
-        else:
-            values, statistics = at_mode, None
-            penalised = settings.method != "ml" or any(p.shrinkage for p in design.free)
+    mode = Mode(np.zeros(0), np.nan, np.zeros((0, 0)), converged=True)
+    if design.free:
+        with timed("compile", "Compiling"):
+            from .density import Density
+
+            density = Density(design, sample.bins, settings.engine, settings.method)
+            density(np.zeros(coordinates.size))
+        with timed("optimize", "Finding the mode", settings.starts) as report:
+            objective = fenced(density, coordinates.bounded)
+            mode = find_mode(objective, _scatter(design), settings.starts, report)
+        if not np.isfinite(mode.value):
+            raise InputError(
+                "The likelihood is not finite at any starting point. Check the fixed values and "
+                "the priors: large gains make the filter explode."
+            )
+    values, statistics = coordinates.values(mode.point[None]), None
+    facts: dict[str, Any] = {
+        "method": settings.method,
+        "engine": settings.engine,
+        "n_parameters": design.n_free,
+        "log_likelihood": _log_likelihood(design, values, sample),
+        "starts": mode.starts,
+        "agreeing_starts": mode.agreeing,
+        "seconds": seconds,
+    }
+
+    if settings.method == "nuts" and design.free:
+        from . import nuts
+
+        total = settings.chains * (settings.tune + settings.draws)
+        with timed("sample", "Sampling", total) as report:
+            options = settings.model_dump(include=_NUTS_OPTIONS)
+            points, statistics = nuts.sample(density, mode, report, **options)
+        values = coordinates.values(points.reshape(-1, coordinates.size))
+        table = tables.posterior_table(design, values, settings.chains)
+        problems = diagnostics.sampler_problems(table, int(statistics["diverging"].sum()))
+    else:
+        penalised = settings.method != "ml" or any(p.shrinkage for p in design.free)
+        with timed("optimize", "Taking standard errors"):
             table = tables.mode_table(coordinates, mode, sample.bins, penalised)
-            facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
-            problems = diagnostics.optimiser_problems(mode)
-            clock[-1] = perf_counter()
-    elapsed = np.diff([*clock, clock[-1] if statistics is None else perf_counter()]).tolist()
-    facts["seconds"] = dict(zip(("compile", "optimize", "sample"), elapsed, strict=True))
+        facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
+        problems = diagnostics.optimiser_problems(mode)
     return design, Estimation.of(design, values, statistics, table, facts), problems
 
 
@@ -137,17 +146,3 @@ def _scatter(design: Design) -> np.ndarray:
 def _log_likelihood(design: Design, values: Named, sample: VolumeData) -> float:
     record = Draws(design, values).at_start().record(sample.bins, LOG_LIKELIHOOD + 1)[1]
     return float(record[LOG_LIKELIHOOD].sum())
-
-
-def _sample(
-    density: Any, coordinates: Coordinates, mode: Mode, settings: Settings
-) -> tuple[Named, xr.Dataset]:
-    from . import nuts
-
-    total = settings.chains * (settings.tune + settings.draws)
-    options = settings.model_dump(
-        include={"draws", "tune", "chains", "cores", "target_accept", "seed"}
-    )
-    with stage("Sampling", settings.progress, total) as report:
-        points, statistics = nuts.sample(density, mode, report, **options)
-    return coordinates.values(points.reshape(-1, coordinates.size)), statistics

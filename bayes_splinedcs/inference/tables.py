@@ -18,15 +18,14 @@ _STEP = 1e-5
 
 def flatten(design: Design, values: Named) -> pd.DataFrame:
     """A row for each draw and a column for each reported number, such as "gamma[11:00]"."""
-    order = []
+    names = []
     for name in design.parameters:
         if name.startswith("kappa_eta_"):
-            order.append(name.replace("kappa_eta_", "phi_"))
-        order += [name, "tail_index"] if name in ("nu", "xi", "zeta") else [name]
-    last_shape = {name: i for i, name in enumerate(order)}
-    names = sorted(
-        {*order, "zeta", "tail_index"} & values.keys(), key=lambda n: last_shape.get(n, len(order))
-    )
+            names.append(name.replace("kappa_eta_", "phi_"))
+        if name in ("p_zero", "zero_logit"):  # the error's derived shapes belong before it
+            names += ["zeta", "tail_index"]
+        names.append(name)
+    names = [name for name in dict.fromkeys([*names, "zeta", "tail_index"]) if name in values]
     labels = [
         f"{name}[{label}]" if name in design.axes else name
         for name in names

@@ -14,6 +14,8 @@ from .jit import entry_point, inlined
 from .kernel import absorb, asymmetric_push, measure, predict, zero_logit
 from .layout import NU, Coefficients, Form, Series
 
+# Rows of the record that `filter_draws` returns.
+LOG_SCALE, LOG_LIKELIHOOD, SCORE, STATE = range(4)
 _STEPS_WORTH_A_THREAD = 50_000
 
 
@@ -45,9 +47,6 @@ def filter_draws(
         *out.shape[1:],
     )
     return states, out
-
-
-LOG_SCALE, LOG_LIKELIHOOD, SCORE, STATE = range(4)
 
 
 def simulate_paths(

@@ -19,6 +19,7 @@ from ..evaluation.residuals import residual_tests
 from ..evaluation.uniformity import Calibration
 from ..files import PathLike, atomic_path
 from ..forecasting.fitted import Fitted
+from ..forecasting.summary import format_number
 from ..inference.fit import Fit
 from . import plots
 
@@ -109,11 +110,10 @@ def _tables(
     if comparison is not None:
         tables["Comparison"] = comparison.table
 
-    def number(value: float) -> str:
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
     options = {"escape": True, "border": 0, "na_rep": "", "index_names": False}
-    return {name: table.to_html(float_format=number, **options) for name, table in tables.items()}
+    return {
+        name: table.to_html(float_format=format_number, **options) for name, table in tables.items()
+    }
 
 
 def _embedded(figure: Figure) -> str:

@@ -42,6 +42,7 @@ class Prior(Description):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, settings: Any) -> Any:
+        """Which keys are known depends on the distribution, so the next validator checks them."""
         return settings
 
     @model_validator(mode="after")
