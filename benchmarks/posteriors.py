@@ -1,6 +1,7 @@
 """NUTS with default settings on the panel: convergence, and what the posteriors are good for."""
 
 import argparse
+import sys
 
 import pandas as pd
 from common import geometric_mean, markdown, panel
@@ -8,10 +9,6 @@ from common import geometric_mean, markdown, panel
 import bayes_splinedcs as sd
 from bayes_splinedcs.evaluation.losses import day_losses, diebold_mariano
 from bayes_splinedcs.evaluation.replay import replay_day
-
-
-def test_days(fit, data):
-    return data.since(len(fit.sample)).by_day()
 
 
 def convergence(fit):
@@ -45,8 +42,10 @@ def static_against_dynamic():
 
 def losses(fit, data):
     predictor, daily = fit._predictor.thinned(1000), []
-    for day in test_days(fit, data):
-        daily.append(day_losses(pd.DataFrame(replay_day(predictor, day, None, 0)), day.price))
+    for day in data.since(len(fit.sample)).by_day():
+        table = pd.DataFrame(replay_day(predictor, day, None, 0))
+        covered = table["pit"].between(0.05, 0.95).mean()
+        daily.append(day_losses(table, day.price) | {"coverage": covered})
         predictor = predictor.observe(day)
     return pd.DataFrame(daily).mean()
 
@@ -61,9 +60,11 @@ def posterior_against_mode():
             "NUTS": convergence(fits[1]),
             **(posterior / mode)[["dynamic_kl", "static_kl", "mae", "crps"]],
             "log_score": posterior["log_score"] - mode["log_score"],
+            "90% coverage": posterior["coverage"],
         }
+        print(series, rows[series], file=sys.stderr, flush=True)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
-    ratios = table.drop(columns=["NUTS", "log_score"])
+    ratios = table.drop(columns=["NUTS", "log_score", "90% coverage"])
     table.loc["all"] = {
         "NUTS": "",
         **geometric_mean(ratios),

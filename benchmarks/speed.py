@@ -16,6 +16,7 @@ import pymc as pm
 from numba import njit
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.inference.density import Density
 from bayes_splinedcs.recursion import draws as kernel
 from bayes_splinedcs.spec.design import Design
@@ -32,7 +33,7 @@ def best_of(*tasks, rounds=30, number=3):
 
 def gradient(data, engine):
     design = Design(MODEL, data)
-    density, point = Density(design, data.bins, engine, "nuts"), np.zeros(design.n_free)
+    density, point = Density(Coordinates(design), data.bins, engine, "nuts"), np.zeros(design.n_free)
     density(point)
     return lambda: density(point)
 

@@ -25,8 +25,9 @@ class Coordinates:
     moving along what the data pin down: the mean and spread of log volume, and the average knots.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, pivot: float = 0.0) -> None:
+        """`pivot` moves the value of omega about which its funnel is stretched."""
+        self.design, self.pivot = design, pivot
         edges = np.cumsum([0, *(parameter.n_free for parameter in design.free)]).tolist()
         self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
         self.size = edges[-1]
@@ -47,6 +48,7 @@ class Coordinates:
             "units": np.concatenate([[], *units]),
             **{f"{p.name}_typical": p.free_start for p in free if p.name in ("omega", *_SOFTPLUS)},
             "span_levels": scales.levels,
+            "pivot": np.array([self.pivot]),
             "noise": np.array([scales.variance]),
             "sample_size": np.array([scales.counts.sum()]),
         }
@@ -87,6 +89,15 @@ class Coordinates:
         }
         return {**derive(self.design, free, arrays), **free}
 
+    def centred_on(self, point: Floats) -> tuple["Coordinates", Floats]:
+        """Coordinates that stretch omega about its value at `point`, and that point in them."""
+        if not self._unbounded("omega") or "kappa_mu" not in self.slices:
+            return self, point
+        centred = point.copy()
+        centred[self.slices["omega"]] = 0.0
+        there, here = self.values(np.array([point, centred]))["omega"][:, 0]
+        return Coordinates(self.design, self.pivot + there - here), centred
+
     def _unbounded(self, name: str) -> bool:
         parameter = self.design.parameters.get(name)
         return parameter is not None and parameter.n_free > 0 and parameter.bounds == REAL
@@ -112,7 +123,7 @@ class Coordinates:
         # The first few bins speak of omega directly, and later ones until the level has moved.
         bins_that_tell = 4 + noise**2 / (2 * inertia * (gain + 2 * inertia / n))
         stretch, start = (8 / bins_that_tell) ** 0.5, arrays["omega_typical"]
-        free["omega"] = start + (free["omega"] - start) * stretch
+        free["omega"] = start + arrays["pivot"] + (free["omega"] - start) * stretch
 
         # The first knots lie kappa* times the mean sum of scores from the average ones.
         if self._unbounded("gamma") and "kappa_star_raw" in free:

@@ -22,8 +22,8 @@ WEIGHTS = {"ml": (0.0, 0.0), "map": (1.0, 0.0), "nuts": (1.0, 1.0)}
 class Density:
     """The objective of one method on one sample, as a function of the coordinates."""
 
-    def __init__(self, design: Design, bins: Bins, engine: Engine, method: str) -> None:
-        coordinates = Coordinates(design)
+    def __init__(self, coordinates: Coordinates, bins: Bins, engine: Engine, method: str) -> None:
+        design = coordinates.design
         data = model_data(design, bins) | coordinates.arrays
         data |= {"log_volume": log_volume_of(bins), "weights": np.array(WEIGHTS[method])}
         key = _structure(design, engine, data)

@@ -69,7 +69,7 @@ def estimate(
         with timed("compile", "Compiling"):
             from .density import Density
 
-            density = Density(design, sample.bins, settings.engine, settings.method)
+            density = Density(coordinates, sample.bins, settings.engine, settings.method)
             density(np.zeros(coordinates.size))
         with timed("optimize", "Finding the mode", settings.starts) as report:
             objective = fenced(density, coordinates.bounded)
@@ -95,8 +95,10 @@ def estimate(
 
         total = settings.chains * (settings.tune + settings.draws)
         with timed("sample", "Sampling", total) as report:
+            coordinates, centre = coordinates.centred_on(mode.point)
+            density = Density(coordinates, sample.bins, settings.engine, settings.method)
             options = settings.model_dump(include=_NUTS_OPTIONS)
-            points, statistics = nuts.sample(density, mode, report, **options)
+            points, statistics = nuts.sample(density, centre, report, **options)
         values = coordinates.values(points.reshape(-1, coordinates.size))
         table = tables.posterior_table(design, values, settings.chains)
         problems = diagnostics.sampler_problems(table, int(statistics["diverging"].sum()))

@@ -51,7 +51,7 @@ class SplineDCS(Specification, Model):
         tune: int = 500,
         chains: int = 4,
         cores: int | None = None,
-        target_accept: float = 0.92,
+        target_accept: float = 0.95,
         starts: int = 3,
         seed: int | None = None,
         progress: bool = True,

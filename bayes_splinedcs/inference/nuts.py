@@ -9,30 +9,31 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..arrays import Floats
-from .optimise import Mode, Objective, whitening
+from .optimise import Objective, curvature_at, whitening
 
 # What ArviZ's plots and summaries use.
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp", "mean_tree_accept")
 
 
 def sample(
-    objective: Objective, mode: Mode, report: Callable[[int], None], **settings: Any
+    objective: Objective, mode: Floats, report: Callable[[int], None], **settings: Any
 ) -> tuple[Floats, xr.Dataset]:
     """Coordinates of shape (chains, draws, size), and the sampler's statistics.
 
     nutpie calls the function that the optimiser used. It is compiled and releases the GIL, so the
     chains run in parallel, and nothing is compiled a second time.
     """
-    size, root = len(mode.point), whitening(mode.curvature, flattest=0.25)
+    size, peak = len(mode), objective(mode)[0]
+    root = whitening(curvature_at(objective, mode), flattest=0.25)
 
     def whitened(z: Floats) -> tuple[float, Floats]:
-        value, gradient = objective(mode.point + root @ z)
+        value, gradient = objective(mode + root @ z)
         return value, root @ gradient
 
     def start(seed: int | None) -> Floats:
         # A draw from the Laplace approximation, pulled in if it lands where the filter explodes.
         z = np.random.default_rng(seed).standard_normal(size)
-        while not whitened(z)[0] > mode.value - 5 * size - 20:
+        while not whitened(z)[0] > peak - 5 * size - 20:
             z /= 2
         return z
 
@@ -57,4 +58,4 @@ def sample(
     if z.shape[:2] != (settings["chains"], settings["draws"]) or np.isnan(z).any():
         raise KeyboardInterrupt
     statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)]
-    return mode.point + z @ root, statistics.drop_attrs()
+    return mode + z @ root, statistics.drop_attrs()

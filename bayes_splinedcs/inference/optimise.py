@@ -74,7 +74,7 @@ def climb(objective: Objective, point: Floats, earlier: Mode | None = None) -> M
         return Mode(point, -np.inf, np.eye(len(point)), False)
 
     usable = earlier is not None and earlier.converged
-    curvature = earlier.curvature if earlier and usable else _curvature(objective, point)
+    curvature = earlier.curvature if earlier and usable else curvature_at(objective, point)
     for attempt in range(_MAX_ROUNDS):
         # Far from the mode, a flat direction is no reason to take a long step.
         before = objective(point)[0]
@@ -82,7 +82,7 @@ def climb(objective: Objective, point: Floats, earlier: Mode | None = None) -> M
         value, gradient = objective(point)
         if earlier and usable and abs(value - earlier.value) < TOLERANCE:
             return earlier
-        curvature = _curvature(objective, point)
+        curvature = curvature_at(objective, point)
         promised = ((whitening(curvature, _FLATTEST).T @ gradient) ** 2).sum() / 2
         if promised < TOLERANCE and np.linalg.eigvalsh(curvature)[0] > -10 * _FLATTEST:
             return Mode(point, value, curvature, True)
@@ -117,7 +117,7 @@ def _guarded(objective: Objective, point: Floats) -> tuple[float, Floats]:
     return (value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf), gradient
 
 
-def _curvature(objective: Objective, point: Floats, step: float = 1e-4) -> Floats:
+def curvature_at(objective: Objective, point: Floats, step: float = 1e-4) -> Floats:
     """Minus the Hessian, by central differences of the exact gradient."""
     moves = step * np.eye(len(point))
     rows = np.array([objective(point - move)[1] - objective(point + move)[1] for move in moves])

@@ -8,6 +8,7 @@ from statsmodels.tools.numdiff import approx_hess
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference import density, optimise
+from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.spec.design import Design
 
 pytestmark = pytest.mark.xdist_group("papers")
@@ -141,7 +142,7 @@ def test_new_data_and_new_hours_reuse_the_compiled_graph(papers_ml):
 
 def test_the_compiled_gradient_matches_finite_differences(papers_data):
     design = Design(PUBLISHED, papers_data)
-    objective = density.Density(design, papers_data.bins, "fused", "nuts")
+    objective = density.Density(Coordinates(design), papers_data.bins, "fused", "nuts")
     point = 0.1 * np.random.default_rng(0).normal(size=design.n_free)
     moves = 1e-5 * np.eye(len(point))
     numeric = [(objective(point + move)[0] - objective(point - move)[0]) / 2e-5 for move in moves]

@@ -77,7 +77,7 @@ def test_the_sampler_targets_the_pymc_models_density(moving_data):
     named = {v.name: free[v.name] if v.ndim else free[v.name][0] for v in model.value_vars}
     expected = model.compile_logp(mode="FAST_COMPILE")(named) + log_jacobian
     assert_allclose(
-        Density(design, moving_data.bins, "fused", "nuts")(point)[0], expected, rtol=1e-10
+        Density(coordinates, moving_data.bins, "fused", "nuts")(point)[0], expected, rtol=1e-10
     )
 
 
