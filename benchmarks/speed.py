@@ -33,7 +33,10 @@ def best_of(*tasks, rounds=30, number=3):
 
 def gradient(data, engine):
     design = Design(MODEL, data)
-    density, point = Density(Coordinates(design), data.bins, engine, "nuts"), np.zeros(design.n_free)
+    density, point = (
+        Density(Coordinates(design), data.bins, engine, "nuts"),
+        np.zeros(design.n_free),
+    )
     density(point)
     return lambda: density(point)
 

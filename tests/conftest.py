@@ -11,9 +11,9 @@ import bayes_splinedcs as sd
 
 @pytest.fixture(scope="session")
 def moving_data():
-    """Sixty days whose shape really moves."""
+    """150 days whose shape really moves."""
     values = {"kappa_mu": 0.003, "kappa_star": (0.006, 0.003, -0.002, -0.003, 0.0)}
-    return sd.load_model("dynamic").replace(values=values).simulate(60, seed=1, freq="30min")
+    return sd.load_model("dynamic").replace(values=values).simulate(150, seed=1, freq="30min")
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from ..data import Bins
 from ..recursion.coefficients import form_of, log_volume_of
 from ..spec.design import Design
 from .coordinates import Coordinates
-from .graph import Engine, build_model, model_data, static_shape
+from .graph import Engine, build_model, model_data, prior_data, static_shape
 
 # The weights of the priors and of the Jacobian that turn one graph into each objective.
 WEIGHTS = {"ml": (0.0, 0.0), "map": (1.0, 0.0), "nuts": (1.0, 1.0)}
@@ -24,7 +24,7 @@ class Density:
 
     def __init__(self, coordinates: Coordinates, bins: Bins, engine: Engine, method: str) -> None:
         design = coordinates.design
-        data = model_data(design, bins) | coordinates.arrays
+        data = model_data(design, bins) | prior_data(design) | coordinates.arrays
         data |= {"log_volume": log_volume_of(bins), "weights": np.array(WEIGHTS[method])}
         key = _structure(design, engine, data)
         with _LOCK:
@@ -47,7 +47,8 @@ class _Graph:
         self, coordinates: Coordinates, bins: Bins, engine: Engine, data: dict[str, np.ndarray]
     ) -> None:
         design = coordinates.design
-        model = build_model(design, bins, engine, default_transform=None)
+        arrays = model_data(design, bins) | prior_data(design)
+        model = build_model(design, bins, engine, arrays, default_transform=None)
         *priors, likelihood = model.logp([*model.free_RVs, model["volume"]], sum=False)
 
         inputs = {

@@ -32,19 +32,26 @@ _SIGNATURE = "(r,s),(j,p),(m,k),(e),(c),(n),(n),(n),(n),(n,e),(o)->(o)"
 
 
 def model_data(design: Design, bins: Bins) -> dict[str, np.ndarray]:
-    """Every number in the model that depends on the sample, by the name of its container."""
+    """The numbers in the model that depend on the sample, by the name of their container."""
     seen = np.flatnonzero(~np.isnan(bins.volume))
-    data = {**design.arrays, **series_of(design, bins)._asdict()}
-    for parameter in design.free:
-        if _is_whole(parameter):
-            for name, value in parameter.prior.arguments.items():
-                data[f"{parameter.name}_prior_{name}"] = np.asarray(value, float)
-    return data | {"seen": seen, "observed_volume": bins.volume[seen]}
+    series = series_of(design, bins)._asdict()
+    return {**design.arrays, **series, "seen": seen, "observed_volume": bins.volume[seen]}
 
 
-def build_model(design: Design, bins: Bins, engine: Engine, **options: Any) -> pm.Model:
-    """`options` go to every prior."""
-    arrays = model_data(design, bins)
+def prior_data(design: Design) -> dict[str, np.ndarray]:
+    """The priors' arguments, for a graph that is to serve other samples too."""
+    return {
+        f"{parameter.name}_prior_{name}": np.asarray(value, float)
+        for parameter in design.free
+        if _is_whole(parameter)
+        for name, value in parameter.prior.arguments.items()
+    }
+
+
+def build_model(
+    design: Design, bins: Bins, engine: Engine, arrays: dict[str, np.ndarray], **options: Any
+) -> pm.Model:
+    """`arrays` holds `model_data`, and may hold `prior_data`. `options` go to every prior."""
     coords = dict(design.axes.values()) | {"time": bins.index[arrays["seen"]].tz_localize(None)}
     with pm.Model(coords=coords) as model:
         data = {name: _container(design, name, array) for name, array in arrays.items()}
@@ -104,23 +111,21 @@ def _is_whole(parameter: Parameter) -> bool:
 
 def _prior(design: Design, parameter: Parameter, data: dict[str, Tensor], **options: Any) -> Tensor:
     name, prior, (lower, upper) = parameter.free_name, parameter.prior, parameter.bounds
-    dim, start = _dim(design, name), parameter.free_start
-    options["dims"] = dim
-    if dim and not parameter.follows_hours:
+    options["dims"] = _dim(design, name)
+    if options["dims"] and not parameter.follows_hours:
         options["shape"] = parameter.n_free
+    arguments = {
+        key: data.get(f"{parameter.name}_prior_{key}", np.asarray(value))
+        for key, value in prior.arguments.items()
+    }
     if prior.distribution == "Uniform" or (prior.distribution == "Flat" and upper < inf):
-        variable = pm.Uniform(name, lower, upper, **options)
-    elif _is_whole(parameter):
-        arguments = {key: data[f"{parameter.name}_prior_{key}"] for key in prior.arguments}
-        variable = getattr(pm, prior.distribution)(name, **arguments, **options)
-    elif prior.distribution == "Flat":
-        variable = pm.HalfFlat(name, **options)
-    else:
-        arguments = {key: np.asarray(value) for key, value in prior.arguments.items()}
-        whole = getattr(pm, prior.distribution).dist(**arguments)
-        variable = pm.Truncated(name, whole, lower, upper if upper < inf else None, **options)
-    pm.modelcontext(None).set_initval(variable, start if dim else start[0])
-    return variable
+        return pm.Uniform(name, lower, upper, **options)
+    if _is_whole(parameter):
+        return getattr(pm, prior.distribution)(name, **arguments, **options)
+    if prior.distribution == "Flat":
+        return pm.HalfFlat(name, **options)
+    whole = getattr(pm, prior.distribution).dist(**arguments)
+    return pm.Truncated(name, whole, lower, upper if upper < inf else None, **options)
 
 
 def _unpack(arguments: tuple[Tensor, ...]) -> tuple[Coefficients, Series, Tensor]:

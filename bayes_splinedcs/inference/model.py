@@ -72,12 +72,13 @@ class SplineDCS(Specification, Model):
 
     def to_pymc(self, data: VolumeData, engine: Literal["fused", "scan"] = "fused") -> "pm.Model":
         """A plain PyMC model, in which `volume` is observed."""
-        from .graph import ENGINES, build_model
+        from .graph import ENGINES, build_model, model_data
 
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         data = _as_volume(data)
-        return build_model(Design(self, data), data.bins, engine)
+        design = Design(self, data)
+        return build_model(design, data.bins, engine, model_data(design, data.bins))
 
     def priors_for(self, data: VolumeData) -> dict[str, Prior]:
         """The prior of each free parameter on these data: yours, or the default scaled to them."""

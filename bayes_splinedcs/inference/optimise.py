@@ -43,14 +43,18 @@ def find_mode(
 ) -> Mode:
     """Climb from the origin and from points scattered around it, and keep the best.
 
-    Up to twice as many starts again are tried until two agree on the best optimum. They are the
-    same for every seed, so that a point estimate depends on the data alone.
+    Up to twice as many starts again are tried until two agree on the best optimum, every second
+    one scattered around that optimum. They are the same for every seed, so that a point estimate
+    depends on the data alone.
     """
     rng = np.random.default_rng(0)
     ends: list[Mode] = []
     while True:
         start = scatter * rng.standard_normal(len(scatter)) if ends else 0 * scatter
-        ends.append(climb(objective, start, max(ends, key=_merit) if ends else None))
+        earlier = max(ends, key=_merit, default=None)
+        if earlier and earlier.converged and len(ends) > starts and (len(ends) - starts) % 2:
+            start += earlier.point
+        ends.append(climb(objective, start, earlier))
         report(len(ends))
         best = max(ends, key=_merit)
         agreeing = sum(bool(abs(end.value - best.value) < SAME_OPTIMUM) for end in ends)

@@ -63,7 +63,7 @@ def test_loo_and_waic_match_arviz_and_a_direct_computation(posterior, monkeypatc
     assert_allclose(ours["loo"], az.loo(idata, pointwise=True, reff=1.0).elpd_i, rtol=1e-8)
 
     terms = idata["log_likelihood"]["volume"].to_numpy().reshape(4000, -1)
-    by_day = terms.reshape(4000, 60, 13).sum(axis=2)
+    by_day = terms.reshape(4000, 150, 13).sum(axis=2)
     for table, each in ((ours, terms), (criteria.pointwise(posterior, "day"), by_day)):
         waic = special.logsumexp(each, axis=0, b=1 / 4000) - each.var(axis=0, ddof=1)
         assert_allclose(table["waic"], waic)

@@ -97,7 +97,10 @@ def test_offsets_are_safe_with_20_days_of_many_bins():
 def test_the_specialised_kernel_gives_the_same_likelihood_and_a_true_gradient(spiky):
     fit = ADAPTIVE.fit(spiky, "map", starts=1, progress=False)
     design = Design(ADAPTIVE, spiky)
-    objective, coordinates = Density(Coordinates(design), spiky.bins, "fused", "ml"), Coordinates(design)
+    objective, coordinates = (
+        Density(Coordinates(design), spiky.bins, "fused", "ml"),
+        Coordinates(design),
+    )
     point, move = 0.1 * np.random.default_rng(0).normal(size=(2, design.n_free))
     slope = (objective(point + 1e-5 * move)[0] - objective(point - 1e-5 * move)[0]) / 2e-5
     assert objective(point)[1] @ move == pytest.approx(slope, rel=1e-6)

@@ -19,11 +19,11 @@ PUBLISHED = sd.load_model("ibm-2000-dynamic")
 
 
 def test_map_with_flat_priors_equals_an_independent_maximum_likelihood_fit():
-    values = {"phi_1": (0.6, 0.33), "phi_2": (0.5,), "kappa_mu": 0.01, "p_zero": 0.01}
+    values = {"phi_1": (0.3, 0.63), "phi_2": (0.5,), "kappa_mu": 0.01, "p_zero": 0.01}
     model = sd.SplineDCS(
         errors="burr", spline=sd.Spline(dynamic=True, knots=KNOTS), values=PUBLISHED.values | values
     )
-    data = model.simulate(60, seed=0)
+    data = model.simulate(40, seed=0)
     flat = model.replace(priors=dict.fromkeys(model.priors_for(data), sd.Prior("Flat")))
     fit = flat.fit(data, "map", **QUIET)
 

@@ -50,7 +50,7 @@ def test_days_lie_side_by_side_with_no_overnight_gap(posterior):
 
 
 def test_backtest_losses_accumulate(moving_data):
-    result = sd.backtest(moving_data, ["rolling-mean", "kalman"], 50)
+    result = sd.backtest(moving_data, ["rolling-mean", "kalman"], 140)
     gap = sd.plots.backtest_losses(result).axes[0].lines[1].get_ydata()[-1]
     assert gap == pytest.approx(10 * result.scores["dynamic_kl"].diff().iloc[1])
 
