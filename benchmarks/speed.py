@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import resource
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ import pymc as pm
 from numba import njit
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.evaluation.criteria import pointwise
 from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.inference.density import Density
 from bayes_splinedcs.recursion import draws as kernel
@@ -81,19 +83,41 @@ def scaling():
     )
 
 
-def sampling(scan_draws):
-    fit = MODEL.fit(DATA, seed=1, progress=False)
+def effective_draws(data):
+    fit = MODEL.fit(data, seed=1, progress=False)
     seconds = fit.seconds["optimize"] + fit.seconds["sample"]
-    ours = fit.diagnostics["min_ess_bulk"] / seconds
-    print(f"Default NUTS: {seconds:.1f} s, {ours:.1f} effective draws a second, {fit.diagnostics}")
-    if scan_draws:
-        with MODEL.to_pymc(DATA, engine="scan") as model:
-            idata = pm.sample(scan_draws, tune=scan_draws, random_seed=1, progressbar=False)
-        seconds = idata["posterior"].attrs["sampling_time"]
-        ess = az.ess(idata, var_names=[variable.name for variable in model.free_RVs])
-        theirs = min(float(value.min()) for value in ess.values()) / seconds
-        print(f"pm.sample, scan: {seconds:.0f} s, {theirs:.3f} a second, ratio {ours / theirs:.0f}")
+    rate = fit.diagnostics["min_ess_bulk"] / seconds
+    print(
+        f"NUTS at {len(data):,} bins: {seconds:.1f} s, ESS {rate:.1f} a second, {fit.diagnostics}"
+    )
+    return fit, rate
 
+
+def against_pm_sample():
+    """At a tenth of the size, since the scan would take an hour at the whole."""
+    data = MODEL.simulate(seed=0, freq="5min")
+    ours = effective_draws(data)[1]
+    with MODEL.to_pymc(data, engine="scan") as model:
+        idata = pm.sample(random_seed=1, progressbar=False)
+    seconds = idata["posterior"].attrs["sampling_time"]
+    ess = az.ess(idata, var_names=[variable.name for variable in model.free_RVs])
+    theirs = min(float(value.min()) for value in ess.values()) / seconds
+    print(f"pm.sample, scan: {seconds:.0f} s, ESS {theirs:.3f} a second, ratio {ours / theirs:.0f}")
+
+
+def loo_memory():
+    """4,000 draws from a short sample are laid on a long one, which spares a long fit."""
+    model = sd.load_model("dynamic")
+    data = model.simulate(2565, seed=0)
+    short = model.fit(data.select_days(0, 40), seed=1, progress=False)
+    fit = sd.Fit(model, data, short._draws.design, short._estimation)
+    pointwise(fit)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"LOO and WAIC of {len(data):,} bins by 4,000 draws: the process peaked at {peak:.2f} GB")
+
+
+def sampling():
+    fit = effective_draws(DATA)[0]
     predictor = fit._draws.thinned(400).at_start()
     (both,) = best_of(lambda: predictor.observe(DATA.bins), rounds=5, number=1)
     threshold, kernel._STEPS_WORTH_A_THREAD = kernel._STEPS_WORTH_A_THREAD, sys.maxsize
@@ -140,11 +164,10 @@ def second_process():
 
 
 if __name__ == "__main__":
+    usual = [log_density, scaling, sampling, replanning, second_process]
+    parts = {part.__name__: part for part in [*usual, against_pm_sample, loo_memory]}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scan-draws", type=int, default=0, help="also run pm.sample on the scan")
-    scan_draws = parser.parse_args().scan_draws
-    log_density()
-    scaling()
-    sampling(scan_draws)
-    replanning()
-    second_process()
+    parser.add_argument("parts", nargs="*", choices=parts, help="by default, all but the last two")
+    for part in [parts[name] for name in parser.parse_args().parts] or usual:
+        part()
+        sys.stdout.flush()

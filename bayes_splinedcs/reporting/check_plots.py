@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, PercentFormatter
 from scipy import stats
 
 from ..errors import unknown
@@ -49,7 +49,7 @@ def pit_by_time(check: Calibration) -> Figure:
         axes.scatter(x, table[name], color=colours, zorder=3)
     bias.set_ylabel("mean PIT")
     coverage.set_ylabel("90% coverage")
-    coverage.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    coverage.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
     coverage.set_xticks(x[::2], table.index[::2])
     return figure
 
@@ -65,6 +65,7 @@ def qq(fit: Fit) -> Figure:
     axes.plot(table["expected"], table["observed"], ".", color=BLUE, markersize=4, rasterized=True)
     axes.set(xscale="log", yscale="log", xlabel="fitted quantile", ylabel="residual")
     for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_major_formatter(FormatStrFormatter("%g"))
         axis.set_minor_formatter(NullFormatter())
     return figure

@@ -61,11 +61,15 @@ def _calibration(fit: Fitted) -> Calibration | None:
 def _outlook(fit: Fitted, schedule: pd.DataFrame) -> dict[str, Any]:
     return {
         "day": f"{pd.Timestamp(fit.data.future(1).day[0]):%A %d %B %Y}",
-        "volume": {name: f"{value:,.0f}" for name, value in fit.remaining_volume().items()},
+        "volume": {name: _roughly(value) for name, value in fit.remaining_volume().items()},
         "halfway": f"{(schedule['cumulative'] >= 0.5).idxmax():%H:%M}",
         "busiest": f"{schedule['weight'].idxmax():%H:%M}",
         "largest": f"{schedule['weight'].max():.1%}",
     }
+
+
+def _roughly(volume: float) -> str:
+    return f"{float(f'{volume:.3g}'):,.12g}"
 
 
 def _pictures(
@@ -85,7 +89,7 @@ def _pictures(
         checks += [
             ("Points above the band on the right mean too thin a tail.", plots.qq(fit)),
             (
-                "Lines beyond the band are patterns that the model misses.",
+                "One line in 20 leaves the band by chance. More are missed patterns.",
                 plots.autocorrelation(fit),
             ),
         ]
