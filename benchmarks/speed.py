@@ -9,6 +9,7 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import arviz as az
@@ -23,14 +24,15 @@ from bayes_splinedcs.inference.density import Density
 from bayes_splinedcs.recursion import draws as kernel
 from bayes_splinedcs.spec.design import Design
 
+warnings.simplefilter("ignore", sd.ConvergenceWarning)
 MODEL = sd.load_model("ibm-2000-dynamic")
 DATA = MODEL.simulate(seed=0)  # 19,500 bins
 
 
-def best_of(*tasks, rounds=30, number=3):
+def best_of(*tasks, rounds=20, number=5):
     """The least time of each task. Taking turns keeps a slow spell from favouring one."""
-    times = [[timeit.timeit(task, number=number) for task in tasks] for _ in range(rounds)]
-    return np.min(times, axis=0) / number
+    times = [[min(timeit.repeat(t, number=1, repeat=number)) for t in tasks] for _ in range(rounds)]
+    return np.min(times, axis=0)
 
 
 def gradient(data, engine):

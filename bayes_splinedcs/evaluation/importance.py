@@ -15,6 +15,8 @@ def smoothed_weights(log_ratios: Floats) -> tuple[Floats, Floats]:
     # A ratio that no parameter moves needs no smoothing, and has no tail to fit.
     varies = np.ptp(log_ratios, axis=0) > 1e-10
     if varies.any():
-        smoothed, k[varies] = array_stats.psislw(-log_ratios.T[varies])
+        with np.errstate(all="ignore"):
+            smoothed, k[varies] = array_stats.psislw(-log_ratios.T[varies])
         weights[:, varies] = smoothed.T
-    return weights, k
+    # A tail too wild to fit is as unreliable as can be.
+    return weights, np.where(np.isnan(k), np.inf, k)

@@ -57,11 +57,13 @@ class _Graph:
         }
         point = pt.dvector("point")
         free, log_jacobian = coordinates.constrain(point, inputs, pt)
-        total = likelihood.sum() + inputs["weights"][1] * log_jacobian
+        # A missing bin's term is zero, so there is no need to pick out the others.
+        (terms,) = (var for var in ancestors([likelihood]) if var.name == "terms_on_grid")
+        total = terms.sum() + inputs["weights"][1] * log_jacobian
         for parameter, prior in zip(design.free, priors, strict=True):
             total += prior.sum() if parameter.shrinkage else inputs["weights"][0] * prior.sum()
 
-        # Taking logs of the data once, outside the graph, saves a sixth of each evaluation.
+        # Taking logs of the data once, outside the graph, spares a log for each bin.
         logs = [var for var in ancestors([total]) if var.name == "log_volume"]
         total = graph_replace(total, dict.fromkeys(logs, inputs["log_volume"]))
         replacements = {model[name]: inputs[name] for name in inputs if name in model.named_vars}

@@ -141,7 +141,9 @@ def _on_grid(volume: Tensor, series: Series, seen: Tensor) -> Tensor:
 def _logp(form: Form, engine: Engine, volume: Tensor, *arguments: Tensor) -> Tensor:
     """Each observed bin's log-likelihood given the bins before it."""
     c, series, seen = _unpack(arguments)
-    return ENGINES[engine](form, c, series, _on_grid(volume, series, seen))[seen]
+    terms = ENGINES[engine](form, c, series, _on_grid(volume, series, seen))
+    terms.name = "terms_on_grid"
+    return terms[seen]
 
 
 def _logcdf(form: Form, volume: Tensor, *arguments: Tensor) -> Tensor:
