@@ -19,11 +19,13 @@ PUBLISHED = sd.load_model("ibm-2000-dynamic")
 
 
 def test_map_with_flat_priors_equals_an_independent_maximum_likelihood_fit():
-    values = {"phi_1": (0.3, 0.63), "phi_2": (0.5,), "kappa_mu": 0.01, "p_zero": 0.01}
+    # Strong and distinct dynamics put the optimum inside the range, as the plain fit has no bounds.
+    values = {"phi_1": (0.1, 0.75), "phi_2": (0.6,), "p_zero": 0.01}
+    values |= {"kappa_mu": 0.04, "kappa_eta_1": 0.12, "kappa_eta_2": 0.2}
     model = sd.SplineDCS(
         errors="burr", spline=sd.Spline(dynamic=True, knots=KNOTS), values=PUBLISHED.values | values
     )
-    data = model.simulate(40, seed=0)
+    data = model.simulate(60, seed=0)
     flat = model.replace(priors=dict.fromkeys(model.priors_for(data), sd.Prior("Flat")))
     fit = flat.fit(data, "map", **QUIET)
 
@@ -43,6 +45,7 @@ def test_map_with_flat_priors_equals_an_independent_maximum_likelihood_fit():
     truth = np.hstack(list(model.values.values())) / units
     independent = optimize.minimize(loss, truth, method="BFGS", options={"eps": 1e-5, "gtol": 2e-3})
     assert fit.converged
+    assert (independent.x[[9, 12, 14]] > 0).all()
     assert abs(fit.log_likelihood + independent.fun) < 1e-3
     ml = model.fit(data, "ml", **QUIET)
     assert abs(ml.log_likelihood - fit.log_likelihood) < 1e-3
