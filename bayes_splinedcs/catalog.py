@@ -1,6 +1,7 @@
 """Finding a model by name or file, and opening a saved fit."""
 
 import json
+import os
 import tomllib
 from collections.abc import Mapping
 from importlib import import_module
@@ -12,6 +13,8 @@ from .errors import InputError, unknown
 from .files import PathLike
 from .forecasting import store
 from .forecasting.fitted import Fitted, Model
+
+type ModelLike = Model | PathLike
 
 # Files name a kind, never a class, so opening one cannot run code of its choosing.
 _KINDS = {
@@ -26,12 +29,12 @@ DEFAULT_MODEL = "adaptive"
 
 def list_models() -> list[str]:
     """The names that `load_model` knows."""
-    return sorted(path.stem for path in _models_folder().glob("*.toml"))
+    return sorted(path.stem for path in models_folder().glob("*.toml"))
 
 
 def load_model(name: PathLike = DEFAULT_MODEL) -> Any:
     """The model with this name, or the one in this TOML file."""
-    path = _models_folder() / f"{name}.toml" if name in list_models() else Path(name)
+    path = models_folder() / f"{name}.toml" if name in list_models() else Path(name).expanduser()
     if not path.is_file():
         if path.suffix == ".toml":
             raise InputError(f"There is no model file at {path}.")
@@ -41,6 +44,14 @@ def load_model(name: PathLike = DEFAULT_MODEL) -> Any:
         return _build({"name": path.stem, **settings})
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError, InputError) as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def as_model(model: ModelLike) -> Model:
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"A model is a name, a path or a Model, not a {type(model).__name__}.")
+    return load_model(model)
 
 
 def load_fit(path: PathLike) -> Any:
@@ -66,7 +77,7 @@ def _build(settings: Mapping[str, Any]) -> Model:
     return getattr(import_module(module, __package__), name)(**settings)
 
 
-def _models_folder() -> Path:
+def models_folder() -> Path:
     """models/ lies inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parent
     return package / "models" if (package / "models").is_dir() else package.parent / "models"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -22,3 +23,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name), valid, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Valid choices: {', '.join(valid)}.")
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is a whole number of at least {least}, not {value!r}.")

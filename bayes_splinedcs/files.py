@@ -14,7 +14,7 @@ type PathLike = str | os.PathLike[str]
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and move it into place if the block succeeds."""
-    target = Path(path)
+    target = Path(path).expanduser()
     # The name keeps its ending, from which pandas and matplotlib choose a format.
     scratch = target.parent / f".{uuid4().hex[:8]}.{target.name}"
     try:

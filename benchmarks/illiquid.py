@@ -5,7 +5,6 @@ import pandas as pd
 from common import markdown, market
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.recursion.coefficients import series_of
 
 # Each series' training days, and how often the models are refitted on as many days.
 SERIES = {"us_nail_iex_2024_2025_5min": (250, 20), "us_ibm_1990_30s": (32, 16)}
@@ -14,11 +13,10 @@ SERIES = {"us_nail_iex_2024_2025_5min": (250, 20), "us_ibm_1990_30s": (32, 16)}
 def predictions(model, data, days, every):
     for split in range(days, data.n_days, every):
         fit = model.fit(data.select_days(split - days, split), "map", progress=False)
-        bins, draws = data.select_days(split, split + every).bins, fit._draws
-        log_scale, log_score = fit._predictor.record(bins, 2)[1]
-        p_zero = draws.errors(series_of(draws.design, bins).slot, log_scale).p_zero
-        columns = {"forecast": p_zero[0], "observed": bins.volume == 0, "log_score": log_score[0]}
-        yield pd.DataFrame(columns | {"day": bins.day})[~np.isnan(bins.volume)]
+        bins = data.select_days(split, split + every).bins
+        step = fit._predictor.one_step(bins)
+        columns = {"forecast": step.p_zero, "observed": bins.volume == 0, "day": bins.day}
+        yield pd.DataFrame(columns | {"log_score": step.log_score})[bins.observed]
 
 
 if __name__ == "__main__":

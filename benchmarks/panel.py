@@ -19,6 +19,7 @@ STEPS = {
     "+ edge gains, overnight decay": {"edge_gains": True, "overnight_decay": True},
     "+ moving zeros": {"zeros": "moving"},
     "+ calendar effects": {"calendar_effects": True},
+    "+ moving dispersion": {"moving_dispersion": True},
 }
 
 

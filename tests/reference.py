@@ -5,7 +5,7 @@ in Ito (2013), and takes its densities from SciPy.
 """
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, special, stats
 
 
 def natural_spline(knots, n_bins):
@@ -67,3 +67,41 @@ def log_likelihood(volume, position, returns, events, weights, v):
     positive = stats.betaprime.logpdf(power, v["xi"], v["zeta"]) + np.log(nu * power / y)
     n_zeros = (volume == 0).sum()
     return positive.sum() + len(y) * np.log1p(-v["p_zero"]) + n_zeros * np.log(v["p_zero"])
+
+
+def tracked_log_likelihood(volume, errors, shapes, p, centre):
+    """A level and the four trackers of docs/model.md. Every score is a numerical derivative."""
+    nu = shapes.get("nu") or 1 / shapes["sigma"]
+    log_density_of_z = {
+        "gb2": lambda z: stats.betaprime.logpdf(np.exp(z), shapes["xi"], shapes["zeta"]) + z,
+        "generalised-gamma": lambda z: stats.loggamma.logpdf(z, shapes["xi"]),
+        "log-normal": stats.norm.logpdf,
+    }[errors]
+
+    def slope(function, x):
+        return (function(x + 1e-5) - function(x - 1e-5)) / 2e-5
+
+    mode = optimize.brentq(lambda z: slope(log_density_of_z, z), -5, 5)
+    level, widths, shifts, total = p["omega"], np.zeros(2), np.zeros(2), 0.0
+    for y in volume:
+        score = width_score = zero_score = 0.0
+        if not np.isnan(y):
+            p_zero = special.expit(
+                p["zero_logit"] + p["zero_slope"] * (level - centre) + shifts.sum()
+            )
+            total += stats.bernoulli.logpmf(int(y == 0), p_zero)
+            zero_score = (y == 0) - p_zero
+            score = p["zero_slope"] * zero_score
+        if y > 0:
+            z = mode + (nu * (np.log(y) - level) - mode) / np.exp(widths.sum())
+            total += log_density_of_z(z) + np.log(nu / y) - widths.sum()
+            score -= nu * np.exp(widths.sum()) * slope(log_density_of_z, z)
+            surprise = -(z - mode) * slope(log_density_of_z, z)
+            width_score = (surprise**-4 + 10.0**-4) ** -0.25 - 1
+        level += p["kappa_mu"] * score
+        for i, speed in enumerate(("slow", "fast")):
+            widths[i] *= p[f"decay_dispersion_{speed}"]
+            widths[i] += p[f"kappa_dispersion_{speed}"] * width_score
+            shifts[i] *= p.get(f"decay_zero_{speed}", 1.0)
+            shifts[i] += p[f"kappa_zero_{speed}"] * zero_score
+    return total

@@ -74,7 +74,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     )
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     where = run(
-        "-c", "from bayes_splinedcs import catalog; print(catalog._models_folder())", **outside
+        "-c", "from bayes_splinedcs import catalog; print(catalog.models_folder())", **outside
     )
     assert Path(where.stdout.strip()).is_relative_to(tmp_path)
 

@@ -82,7 +82,7 @@ class _Criterion:
     def __init__(self, model: CMEM, data: VolumeData) -> None:
         self.data, self.bins, self.traded = data, data.bins, traded_bins(data)
         # A bin of the day that never traded would send its log effect to minus infinity.
-        self.known = self.traded[self.bins.position] & ~np.isnan(self.bins.volume)
+        self.known = self.traded[self.bins.position] & self.bins.observed
         basis = fourier_basis(self.traded, model.harmonics)[:, 1:]
         self.basis = basis - basis.mean(axis=0)
         log_profile = _log_profile(data)

@@ -74,7 +74,7 @@ class LogGaussian(Peer):
         else:
             problems = ("The bin effects did not settle. Try more days or fewer harmonics.",)
 
-        volume = data.bins.volume[~np.isnan(data.bins.volume)]
+        volume = data.bins.volume[data.bins.observed]
         # Half a zero more than were seen, so that the first zero to come is not impossible.
         p_zero = ((volume == 0).sum() + 0.5) / (len(volume) + 1)
         names = [*self._box(), "p_zero", *bin_names("phi", data)]

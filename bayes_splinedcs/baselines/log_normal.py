@@ -35,4 +35,5 @@ def one_step(volume: Floats, location: Floats, scale: Floats, p_zero: float) -> 
         cdf_below=np.where(volume == 0, 0.0, cdf),
         cdf=cdf,
         crps=crps,
+        p_zero=np.full(len(volume), p_zero),
     )

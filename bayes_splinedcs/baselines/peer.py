@@ -11,6 +11,7 @@ import xarray as xr
 from pydantic import BeforeValidator
 
 from ..data import VolumeData
+from ..data.reading import as_volume
 from ..errors import InputError, unknown
 from ..forecasting.fitted import Fitted, Model
 from ..forecasting.predictor import Predictor
@@ -60,12 +61,11 @@ class Peer(Model):
 
     estimator: ClassVar[str]
 
-    def fit(self, data: VolumeData, **options: Any) -> "PeerFit":
+    def fit(self, data: VolumeData, method: Any = None, **options: Any) -> "PeerFit":
         """Estimate the model. Each peer has one estimator, so `method` and the like do nothing."""
         for option in options.keys() - set(SPLINE_OPTIONS):
             raise unknown("option", option, SPLINE_OPTIONS)
-        if not isinstance(data, VolumeData):
-            raise InputError(f"fit takes what read_volume returns, not a {type(data).__name__}.")
+        data = as_volume(data)
         self._require_trades(data, 1)
         return PeerFit(self, data, self._estimate(data))
 

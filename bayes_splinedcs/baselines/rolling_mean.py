@@ -60,7 +60,7 @@ class RollingMeanPredictor(Predictor):
             return replace(self, slots=self.slots + totals, counts=self.counts + counts)
         slots, counts = self.slots.copy(), self.counts.copy()
         for day in bins.by_day():
-            known = ~np.isnan(day.volume)
+            known = day.observed
             position = day.position[known]
             slots[counts[position] % len(slots), position] = day.volume[known]
             counts[position] += 1

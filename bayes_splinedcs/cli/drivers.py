@@ -3,13 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-import pandas as pd
-
-from ..data import ReadOptions, VolumeData
-from ..data.columns import Columns
-from ..data.numerals import decimal_mark, parse_numbers
-from ..data.sources import open_table
-from ..data.stamps import INVALID, StampParser
+from ..data import VolumeData
+from ..data.drivers import regressors_in
 from ..errors import InputError
 from .flags import listed
 
@@ -33,7 +28,7 @@ def attacher(
         if not column or not listed(values):
             raise InputError(f"--event-where is like currency=EUR,USD, not {condition!r}.")
         where.setdefault(column, []).extend(listed(values))
-    known = None if regressors is None else _read_regressors(regressors)
+    known = None if regressors is None else regressors_in(regressors)
 
     def attach(data: VolumeData) -> VolumeData:
         if events is not None:
@@ -41,30 +36,3 @@ def attacher(
         return data if known is None else data.with_regressors(known)
 
     return attach
-
-
-def _read_regressors(path: Path) -> pd.DataFrame:
-    with open_table(path, ReadOptions()) as table:
-        chunks = list(table.chunks)
-    if not chunks:
-        raise InputError(f"{path.name} has no rows.")
-    cells = pd.concat(chunks).dropna(how="all")
-    columns = Columns(table.headers, cells, ReadOptions())
-    times, zone = StampParser()(*(cells[column] for column in columns.time))
-    if (undated := cells.index[times == INVALID]).size:
-        raise InputError(f"Row {undated[0]:,} of {path.name} has no readable date or time.")
-    numeric = [column for column in range(cells.shape[1]) if column not in columns.time]
-    if not numeric:
-        raise InputError(f"{path.name} has no column but its dates.")
-    decimal = decimal_mark((), (cells[column] for column in numeric), table.found.get("sep"))
-    index = pd.DatetimeIndex(times.view("M8[ns]"))
-    if zone is not None:
-        index = index.tz_localize("UTC").tz_convert(zone)
-    regressors = []
-    for column in numeric:
-        name, (values, garbled) = columns.title(column), parse_numbers(cells[column], decimal)
-        if garbled.any():
-            row = cells.index[garbled][0]
-            raise InputError(f"Row {row:,} of {path.name}: {name} is not a number.")
-        regressors.append(pd.Series(values, index, name=name))
-    return pd.concat(regressors, axis=1)

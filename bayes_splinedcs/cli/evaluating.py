@@ -1,7 +1,7 @@
 """The commands that judge fits, and the one that runs many."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import pandas as pd
 from typer import Argument, Exit, Option
@@ -40,7 +40,7 @@ def backtest(
     names, attach = flags.listed(models), attacher(**drivers)
     for table in ("forecasts", "daily", "scores"):
         check_output(out / f"{table}.csv", data, *model_files(*names), *drivers.values())
-    options = _with_window(refits) | rule | estimation
+    options = refits | rule | estimation
     volume = attach(read_volume(data, **reading))
     result = backtest(volume, names, train_days, cores=cores, progress=not quiet, **options)
     result.save(out)
@@ -118,7 +118,7 @@ def batch(
     from ..evaluation.batch import batch
 
     check_output(out / "status.csv", *drivers.values())
-    options = reading | estimation | order | rule | _with_window(refits)
+    options = reading | estimation | order | rule | refits
     status = batch(
         data,
         model,
@@ -144,7 +144,3 @@ def batch(
     if (status["status"] == "failed").any():
         raise Exit(BAD_INPUT)
     require_converged(troubled.empty)
-
-
-def _with_window(refits: dict[str, Any]) -> dict[str, Any]:
-    return {"window": "expanding"} | refits if refits else refits

@@ -7,11 +7,10 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Option
 
-from ..catalog import DEFAULT_MODEL, _models_folder, list_models, load_fit, load_model
+from ..catalog import DEFAULT_MODEL, list_models, load_fit, load_model, models_folder
 from ..data import read_volume
 from ..errors import InputError
-from ..evaluation.batch_job import marked_schedule
-from ..forecasting.fitted import Fitted
+from ..forecasting.fitted import Fitted, marked_schedule
 from . import flags
 from .console import require_converged, show, show_json, tell
 from .drivers import attacher
@@ -33,7 +32,7 @@ def models() -> None:
     names = list_models()
     width = max(map(len, names))
     for name in names:
-        lines = (_models_folder() / f"{name}.toml").read_text(encoding="utf-8").splitlines()
+        lines = (models_folder() / f"{name}.toml").read_text(encoding="utf-8").splitlines()
         comment = next((line for line in lines if line.startswith("#")), "")
         show(f"{name:{width}}  {comment.strip('#: ')}")
 
@@ -84,18 +83,21 @@ def forecast(
     seed: Annotated[int, Option(min=0, help="Seed of the simulated paths.")] = 0,
     order: flags.Order,
     rule: flags.Rule,
+    drivers: flags.Drivers,
     reading: flags.Reading,
 ) -> None:
     """Write a VWAP schedule for the rest of today, or for the next day after the close."""
-    if update is None and (save or reading):
-        flag = "save" if save else next(iter(reading)).replace("_", "-")
+    if update is None and (reading or (save and not drivers)):
+        flag = next(iter(reading), "save").replace("_", "-")
         raise InputError(f"--{flag} concerns new bars, so it needs --update.")
-    check_output(out, fit, update, save)
+    check_output(out, fit, update, save, *drivers.values())
     if save:
-        check_output(save, update)
-    fitted = load_fit(fit)
+        check_output(save, update, *drivers.values())
+    attach, fitted = attacher(**drivers), load_fit(fit)
     if update:
         fitted = fitted.update(update, **reading)
+    if drivers:
+        fitted = fitted.update(attach(fitted.data))
     schedule = marked_schedule(fitted, seed=seed, **order, **rule)
     simulation = {name: order[name] for name in ("interval", "paths") if name in order}
     outlook = _outlook(fitted, seed=seed, **simulation)

@@ -30,10 +30,12 @@ def model_files(*names: str) -> list[Path]:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write Parquet if the name ends so, and otherwise CSV, compressed as the name says."""
+    """Write Parquet or Excel if the name ends so, and otherwise CSV, compressed as it says."""
     with atomic_path(path) as scratch:
         if path.suffix.lower() == ".parquet":
             table.to_parquet(scratch)
+        elif path.suffix.lower() == ".xlsx":
+            table.tz_localize(None).to_excel(scratch)  # a workbook has no time zones
         else:
             table.to_csv(scratch)
 

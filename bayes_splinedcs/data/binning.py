@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
+from ..errors import InputError
 from .audit import Audit
 from .clock import SECOND
 from .history import NO_BARS, Bars, History, Piece, return_signs
@@ -14,6 +15,7 @@ from .timetable import Timetable
 
 # Older bins forget their parts, and can then be revised only as a whole.
 MAX_PARTS = 100_000
+MAX_GAP_DAYS = 366
 # The reading options that a Feed holds as they are.
 POLICIES = ("label", "absent", "partial", "zeros", "duplicates", "cumulative", "splits")
 
@@ -34,6 +36,7 @@ class Feed:
     splits: str | None = None
     firm_calendar: bool = True  # False if only guessed, when the data overrule its holidays
     latest: int | None = None  # wall-clock nanoseconds of the last trade or running total read
+    trades_at_latest: int = 0  # how many trades read share that time
     running_total: float = 0.0
 
 
@@ -62,6 +65,7 @@ def absorb(
     feed: Feed,
     audit: Audit,
     frozen: int = 0,
+    complete_until: str | None = None,
 ) -> Absorbed:
     """Add `bars`, which are sorted and keyed, from a source that is complete up to `reached`."""
     per_day = timetable.hours.bins_per_day
@@ -82,7 +86,12 @@ def absorb(
         touched = touched[touched > limit]
 
     days = np.unique(np.concatenate([old_keys, parts["key"]]) // per_day)
+    if complete_until and len(days):
+        stated = timetable.moment(complete_until, "complete_until")
+        reached, days = max(reached, stated), _up_to(stated, days, timetable)
     before = past[-1].bins.day[-1:].view(np.int64) if past else days[:0]
+    if len(history):
+        _warn_of_skipped_days(history.last_day, days, timetable, audit)
     timetable = timetable.trading_only(np.append(before, days))
     grid = timetable.grid(days)
     keys = timetable.keys(grid)
@@ -124,6 +133,26 @@ def whole_bars(timetable: Timetable, keys: Ints, volume: Floats, price: Floats) 
     bars["key"], bars["volume"], bars["price"] = keys, volume, price
     bars["start"], bars["end"] = timetable.edges(keys)
     return bars
+
+
+def _up_to(moment: int, days: Ints, timetable: Timetable) -> Ints:
+    """`days`, and that of `moment` too if it has no rows but has finished a bin."""
+    day = timetable.day_of(np.array([moment]))
+    if day[0] > days[-1] + MAX_GAP_DAYS:
+        raise InputError(f"complete_until lies more than {MAX_GAP_DAYS} days beyond the data.")
+    begun = moment >= timetable.edges(day * timetable.hours.bins_per_day)[1]
+    return np.append(days, day[begun & (day > days[-1]) & timetable.trades(day)])
+
+
+def _warn_of_skipped_days(last_day: int, days: Ints, timetable: Timetable, audit: Audit) -> None:
+    between = np.arange(last_day + 1, days[days > last_day].min(initial=days[-1]))
+    skipped = between[timetable.trades(between)]
+    # Without a calendar, a day or two may well be holidays.
+    if len(skipped) > (0 if timetable.hours.calendar else 2):
+        audit.warnings.append(
+            f"The new rows skip {len(skipped):,} trading day(s), the first on "
+            f"{skipped.view('M8[D]')[0]}. Forecasts go on as if the market had been closed."
+        )
 
 
 def _merge(

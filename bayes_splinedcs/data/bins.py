@@ -53,6 +53,15 @@ class Bins:
         return index.tz_localize("UTC").tz_convert(self.timezone) if self.timezone else index
 
     @property
+    def observed(self) -> Flags:
+        return ~np.isnan(self.volume)
+
+    @property
+    def observed_times(self) -> pd.DatetimeIndex:
+        """The `time` coordinate for ArviZ and PyMC. It is local, since netCDF has no time zones."""
+        return self.index[self.observed].tz_localize(None).rename("time")
+
+    @property
     def weekday(self) -> Ints:
         """Day of the week of the trading day, with Monday as 0."""
         return (self.day.astype(np.int64) + 3) % 7

@@ -1,15 +1,19 @@
 """Reading events and regressors, which are known ahead of the bins they fall in."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, unknown
+from .audit import Audit
 from .clock import DAY, nanoseconds
 from .columns import Columns
-from .numerals import as_text
+from .numerals import as_text, decimal_mark, parse_numbers
 from .options import ReadOptions
 from .sources import open_table
 from .stamps import INVALID, StampParser
@@ -67,7 +71,8 @@ def read_events(
     return tuple(events)
 
 
-def read_regressors(frame: pd.DataFrame | pd.Series, timetable: Timetable) -> tuple[Driver, ...]:
+def read_regressors(source: Any, timetable: Timetable) -> tuple[Driver, ...]:
+    frame = regressors_in(Path(source)) if isinstance(source, str | os.PathLike) else source
     if isinstance(frame, pd.Series):
         frame = frame.to_frame(frame.name or "regressor")
     try:
@@ -96,3 +101,54 @@ def read_regressors(frame: pd.DataFrame | pd.Series, timetable: Timetable) -> tu
         Driver(str(name), "daily" if daily else "intraday", keys[order], column)
         for name, column in zip(frame.columns, values[order].T, strict=True)
     )
+
+
+def regressors_in(path: Path) -> pd.DataFrame:
+    with open_table(path, ReadOptions()) as table:
+        chunks = list(table.chunks)
+    if not chunks:
+        raise InputError(f"{path.name} has no rows.")
+    cells = pd.concat(chunks).dropna(how="all")
+    columns = Columns(table.headers, cells, ReadOptions())
+    times, zone = StampParser()(*(cells[column] for column in columns.time))
+    if (undated := cells.index[times == INVALID]).size:
+        raise InputError(f"Row {undated[0]:,} of {path.name} has no readable date or time.")
+    numeric = [column for column in range(cells.shape[1]) if column not in columns.time]
+    if not numeric:
+        raise InputError(f"{path.name} has no column but its dates.")
+    decimal = decimal_mark((), (cells[column] for column in numeric), table.found.get("sep"))
+    index = pd.DatetimeIndex(times.view("M8[ns]"))
+    if zone is not None:
+        index = index.tz_localize("UTC").tz_convert(zone)
+    regressors = []
+    for column in numeric:
+        name, (values, garbled) = columns.title(column), parse_numbers(cells[column], decimal)
+        if garbled.any():
+            row = cells.index[garbled][0]
+            raise InputError(f"Row {row:,} of {path.name}: {name} is not a number.")
+        regressors.append(pd.Series(values, index, name=name))
+    return pd.concat(regressors, axis=1)
+
+
+def renewed(
+    ours: Timetable, theirs: Timetable, same_grid: bool, after: int, audit: Audit
+) -> Timetable:
+    """`ours`, whose events and regressors take their later values from those of `theirs`."""
+    offered = {
+        (driver.name, driver.kind): driver for driver in (*theirs.events, *theirs.regressors)
+    }
+
+    def renew(driver: Driver) -> Driver:
+        daily = driver.kind == "daily"
+        if not (daily or same_grid) or (driver.name, driver.kind) not in offered:
+            return driver
+        newer = offered.pop((driver.name, driver.kind))
+        return driver.renewed(newer, after // ours.hours.bins_per_day if daily else after)
+
+    events, regressors = (tuple(map(renew, group)) for group in (ours.events, ours.regressors))
+    if offered:
+        audit.warnings.append(
+            f"Ignored {', '.join(repr(name) for name, _ in offered)}. An update renews only the "
+            "events and regressors that the data already have, in bins of the same width."
+        )
+    return replace(ours, events=events, regressors=regressors)

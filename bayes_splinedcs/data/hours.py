@@ -114,16 +114,15 @@ class TradingHours:
         )
 
     def window(self, start: str | None, end: str | None) -> tuple[int, int]:
-        """The first position, and one past the last, of the bins that start in [start, end)."""
+        """The seconds from midnight of two clock times, between which the market must trade."""
         opens = self.open if start is None else self._within_day(start, closing=False)
         closes = self.close if end is None else self._within_day(end, closing=True)
-        first, stop = self.starts.searchsorted([opens, closes]).tolist()
-        if first >= stop:
+        if not (np.minimum(self.ends, closes) > np.maximum(self.starts, opens)).any():
             raise InputError(
-                f"No bin starts between {start or 'the open'} and {end or 'the close'}: "
+                f"No bin lies between {start or 'the open'} and {end or 'the close'}: "
                 f"the hours are {self.text}."
             )
-        return first, stop
+        return opens, closes
 
     def to_json(self) -> str:
         names = ("sessions", "weekdays", "timezone", "calendar")

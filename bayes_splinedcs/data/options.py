@@ -48,6 +48,9 @@ class ReadOptions:
     )
     cumulative: bool | None = _option("Volume is a running total for each day.", kind=bool)
     splits: str | None = _option("Splits to adjust for, such as 2020-08-31:4,2024-06-10:10.")
+    complete_until: str | None = _option(
+        "No more rows will come before this time, or this date's close. Default: the last row."
+    )
     time_column: str | None = _option("Name or number of the time column, or two as date,time.")
     volume_column: str | None = _option("Name or number (from 1) of the volume column.")
     price_column: str | None = _option("Name or number of the price column, or none.")

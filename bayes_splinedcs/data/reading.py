@@ -42,6 +42,10 @@ def read_volume(source: Any, freq: Any = None, *, events: Any = None, **options:
     return data
 
 
+def as_volume(data: Any) -> VolumeData:
+    return data if isinstance(data, VolumeData) else read_volume(data)
+
+
 def list_symbols(source: Any, **options: Any) -> list[str]:
     """The symbols of a table in order of appearance; none if it has no column for them."""
     return symbols_in(source, ReadOptions().updated(**options))
@@ -100,11 +104,14 @@ def _build(
         "trades" if trades else "bars",
         auction=auction,
         firm_calendar=options.calendar is not None,
+        trades_at_latest=rows.at_last_time,
         **{"label": label, "absent": "zero" if trades else "missing", **policies},
     )
     bars, reached, feed = to_bars(records, rows.zone is not None, timetable, feed, audit)
     hours = timetable.hours
-    timetable, history, _ = absorb(timetable, empty_history(timetable), bars, reached, feed, audit)
+    timetable, history, _ = absorb(
+        timetable, empty_history(timetable), bars, reached, feed, audit, 0, options.complete_until
+    )
     if not len(history):
         raise InputError(
             f"The rows complete no bin within {hours.text} on a trading day. "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from math import gcd
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,14 @@ ROW = np.dtype([("time", "i8"), ("volume", "f8"), ("price", "f8"), ("row", "i4")
 type Records = NDArray[np.void]
 
 
+class Seam(NamedTuple):
+    """Where the trades already read end: a wall-clock time, and how many of them have it."""
+
+    clock: Clock
+    latest: int
+    trades: int
+
+
 @dataclass
 class Rows:
     """One symbol's rows. Trades are summed over `slot` seconds, under the time of the last."""
@@ -38,6 +46,10 @@ class Rows:
     audit: Audit
     zone: str | None = None  # if set, times are UTC and were written in this zone
     error: InputError | None = None
+    at_last_time: int = 0  # how many trades share the latest time
+    _last_time: int = INVALID
+    _at_seam: int = 0  # trades met so far at the time of the last one read before
+    _overlaps: bool = False
     _pieces: list[Records] = field(default_factory=list)
     _held: int = 0
 
@@ -53,6 +65,25 @@ class Rows:
             self.fail(
                 f"More than {MAX_BARS:,} bars exceed the limit. Use fewer days or wider bars."
             )
+
+    def unread(self, trades: Records, wall: Ints, seam: Seam) -> Records:
+        """The trades after `seam`. They have no identity, so those at its time count in order."""
+        tied = wall == seam.latest
+        seen = (wall < seam.latest) | tied & (self._at_seam + tied.cumsum() <= seam.trades)
+        self._at_seam += int(tied.sum())
+        self._overlaps |= bool((wall < seam.latest).any())
+        self.audit.drop("not after the last trade already read", trades["volume"][seen])
+        if seen.any() and not self._overlaps:
+            self.audit.warnings.append(
+                f"Took {seen.sum():,} trade(s) at {seam.clock.show(seam.latest)} for repeats, as "
+                "the last one read has that time. Start each batch of trades a moment earlier."
+            )
+        return trades[~seen]
+
+    def note_last_time(self, times: Ints) -> None:
+        if len(times) and (last := int(times.max())) >= self._last_time:
+            earlier = self.at_last_time if last == self._last_time else 0
+            self._last_time, self.at_last_time = last, earlier + int((times == last).sum())
 
     def fail(self, message: str) -> None:
         self.error, self._pieces = InputError(message), []
@@ -75,11 +106,11 @@ def read_rows(
     options: ReadOptions,
     *,
     only_one: bool = False,
-    after: tuple[Clock, int] | None = None,
+    after: Seam | None = None,
 ) -> dict[str | None, Rows]:
     """Rows by symbol, or under None if the table names none.
 
-    With `after`, trades up to that wall-clock time are left out as read already.
+    With `after`, trades up to there are left out as read already.
     """
     with open_table(source, options) as table:
         first = next(table.chunks, None)
@@ -125,7 +156,7 @@ class _Scan:
         table: Table,
         first: pd.DataFrame,
         options: ReadOptions,
-        after: tuple[Clock, int] | None,
+        after: Seam | None,
     ) -> None:
         self.table, self.options, self.after = table, options, after
         self.columns = columns = Columns(table.headers, first, options)
@@ -255,11 +286,11 @@ class _Scan:
         )
         rows.audit.rows += len(records)
         rows.audit.total_volume += float(np.nansum(volume))
+        if rows.slot:
+            rows.note_last_time(records["time"])
         if rows.slot and self.after:
-            clock, latest = self.after
-            seen = clock.to_wall(records["time"].copy(), zone is not None) <= latest
-            rows.audit.drop("not after the last trade already read", volume[seen])
-            records = records[~seen]
+            wall = self.after.clock.to_wall(records["time"].copy(), zone is not None)
+            records = rows.unread(records, wall, self.after)
         rows.add(records)
 
 

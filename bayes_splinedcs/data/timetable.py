@@ -3,12 +3,14 @@
 A bin's key is `day * bins_per_day + position`, which orders bins and names them for good.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Flags, Floats, Ints
 from ..errors import InputError
@@ -38,6 +40,22 @@ class Driver:
             return np.zeros(len(wanted))
         found = self.keys.searchsorted(wanted).clip(max=len(self.keys) - 1)
         return np.where(self.keys[found] == wanted, self.values[found], 0.0)
+
+    def renewed(self, newer: Self, after: int) -> Self:
+        """With the values of `newer` wherever it reaches, beyond the key `after`."""
+        taken = newer.keys > after
+        if not taken.any():
+            return self
+        kept = (self.keys <= after) | (self.keys < newer.keys[0]) | (self.keys > newer.keys[-1])
+        keys = np.append(self.keys[kept], newer.keys[taken])
+        values, order = np.append(self.values[kept], newer.values[taken]), keys.argsort()
+        return replace(self, keys=keys[order], values=values[order])
+
+    def has_lapsed(self, key: int, day: int) -> bool:
+        """Whether it had a value for most bins, unlike an indicator, and ends before this one."""
+        if len(self.keys) < 5 or self.keys[-1] >= (day if self.kind == "daily" else key):
+            return False
+        return bool(np.count_nonzero(self.values) > np.ptp(self.keys) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +122,22 @@ class Timetable:
         if hours.open < 0 or hours.close >= DAY_SECONDS:
             turn = (hours.open + hours.close - DAY_SECONDS) // 2
         return (wall - turn * SECOND) // DAY
+
+    def moment(self, text: str, what: str) -> int:
+        """The wall-clock time that `text` names. A date alone stands for its close."""
+        try:
+            stamp = pd.Timestamp(text).as_unit("ns")
+        except (ValueError, AttributeError):
+            stamp = None
+        if stamp is None or not re.match(r"\s*\d{4}-\d\d-\d\d", text):
+            raise InputError(f"{what} is like 2024-01-02 or 2024-01-02 11:30, not {text!r}.")
+        if ":" in text:
+            return (
+                int(self.clock.to_wall(np.array([stamp.value]), True)[0])
+                if stamp.tz
+                else stamp.value
+            )
+        return stamp.value + int(self.closes(np.array([stamp.value // DAY]))[0]) * SECOND
 
     def locate(self, wall: Ints, grace: int = 0) -> tuple[Ints, Flags]:
         """The key of the last bin begun by each time, and whether the time is in that bin.

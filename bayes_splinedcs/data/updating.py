@@ -9,18 +9,18 @@ import pandas as pd
 from ..arrays import Ints
 from ..errors import InputError
 from .audit import Audit
-from .binning import POLICIES, Absorbed, Feed, absorb, whole_bars
+from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
 from .cleaning import to_bars
 from .clock import DAY, SECOND, UNITS, duration, duration_text
-from .history import BAR, History, Piece
+from .history import BAR, NO_BARS, History, Piece
 from .options import ReadOptions
-from .rows import Records, Rows, read_rows
+from .rows import Records, Rows, Seam, read_rows
 from .spacing import bar_seconds, ends_just_short
 from .timetable import Timetable, read_only
 
 # The entry of `Series.attrs` by which our own bins are known when they come back as bars.
 BIN_SECONDS = "bin_seconds"
-MAX_GAP_DAYS = 366
+_ENOUGH_TO_TELL = 10  # gaps between bars that show their width beyond doubt
 _PLAIN_COLUMNS = {"open", "high", "low", "close", "volume"}
 
 
@@ -92,12 +92,9 @@ def update(
     _check_same_grid(timetable, options)
     rows = _read(source, state, layout, options)
     records = rows.records()
-    if not len(records):
-        return Absorbed(timetable, history, len(history)), feed, rows.audit
+    audit, utc, until = rows.audit, rows.zone is not None, options.complete_until
     if not rows.slot:
         records["time"] += ends_just_short(records["time"])
-    audit, used = rows.audit, _feed_for(source, rows, records["time"], state, options)
-    utc = rows.zone is not None
     if options.source_timezone and not utc:
         clock = replace(timetable.clock, source=options.source_timezone)
         if clock.exchange is None:
@@ -105,19 +102,29 @@ def update(
         timetable = replace(timetable, clock=clock)
     records = _within_reach(records, history, audit)
     if not len(records):
+        if until:
+            return (
+                absorb(state.timetable, history, NO_BARS, 0, feed, audit, frozen, until),
+                feed,
+                audit,
+            )
         return Absorbed(state.timetable, history, len(history)), feed, audit
+    used = _feed_for(source, rows, records, state._replace(timetable=timetable), options)
     bars, reached, used = to_bars(records, utc, timetable, used, audit)
     if not len(bars) and len(records) > timetable.hours.bins_per_day:
         audit.warnings.append(f"None of the new rows lies within {timetable.hours.text}.")
-    absorbed = absorb(state.timetable, history, bars, reached, used, audit, frozen)
+    absorbed = absorb(state.timetable, history, bars, reached, used, audit, frozen, until)
     if used.kind == feed.kind and used.cumulative == feed.cumulative:
         feed = replace(feed, latest=used.latest, running_total=used.running_total)
+        feed = replace(feed, trades_at_latest=rows.at_last_time)
     elif len(absorbed.history) > len(history):
         feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
     return absorbed, feed, audit
 
 
-def join(state: State, other: State, frozen: int) -> tuple[Absorbed, Feed, Audit]:
+def join(
+    state: State, other: State, frozen: int, complete_until: str | None
+) -> tuple[Absorbed, Feed, Audit]:
     """Add the bins of data on the same grid, with the bars they were made from."""
     timetable, history, feed = state
     bins, parts, _ = other.history.whole
@@ -140,7 +147,8 @@ def join(state: State, other: State, frozen: int) -> tuple[Absorbed, Feed, Audit
     bars = bars[bars["start"].argsort(kind="stable")]
     bars = bars[timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]]
     reached = int(timetable.edges(keys[-1:])[1][0])
-    absorbed = absorb(timetable, history, bars, reached, replace(feed, kind="bins"), audit, frozen)
+    as_bins = replace(feed, kind="bins")
+    absorbed = absorb(timetable, history, bars, reached, as_bins, audit, frozen, complete_until)
     if len(absorbed.history) > len(history):
         feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
     return absorbed, feed, audit
@@ -155,9 +163,8 @@ def caught_up(state: State) -> Feed:
     last = timetable.keys(bins[-1:])
     closed = int(timetable.edges(last)[1][0])
     total = np.nansum(bins.volume) + np.nansum(parts["volume"][parts["key"] > last[0]])
-    return replace(
-        feed, latest=int(parts["end"].max(initial=closed)) - 1, running_total=float(total)
-    )
+    latest = int(parts["end"].max(initial=closed)) - 1
+    return replace(feed, latest=latest, trades_at_latest=0, running_total=float(total))
 
 
 def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
@@ -219,7 +226,7 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
             if feed.kind == "trades"
             else caught_up(state._replace(feed=replace(feed, latest=0)))
         )
-        after = clock, seen.latest or 0
+        after = Seam(clock, seen.latest or 0, seen.trades_at_latest)
     remembered = layout.given()
     # The new rows may be laid out differently, as when a Series follows a vendor's file.
     attempts = [remembered, {"symbol": layout.symbol}]
@@ -239,7 +246,9 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     raise errors[0]
 
 
-def _feed_for(source: Any, rows: Rows, times: Ints, state: State, options: ReadOptions) -> Feed:
+def _feed_for(
+    source: Any, rows: Rows, records: Records, state: State, options: ReadOptions
+) -> Feed:
     """The policies for this batch of rows, whose bars may be wider or finer than the first."""
     feed, step = state.feed, state.timetable.hours.step
     if _is_binned(source):
@@ -253,7 +262,9 @@ def _feed_for(source: Any, rows: Rows, times: Ints, state: State, options: ReadO
         width = duration(options.bar, "bar")
     else:
         usual = feed.bar if feed.kind == "bars" else step
-        width = _declared_width(source) or _likely_width(np.unique(times), usual, step)
+        width = _declared_width(source) or _likely_width(np.unique(records["time"]), usual, step)
+        if width == step != usual and not _declared_width(source):
+            width = usual if _may_be_parts(records, rows.zone is not None, feed, state) else step
     if step % width:
         raise InputError(
             f"Bars of {duration_text(width)} cannot fill bins of {duration_text(step)}. "
@@ -271,8 +282,22 @@ def _likely_width(times: Ints, usual: int, step: int) -> int:
     gaps = np.diff(times) // SECOND
     finer = spacing < usual and usual % spacing == 0 and len(gaps) > 1
     whole_bins = spacing == step and not (gaps % step).any()
-    wider = spacing > step and len(gaps) >= 10 and (gaps == spacing).mean() > 0.8
+    wider = spacing > step and len(gaps) >= _ENOUGH_TO_TELL and (gaps == spacing).mean() > 0.8
     return spacing if finer or whole_bins or wider else usual
+
+
+def _may_be_parts(records: Records, utc: bool, feed: Feed, state: State) -> bool:
+    """Whether a few rows, a bin apart, could be finer bars that are sent again.
+
+    To take those for whole bins would erase the other bars in their bins.
+    """
+    if len(records) > _ENOUGH_TO_TELL:
+        return False
+    timetable, history, _ = state
+    wall = timetable.clock.to_wall(records["time"] - SECOND * (feed.label == "end"), utc)
+    bins = history.split(int(timetable.day_of(wall).min()), timetable.hours.bins_per_day)[1].bins
+    held = pd.Series(bins.volume, timetable.keys(bins)).reindex(timetable.locate(wall)[0])
+    return bool((held > 0).any() and not ((held > 0) & (held == records["volume"])).any())
 
 
 def _within_reach(records: Records, history: History, audit: Audit) -> Records:

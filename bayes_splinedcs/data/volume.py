@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arrays import Ints
 from ..errors import InputError
+from ..files import PathLike
 from . import drivers, storage, updating
+from .audit import Audit
 from .binning import Feed
 from .bins import Bins
-from .clock import DAY, Clock, duration_text
+from .clock import DAY, SECOND, Clock, duration_text
 from .history import NO_BARS, History, Piece, return_signs
 from .hours import WEEKDAYS, TradingHours
 from .options import ReadOptions
@@ -103,7 +106,7 @@ class VolumeData:
         ends = [str(stamp) for rows in (bins[:1], bins[-1:]) for stamp in rows.index]
         return {
             "name": self.name,
-            "rows": int((~np.isnan(bins.volume)).sum()),
+            "rows": int(bins.observed.sum()),
             "total_volume": binned,
             "binned_volume": binned,
             "days": self.n_days,
@@ -164,29 +167,65 @@ class VolumeData:
         later = timetable.following(int(first.day.view(np.int64)[0]), days - 1)
         return read_only(Bins.concatenate([first, timetable.grid(later)]))
 
+    def under_way(self) -> tuple[float, float]:
+        """The part of the next bin that its finer bars or trades cover so far, and their volume."""
+        (bins, parts, _), timetable = self._history.today, self._timetable
+        last = self._history.last_day * self.bins_per_day + len(bins) - 1
+        if not len(parts) or parts["key"][-1] <= last:
+            return 0.0, 0.0
+        parts = parts[parts["key"] > last]
+        reached = (self._feed.kind == "trades" and self._feed.latest) or int(parts["end"][-1])
+        start, end = timetable.edges(parts["key"][:1])
+        done = ((reached - start) / (end - start)).clip(0, 0.999)
+        return float(done[0]), float(np.nansum(parts["volume"]))
+
+    def seconds_of(self, bins: Bins) -> tuple[Ints, Ints]:
+        """When each bin opens and closes, on the clock of `TradingHours.window`."""
+        start, end = self._timetable.edges(self._timetable.keys(bins))
+        midnight = bins.day.view(np.int64) * DAY
+        return (start - midnight) // SECOND, (end - midnight) // SECOND
+
+    def warn_of_lapsed_regressors(self, future: Bins) -> None:
+        for regressor in self._timetable.regressors:
+            last = future[-1:]
+            if regressor.has_lapsed(self._timetable.keys(last)[0], last.day.view(np.int64)[0]):
+                message = (
+                    f"The regressor {regressor.name!r} ends before {last.index[0]}, and counts as "
+                    "0 from there. Give its later values to `update`, or by --regressors."
+                )
+                Audit(warnings=[message]).emit()
+
     def extend(self, source: Any, *, frozen: int = 0, **reading: Any) -> tuple[Self, int]:
         """These data with the bars of `source`, and how many leading bins are as they were.
 
         `source` is read as the original was, unless `reading` says otherwise. No bar is counted
         twice. A late or revised bar replaces its bin, unless that is among the first `frozen`.
+        If `source` is VolumeData, its events and regressors renew those of the same name.
         """
         state = updating.State(self._timetable, self._history, self._feed)
         plain = not (reading or self._layout.volume_column or self._layout.price_column)
         if plain and (advanced := updating.next_bar(state, source)) is not None:
             return replace(self, _history=advanced, _account={}), len(self)
         options = ReadOptions().updated(**reading)
-        if isinstance(source, VolumeData) and self._shares_grid(source):
-            other = updating.State(source._timetable, source._history, source._feed)
-            absorbed, feed, audit = updating.join(state, other, frozen)
+        other = source if isinstance(source, VolumeData) else None
+        if other is not None and self._shares_grid(other):
+            theirs = updating.State(other._timetable, other._history, other._feed)
+            absorbed, feed, audit = updating.join(state, theirs, frozen, options.complete_until)
         else:
-            if isinstance(source, VolumeData):
-                source = source.to_frame()
-            absorbed, feed, audit = updating.update(state, source, self._layout, options, frozen)
-        audit.emit()
+            rows = source if other is None else other.to_frame()
+            absorbed, feed, audit = updating.update(state, rows, self._layout, options, frozen)
         timetable, history, unchanged = absorbed
-        account = {"update": audit.to_dict()}
-        moved = replace(self, _timetable=timetable, _history=history, _feed=feed, _account=account)
-        return moved, unchanged
+        moved = replace(self, _timetable=timetable, _history=history, _feed=feed)
+        if other is not None and (other.event_names or other.regressor_names):
+            last_frozen = int(timetable.keys(moved.bins[:frozen]).max(initial=-(2**62)))
+            alike = self._shares_grid(other)
+            renewed = drivers.renewed(timetable, other._timetable, alike, last_frozen, audit)
+            before, moved = moved.bins, moved._driven_by(renewed)
+            changed = (before.events != moved.bins.events).any(axis=1)
+            changed |= (before.regressors != moved.bins.regressors).any(axis=1)
+            unchanged = int(np.flatnonzero(changed).min(initial=unchanged))
+        audit.emit()
+        return replace(moved, _account={"update": audit.to_dict()}), unchanged
 
     def with_volume(
         self, volume: ArrayLike, price: ArrayLike | None = None, simulated: bool = True
@@ -221,9 +260,9 @@ class VolumeData:
         events = drivers.read_events(source, self._timetable, category, keep, where or {})
         return self._driven_by(replace(self._timetable, events=events))
 
-    def with_regressors(self, frame: pd.DataFrame | pd.Series) -> Self:
-        """These data with numeric columns known ahead, indexed by date or by timestamp."""
-        regressors = drivers.read_regressors(frame, self._timetable)
+    def with_regressors(self, source: pd.DataFrame | pd.Series | PathLike) -> Self:
+        """These data with numeric columns known ahead, by date or timestamp, or a file of them."""
+        regressors = drivers.read_regressors(source, self._timetable)
         return self._driven_by(replace(self._timetable, regressors=regressors))
 
     def to_dataset(self) -> "xr.Dataset":

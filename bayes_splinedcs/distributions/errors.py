@@ -152,6 +152,13 @@ def log_constant(parent: Parent, xi: Any, zeta: Any, gammaln: Any) -> Any:
     return -0.5 * np.log(2 * np.pi)
 
 
+def mode_of_z(parent: Parent, xi: Any, zeta: Any, log: Any) -> Any:
+    """Where the density of z peaks and the score is zero, for NumPy or PyTensor."""
+    if parent == Parent.GB2:
+        return log(xi / zeta)
+    return log(xi) if parent == Parent.GENERALISED_GAMMA else 0 * xi
+
+
 def _log_gamma_draws(rng: np.random.Generator, shape: Any, size: int | tuple[int, ...]) -> Floats:
     # Gamma(a) is Gamma(a + 1) U^(1/a), which in logs cannot underflow for small a.
     return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape

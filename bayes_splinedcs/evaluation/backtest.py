@@ -11,12 +11,11 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
-from ..catalog import load_model
+from ..catalog import ModelLike, as_model
 from ..data import VolumeData
 from ..data.bins import Bins
-from ..errors import ConvergenceWarning, InputError, unknown
-from ..files import PathLike
-from ..forecasting.fitted import Model, _require_count
+from ..errors import ConvergenceWarning, InputError, require_count, unknown
+from ..forecasting.fitted import Model
 from ..forecasting.predictor import Rule
 from .losses import day_losses
 from .replay import replay_day
@@ -25,7 +24,6 @@ from .results import Backtest
 __all__ = ["Backtest", "backtest"]
 
 type Window = Literal["fixed", "rolling", "expanding"]
-type ModelLike = Model | PathLike
 
 DEFAULT_REFIT_EVERY = 20
 
@@ -35,7 +33,7 @@ def backtest(
     models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike],
     train_days: int,
     *,
-    window: Window = "fixed",
+    window: Window | None = None,
     refit_every: int | None = None,
     method: str = "map",
     rule: Rule | None = None,
@@ -47,7 +45,8 @@ def backtest(
 
     `models` are names, TOML paths or models, or a dict of them by label. A "fixed" `window` fits
     once. The others fit again every `refit_every` days (20 unless given): "rolling" on the last
-    `train_days`, and "expanding" on all days so far. Between fits a model filters on.
+    `train_days`, and "expanding" on all days so far. The default is "fixed", or "expanding" if
+    `refit_every` is given. Between fits a model filters on.
 
     `rule` is that of the VWAP weights: by default each model's own, and the ratio rule for a
     model with no density. `method`, `seed` and `fit_options` go to each model's `fit`.
@@ -56,8 +55,8 @@ def backtest(
         raise InputError(f"backtest takes what read_volume returns, not a {type(data).__name__}.")
     if rule not in (None, *get_args(Rule.__value__)):
         raise unknown("rule", rule, get_args(Rule.__value__))
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed is a whole number of at least 0, not {seed!r}.")
+    require_count("seed", seed, least=0)
+    window = window or ("fixed" if refit_every is None else "expanding")
     spans = list(_spans(data.n_days, train_days, window, refit_every))
     labelled = _label(models)
     days = list(data.bins.by_day())
@@ -99,24 +98,24 @@ def _spans(
     """For each fit, the days at which its sample begins, its test begins, and its test ends."""
     if window not in get_args(Window.__value__):
         raise unknown("window", window, get_args(Window.__value__))
-    _require_count("train_days", train_days)
+    require_count("train_days", train_days)
     if train_days >= n_days:
         raise InputError(f"train_days = {train_days} leaves none of the {n_days} days to test on.")
     if refit_every is None:
         refit_every = n_days if window == "fixed" else DEFAULT_REFIT_EVERY
     elif window == "fixed":
         raise InputError('A fixed window is never refitted. Choose "rolling" or "expanding".')
-    _require_count("refit_every", refit_every)
+    require_count("refit_every", refit_every)
     for split in range(train_days, n_days, refit_every):
         yield (split - train_days if window == "rolling" else 0), split, split + refit_every
 
 
 def _label(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) -> dict[str, Model]:
     if isinstance(models, Mapping):
-        pairs = [(str(label), _load(model)) for label, model in models.items()]
+        pairs = [(str(label), as_model(model)) for label, model in models.items()]
     else:
         listed = [models] if isinstance(models, str | OsPath | Model) else models
-        pairs = [(model.name, model) for model in map(_load, listed)]
+        pairs = [(model.name, model) for model in map(as_model, listed)]
     if not pairs:
         raise InputError("Name at least one model to backtest.")
     labels = [label for label, _ in pairs]
@@ -126,14 +125,6 @@ def _label(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) ->
                 f"Two models are called {label!r}. Rename one, or label them in a dict."
             )
     return dict(pairs)
-
-
-def _load(model: ModelLike) -> Model:
-    if isinstance(model, Model):
-        return model
-    if not isinstance(model, str | OsPath):
-        raise InputError(f"A model is a name, a path or a Model, not a {type(model).__name__}.")
-    return load_model(model)
 
 
 def _to_the_close(day: Bins, data: VolumeData) -> Bins:

@@ -9,16 +9,16 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple, get_args
 
-import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-from ..data import ReadOptions
-from ..errors import InputError, unknown
+from ..catalog import ModelLike, as_model
+from ..data import ReadOptions, VolumeData
+from ..errors import InputError, require_count, unknown
 from ..files import PathLike
-from ..forecasting.fitted import Fitted, _require_count
-from .backtest import ModelLike, _load
+from ..forecasting.fitted import Fitted
+from ..forecasting.orders import check_order
 from .batch_dask import DaskPool
 from .batch_folder import STATUS, BatchFolder
 from .batch_job import Job, Outcome, Plan, Task, WorkerLost
@@ -32,6 +32,7 @@ _FITTING = ["method", "engine", "draws", "tune", "chains", "target_accept", "sta
 _SCHEDULING = [
     name for name in signature(Fitted.schedule).parameters if name not in ("self", "seed")
 ]
+_ORDER = list(signature(check_order).parameters)
 _TASK_OPTIONS = {
     "fit": [],
     "forecast": _SCHEDULING,
@@ -62,15 +63,19 @@ def batch(
     `options` are those of `read_volume` and `fit`, with those of `schedule` for a "forecast" and
     of `backtest` for a "backtest". `prepare` may change each symbol's data, as by adding events.
     """
-    plan, files, out = _plan(model, task, seed, options), list_files(sources), Path(out)
+    plan, files, out = (
+        _plan(model, task, seed, options),
+        list_files(sources),
+        Path(out).expanduser(),
+    )
     if workers is not None:
-        _require_count("workers", workers)
+        require_count("workers", workers)
     if (out / STATUS).resolve() in map(Path.resolve, files):
         raise InputError(f"{out / STATUS} is among the sources. Write to another folder.")
 
     pool = LocalPool(workers) if scheduler is None else DaskPool(scheduler, workers)
     with closing(pool), _counter(progress) as count:
-        folder = BatchFolder(out)
+        folder = BatchFolder(out, task)
         queue = _Queue(pool, folder, count)
         try:
             for symbol, file, data in read_universe(files, plan.reading, prepare):
@@ -78,7 +83,7 @@ def batch(
                 if isinstance(data, Exception):
                     folder.settle(row, Outcome.failure(data))
                 else:
-                    row |= {"days": data.n_days, "warnings": " ".join(data.report["warnings"])}
+                    row |= {"days": data.n_days, "warnings": " ".join(_doubts(data, task))}
                     queue.add(row, Job(plan, symbol, data))
                 queue.collect()
             queue.finish()
@@ -91,8 +96,7 @@ def _plan(model: ModelLike, task: Task, seed: int, options: dict[str, Any]) -> P
     """Sort the options by their use, so that a mistake is found once and not for each symbol."""
     if task not in get_args(Task.__value__):
         raise unknown("task", task, get_args(Task.__value__))
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed is a whole number of at least 0, not {seed!r}.")
+    require_count("seed", seed, least=0)
     given = {name: value for name, value in options.items() if value is not None}
     allowed = [*_TASK_OPTIONS[task], *_FITTING, *_READING]
     for name in given.keys() - set(allowed):
@@ -107,7 +111,17 @@ def _plan(model: ModelLike, task: Task, seed: int, options: dict[str, Any]) -> P
 
     reading = ReadOptions().updated(**take(_READING)).given()
     scheduling = take(_SCHEDULING) if task == "forecast" else {}
-    return Plan(_load(model), task, int(seed), reading, given, scheduling)
+    check_order(**{name: scheduling[name] for name in _ORDER if name in scheduling})
+    return Plan(as_model(model), task, int(seed), reading, given, scheduling)
+
+
+def _doubts(data: VolumeData, task: Task) -> Iterator[str]:
+    yield from data.report["warnings"]
+    if task == "forecast" and not (ahead := data.future(1)).first[0]:
+        yield (
+            f"The data stop at {ahead.index[0]:%Y-%m-%d %H:%M}, so the schedule is for the rest of "
+            "that day. If it is over, set complete_until to its date."
+        )
 
 
 class _Ticket(NamedTuple):

@@ -10,11 +10,9 @@ from typing import Any
 import pandas as pd
 
 from ..files import atomic_path
-from .batch_job import Outcome
+from .batch_job import Outcome, Task
 
 STATUS = "status.csv"
-_RECEIPT = "receipt.json"
-_RESULTS = ("fit.nc", "schedule.csv", "forecasts.csv", "daily.csv", "scores.csv")
 _BLANK_ROW = {
     **{"symbol": "", "status": "pending", "message": "", "warnings": "", "source": ""},
     **{"folder": "", "resumed": False, "days": None, "seed": None, "seconds": None},
@@ -40,8 +38,10 @@ def folder_name(symbol: str) -> str:
 class BatchFolder:
     """Holds a row for each symbol met so far, and keeps status.csv close behind them."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, task: Task) -> None:
         self._path = path
+        # A backtest shares no file with a fit, so each can be resumed after the other.
+        self._receipt = "backtest-receipt.json" if task == "backtest" else "receipt.json"
         self._rows: list[dict[str, Any]] = []
         self.write_status()
 
@@ -58,7 +58,7 @@ class BatchFolder:
         """Fill the row in, if an earlier run did this very job and its files are intact."""
         folder = self._path / _place(row)
         try:
-            receipt = json.loads((folder / _RECEIPT).read_bytes())
+            receipt = json.loads((folder / self._receipt).read_bytes())
             if receipt["fingerprint"] != fingerprint:
                 return False
             if any(_digest(folder / name) != digest for name, digest in receipt["files"].items()):
@@ -74,13 +74,14 @@ class BatchFolder:
             folder = self._path / _place(row)
             for name, content in outcome.files.items():
                 _write(folder / name, content)
-            superseded = [folder / name for name in _RESULTS if name not in outcome.files]
-            for path in [*superseded, *folder.glob(".????????.*")]:  # and a killed run's scratch
+            if outcome.files.keys() == {"fit.nc"}:  # an earlier schedule is not this fit's
+                (folder / "schedule.csv").unlink(missing_ok=True)
+            for path in folder.glob(".????????.*"):  # a killed run's scratch
                 path.unlink(missing_ok=True)
             digests = {name: sha256(content).hexdigest() for name, content in outcome.files.items()}
             receipt = {"fingerprint": fingerprint, "files": digests, "entries": outcome.entries}
             # Written last: a symbol without a receipt is not finished.
-            _write(folder / _RECEIPT, json.dumps(receipt, indent=2).encode())
+            _write(folder / self._receipt, json.dumps(receipt, indent=2).encode())
             row["folder"] = _place(row)
         row |= outcome.entries
 

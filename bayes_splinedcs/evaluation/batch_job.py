@@ -11,12 +11,11 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any, Literal, NamedTuple
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ..data import VolumeData
 from ..errors import ConvergenceWarning, InputError
-from ..forecasting.fitted import Fitted, Model
+from ..forecasting.fitted import Model, marked_schedule
 
 type Task = Literal["fit", "forecast", "backtest"]
 
@@ -85,14 +84,6 @@ def run_job(job: Job) -> Outcome:
     except Exception as error:  # whatever it is, it must not stop the other symbols
         return Outcome.failure(error)
     return Outcome(entries | {"seed": job.seed, "seconds": round(perf_counter() - began, 3)}, files)
-
-
-def marked_schedule(fit: Fitted, **options: Any) -> pd.DataFrame:
-    """`fit.schedule`, with any reason to doubt it in a column, since a file loses `attrs`."""
-    schedule = fit.schedule(**options)
-    if not fit.converged:
-        schedule["warning"] = "The fit did not converge. " + " ".join(fit.problems)
-    return schedule
 
 
 def _fit(job: Job) -> Outcome:

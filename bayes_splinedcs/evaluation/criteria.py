@@ -28,7 +28,7 @@ def pointwise(fit: Fit, by: Unit = "bin") -> pd.DataFrame:
         raise unknown("unit", by, ["bin", "day"])
     _require_posterior(fit)
     bins = fit.sample.bins
-    seen = ~np.isnan(bins.volume)
+    seen = bins.observed
     pieces = _by_bin(fit) if by == "bin" else _by_day(fit)
     table = pd.concat([_criteria(log_likelihood) for log_likelihood in pieces])
     if by == "bin":
@@ -73,7 +73,7 @@ def _require_posterior(fit: Fit) -> None:
 
 def _by_bin(fit: Fit) -> Iterator[Floats]:
     for bins, record in fit._draws.at_start().chunks(fit.sample.bins, LOG_LIKELIHOOD + 1):
-        yield record[LOG_LIKELIHOOD][:, ~np.isnan(bins.volume)]
+        yield record[LOG_LIKELIHOOD][:, bins.observed]
 
 
 def _by_day(fit: Fit) -> Iterator[Floats]:

@@ -6,6 +6,7 @@ from scipy import stats
 
 from ..distributions.families import FAMILIES
 from ..errors import InputError
+from ..forecasting.forecast import marked
 from ..inference.fit import Fit, require_spline_fit
 from ..inference.optimise import SAME_OPTIMUM
 from ..spec.design import Design
@@ -32,8 +33,7 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
     if statistic < -2 * SAME_OPTIMUM:
         raise InputError("The full fit is worse than the restricted one. Refit with more starts.")
     result = pd.Series({"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df)})
-    result.attrs["problems"] = restricted.problems + full.problems
-    return result
+    return marked(result, restricted.problems + full.problems)
 
 
 def _nests(full: Design, restricted: Design) -> bool:

@@ -8,13 +8,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..data import Bins
-from ..errors import InputError, unknown
+from ..errors import InputError, require_count, unknown
 from ..forecasting.fitted import Fitted
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..forecasting.vwap import DEFAULT_PATHS
 from ..inference.fit import Fit, require_spline_fit
-from ..recursion.coefficients import series_of
-from ..recursion.draws import LOG_LIKELIHOOD, LOG_SCALE
+from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from .importance import smoothed_weights
 from .uniformity import Calibration, discrepancy_p_values
 
@@ -33,15 +32,14 @@ def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) 
     """
     if kind not in get_args(Kind.__value__):
         raise unknown("kind", kind, get_args(Kind.__value__))
-    if days < 1:
-        raise InputError(f"days is a whole number of at least 1, not {days}.")
+    require_count("days", days)
     fit._warn_unless_converged()
     if kind in ("in-sample", "loo"):
         spline = require_spline_fit(fit, f"The {kind} PIT", "nuts" if kind == "loo" else None)
         bins, predictor = fit.sample.bins, spline._draws.at_start()
     else:
         bins, predictor = fit.data.since(len(fit.sample)), fit._after_sample  # type: ignore[assignment]
-    seen = ~np.isnan(bins.volume)
+    seen = bins.observed
     if not seen.any():
         raise InputError(f"The {kind} PIT needs bars after the sample. Call fit.update first.")
 
@@ -52,7 +50,7 @@ def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) 
     elif not isinstance(predictor, ScorePredictor):
         step = predictor.one_step(bins)
         if step.cdf is None or step.cdf_below is None:
-            raise InputError(f"{fit.model.name} has no predictive density, so it has no PIT.")
+            raise _no_density(fit)
         values = step.cdf_below + uniform * (step.cdf - step.cdf_below)
     else:
         each = _by_draw(predictor.thinned(_CHECK_DRAWS), bins, uniform)
@@ -69,21 +67,24 @@ def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) 
     )
 
 
-def _transform(draws: Draws, bins: Bins, log_scale: Floats, uniform: Floats) -> Floats:
-    errors = draws.errors(series_of(draws.design, bins).slot, log_scale)
-    return errors.cdf(bins.volume * np.exp(-log_scale)) * np.where(bins.volume == 0, uniform, 1)
+def _no_density(fit: Fitted) -> InputError:
+    return InputError(f"{fit.model.name} has no predictive density, so it has no PIT.")
+
+
+def _transform(draws: Draws, bins: Bins, record: Floats, uniform: Floats) -> Floats:
+    scale, errors = draws.law(bins, record[LAW])
+    return errors.cdf(bins.volume / scale) * np.where(bins.volume == 0, uniform, 1)
 
 
 def _by_draw(predictor: ScorePredictor, bins: Bins, uniform: Floats) -> Floats:
-    log_scale = predictor.record(bins, LOG_SCALE + 1)[1][LOG_SCALE]
-    return _transform(predictor.draws, bins, log_scale, uniform)
+    return _transform(predictor.draws, bins, predictor.record(bins, LAW.stop)[1], uniform)
 
 
 def _leave_one_out(fit: Fit, uniform: Floats) -> Floats:
     draws, values, done = fit._draws.thinned(_LOO_DRAWS), [], 0
-    for bins, record in draws.at_start().chunks(fit.sample.bins, LOG_LIKELIHOOD + 1):
+    for bins, record in draws.at_start().chunks(fit.sample.bins, LAW.stop):
         weights = np.exp(smoothed_weights(-record[LOG_LIKELIHOOD])[0])
-        each = _transform(draws, bins, record[LOG_SCALE], uniform[done : done + len(bins)])
+        each = _transform(draws, bins, record, uniform[done : done + len(bins)])
         values.append((weights * each).sum(axis=0))
         done += len(bins)
     return np.concatenate(values)
@@ -99,7 +100,7 @@ def _multi_step(
         ahead = replace(span, volume=span.volume * np.nan, price=span.price * np.nan)
         paths = predictor.paths(ahead, DEFAULT_PATHS, seed)
         if paths is None:
-            raise InputError(f"{fit.model.name} has no predictive density, so it has no PIT.")
+            raise _no_density(fit)
         ranks.append([(paths < span.volume).sum(axis=0), (paths == span.volume).sum(axis=0)])
         predictor = predictor.observe(span)
     below, tied = np.concatenate(ranks, axis=1)

@@ -34,6 +34,7 @@ def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) ->
         "log_score": absent if step.log_score is None else step.log_score,
         "pit": pit,
         "crps": absent if step.crps is None else step.crps,
+        "p_zero": absent if step.p_zero is None else step.p_zero,
     }
 
 

@@ -8,7 +8,7 @@ from ..distributions.errors import ErrorDistribution
 from ..forecasting.score_driven import Draws
 from ..inference.components import filtered_components
 from ..inference.fit import Fit, require_spline_fit
-from ..recursion.coefficients import series_of
+from ..recursion.draws import LAW
 
 
 def residual_tests(fit: Fit) -> pd.DataFrame:
@@ -16,7 +16,7 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     series = residual_series(fit)
-    residuals, law = _positive_residuals(fit, series)
+    residuals, law = _positive_residuals(fit)
     test = stats.kstest(residuals, law.cdf)
     rows = {("Kolmogorov-Smirnov", "residual"): (test.statistic, test.pvalue)}
     lags = [1, min(fit.sample.bins_per_day, len(series) // 4)]
@@ -29,17 +29,16 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
 
 def residual_series(fit: Fit) -> pd.DataFrame:
     """The sample's observed bins. A posterior is represented by its most central draw."""
-    require_spline_fit(fit, "A check of residuals")._warn_unless_converged()
-    bins = fit.sample.bins
-    table = filtered_components(_central(fit), bins, 0.9)[["residual", "score"]]
+    central, bins = _central(fit), fit.sample.bins
+    fit._warn_unless_converged()
+    table = filtered_components(central, bins, 0.9)[["residual", "score"]]
     table["squared residual"] = table["residual"] ** 2
-    table["slot"] = series_of(fit._draws.design, bins).slot
-    return table[~np.isnan(bins.volume)]
+    return table[bins.observed]
 
 
 def tail_quantiles(fit: Fit) -> pd.DataFrame:
     """Sorted positive residuals beside the fitted quantiles, with pointwise 95% limits."""
-    residuals, law = _positive_residuals(fit, residual_series(fit))
+    residuals, law = _positive_residuals(fit)
     n = len(residuals)
     rank = np.arange(1, n + 1)
     lower, upper = stats.beta.interval(0.95, rank, n + 1 - rank)
@@ -48,16 +47,17 @@ def tail_quantiles(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({"observed": np.sort(residuals), **columns})
 
 
-def _positive_residuals(fit: Fit, series: pd.DataFrame) -> tuple[np.ndarray, ErrorDistribution]:
-    """Residuals brought to the day's typical dispersion, and the law that they should follow."""
-    errors, positive = _central(fit).errors(slice(None)), series[series["residual"] > 0]
+def _positive_residuals(fit: Fit) -> tuple[np.ndarray, ErrorDistribution]:
+    """Residuals brought to the typical dispersion, and the law that they should follow."""
+    central, bins = _central(fit), fit.sample.bins
+    scale, errors = central.law(bins, central.at_start().record(bins, LAW.stop)[1][LAW])
     nu = np.median(errors.nu)
-    residuals = positive["residual"].to_numpy() ** (errors.nu[0, positive["slot"]] / nu)
+    residuals = ((bins.volume / scale) ** (errors.nu / nu))[0, bins.volume > 0]
     return residuals, ErrorDistribution(errors.parent, nu, errors.xi.item(), errors.zeta.item())
 
 
 def _central(fit: Fit) -> Draws:
     """Scale and shapes trade off along a curve, so their means together fit worse than a draw."""
-    values = np.hstack(list(fit._draws.values.values()))
+    values = np.hstack(list(require_spline_fit(fit, "A check of residuals")._draws.values.values()))
     distance = (((values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)) ** 2).sum(1)
     return fit._draws.take([distance.argmin()])

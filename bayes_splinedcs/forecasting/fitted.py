@@ -14,12 +14,13 @@ import xarray as xr
 from ..arrays import Floats
 from ..data import VolumeData
 from ..data.bins import Bins
-from ..errors import ConvergenceWarning, InputError
+from ..errors import ConvergenceWarning, InputError, require_count
 from ..files import PathLike
 from ..spec.base import Description
 from . import store, vwap
-from .forecast import Forecast, interval_bounds
-from .orders import slice_order
+from .forecast import Forecast, interval_bounds, marked
+from .horizon import Horizon
+from .orders import check_order, slice_order
 from .predictor import Predictor, Rule
 from .vwap import DEFAULT_PATHS
 
@@ -34,7 +35,7 @@ class Model(Description, ABC):
     name: str
 
     @abstractmethod
-    def fit(self, data: VolumeData, **options: Any) -> "Fitted":
+    def fit(self, data: VolumeData, method: Any = ..., **options: Any) -> "Fitted":
         """Estimate the model."""
 
     @abstractmethod
@@ -94,6 +95,7 @@ class Fitted(ABC):
 
         `bars` is anything `read_volume` takes, and `reading` its options. A bar already seen is
         not counted again. A late or revised bar replaces its bin if that lies after the sample.
+        For newer events or regressors, pass data that carry them: `fit.data.with_events(...)`.
         """
         data, unchanged = self._data.extend(bars, frozen=len(self._sample), **reading)
         return self._moved_to(data, unchanged)
@@ -105,16 +107,17 @@ class Fitted(ABC):
 
         In the middle of a day, the rest of that day is the first.
         """
-        _require_count("days", days)
+        require_count("days", days)
         if bins is None:
             future = self._data.future(days)
         else:
-            _require_count("bins", bins)
+            require_count("bins", bins)
             days = 1 + bins // self._data.bins_per_day
             while len(future := self._data.future(days)) < bins:
                 days += 1
             future = future[:bins]
         self._warn_unless_converged()
+        self._data.warn_of_lapsed_regressors(future)
         index, simulated = future.index, self._simulate(future, paths, seed)
         return Forecast(
             pd.Series(self._predictor.means(future), index, name="mean"),
@@ -128,7 +131,9 @@ class Fitted(ABC):
         self, interval: float = 0.9, *, paths: int = DEFAULT_PATHS, seed: int = 0
     ) -> pd.Series:
         """Volume still to come today (all of the next day, after the close), with an interval."""
-        return self.forecast(paths=paths, seed=seed).total(interval)
+        whole, parts = self.forecast(paths=paths, seed=seed), Horizon.of(self._data).parts
+        simulated = None if whole.paths is None else whole.paths * parts
+        return Forecast(whole.mean * parts, simulated, self._problems).total(interval)
 
     def vwap_weights(
         self,
@@ -168,22 +173,15 @@ class Fitted(ABC):
         fraction of its bin's median volume, and `p_exceed` is the probability that the slice
         turns out to be a larger fraction of the bin's actual volume.
         """
+        check_order(shares, lot, traded, max_participation)
         table, volume = self._weights(rule, interval, start, end, paths, seed)
         if volume is not None:
             columns = [f"volume_q{percent:02d}" for percent in VOLUME_QUANTILES]
             table[columns] = np.percentile(volume, VOLUME_QUANTILES, axis=0).T
         if shares is None:
-            if traded or max_participation is not None or lot != 1:
-                raise InputError("lot, traded and max_participation need an order: give shares.")
             return table
-        _require_count("shares", shares)
-        _require_count("lot", lot)
-        if not 0 <= traded <= shares or traded != int(traded):
-            raise InputError(f"traded is a whole number from 0 to {shares:,}, not {traded}.")
         caps = None
         if max_participation is not None:
-            if not 0 < max_participation <= 1:
-                raise InputError(f"max_participation lies in (0, 1], not {max_participation}.")
             if volume is None:
                 raise InputError("A participation cap needs a model with a predictive density.")
             caps = max_participation * np.median(volume, axis=0)
@@ -223,17 +221,17 @@ class Fitted(ABC):
         """The table of weights, and the simulated volume of its bins if that was needed."""
         rule = vwap.resolve_rule(self._predictor, rule)
         bounds = None if interval is None else interval_bounds(interval)
-        future = self._data.future(1)
-        window = self._window(future, start, end)
+        horizon = Horizon.of(self._data, start, end)
         self._warn_unless_converged()
+        future = horizon.future
         volume = self._simulate(future, n_paths, seed) if bounds or rule == "share" else None
         if volume is not None:
-            volume = volume[:, window]
+            volume = horizon.part_of(volume)
         if rule == "ratio":
-            weights = vwap.ratio_weights(self._predictor, future)[window]
+            weights = horizon.part_of(vwap.ratio_weights(self._predictor, future))
             weights = weights / weights.sum()
         else:
-            weights = vwap.expected_shares(volume, self._market_volume_today(future, start))
+            weights = vwap.expected_shares(volume, horizon.traded)
         columns = {"weight": weights}
         cumulative = {"cumulative": np.cumsum(weights)}
         if volume is not None and bounds:
@@ -242,34 +240,12 @@ class Fitted(ABC):
             columns["weight_lower"], columns["weight_upper"] = np.quantile(realised, bounds, axis=0)
             band = np.quantile(np.cumsum(realised, axis=1), bounds, axis=0)
             cumulative["cumulative_lower"], cumulative["cumulative_upper"] = band
-        table = pd.DataFrame(columns | cumulative, future[window].index)
-        table.attrs["problems"] = self._problems
-        return table, volume
-
-    def _window(self, future: Bins, start: str | None, end: str | None) -> slice:
-        if start is None and end is None:
-            return slice(None)
-        opens, closes = self._data.hours.window(start, end)
-        inside = np.flatnonzero((future.position >= opens) & (future.position < closes))
-        if not inside.size:
-            raise InputError(
-                f"No bin between {start or 'now'} and {end or 'the close'} is left on "
-                f"{future.day[0]}."
-            )
-        return slice(inside[0], inside[-1] + 1)
-
-    def _market_volume_today(self, future: Bins, start: str | None) -> float:
-        if future.first[0]:
-            return 0.0
-        recent = self._data.since(max(len(self._data) - self._data.bins_per_day, 0))
-        opens = self._data.hours.window(start, None)[0]
-        counted = (recent.day == future.day[0]) & (recent.position >= opens)
-        return float(np.nansum(recent.volume[counted]))
+        table = pd.DataFrame(columns | cumulative, horizon.index)
+        return marked(table, self._problems), volume
 
     def _simulate(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
-        _require_count("paths", n_paths)
-        if seed < 0:
-            raise InputError(f"seed cannot be negative, and is {seed}.")
+        require_count("paths", n_paths)
+        require_count("seed", seed, least=0)
         if n_paths * len(future) > MAX_SIMULATED_BINS:
             raise InputError(
                 f"{n_paths:,} paths of {len(future):,} bins exceed the limit of "
@@ -283,6 +259,9 @@ class Fitted(ABC):
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
-def _require_count(name: str, value: object) -> None:
-    if not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"{name} is a whole number of at least 1, not {value!r}.")
+def marked_schedule(fit: Fitted, **options: Any) -> pd.DataFrame:
+    """`fit.schedule`, with any reason to doubt it in a column, since a file loses `attrs`."""
+    schedule = fit.schedule(**options)
+    if not fit.converged:
+        schedule["warning"] = "The fit did not converge. " + " ".join(fit.problems)
+    return schedule

@@ -17,6 +17,12 @@ def interval_bounds(interval: float) -> list[float]:
     return [(1 - interval) / 2, (1 + interval) / 2]
 
 
+def marked[Table: (pd.Series, pd.DataFrame)](table: Table, problems: tuple[str, ...]) -> Table:
+    """A table that carries the reasons why its fit did not converge."""
+    table.attrs["problems"] = problems
+    return table
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """Predictive volume, in the data's units.
@@ -39,7 +45,7 @@ class Forecast:
         if not all(0 <= probability <= 1 for probability in probabilities):
             raise InputError(f"Probabilities lie between 0 and 1, not {list(probabilities)}.")
         values = np.quantile(self._simulated(), probabilities, axis=0).T
-        return self._marked(pd.DataFrame(values, self.mean.index, list(probabilities)))
+        return marked(pd.DataFrame(values, self.mean.index, list(probabilities)), self.problems)
 
     def total(self, interval: float = 0.9) -> pd.Series:
         """Volume summed over the horizon: its mean, median and interval."""
@@ -48,14 +54,14 @@ class Forecast:
             levels = [0.5, *interval_bounds(interval)]
             values = np.quantile(self._simulated().sum(axis=1), levels)
             total |= dict(zip(("median", "lower", "upper"), values, strict=True))
-        return self._marked(pd.Series(total, name="volume"))
+        return marked(pd.Series(total, name="volume"), self.problems)
 
     def to_frame(self, interval: float = 0.9) -> pd.DataFrame:
         """Mean, median and interval of each bin."""
         table = pd.DataFrame({"mean": self.mean, "median": self.median})
         if self.paths is not None:
             table[["lower", "upper"]] = self.quantiles(interval_bounds(interval)).to_numpy()
-        return self._marked(table)
+        return marked(table, self.problems)
 
     def __repr__(self) -> str:
         return "\n".join([*(f"NOT CONVERGED: {p}" for p in self.problems), repr(self.to_frame())])
@@ -64,7 +70,3 @@ class Forecast:
         if self.paths is None:
             raise InputError("This model has no predictive density, so it has no quantiles.")
         return self.paths.to_numpy()
-
-    def _marked[Table: (pd.Series, pd.DataFrame)](self, table: Table) -> Table:
-        table.attrs["problems"] = self.problems
-        return table

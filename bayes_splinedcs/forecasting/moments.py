@@ -13,7 +13,16 @@ from ..arrays import Floats, Ints
 from ..recursion import layout as at
 from ..recursion.draws import across_cores, one_draw
 from ..recursion.jit import entry_point, inlined
-from ..recursion.kernel import GB2, GENERALISED_GAMMA, absorb, predict, respond, zero_logit
+from ..recursion.kernel import (
+    GB2,
+    GENERALISED_GAMMA,
+    absorb,
+    predict,
+    respond,
+    track,
+    widening,
+    zero_logit,
+)
 from ..recursion.layout import Coefficients, Form, Series
 
 _TABULATED_TERMS = 24
@@ -22,21 +31,22 @@ _TABULATED_TERMS = 24
 def expected_log_scale(
     form: Form, c: Coefficients, series: Series, states: Floats, draws: Ints, flat_share: float
 ) -> tuple[Floats, Floats]:
-    """Lambda with no further scores, and log E[exp(lambda)], each of shape (draws, bins).
+    """The LAW rows of a record with no further scores, and what those add to log E[exp(lambda)].
 
     Future returns are flat with probability `flat_share`, and else as likely up as down. A zero
-    probability that moves is held at its value along the first result, which is approximate.
+    probability or a widening that moves is held at its value in the first result, which is
+    approximate.
     """
     states = states[draws]
     n_bins = len(series.slot)
-    out = np.zeros((2, len(draws), n_bins))
+    out = np.zeros((4, len(draws), n_bins))
 
     def task(begin: int, end: int) -> None:
         scratch = np.zeros((2, states.shape[1])), np.ones(n_bins), np.ones(_TABULATED_TERMS)
         _expect(tuple(form), *c, *series, states, draws, flat_share, out, *scratch, begin, end)
 
     across_cores(task, len(draws), n_bins**2 // 2)
-    return out[0], out[0] + out[1]
+    return out[:3], out[3]
 
 
 @inlined
@@ -90,16 +100,19 @@ def _expect(fields: Any, *arrays: Any) -> None:
         xi, zeta = c.scalars[at.XI], c.scalars[at.ZETA]
         for n in range(1, _TABULATED_TERMS):
             taylor[n] = taylor[n - 1] * (xi + n - 1) / ((xi + zeta + n - 1) * n)
-        central, log_factor = out[0, row], out[1, row]
+        central, widened, logit, log_factor = out[0, row], out[1, row], out[2, row], out[3, row]
 
         for s in range(n_bins):
             central[s] = predict(form, c, series, s, state)
+            widened[s] = widening(form, state)
+            logit[s] = zero_logit(form, c, series.slot[s], central[s], state)
             absorb(form, c, series, s, 0.0, 0.0, state)
+            track(form, c, 0.0, 0.0, state)
             log_factor[s] += math.log(product[s])
             product[s] = 1.0
 
-            nu = c.table[series.slot[s], at.NU]
-            p_zero = 1 / (1 + math.exp(-zero_logit(form, c, series.slot[s], central[s])))
+            nu = c.table[series.slot[s], at.NU] * math.exp(widened[s])  # the score's factor
+            p_zero = 1 / (1 + math.exp(-logit[s]))
             for i in range(len(state)):
                 by_score[i] = by_push[i] = 0.0
             _carry(form, c, series, s, 1.0, 0.0, by_score)

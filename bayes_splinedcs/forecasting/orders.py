@@ -3,7 +3,22 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..errors import InputError, require_count
+
+
+def check_order(
+    shares: int | None = None, lot: int = 1, traded: int = 0, max_participation: float | None = None
+) -> None:
+    if shares is None:
+        if traded or max_participation is not None or lot != 1:
+            raise InputError("lot, traded and max_participation need an order: give shares.")
+        return
+    require_count("shares", shares)
+    require_count("lot", lot)
+    if not 0 <= traded <= shares or traded != int(traded):
+        raise InputError(f"traded is a whole number from 0 to {shares:,}, not {traded}.")
+    if max_participation is not None and not 0 < max_participation <= 1:
+        raise InputError(f"max_participation lies in (0, 1], not {max_participation}.")
 
 
 def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None = None) -> Ints:

@@ -20,6 +20,7 @@ class OneStep:
     cdf_below: Floats | None = None  # P(Y < y); differs from `cdf` only at an atom
     cdf: Floats | None = None  # P(Y <= y)
     crps: Floats | None = None
+    p_zero: Floats | None = None
 
 
 class Predictor(ABC):

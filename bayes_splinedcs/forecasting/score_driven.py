@@ -1,8 +1,8 @@
 """Forecasts from draws of a spline-DCS model's parameters. A point estimate is a single draw."""
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +20,9 @@ from ..recursion.coefficients import (
     form_of,
     log_volume_of,
     series_of,
+    slots_of,
 )
+from ..recursion.draws import LAW, LOG_VOLUME
 from ..spec.design import Design
 from .moments import expected_log_scale
 from .predictor import OneStep, Predictor, Rule
@@ -29,6 +31,8 @@ CHUNK = 2_000_000  # draws times bins held in memory at once
 _MGF_BUDGET = 50_000_000  # mgf evaluations behind one mean; longer horizons use fewer draws
 _ONE_STEP_DRAWS = 400
 _CRPS_MEMBERS = 400
+_MEAN_PATHS = 200, 4000  # behind a simulated mean: the fewest, at long horizons, and the most
+_WIDEST = 0.99  # the quantile at which a simulated mean caps the widening
 _STRATIFIED_BINS = 100  # quantiles of a posterior are slow, so later bins get plain draws
 
 
@@ -54,23 +58,33 @@ class Draws:
     def thinned(self, at_most: int) -> "Draws":
         return self if len(self) <= at_most else self.take(spread(at_most, len(self)))
 
+    def steady(self) -> "Draws":
+        """These draws with the widening switched off."""
+        steady = copy.copy(self)
+        steady.form = self.form._replace(widens=False)
+        return steady
+
     def at_start(self) -> "ScorePredictor":
-        return ScorePredictor(self, np.zeros((len(self), at.state_size(self.form))))
+        return ScorePredictor(self, np.zeros((len(self), len(at.state_names(self.form)))))
 
-    def errors(
-        self, slots: Any, log_scale: Any = 0.0, rows: Any = slice(None)
-    ) -> ErrorDistribution:
-        """The error's law for each of `rows` (first axis) and `slots` (second)."""
-        table, scalars = self.c.table[rows], self.c.scalars[rows][:, :, None]
-        logit = table[:, slots, at.ZERO_LOGIT] + scalars[:, at.ZERO_SLOPE] * log_scale
-        shapes = table[:, slots, at.NU], scalars[:, at.XI], scalars[:, at.ZETA]
-        return ErrorDistribution(Parent(self.form.parent), *shapes, special.expit(logit))
+    def errors(self, slots: Any, rows: Any = slice(None)) -> ErrorDistribution:
+        """The law of a positive error, unwidened, for `rows` (first axis) and `slots` (second)."""
+        nu, scalars = self.c.table[:, :, at.NU][rows][:, slots], self.c.scalars[rows][:, :, None]
+        return ErrorDistribution(
+            Parent(self.form.parent), nu, scalars[:, at.XI], scalars[:, at.ZETA]
+        )
 
-    @cached_property
-    def positive_mean(self) -> Floats:
-        """Mean of a positive error, for each draw and slot."""
-        errors = self.errors(slice(None))
-        return ErrorDistribution(errors.parent, errors.nu, errors.xi, errors.zeta).moment(1)
+    def law(
+        self, bins: Bins, recorded: Floats, rows: Any = slice(None)
+    ) -> tuple[Floats, ErrorDistribution]:
+        """Volume is this scale times this error, given the LAW rows of a record of `bins`."""
+        log_scale, widening, zero_logit = recorded
+        errors = self.errors(slots_of(self.design, bins), rows)
+        nu = errors.nu
+        if self.form.widens:
+            nu = nu * np.exp(-widening)
+            log_scale = log_scale + self.c.scalars[rows, at.MODE, None] * (1 / errors.nu - 1 / nu)
+        return np.exp(log_scale), replace(errors, nu=nu, p_zero=special.expit(zero_logit))
 
     def innovations(self, n_paths: int, n_bins: int, seed: int) -> Floats:
         """Draws of z, uniforms for the zeros, and falls, each of shape (paths, bins).
@@ -138,19 +152,23 @@ class ScorePredictor(Predictor):
         thinned = self.thinned(_ONE_STEP_DRAWS)
         pieces = [
             thinned._mix(piece[begin : begin + 2000], record[:, :, begin : begin + 2000])
-            for piece, record in thinned.chunks(bins, kernel.LOG_LIKELIHOOD + 1)
+            for piece, record in thinned.chunks(bins, LAW.stop)
             for begin in range(0, len(piece), 2000)
         ]
         return OneStep(*np.concatenate(pieces, axis=1))
 
     def means(self, future: Bins) -> Floats:
-        if self.draws.form.zeros != at.MOVING:
+        """Analytic where they can be. Trackers and moving zeros have no closed form."""
+        form = self.draws.form
+        if form.zeros == at.MOVING:
+            return self._simulated_means(future)
+        if not form.widens:
             return self._analytic_means(future)[0]
-        # No closed form here. Averaging each path's conditional mean keeps the noise small.
-        rows, slots = spread(4000, len(self.draws)), series_of(self.draws.design, future).slot
-        log_scale = self._run(future, rows, self.draws.innovations(len(rows), len(future), 0))[1]
-        trades = 1 - self.draws.errors(slots, log_scale, rows).p_zero
-        return (trades * np.exp(log_scale) * self.draws.positive_mean[rows][:, slots]).mean(axis=0)
+        # The same paths with no widening have a known mean, so most of their noise cancels.
+        simulated, steady = self._simulated_means(future), replace(self, draws=self.draws.steady())
+        with np.errstate(invalid="ignore"):
+            correction = steady._analytic_means(future)[0] / steady._simulated_means(future)
+        return simulated * np.where(np.isfinite(correction), correction, 1.0)
 
     def profile(self, future: Bins) -> Floats:
         means, central = self._analytic_means(future)
@@ -159,7 +177,7 @@ class ScorePredictor(Predictor):
 
     def paths(self, future: Bins, n_paths: int, seed: int) -> Floats:
         innovations = self.draws.innovations(n_paths, len(future), seed)
-        return np.exp(self._run(future, spread(n_paths, len(self.draws)), innovations)[0])
+        return np.exp(self._run(future, spread(n_paths, len(self.draws)), innovations)[LOG_VOLUME])
 
     def replicates(self, bins: Bins, n_paths: int, rng: np.random.Generator) -> Floats:
         """Independent free-running paths that keep the gaps and the return signs of `bins`."""
@@ -168,36 +186,49 @@ class ScorePredictor(Predictor):
         gaps = np.where(np.isnan(bins.volume), np.nan, 0.0)
         z = draws.errors([0], rows=rows).draw_z(rng, size)
         fall = np.tile(series_of(draws.design, bins).fall, (n_paths, 1))
+        innovations = z + gaps, rng.random(size) + gaps, fall
         with np.errstate(over="ignore"):
-            return np.exp(self._run(bins, rows, (z + gaps, rng.random(size) + gaps, fall))[0])
+            return np.exp(self._run(bins, rows, innovations)[LOG_VOLUME])
 
-    def _run(self, bins: Bins, rows: Ints, innovations: Any) -> tuple[Floats, Floats]:
-        draws = self.draws
+    def _run(self, bins: Bins, rows: Ints, innovations: Any, record: int = 1) -> Floats:
+        draws, (z, uniform, fall) = self.draws, innovations
         series = series_of(draws.design, bins)
-        return kernel.simulate_paths(draws.form, draws.c, series, self.states, rows, *innovations)
+        return kernel.simulate_paths(
+            draws.form, draws.c, series, self.states, rows, z, uniform, fall, record
+        )
+
+    def _simulated_means(self, future: Bins) -> Floats:
+        """The average of each path's conditional mean."""
+        n_paths = int(np.clip(4 * CHUNK // len(future), *_MEAN_PATHS))
+        draws, rows = self.draws, spread(n_paths, len(self.draws))
+        record = self._run(future, rows, draws.innovations(len(rows), len(future), 0), LAW.stop)
+        # A rare path widens until it has no mean, and would swamp all the others.
+        widening = record[kernel.WIDENING]
+        np.minimum(widening, np.quantile(widening, _WIDEST, axis=0), out=widening)
+        scale, errors = draws.law(future, record[LAW], rows)
+        return (scale * errors.moment(1)).mean(axis=0)
 
     def _analytic_means(self, future: Bins) -> tuple[Floats, Floats]:
+        """Means, and the scales that take their place if there are none. Trackers get no scores."""
         draws = self.draws
         series, flat_share = series_of(draws.design, future), draws.design.scales.flat_share
         affordable = max(2 * _MGF_BUDGET // len(future) ** 2, 20)
         rows = spread(min(affordable, len(draws)), len(draws))
-        central, expected = expected_log_scale(
+        central, convexity = expected_log_scale(
             draws.form, draws.c, series, self.states, rows, flat_share
         )
-        table = draws.c.table[:, :, at.ZERO_LOGIT][rows][:, series.slot]
-        trades = special.expit(-table - draws.c.scalars[rows, at.ZERO_SLOPE, None] * central)
+        scale, errors = draws.law(future, central, rows)
         with np.errstate(over="ignore"):
-            means = trades * np.exp(expected) * draws.positive_mean[rows][:, series.slot]
-        return means.mean(axis=0), (trades * np.exp(central)).mean(axis=0)
+            means = scale * np.exp(convexity) * errors.moment(1)
+        return means.mean(axis=0), (scale * (1 - errors.p_zero)).mean(axis=0)
 
     def _mix(self, bins: Bins, record: Floats) -> Floats:
         """The fields of `OneStep`, mixed over draws."""
         from scoringrules import crps_ensemble
 
         draws, volume = self.draws, bins.volume
-        slots, log_scale = series_of(draws.design, bins).slot, record[kernel.LOG_SCALE]
-        errors, scale = draws.errors(slots, log_scale), np.exp(log_scale)
-        mean = ((1 - errors.p_zero) * scale * draws.positive_mean[:, slots]).mean(axis=0)
+        scale, errors = draws.law(bins, record[LAW])
+        mean = (scale * errors.moment(1)).mean(axis=0)
         # Draws differ so little that the mean of their medians is the median of their mixture.
         median = (scale * errors.quantile(0.5)).mean(axis=0)
         log_score = special.logsumexp(record[kernel.LOG_LIKELIHOOD], axis=0) - np.log(len(draws))
@@ -208,4 +239,5 @@ class ScorePredictor(Predictor):
         members = scale[rows] * np.exp(z / errors.nu[rows]) * (uniform >= errors.p_zero[rows])
         crps = crps_ensemble(volume, members.T, estimator="pwm", backend="numpy")
         scores = np.array([log_score, np.where(volume == 0, 0.0, cdf), cdf, crps])
-        return np.vstack([mean, median, np.where(np.isnan(volume), np.nan, scores)])
+        scores[:, ~bins.observed] = np.nan
+        return np.vstack([mean, median, scores, errors.p_zero.mean(axis=0)])

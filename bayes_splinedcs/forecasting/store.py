@@ -29,7 +29,7 @@ def write_tree(groups: dict[str, xr.Dataset], attrs: dict[str, str], path: PathL
 
 
 def read_tree(path: PathLike) -> xr.DataTree:
-    if not Path(path).is_file():
+    if not (path := Path(path).expanduser()).is_file():
         raise InputError(f"There is no fit file at {path}.")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:

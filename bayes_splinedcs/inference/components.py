@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..arrays import Floats, Ints
 from ..data import Bins
@@ -11,7 +12,7 @@ from ..forecasting.forecast import interval_bounds
 from ..forecasting.score_driven import Draws
 from ..recursion import draws as kernel
 from ..recursion import layout as at
-from ..recursion.coefficients import series_of
+from ..recursion.coefficients import NUMPY, Builder, series_of
 
 
 def filtered_components(draws: Draws, bins: Bins, interval: float) -> pd.DataFrame:
@@ -68,13 +69,23 @@ def _components(draws: Draws, bins: Bins, record: Floats) -> dict[str, Floats]:
     parts["spline"] = spline_at(draws, state[at.SCORE_SUM], series.slot)
     if "offset" in values:
         parts["offset"] = values["offset"][:, series.position]
+    if "dispersion" in values:
+        builder = Builder(draws.design, values, draws.design.arrays, NUMPY)
+        parts["recentring"] = builder.recentring()[:, series.slot]
     if form.n_events:
         parts["events"] = state[at.EVENT]
-    if form.n_regressors:
-        known = slice(form.n_events, None)
-        parts["regressors"] = draws.c.effects[:, known] @ series.covariates[:, known].T
+    users = form.n_events + form.n_regressors - len(draws.design.regressors)
+    if "calendar" in values:
+        parts["calendar"] = values["calendar"] @ series.covariates[:, form.n_events : users].T
+    if "coefficient" in values:
+        parts["regressors"] = values["coefficient"] @ series.covariates[:, users:].T
     if form.n_memories:
         parts["learned_shape"] = log_scale - sum(parts.values())
     score = np.where(np.isnan(bins.volume), np.nan, record[kernel.SCORE])
     residual = bins.volume * np.exp(-log_scale)
-    return parts | {"log_scale": log_scale, "score": score, "residual": residual}
+    parts |= {"log_scale": log_scale, "score": score, "residual": residual}
+    if form.widens:
+        parts["widening"] = np.exp(record[kernel.WIDENING])
+    if form.zeros == at.MOVING:
+        parts["p_zero"] = special.expit(record[kernel.ZERO_LOGIT])
+    return parts

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from threading import Lock
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import ancestors, clone_replace, graph_replace, rewrite_graph
@@ -24,12 +25,14 @@ class Density:
 
     def __init__(self, coordinates: Coordinates, bins: Bins, engine: Engine, method: str) -> None:
         design = coordinates.design
-        data = model_data(design, bins) | prior_data(design) | coordinates.arrays
+        arrays = model_data(design, bins) | prior_data(design)
+        data = arrays | coordinates.arrays
         data |= {"log_volume": log_volume_of(bins), "weights": np.array(WEIGHTS[method])}
         key = _structure(design, engine, data)
         with _LOCK:
             if key not in _GRAPHS:
-                _GRAPHS[key] = _Graph(coordinates, bins, engine, data)
+                model = build_model(design, bins, engine, arrays, default_transform=None)
+                _GRAPHS[key] = _Graph(model, coordinates, data)
             graph = _GRAPHS[key]
         self._function = graph.function
         self._inputs = [np.array(data[name], order="C") for name in graph.inputs]
@@ -44,11 +47,9 @@ class _Graph:
     """The PyMC model's logp, with the coordinates as its input and the sample as data."""
 
     def __init__(
-        self, coordinates: Coordinates, bins: Bins, engine: Engine, data: dict[str, np.ndarray]
+        self, model: pm.Model, coordinates: Coordinates, data: dict[str, np.ndarray]
     ) -> None:
         design = coordinates.design
-        arrays = model_data(design, bins) | prior_data(design)
-        model = build_model(design, bins, engine, arrays, default_transform=None)
         *priors, likelihood = model.logp([*model.free_RVs, model["volume"]], sum=False)
 
         inputs = {

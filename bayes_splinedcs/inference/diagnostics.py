@@ -10,16 +10,17 @@ MAX_RHAT = 1.01
 MIN_ESS = 400
 
 
-def optimiser_problems(mode: Mode) -> list[str]:
+def optimiser_problems(mode: Mode, method: str) -> list[str]:
+    priors = 'method="map"' if method == "ml" else "tighter priors"
     if not mode.converged:
         return [
             f"None of {mode.starts} starts ended at a maximum, so the data may not identify every "
-            'parameter. Try method="map", more days, fewer components, or fixing a parameter.'
+            f"parameter. Try {priors}, more days, fewer components, or fixing a parameter."
         ]
     if mode.agreeing < min(mode.starts, 2):
         return [
             f"Only 1 of {mode.starts} starts reached the best optimum, so a better one may exist. "
-            'Try more starts, method="map", or fewer components.'
+            f"Try more starts, {priors}, or fewer components."
         ]
     return []
 

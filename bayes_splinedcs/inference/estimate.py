@@ -107,7 +107,7 @@ def estimate(
         with timed("optimize", "Taking standard errors"):
             table = tables.mode_table(coordinates, mode, sample.bins, penalised)
         facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
-        problems = diagnostics.optimiser_problems(mode)
+        problems = diagnostics.optimiser_problems(mode, settings.method)
     return design, Estimation.of(design, values, statistics, table, facts), problems
 
 

@@ -9,13 +9,13 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..data import VolumeData
-from ..errors import InputError
+from ..errors import InputError, require_count
 from ..forecasting.fitted import Fitted
+from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..forecasting.summary import Summary
 from ..recursion import layout as at
-from ..recursion.coefficients import series_of
-from ..recursion.draws import LOG_LIKELIHOOD, LOG_SCALE
+from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from ..spec.design import Design
 from . import components
 from .result import Estimation
@@ -42,10 +42,11 @@ class Fit(Fitted):
         problems: tuple[str, ...] = (),
     ) -> None:
         self._estimation, self._draws = estimation, Draws(design, estimation.values)
-        if estimation.states is None:
-            predictor = self._draws.at_start().observe(sample.bins)
+        stored = estimation.states
+        if stored is not None and list(stored["entry"]) == at.state_names(self._draws.form):
+            predictor = ScorePredictor(self._draws, np.array(stored, order="C"))
         else:
-            predictor = ScorePredictor(self._draws, estimation.states)
+            predictor = self._draws.at_start().observe(sample.bins)
         super().__init__(model, sample, predictor, problems)
 
     def __repr__(self) -> str:
@@ -59,7 +60,8 @@ class Fit(Fitted):
     def parameters(self) -> pd.DataFrame:
         """Posterior means with sd, 90% interval and diagnostics, or a mode with standard errors.
 
-        At a mode, `sd` comes from the Hessian, beside `sd_outer_product` and `sd_sandwich`.
+        At a mode, `sd` comes from the Hessian. With no prior at work, `sd_outer_product` and
+        `sd_sandwich` stand beside it.
         """
         return self._marked(self._estimation.table.copy())
 
@@ -140,7 +142,10 @@ class Fit(Fitted):
         )
 
     def components(self, interval: float = 0.9) -> pd.DataFrame:
-        """The parts that sum to each bin's `log_scale`, with its `score` and `residual`."""
+        """The parts that sum to each bin's `log_scale`, with its `score` and `residual`.
+
+        Where they move, it also has the `widening` of log volume, as a factor, and `p_zero`.
+        """
         self._warn_unless_converged()
         draws = self._draws.thinned(_INTERVAL_DRAWS)
         return self._marked(components.filtered_components(draws, self._data.bins, interval))
@@ -169,31 +174,32 @@ class Fit(Fitted):
 
     def replicate(self, draws: int = 100, seed: int | None = None) -> xr.Dataset:
         """Free-running replicates of the sample: each feeds on its own simulated past."""
+        require_count("draws", draws)
         self._warn_unless_converged()
         predictor, rng = self._draws.thinned(draws).at_start(), np.random.default_rng(seed)
         return self._over_time(predictor.replicates(self._sample.bins, draws, rng))
 
     def predict_one_step(self, draws: int = 100, seed: int | None = None) -> xr.Dataset:
         """Draws of each bin of the sample, given the observed bins before it."""
+        require_count("draws", draws)
         self._warn_unless_converged()
         chosen, bins = self._draws.thinned(draws), self._sample.bins
-        log_scale = chosen.at_start().record(bins, LOG_SCALE + 1)[1][LOG_SCALE]
-        rows = np.arange(draws) % len(chosen)
-        errors = chosen.errors(series_of(chosen.design, bins).slot, log_scale[rows], rows)
-        drawn = errors.draw(np.random.default_rng(seed), (draws, len(bins)))
-        return self._over_time(np.exp(log_scale[rows]) * drawn)
+        record, rows = chosen.at_start().record(bins, LAW.stop)[1], np.arange(draws) % len(chosen)
+        scale, errors = chosen.law(bins, record[LAW, rows], rows)
+        return self._over_time(scale * errors.draw(np.random.default_rng(seed), scale.shape))
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        state = xr.Dataset({"state": (("sample", "entry"), self._after_sample.states)})
+        entries = {"entry": at.state_names(self._draws.form)}
+        state = xr.Dataset({"state": (("sample", "entry"), self._after_sample.states)}, entries)
         return self._estimation.groups() | {"filter": state}
 
     @property
     def _seen(self) -> np.ndarray:
-        return ~np.isnan(self._sample.bins.volume)
+        return self._sample.bins.observed
 
     @property
     def _times(self) -> pd.DatetimeIndex:
-        return self._sample.bins.index[self._seen].tz_localize(None).rename("time")
+        return self._sample.bins.observed_times
 
     def _over_time(self, values: Floats, chains: int = 1) -> xr.Dataset:
         volume = values[:, self._seen].reshape(chains, len(values) // chains, -1)
@@ -201,8 +207,7 @@ class Fit(Fitted):
         return xr.Dataset({"volume": (("chain", "draw", "time"), volume)}, coords)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
-        table.attrs["problems"] = self._problems
-        return table
+        return marked(table, self._problems)
 
     def _title(self) -> str:
         sample = self._sample

@@ -33,7 +33,7 @@ _SIGNATURE = "(r,s),(j,p),(m,k),(e),(c),(n),(n),(n),(n),(n,e),(o)->(o)"
 
 def model_data(design: Design, bins: Bins) -> dict[str, np.ndarray]:
     """The numbers in the model that depend on the sample, by the name of their container."""
-    seen = np.flatnonzero(~np.isnan(bins.volume))
+    seen = np.flatnonzero(bins.observed)
     series = series_of(design, bins)._asdict()
     return {**design.arrays, **series, "seen": seen, "observed_volume": bins.volume[seen]}
 
@@ -52,7 +52,7 @@ def build_model(
     design: Design, bins: Bins, engine: Engine, arrays: dict[str, np.ndarray], **options: Any
 ) -> pm.Model:
     """`arrays` holds `model_data`, and may hold `prior_data`. `options` go to every prior."""
-    coords = dict(design.axes.values()) | {"time": bins.index[arrays["seen"]].tz_localize(None)}
+    coords = dict(design.axes.values()) | {"time": bins.observed_times}
     with pm.Model(coords=coords) as model:
         data = {name: _container(design, name, array) for name, array in arrays.items()}
         free = {
@@ -149,11 +149,10 @@ def _logp(form: Form, engine: Engine, volume: Tensor, *arguments: Tensor) -> Ten
 def _logcdf(form: Form, volume: Tensor, *arguments: Tensor) -> Tensor:
     """Each observed bin's log cdf given the bins before it."""
     c, series, seen = _unpack(arguments)
-    log_volume, table = _on_grid(volume, series, seen), c.table[series.slot].T
-    scale = scan.log_scale(form, c, series, log_volume)
-    p_zero = pt.sigmoid(scan.zero_logit(form, table[at.ZERO_LOGIT], c.scalars, scale))
-    shapes = table[at.NU], c.scalars[at.XI], c.scalars[at.ZETA]
-    return symbolic.log_cdf(Parent(form.parent), log_volume - scale, *shapes, p_zero)[seen]
+    log_volume = _on_grid(volume, series, seen)
+    law = scan.filtered(form, c, series, log_volume)
+    shapes = law.nu, c.scalars[at.XI], c.scalars[at.ZETA], pt.sigmoid(law.zero_logit)
+    return symbolic.log_cdf(Parent(form.parent), log_volume - law.log_scale, *shapes)[seen]
 
 
 def _free_running(form: Form, *arguments: Tensor) -> Tensor:

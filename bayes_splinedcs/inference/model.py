@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from ..data import VolumeData, read_volume
-from ..errors import ConvergenceWarning, unknown
+from ..data import VolumeData
+from ..data.reading import as_volume
+from ..errors import ConvergenceWarning, require_count, unknown
 from ..forecasting.fitted import Model
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
@@ -63,7 +64,7 @@ class SplineDCS(Specification, Model):
         with a `ConvergenceWarning`, and says why in `problems`.
         """
         options = {name: value for name, value in locals().items() if name in Settings.model_fields}
-        settings, data = Settings(**options), _as_volume(data)
+        settings, data = Settings(**options), as_volume(data)
         design, estimation, problems = estimate(self, data, settings)
         if problems:
             message = f"{self.name} did not converge. {' '.join(problems)}"
@@ -76,13 +77,13 @@ class SplineDCS(Specification, Model):
 
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
-        data = _as_volume(data)
+        data = as_volume(data)
         design = Design(self, data)
         return build_model(design, data.bins, engine, model_data(design, data.bins))
 
     def priors_for(self, data: VolumeData) -> dict[str, Prior]:
         """The prior of each free parameter on these data: yours, or the default scaled to them."""
-        design = Design(self, _as_volume(data))
+        design = Design(self, as_volume(data))
         return {p.name: self.priors.get(p.name, p.prior) for p in design.free}
 
     def simulate(
@@ -103,14 +104,14 @@ class SplineDCS(Specification, Model):
         """Draws from the priors, and for each a free-running replicate on the grid of `data`."""
         import pymc as pm
 
-        data, rng = _as_volume(data), np.random.default_rng(seed)
+        require_count("draws", draws)
+        data, rng = as_volume(data), np.random.default_rng(seed)
         design, variables = Design(self, data), self.to_pymc(data).free_RVs
         drawn = pm.draw(variables, draws, random_seed=rng, mode="FAST_COMPILE")
         free = {v.name: np.reshape(x, (draws, -1)) for v, x in zip(variables, drawn, strict=True)}
         values = Coordinates(design).complete(free, draws)
         volume = Draws(design, values).at_start().replicates(data.bins, draws, rng)
-        seen = ~np.isnan(data.bins.volume)
-        time = {"time": data.bins.index[seen].tz_localize(None).rename("time")}
+        seen, time = data.bins.observed, {"time": data.bins.observed_times}
         replicates = ("chain", "draw", "time"), volume[None][..., seen]
         groups = {
             "prior": labelled_draws(design, values, 1),
@@ -121,7 +122,3 @@ class SplineDCS(Specification, Model):
 
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> Fit:
         return Fit(self, sample, Design(self, sample), Estimation.from_groups(groups))
-
-
-def _as_volume(data: Any) -> VolumeData:
-    return data if isinstance(data, VolumeData) else read_volume(data)

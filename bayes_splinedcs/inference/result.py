@@ -20,7 +20,7 @@ class Estimation:
     statistics: xr.Dataset | None  # the sampler's
     table: pd.DataFrame
     facts: dict[str, Any]
-    states: Floats | None = None  # each draw's after the sample, if they were stored
+    states: xr.DataArray | None = None  # each draw's after the sample, if they were stored
 
     @classmethod
     def of(
@@ -39,7 +39,7 @@ class Estimation:
         estimates = groups["estimates"]
         table = estimates.to_dataframe().rename_axis(None)
         facts = json.loads(estimates.attrs["facts"])
-        states = np.array(groups["filter"]["state"], order="C")
+        states = groups["filter"]["state"]
         return cls(groups["posterior"], groups.get("sample_stats"), table, facts, states)
 
     def groups(self) -> dict[str, xr.Dataset]:

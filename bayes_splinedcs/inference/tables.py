@@ -48,7 +48,7 @@ def posterior_table(design: Design, values: Named, chains: int) -> pd.DataFrame:
 def mode_table(coordinates: Coordinates, mode: Mode, bins: Bins, penalised: bool) -> pd.DataFrame:
     """Estimates with three standard errors, carried to each parameter by the delta method.
 
-    The outer product knows nothing of priors, so it is left out of a `penalised` fit.
+    The outer product knows nothing of priors, so a `penalised` fit has only the Hessian's.
     """
     design, size = coordinates.design, coordinates.size
     table = flatten(design, coordinates.values(mode.point[None])).T.set_axis(["estimate"], axis=1)
@@ -60,18 +60,20 @@ def mode_table(coordinates: Coordinates, mode: Mode, bins: Bins, penalised: bool
 
     nearby = coordinates.values(mode.point + _STEP * np.vstack([np.eye(size), -np.eye(size)]))
     jacobian = slopes(flatten(design, nearby).to_numpy())
-    outer = np.zeros((size, size))
-    for _, record in Draws(design, nearby).at_start().chunks(bins, LOG_LIKELIHOOD + 1):
-        scores = np.nan_to_num(slopes(record[LOG_LIKELIHOOD]), posinf=0.0, neginf=0.0)
-        outer += scores @ scores.T
+    inverse = _inverse(mode.curvature)
 
     def errors(covariance: Floats) -> Floats:
         return np.sqrt(np.maximum((jacobian * (covariance @ jacobian)).sum(axis=0), 0))
 
-    inverse = _inverse(mode.curvature)
+    if penalised:
+        return table.assign(sd=errors(inverse), sd_outer_product=np.nan, sd_sandwich=np.nan)
+    outer = np.zeros((size, size))
+    for _, record in Draws(design, nearby).at_start().chunks(bins, LOG_LIKELIHOOD + 1):
+        scores = np.nan_to_num(slopes(record[LOG_LIKELIHOOD]), posinf=0.0, neginf=0.0)
+        outer += scores @ scores.T
     return table.assign(
         sd=errors(inverse),
-        sd_outer_product=np.nan if penalised else errors(_inverse(outer)),
+        sd_outer_product=errors(_inverse(outer)),
         sd_sandwich=errors(inverse @ outer @ inverse),
     )
 

@@ -23,8 +23,10 @@ from .kernel import (
     TAPED_SUM,
     add_smoothed,
     asymmetric_push,
+    damping,
     load_column,
     memory_start,
+    tracker_column,
 )
 from .layout import (
     ASYMMETRY,
@@ -39,6 +41,7 @@ from .layout import (
     LEVEL,
     LOG_NORM,
     LOWEST,
+    MODE,
     MOVING,
     NU,
     OVERNIGHT,
@@ -47,8 +50,13 @@ from .layout import (
     REACH,
     SCORE_SUM,
     SLOPE,
+    TRACKER,
+    TRACKER_DECAY,
+    TRACKER_GAIN,
+    WIDTH,
     XI,
     ZERO_LOGIT,
+    ZERO_SHIFT,
     ZERO_SLOPE,
     ZETA,
     Coefficients,
@@ -74,7 +82,9 @@ def backward(
     for t in range(len(log_volume) - 1, -1, -1):
         score_bar = _undo_absorb(form, c, series, t, tape, bar, d)
         slot = np.uint64(series.slot[t])
-        scale_bar = _undo_measure(form, c, slot, t, log_volume[t], tape, weights[t], score_bar, d)
+        scale_bar = _undo_measure(
+            form, c, slot, t, log_volume[t], tape, weights[t], score_bar, bar, d
+        )
         _undo_predict(form, c, series, t, tape, scale_bar, bar, d)
         if form.overnight and series.first[t]:
             night -= 1
@@ -117,6 +127,28 @@ def _undo_absorb(
 
 
 @inlined
+def _undo_track(
+    form: Form,
+    c: Coefficients,
+    pair: int,
+    t: int,
+    score: float,
+    tape: Floats,
+    bar: Floats,
+    d: Coefficients,
+) -> float:
+    """Undo the two trackers that start at `pair`, and return the derivative by their `score`."""
+    score_bar = 0.0
+    for i in range(pair, pair + 2):
+        after = bar[TRACKER + i]
+        score_bar += c.scalars[TRACKER_GAIN + i] * after
+        d.scalars[TRACKER_GAIN + i] += after * score
+        d.scalars[TRACKER_DECAY + i] += after * tape[t, tracker_column(form, i)]
+        bar[TRACKER + i] = c.scalars[TRACKER_DECAY + i] * after
+    return score_bar
+
+
+@inlined
 def _undo_measure(
     form: Form,
     c: Coefficients,
@@ -126,42 +158,68 @@ def _undo_measure(
     tape: Floats,
     weight: float,
     score_bar: float,
+    bar: Floats,
     d: Coefficients,
 ) -> float:
-    if math.isnan(log_volume):
-        return 0.0
+    """Undo `track` and `measure`, and return the derivative by the log scale."""
     nu, xi, zeta = c.table[slot, NU], c.scalars[XI], c.scalars[ZETA]
     log_scale, link, p_zero = tape[t, LOG_SCALE], tape[t, LINK], tape[t, P_ZERO]
     is_zero = log_volume == -math.inf
     scale_bar = 0.0
 
     if form.zeros == MOVING:
-        surprise, slope = is_zero - p_zero, c.scalars[ZERO_SLOPE]
-        logit_bar = weight * surprise - score_bar * slope * p_zero * (1 - p_zero)
+        # A missing bin has a `p_zero` of 0 on the tape, so it adds nothing here.
+        zero_score, slope = is_zero - p_zero, c.scalars[ZERO_SLOPE]
+        zero_bar = score_bar * slope + _undo_track(form, c, ZERO_SHIFT, t, zero_score, tape, bar, d)
+        logit_bar = weight * zero_score - zero_bar * (p_zero * (1 - p_zero))
         d.table[slot, ZERO_LOGIT] += logit_bar
-        d.scalars[ZERO_SLOPE] += score_bar * surprise + logit_bar * log_scale
+        d.scalars[ZERO_SLOPE] += score_bar * zero_score + logit_bar * log_scale
+        bar[TRACKER + ZERO_SHIFT] += logit_bar
+        bar[TRACKER + ZERO_SHIFT + 1] += logit_bar
         scale_bar = logit_bar * slope
-    elif is_zero:
-        d.table[slot, ZERO_LOGIT] += weight * (1 - p_zero)
-    if is_zero:
-        if form.zeros == LOWEST:
+    if not log_volume > -math.inf:
+        if form.widens:
+            _undo_track(form, c, WIDTH, t, 0.0, tape, bar, d)
+        if is_zero and form.zeros != MOVING:
+            d.table[slot, ZERO_LOGIT] += weight * (1 - p_zero)
+        if is_zero and form.zeros == LOWEST:
             d.table[slot, NU] -= score_bar * xi
             d.scalars[XI] -= score_bar * nu
         return scale_bar
 
     # The score is nu g(z), and the log-likelihood has slope -g(z).
     residual = log_volume - log_scale
-    z, g_bar = nu * residual, nu * score_bar
+    z = nu * residual
     if form.parent == GB2:
         g, g_slope = zeta - (xi + zeta) * link, (xi + zeta) * link * (1 - link)
+    elif form.parent == GENERALISED_GAMMA:
+        g, g_slope = link - xi, link
+    else:
+        g, g_slope = link, 1.0
+    if form.widens:
+        slow = tracker_column(form, WIDTH)
+        stretch = math.exp(tape[t, slow] + tape[t, slow + 1])
+        score_bar *= stretch
+    g_bar, z_bar = nu * score_bar, score_bar * (nu * g_slope) - weight * g
+    if form.widens:
+        from_mode = (z - c.scalars[MODE]) / stretch
+        z, surprise = c.scalars[MODE] + from_mode, from_mode * g
+        damped = damping(surprise)
+        surprise_bar = _undo_track(form, c, WIDTH, t, surprise * damped - 1, tape, bar, d)
+        surprise_bar *= damped**5  # the slope of the cap
+        g_bar += surprise_bar * from_mode
+        z_bar += surprise_bar * (from_mode * g_slope)
+        from_mode_bar = z_bar + surprise_bar * g
+        widening_bar = score_bar * (nu * g) - weight - from_mode_bar * from_mode
+        bar[TRACKER + WIDTH] += widening_bar
+        bar[TRACKER + WIDTH + 1] += widening_bar
+        d.scalars[MODE] += z_bar - from_mode_bar * (1 / stretch)
+        z_bar = from_mode_bar * (1 / stretch)
+    if form.parent == GB2:
         d.scalars[XI] += weight * (z - tape[t, SOFTPLUS]) - g_bar * link
         d.scalars[ZETA] += g_bar * (1 - link) - weight * tape[t, SOFTPLUS]
     elif form.parent == GENERALISED_GAMMA:
-        g, g_slope = link - xi, link
         d.scalars[XI] += weight * z - g_bar
-    else:
-        g, g_slope = z, 1.0
-    z_bar = score_bar * (nu * g_slope) - weight * g
     d.table[slot, LOG_NORM] += weight
     d.table[slot, NU] += score_bar * g + z_bar * residual
     return scale_bar - nu * z_bar if form.zeros == MOVING else -nu * z_bar

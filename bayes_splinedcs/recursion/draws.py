@@ -11,11 +11,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .jit import entry_point, inlined
-from .kernel import absorb, asymmetric_push, measure, predict, zero_logit
-from .layout import NU, Coefficients, Form, Series
+from .kernel import absorb, asymmetric_push, measure, predict, track, widening, zero_logit
+from .layout import MODE, NU, Coefficients, Form, Series
 
-# Rows of the record that `filter_draws` returns.
-LOG_SCALE, LOG_LIKELIHOOD, SCORE, STATE = range(4)
+# Rows of a record. From STATE on, it holds the state that each bin saw.
+LOG_LIKELIHOOD, LOG_SCALE, WIDENING, ZERO_LOGIT, SCORE, STATE = range(6)
+LAW = slice(LOG_SCALE, SCORE)  # the rows that give a bin's distribution
+LOG_VOLUME = LOG_LIKELIHOOD  # which a simulation records in its place
 _STEPS_WORTH_A_THREAD = 50_000
 
 
@@ -36,10 +38,7 @@ def across_cores(task: Callable[[int, int], Any], n_items: int, steps_each: int)
 def filter_draws(
     form: Form, c: Coefficients, series: Series, log_volume: Floats, states: Floats, record: int = 0
 ) -> tuple[Floats, Floats]:
-    """The states after `series`, and a record of shape (`record`, draws, bins).
-
-    Its rows are log scale, log-likelihood, score, and then the state that each bin saw.
-    """
+    """The states after `series`, and a record of shape (`record`, draws, bins)."""
     states = states.copy()
     out = np.empty((record, len(states), len(log_volume)))
     across_cores(
@@ -58,20 +57,21 @@ def simulate_paths(
     z: Floats,
     uniform: Floats,
     fall: Floats,
-) -> tuple[Floats, Floats]:
-    """Log volume and log scale of shape (paths, bins). Path i runs on from draw `draws[i]`.
+    record: int = LOG_VOLUME + 1,
+) -> Floats:
+    """A record of shape (`record`, paths, bins), up to LAW. Path i runs on from draw `draws[i]`.
 
     `z` holds draws of nu log(error), `uniform` picks the zeros, and `fall` signs the returns.
     """
     states = states[draws]
-    out = np.empty((2, *z.shape))
+    out = np.empty((record, *z.shape))
     across_cores(
         lambda begin, end: _simulate(
             tuple(form), *c, *series, states, draws, z, uniform, fall, out, begin, end
         ),
         *z.shape,
     )
-    return out[0], out[1]
+    return out
 
 
 @inlined
@@ -90,12 +90,14 @@ def _filter(fields: Any, *arrays: Any) -> None:
         for t in range(len(log_volume)):
             slot = np.uint64(series.slot[t])
             log_scale = predict(form, c, series, t, state)
-            log_likelihood, score = measure(form, c, slot, log_volume[t], log_scale)[:2]
-            recorded = (log_scale, log_likelihood, score)
+            found = measure(form, c, slot, log_volume[t], log_scale, state)
+            logit, score = zero_logit(form, c, slot, log_scale, state), found.score
+            recorded = (found.log_likelihood, log_scale, widening(form, state), logit, score)
             for row in range(len(out)):
                 out[row, draw, t] = recorded[row] if row < STATE else state[row - STATE]
             push = asymmetric_push(c, slot, series.fall[t], score)
             absorb(form, c, series, t, score, push, state)
+            track(form, c, found.width_score, found.zero_score, state)
 
 
 @entry_point
@@ -107,9 +109,17 @@ def _simulate(fields: Any, *arrays: Any) -> None:
         for t in range(z.shape[1]):
             slot = np.uint64(series.slot[t])
             log_scale = predict(form, c, series, t, state)
-            log_volume = log_scale + z[path, t] / c.table[slot, NU]
-            if uniform[path, t] * (1 + math.exp(-zero_logit(form, c, slot, log_scale))) < 1:
+            logit, widened = zero_logit(form, c, slot, log_scale, state), widening(form, state)
+            drawn = z[path, t]
+            if form.widens:
+                drawn = c.scalars[MODE] + (drawn - c.scalars[MODE]) * math.exp(widened)
+            log_volume = log_scale + drawn / c.table[slot, NU]
+            if uniform[path, t] * (1 + math.exp(-logit)) < 1:
                 log_volume = -math.inf
-            out[0, path, t], out[1, path, t] = log_volume, log_scale
-            score = measure(form, c, slot, log_volume, log_scale)[1]
-            absorb(form, c, series, t, score, asymmetric_push(c, slot, fall[path, t], score), state)
+            recorded = (log_volume, log_scale, widened, logit)
+            for row in range(len(out)):
+                out[row, path, t] = recorded[row]
+            found = measure(form, c, slot, log_volume, log_scale, state)
+            push = asymmetric_push(c, slot, fall[path, t], found.score)
+            absorb(form, c, series, t, found.score, push, state)
+            track(form, c, found.width_score, found.zero_score, state)

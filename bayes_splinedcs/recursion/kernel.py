@@ -1,6 +1,7 @@
 """The fused twin of `scan.py`: one step in three parts, and the pass that tapes it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from .layout import (
     LEVEL,
     LOG_NORM,
     LOWEST,
+    MODE,
     MOVING,
+    N_TRACKERS,
     NU,
     OVERNIGHT,
     PHI,
@@ -29,8 +32,14 @@ from .layout import (
     REACH,
     SCORE_SUM,
     SLOPE,
+    TRACKER,
+    TRACKER_DECAY,
+    TRACKER_GAIN,
+    WIDTH,
+    WIDTH_SCORE_CAP,
     XI,
     ZERO_LOGIT,
+    ZERO_SHIFT,
     ZERO_SLOPE,
     ZETA,
     Coefficients,
@@ -40,8 +49,35 @@ from .layout import (
 
 GB2, GENERALISED_GAMMA = int(Parent.GB2), int(Parent.GENERALISED_GAMMA)
 
-# Columns of the tape. From LAGS on it holds each component's lags.
+# Columns of the tape. From LAGS on it holds each component's lags, and then any trackers.
 LOG_SCALE, SCORE, LINK, SOFTPLUS, P_ZERO, TAPED_SUM, TAPED_EVENT, LAGS = range(8)
+
+
+class Measured(NamedTuple):
+    """What a bin's volume says. The last three are by-products that the adjoint needs."""
+
+    log_likelihood: float
+    score: float
+    width_score: float
+    zero_score: float
+    link: float
+    softplus: float
+    p_zero: float
+
+
+@inlined
+def has_trackers(form: Form) -> bool:
+    return form.widens or form.zeros == MOVING
+
+
+@inlined
+def tracker_column(form: Form, tracker: int) -> int:
+    return LAGS + form.n_ar * form.order + tracker
+
+
+@inlined
+def tape_width(form: Form) -> int:
+    return tracker_column(form, N_TRACKERS if has_trackers(form) else 0)
 
 
 @inlined
@@ -61,9 +97,24 @@ def softplus(x: float) -> float:
 
 
 @inlined
-def zero_logit(form: Form, c: Coefficients, slot: int, log_scale: float) -> float:
+def zero_logit(form: Form, c: Coefficients, slot: int, log_scale: float, state: Floats) -> float:
     logit = c.table[slot, ZERO_LOGIT]
-    return logit + c.scalars[ZERO_SLOPE] * log_scale if form.zeros == MOVING else logit
+    if form.zeros != MOVING:
+        return logit
+    shift = state[TRACKER + ZERO_SHIFT] + state[TRACKER + ZERO_SHIFT + 1]
+    return logit + shift + c.scalars[ZERO_SLOPE] * log_scale
+
+
+@inlined
+def widening(form: Form, state: Floats) -> float:
+    return state[TRACKER + WIDTH] + state[TRACKER + WIDTH + 1] if form.widens else 0.0
+
+
+@inlined
+def damping(surprise: float) -> float:
+    """The factor, near 1 for ordinary bins, that keeps `surprise` below WIDTH_SCORE_CAP."""
+    squared = (surprise * (1 / WIDTH_SCORE_CAP)) ** 2
+    return 1 / math.sqrt(math.sqrt(1 + squared * squared))
 
 
 @inlined
@@ -127,20 +178,22 @@ def predict(form: Form, c: Coefficients, series: Series, t: int, state: Floats) 
 
 @inlined
 def measure(
-    form: Form, c: Coefficients, slot: int, log_volume: float, log_scale: float
-) -> tuple[float, float, float, float, float]:
-    """A bin's log-likelihood and score, and three by-products that the adjoint needs."""
+    form: Form, c: Coefficients, slot: int, log_volume: float, log_scale: float, state: Floats
+) -> Measured:
     if math.isnan(log_volume):
-        return 0.0, 0.0, 0.0, 0.0, 0.0
+        return Measured(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     nu, xi, zeta = c.table[slot, NU], c.scalars[XI], c.scalars[ZETA]
     if log_volume == -math.inf:
-        logit = zero_logit(form, c, slot, log_scale)
+        logit = zero_logit(form, c, slot, log_scale, state)
         p_zero = sigmoid_of_minus(-logit)
         score = -nu * xi if form.zeros == LOWEST else c.scalars[ZERO_SLOPE] * (1 - p_zero)
-        return -softplus(-logit), score, 0.0, 0.0, p_zero
+        return Measured(-softplus(-logit), score, 0.0, 1 - p_zero, 0.0, 0.0, p_zero)
 
     z = nu * log_volume - nu * log_scale
-    soft = p_zero = 0.0
+    soft = p_zero = width_score = 0.0
+    if form.widens:
+        stretch = math.exp(widening(form, state))
+        z = c.scalars[MODE] + (z - c.scalars[MODE]) * (1 / stretch)
     if form.parent == GB2:
         link = sigmoid_of_minus(z)
         score = nu * zeta - nu * (xi + zeta) * link
@@ -152,12 +205,29 @@ def measure(
         kernel = xi * z - link
     else:
         link, score, kernel = z, nu * z, -z * z / 2
+    if form.widens:
+        surprise = (z - c.scalars[MODE]) * (1 / nu) * score
+        width_score = surprise * damping(surprise) - 1
+        kernel -= widening(form, state)
+        score *= stretch
     if form.zeros == MOVING:
-        logit = zero_logit(form, c, slot, log_scale)
+        logit = zero_logit(form, c, slot, log_scale, state)
         p_zero = sigmoid_of_minus(-logit)
         score -= c.scalars[ZERO_SLOPE] * p_zero
         kernel -= softplus(logit)
-    return c.table[slot, LOG_NORM] + kernel - log_volume, score, link, soft, p_zero
+    log_likelihood = c.table[slot, LOG_NORM] + kernel - log_volume
+    return Measured(log_likelihood, score, width_score, -p_zero, link, soft, p_zero)
+
+
+@inlined
+def track(
+    form: Form, c: Coefficients, width_score: float, zero_score: float, state: Floats
+) -> None:
+    """Move the trackers past a bin."""
+    if has_trackers(form):
+        for i in range(N_TRACKERS):
+            kicked = c.scalars[TRACKER_GAIN + i] * (width_score if i < ZERO_SHIFT else zero_score)
+            state[TRACKER + i] = c.scalars[TRACKER_DECAY + i] * state[TRACKER + i] + kicked
 
 
 @inlined
@@ -201,7 +271,7 @@ def kick(
 def absorb(
     form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
 ) -> None:
-    """Move the state past bin t."""
+    """Move the state of the log scale past bin t."""
     carry(form, c, state)
     kick(form, c, series, t, score, push, state)
 
@@ -248,13 +318,16 @@ def forward(
         unkicked = predict(form, c, series, t, state)
         log_scale = _kicked(form, c, np.uint64(series.slot[before]), slot, score, push, unkicked)
         kick(form, c, series, before, score, push, state)
-        log_likelihood[t], score, link, soft, p_zero = measure(
-            form, c, slot, log_volume[t], log_scale
-        )
-        tape[t, LOG_SCALE], tape[t, SCORE], tape[t, LINK] = log_scale, score, link
-        tape[t, SOFTPLUS], tape[t, P_ZERO] = soft, p_zero
+        found = measure(form, c, slot, log_volume[t], log_scale, state)
+        log_likelihood[t], score = found.log_likelihood, found.score
+        tape[t, LOG_SCALE], tape[t, SCORE], tape[t, LINK] = log_scale, score, found.link
+        tape[t, SOFTPLUS], tape[t, P_ZERO] = found.softplus, found.p_zero
         tape[t, TAPED_SUM], tape[t, TAPED_EVENT] = state[SCORE_SUM], state[EVENT]
         for i in range(form.n_ar * form.order):
             tape[t, LAGS + i] = state[ETA + i]
+        if has_trackers(form):
+            for i in range(N_TRACKERS):
+                tape[t, tracker_column(form, i)] = state[TRACKER + i]
+        track(form, c, found.width_score, found.zero_score, state)
         before, push = np.uint64(t), asymmetric_push(c, slot, series.fall[t], score)
         carry(form, c, state)

@@ -6,6 +6,10 @@ For a bin in slot s (its place in the day, or in the week), the log scale is
 
 where U is the running sum of scores. The level is kappa_mu U and the dynamic knots are
 gamma + kappa* U, so LEVEL holds both, and a step costs the same for any number of knots.
+
+Four trackers, each an AR(1) in a score of its own, move the error's law. A slow and a fast one sum
+to the widening, the log of a factor that stretches log volume about its mode. Two more sum to a
+shift in the logit of a zero.
 """
 
 from typing import NamedTuple
@@ -31,6 +35,7 @@ class Form(NamedTuple):
     drift: bool
     asymmetry: bool
     overnight: bool  # whether anything happens to the state between days
+    widens: bool  # whether the dispersion has its trackers; the zeros have theirs if MOVING
     n_positions: int = 0  # length of each memory; compiled code reads it off the data instead
 
 
@@ -59,12 +64,28 @@ BASE, LEVEL, NU, LOG_NORM, ZERO_LOGIT, GAIN = range(6)
 # Columns of `ar` and of `memory`.
 ASYMMETRY, OVERNIGHT, PHI = range(3)
 DECAY, REACH = range(2)
-# Entries of `scalars`.
-XI, ZETA, ZERO_SLOPE, BETA, KAPPA_BETA, PHI_EVENT = range(6)
+# The trackers, slow before fast.
+WIDTH, ZERO_SHIFT, N_TRACKERS = 0, 2, 4
+# Entries of `scalars`. From MODE on, they are there only if the form has trackers.
+XI, ZETA, ZERO_SLOPE, BETA, KAPPA_BETA, PHI_EVENT, MODE, TRACKER_DECAY = range(8)
+TRACKER_GAIN = TRACKER_DECAY + N_TRACKERS
 # Entries of the state. From ETA on: each component's lags, the memories, and today's scores,
 # which join the memories overnight.
-SCORE_SUM, EVENT, DRIFT, SLOPE, ETA = range(5)
+SCORE_SUM, EVENT, DRIFT, SLOPE, TRACKER = range(5)
+ETA = TRACKER + N_TRACKERS
+
+# The score of the widening levels off here, a little past that of three standard deviations, so
+# that one bad print cannot blow up the intervals.
+WIDTH_SCORE_CAP = 10.0
 
 
-def state_size(form: Form) -> int:
-    return ETA + form.n_ar * form.order + 2 * form.n_memories * form.n_positions
+def state_names(form: Form) -> list[str]:
+    trackers = [f"{what} {speed}" for what in ("width", "zero") for speed in ("slow", "fast")]
+    lags = [f"ar {j + 1} lag {lag}" for j in range(form.n_ar) for lag in range(form.order)]
+    memories = [
+        f"{part} {m + 1} bin {position}"
+        for part in ("memory", "today")
+        for m in range(form.n_memories)
+        for position in range(form.n_positions)
+    ]
+    return ["score sum", "event", "drift", "slope", *trackers, *lags, *memories]

@@ -13,7 +13,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from ..arrays import Floats, Tensor
 from .adjoint import backward
 from .jit import KERNEL_HASH, STACK_SIZE, constant_form, stack_room
-from .kernel import LAGS, forward, memory_start
+from .kernel import forward, memory_start, tape_width
 from .layout import Coefficients, Form, Series
 
 _N_COEFFICIENTS = len(Coefficients._fields)
@@ -53,7 +53,7 @@ def _filter(form: Form, inputs: Any) -> tuple[Floats, Floats, Floats]:
     c, series, log_volume = _unpack(inputs)
     state = _blank_state(form, stack_room())
     pointwise = np.empty(len(log_volume))
-    tape = np.empty((len(log_volume), LAGS + form.n_ar * form.order))
+    tape = np.empty((len(log_volume), tape_width(form)))
     evenings = np.empty((series.first.sum() if form.overnight else 0, len(state)))
     forward(form, c, series, log_volume, state, pointwise, tape, evenings)
     return pointwise, tape, evenings

@@ -14,7 +14,7 @@ from ..recursion.draws import STATE
 from ..recursion.layout import SCORE_SUM
 from .canvas import BLUE, GREY, ORANGE, canvas, label_bins, label_times, line_with_band, plain
 
-_NOT_PARTS = ("log_scale", "score", "residual")
+_NOT_PARTS = ("log_scale", "score", "residual", "widening", "p_zero")
 
 
 def diurnal(fit: Fit, interval: float = 0.9) -> Figure:

@@ -15,6 +15,7 @@ from .splines import Basis
 
 EDGES = ["open", "morning", "afternoon", "close"]
 MEMORIES = ["own", "near"]
+TRACKERS = ["dispersion_slow", "dispersion_fast", "zero_slow", "zero_fast"]
 MIN_ZEROS_TO_MOVE = 20
 # Each calendar effect, with its prior standard deviation in log volume.
 CALENDAR_EFFECTS = {
@@ -27,9 +28,17 @@ CALENDAR_EFFECTS = {
     **{
         f"{day} {part}": 0.08 for day in ("Monday", "Friday") for part in ("level", "close", "tilt")
     },
+}
+# A weekend lacks the working hours of other markets, so it gets a shape of its own.
+WEEKEND_EFFECTS = {
     "weekend level": 0.3,
     "weekend tilt": 0.08,
+    **{f"weekend {wave}{k}": 0.15 / k**0.5 for k in (1, 2) for wave in ("cos", "sin")},
 }
+
+
+def calendar_sizes(hours: TradingHours) -> dict[str, float]:
+    return CALENDAR_EFFECTS | WEEKEND_EFFECTS if max(hours.weekdays) > 4 else CALENDAR_EFFECTS
 
 
 def edge_features(hours: TradingHours) -> Floats:
@@ -51,8 +60,13 @@ def calendar_features(bins: Bins, hours: TradingHours) -> Floats:
     }
     tilt = 2 * bins.position / (hours.bins_per_day - 1) - 1
     parts = {"level": 1.0, "close": bins.last, "tilt": tilt}
-    features = np.empty((len(bins), len(CALENDAR_EFFECTS)))
-    for column, effect in enumerate(CALENDAR_EFFECTS):
+    effects = calendar_sizes(hours)
+    if "weekend level" in effects:
+        angle = np.pi * (tilt + 1)
+        parts |= {f"cos{k}": np.cos(k * angle) for k in (1, 2)}
+        parts |= {f"sin{k}": np.sin(k * angle) for k in (1, 2)}
+    features = np.empty((len(bins), len(effects)))
+    for column, effect in enumerate(effects):
         day, part = effect.rsplit(maxsplit=1)
         features[:, column] = days[day] * parts[part]
     return features
@@ -80,6 +94,14 @@ def varying_dispersion(daily: Basis) -> Iterator[Parameter]:
     yield _at_edges("edge_dispersion", 0.25)
 
 
+def moving_dispersion() -> Iterator[Parameter]:
+    """The fast tracker follows a burst. The slow one keeps intervals true long after the sample."""
+    yield log_normal("kappa_dispersion_slow", 0.004, 0.4)
+    yield logit_normal("decay_dispersion_slow", 0.999, 0.7)
+    yield log_normal("kappa_dispersion_fast", 0.03, 0.6)
+    yield logit_normal("decay_dispersion_fast", 0.8, 0.8)
+
+
 def edge_gains(spec: Specification) -> Iterator[Parameter]:
     """The morning says more about the day than other hours do, and the close follows it less."""
     for j in range(1, len(spec.ar) + 1):
@@ -96,10 +118,13 @@ def moving_zeros(scales: Scales, daily: Basis) -> Iterator[Parameter]:
     yield normal("zero_slope", 1.5, -1.5, unit=1.0)
     yield _through_the_day("zero_shape", 0.7, daily)
     yield _at_edges("edge_zeros", 1.0)
+    yield log_normal("kappa_zero_slow", 0.015, 0.5)
+    yield log_normal("kappa_zero_fast", 0.15, 1.0)
+    yield logit_normal("decay_zero_fast", 0.8, 0.8)
 
 
-def calendar_effects() -> Iterator[Parameter]:
-    sigma, labels = tuple(CALENDAR_EFFECTS.values()), list(CALENDAR_EFFECTS)
+def calendar_effects(hours: TradingHours) -> Iterator[Parameter]:
+    labels, sigma = zip(*calendar_sizes(hours).items(), strict=True)
     yield normal("calendar", sigma, dim="calendar_effect", labels=labels, shrinkage=True)
 
 

@@ -3,15 +3,28 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from ..errors import InputError, unknown
+
+
+class FrozenDict(dict[Any, Any]):
+    """A setting that cannot be changed behind the back of a fit that uses it."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError("A model is immutable. Use its `replace` for a changed copy.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
 
 
 class Description(BaseModel):
     """A frozen pydantic model that raises `InputError`."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, validate_default=True)
 
     def __init__(self, /, **settings: Any) -> None:
         try:
@@ -26,6 +39,11 @@ class Description(BaseModel):
             for key in settings.keys() - cls.model_fields.keys():
                 raise unknown("key", key, cls.model_fields)
         return settings
+
+    @field_validator("*")
+    @classmethod
+    def _freeze(cls, value: Any) -> Any:
+        return FrozenDict(value) if isinstance(value, dict) else value
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed, checked like a new one."""

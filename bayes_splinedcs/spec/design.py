@@ -29,7 +29,7 @@ class Design:
         # With a handful of zeros there is nothing to learn about how their probability moves.
         self.zeros_move = spec.zeros == "moving" and (
             self.scales.n_zeros >= adaptive.MIN_ZEROS_TO_MOVE
-            or any(name.startswith("zero_") for name in (*spec.fixed, *spec.priors))
+            or any("zero_" in name for name in (*spec.fixed, *spec.priors))
         )
         sizes = dict(zip(self.regressors, np.abs(sample.bins.regressors).max(axis=0), strict=False))
         setting = Setting(

@@ -49,8 +49,10 @@ def default_parameters(spec: Specification, on: Setting) -> Iterator[Parameter]:
         yield from adaptive.overnight_decay()
     if spec.varying_dispersion:
         yield from adaptive.varying_dispersion(on.daily)
+    if spec.moving_dispersion:
+        yield from adaptive.moving_dispersion()
     if spec.calendar_effects:
-        yield from adaptive.calendar_effects()
+        yield from adaptive.calendar_effects(on.hours)
     if spec.offsets:
         yield from adaptive.offsets(on.scales, on.daily, on.hours)
 

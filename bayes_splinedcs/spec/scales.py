@@ -42,7 +42,7 @@ class Scales:
             profile /= np.maximum(counts, 1)
         squares = ((log_volume - levels[day] - profile[position]) ** 2).sum()
         freedom = max(len(day) - len(levels) - int(np.count_nonzero(counts)) + 1, 1)
-        n_zeros, seen = int((bins.volume == 0).sum()), ~np.isnan(bins.volume)
+        n_zeros, seen = int((bins.volume == 0).sum()), bins.observed
         spans = np.array_split(log_volume - profile[position] + profile[position].mean(), N_SPANS)
         return cls(
             centre=log_volume.mean(),

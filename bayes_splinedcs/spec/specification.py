@@ -28,6 +28,7 @@ class Specification(Description):
     offsets: bool = False
     learning_shape: bool = False
     varying_dispersion: bool = False
+    moving_dispersion: bool = False
     edge_gains: bool = False
     overnight_decay: bool = False
     calendar_effects: bool = False
@@ -51,8 +52,9 @@ class Specification(Description):
     def _parts_fit_together(self) -> Self:
         if (self.edge_gains or self.overnight_decay) and not self.ar:
             raise InputError("edge_gains and overnight_decay need at least one AR component.")
-        if self.varying_dispersion and not {"nu", "sigma"} & set(FAMILIES[self.errors].shapes):
-            raise InputError(f"varying_dispersion moves nu, which {self.errors} errors hold at 1.")
+        for switch in ("varying_dispersion", "moving_dispersion"):
+            if getattr(self, switch) and not {"nu", "sigma"} & set(FAMILIES[self.errors].shapes):
+                raise InputError(f"{switch} moves nu, which {self.errors} errors hold at 1.")
         return self
 
     @property

@@ -84,6 +84,13 @@ def test_fits_780_bins_a_day(name):
     assert 1000 < fit.forecast(paths=1).mean.median() < 9000
 
 
+def test_a_peer_is_fitted_by_the_same_call_as_a_spline_model():
+    model, data = sd.load_model("rolling-mean"), sd.SplineDCS().simulate(5, seed=0)
+    assert_allclose(
+        model.fit(data.to_frame(), "map").forecast().mean, model.fit(data).forecast().mean
+    )
+
+
 @pytest.mark.parametrize("name", PEERS)
 def test_refuses_unknown_options_and_too_little_data(name):
     model = sd.load_model(name)

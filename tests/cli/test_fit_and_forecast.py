@@ -106,6 +106,16 @@ def test_events_and_regressors_reach_the_fit(splinedcs, bars):
     np.testing.assert_array_equal(sample.bins.regressors[:, 0], 1.5 * on_the_day)
 
 
+def test_a_forecast_takes_newer_regressors(splinedcs):
+    Path("known.csv").write_text("date,earnings\n2024-01-16,1\n")
+    splinedcs("fit bars.csv --model rolling-mean --out fit.nc --regressors known.csv")
+    Path("known.csv").write_text("date,earnings\n2024-02-14,2\n")
+    splinedcs("forecast fit.nc --regressors known.csv --save fit.nc --out schedule.xlsx")
+    data = sd.load_fit("fit.nc").data
+    assert (data.bins.regressors.sum(), data.future(1).regressors.sum()) == (13, 26)
+    assert pd.read_excel("schedule.xlsx")["weight"].sum() == pytest.approx(1)
+
+
 def test_regressors_may_have_a_time_zone(splinedcs):
     Path("known.csv").write_text("time,auction\n2024-01-03T10:00:00-05:00,1\n")
     splinedcs("fit bars.csv --model rolling-mean --out fit.nc --regressors known.csv")

@@ -12,7 +12,8 @@ def test_hours_with_a_break():
     hours = TradingHours.parse("09:30-11:30,13:00-15:00", "45min", calendar="xshg")
     assert hours.labels == ["09:30", "10:15", "11:00", "13:00", "13:45", "14:30"]
     assert (hours.calendar, hours.timezone) == ("XSHG", "Asia/Shanghai")
-    assert (hours.window("10:00", "13:30"), hours.window(None, None)) == ((1, 4), (0, 6))
+    assert hours.window("10:00", "13:30") == (10 * 3600, 13.5 * 3600)
+    assert hours.window(None, None) == (9.5 * 3600, 15 * 3600)
     assert TradingHours.from_json(hours.to_json()) == hours
     for start, end in [("11:45", "12:30"), ("14:00", "10:00"), ("ten", None), (None, "25:00")]:
         with pytest.raises(InputError):
@@ -22,7 +23,8 @@ def test_hours_with_a_break():
 def test_hours_across_midnight():
     hours = TradingHours.parse("17:00-17:00", "1h")
     assert (hours.sessions, hours.around_the_clock) == (((-7 * 3600, 17 * 3600),), True)
-    assert (hours.window("23:00", "02:00"), hours.window("17:00", "17:00")) == ((6, 9), (0, 24))
+    assert hours.window("23:00", "02:00") == (-3600, 2 * 3600)
+    assert hours.window("17:00", "17:00") == hours.sessions[0]
     assert TradingHours.parse("09:30-16:00", "30s").labels[:2] == ["09:30", "09:30:30"]
     with pytest.raises(InputError, match="overlap"):
         TradingHours.parse("09:30-12:00,11:00-15:00")

@@ -8,6 +8,9 @@ import xarray as xr
 from bayes_splinedcs.data import TradingHours, VolumeData
 from bayes_splinedcs.errors import DataWarning, InputError
 
+# The `bars` below have a day without rows.
+pytestmark = pytest.mark.filterwarnings("ignore:The new rows skip 1 trading day")
+
 
 @pytest.fixture
 def reloaded(tmp_path):
@@ -143,8 +146,51 @@ def test_trades_in_overlapping_batches(make_bars, read, assert_same, reloaded):
         {"price": rng.normal(50, 1, len(times)), "size": 100}, times.sort_values()
     )
     data = reloaded(read(trades[:4001], "10min"))
-    data = one_at_a_time(data.extend(trades[3000:5003])[0], trades[5000:5030])
+    with pytest.warns(DataWarning, match="Took 1 trade.* for repeats"):
+        data = one_at_a_time(data.extend(trades[3000:5003])[0], trades[5000:5030])
     assert_same(data.extend(trades)[0], read(trades, "10min"))
+
+
+def test_a_growing_file_may_be_cut_between_trades_of_the_same_second(
+    make_bars, read, assert_same, reloaded
+):
+    times = make_bars(bar="1min").index.repeat(3)
+    trades = pd.DataFrame({"price": 50.0, "size": np.arange(1, len(times) + 1)}, times)
+    data = read(trades[:4000], "10min", kind="trades")
+    for end in (4001, 4001, 4003, 5000, len(trades)):
+        data = reloaded(data.extend(trades[3900:end])[0])
+    assert_same(data, read(trades, "10min", kind="trades"))
+
+
+def test_bars_sent_again_a_bin_apart_do_not_replace_their_bins(bars, read, assert_same):
+    whole = read(bars, "30min")
+    assert_same(whole.extend(bars.iloc[[-6, -4]])[0], whole)
+    as_bins = pd.Series(whole.bins.volume[-4:], whole.bins.index[-4:])
+    joined = whole.head(len(whole) - 2).extend(as_bins)[0]
+    np.testing.assert_array_equal(joined.bins.volume, whole.bins.volume)
+
+
+def test_complete_until_closes_bins_that_have_no_rows(make_bars, read):
+    bars = make_bars(6)[:-14]  # the last is at 14:45 on Monday 11 March
+    assert not read(bars, "30min").future(1).first[0]
+    closed = read(bars, "30min", complete_until="2024-03-11")
+    assert closed.future(1).index[0] == pd.Timestamp("2024-03-12 09:30")
+    assert np.isnan(closed.bins.volume[-2:]).all()
+
+    quiet = read(bars, "30min", absent="zero")
+    for until, added in [("2024-03-11 15:45", 2), ("2024-03-12 08:00", 3), ("2024-03-12 10:30", 5)]:
+        later = quiet.extend(bars[:0], complete_until=until)[0].since(len(quiet))
+        assert later.volume.tolist() == [bars["volume"][-4:].sum()] + [0] * (added - 1)
+    for wrong in ("noon", "15:00", "2024-13-01", "2030-01-01"):
+        with pytest.raises(InputError, match="complete_until"):
+            quiet.extend(bars[:0], complete_until=wrong)
+
+
+def test_an_update_that_skips_trading_days_warns(make_bars, read):
+    bars = make_bars(10)
+    data = read(bars[:"2024-03-11"], calendar="XNYS")
+    with pytest.warns(DataWarning, match="skip 2 trading day.*2024-03-12"):
+        data.extend(bars["2024-03-14":])
 
 
 def test_update_remembers_how_the_file_is_written(bars, read, tmp_path, assert_same):

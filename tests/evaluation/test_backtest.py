@@ -99,7 +99,9 @@ def test_a_right_model_is_calibrated_and_wins(result):
     kalman = result.forecasts.query("model == 'kalman'")
     assert kalman["pit"].isna().equals(kalman["volume"].isna())
     assert stats.kstest(kalman["pit"].dropna(), "uniform").pvalue > 0.01
-    assert kalman.query("volume == 0")["pit"].is_unique
+    zeros = kalman.query("volume == 0")
+    assert zeros["pit"].is_unique
+    assert_allclose(np.log(zeros["p_zero"]), zeros["log_score"])
     assert result.scores.loc["kalman", "coverage_90"] == pytest.approx(0.9, abs=0.035)
     assert result.scores.loc["rolling-mean", ["log_score", "crps", "coverage_90"]].isna().all()
     assert result.diebold_mariano("mae", "rolling-mean").loc["kalman", "statistic"] < -2
@@ -118,7 +120,7 @@ def test_saves_its_tables(result, tmp_path):
     saved = {path.name: pd.read_csv(path) for path in (tmp_path / "out").iterdir()}
     assert set(saved) == {"forecasts.csv", "daily.csv", "scores.csv"}
     assert ",".join(saved["forecasts.csv"]) == (
-        "timestamp,model,volume,mean,median,static_weight,dynamic_weight,log_score,pit,crps"
+        "timestamp,model,volume,mean,median,static_weight,dynamic_weight,log_score,pit,crps,p_zero"
     )
     pd.testing.assert_frame_equal(saved["scores.csv"].set_index("model"), result.scores)
     assert len(saved["daily.csv"]) == 2 * 60
@@ -143,7 +145,7 @@ def test_a_fit_that_did_not_converge_is_marked(monkeypatch):
         ({"models": ["cmem", "cmem"]}, "Two models"),
         ({"models": ["kalmann"]}, "Did you mean 'kalman'"),
         ({"window": "roling"}, "Did you mean 'rolling'"),
-        ({"refit_every": 5}, "never refitted"),
+        ({"window": "fixed", "refit_every": 5}, "never refitted"),
         ({"window": "rolling", "refit_every": 0}, "refit_every is a whole number"),
         ({"rule": "shares"}, "Did you mean 'share'"),
         ({"seed": -1}, "seed is a whole number"),

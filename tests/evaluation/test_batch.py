@@ -242,6 +242,24 @@ def test_a_backtest_puts_its_scores_in_the_table(tmp_path, cluster):
     assert len(pd.read_csv(out / row["folder"] / "forecasts.csv")) == 3 * 13
 
 
+def test_a_backtest_and_a_forecast_share_a_folder(tmp_path):
+    source, out = write_symbols(tmp_path / "bars.csv", ["AAA"]), tmp_path / "out"
+    tasks = [{"task": "forecast"}, {"task": "backtest", "train_days": 12}]
+    runs = [batch(source, "rolling-mean", out, workers=1, **task) for task in tasks * 2]
+    assert [run["resumed"].item() for run in runs] == [False, False, True, True]
+
+
+def test_a_schedule_for_the_end_of_a_day_is_pointed_out(tmp_path):
+    source = write_symbols(tmp_path / "bars.csv", ["AAA"])
+    source.write_text("".join(source.read_text().splitlines(keepends=True)[:-1]))
+    cut, closed = (
+        batch(source, "rolling-mean", tmp_path / "out", task="forecast", complete_until=until)
+        for until in (None, "2024-01-23")
+    )
+    assert "set complete_until" in cut["warnings"].item()
+    assert (cut["day"].item(), closed["day"].item()) == ("2024-01-23", "2024-01-24")
+
+
 def test_names_stay_inside_the_folder_and_stay_text(tmp_path, cluster):
     names = ["../../up", str(tmp_path / "root"), "..", "A/B", "A_B", "a_b", "CON", "X" * 300]
     names += ["+1+1", "-1+1", "@SUM(A1)", "x;=1+1"]
@@ -311,6 +329,7 @@ def test_losing_the_scheduler_ends_the_run(tmp_path):
         ({"task": "trade"}, "Unknown task"),
         ({"task": "backtest"}, "needs train_days"),
         ({"shares": 5}, "needs the task forecast"),
+        ({"task": "forecast", "lot": 100}, "give shares"),
         ({"metod": "map"}, "Did you mean 'method'"),
         ({"label": "middle"}, "value of label"),
         ({"workers": 0}, "workers"),

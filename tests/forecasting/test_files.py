@@ -29,7 +29,8 @@ def test_every_released_format_opens_whole(path):
     fit, expected = sd.load_fit(path), pd.read_csv(path.with_suffix(".csv"))
     assert len(fit.data) > len(fit.sample)
     assert list(fit.forecast().mean.index.astype(str)) == list(expected["timestamp"])
-    assert_allclose(fit.forecast().mean, expected["mean"], rtol=1e-8)
+    # The means that the ratio rule divides, which owe nothing to a random stream.
+    assert_allclose(fit._predictor.profile(fit.data.future(1)), expected["mean"], rtol=1e-8)
     assert not fit.parameters.empty or fit.model.kind == "rolling-mean"
     if isinstance(fit, sd.Fit):
         refiltered = fit._draws.at_start().observe(fit.data.bins)
@@ -47,6 +48,20 @@ def stored(tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes((FORMATS / "v1" / "dynamic-nuts.nc").read_bytes())
     return path
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+def test_a_state_of_another_layout_is_filtered_again(stored):
+    expected, tree = sd.load_fit(stored).schedule(), xr.load_datatree(stored)
+    tree["filter"] = tree["filter"].isel(entry=slice(5))
+    tree.to_netcdf(stored, engine="h5netcdf")
+    pd.testing.assert_frame_equal(sd.load_fit(stored).schedule(), expected)
+
+
+def test_a_tilde_is_the_home_folder(stored, monkeypatch):
+    monkeypatch.setenv("HOME", str(stored.parent))
+    sd.load_fit("~/fit.nc").save("~/copy.nc")
+    assert stored.with_name("copy.nc").is_file()
 
 
 def test_a_newer_file_asks_for_an_upgrade(stored):

@@ -37,6 +37,7 @@ def fit():
     return at_values(sd.SplineDCS(), BASE.select_days(0, 10))
 
 
+@pytest.mark.filterwarnings("ignore:The regressor 'news' ends")
 @pytest.mark.parametrize("name", VARIANTS)
 def test_analytic_means_agree_with_simulation(name):
     data = with_future_events(roughened(BASE.select_days(0, 8), zeros=0.02))
@@ -165,6 +166,47 @@ def test_an_order_in_a_window_under_a_cap(fit):
         fit.schedule(2 * size, max_participation=0.1)
 
 
+def test_a_window_takes_part_of_the_bins_at_its_ends(fit):
+    whole = fit.schedule(rule="ratio", start="10:00", end="11:30")
+    cut = fit.schedule(rule="ratio", start="10:15", end="11:06")
+    assert list(cut.index.strftime("%H:%M")) == ["10:15", "10:30", "11:00"]
+    parts = np.array([0.5, 1, 0.2])
+    assert_allclose(cut["weight"], whole["weight"] * parts / (whole["weight"] @ parts))
+    assert_allclose(cut["volume_q50"], whole["volume_q50"] * parts)
+    assert fit.schedule(100, start="10:05", end="10:25")["shares"].tolist() == [100]
+
+
+def test_a_bin_under_way_counts_for_what_is_left_of_it():
+    bars = sd.SplineDCS().simulate(11, seed=0, freq="10min").to_frame()
+    at_ten = at_values(sd.SplineDCS(), sd.read_volume(bars[:-39], "30min")).update(bars[-39:-36])
+    later, parts = at_ten.update(bars[-36:-34]), np.r_[1 / 3, np.ones(11)]
+    paths = at_ten.forecast().paths.to_numpy() * parts
+    assert later.remaining_volume()["median"] == pytest.approx(np.median(paths.sum(axis=1)))
+    for start, first in ((None, -39), ("10:00", -36)):
+        traded = bars["volume"][first:-34].sum()
+        shares = (paths / (traded + paths.sum(axis=1, keepdims=True))).mean(axis=0)
+        assert_allclose(later.vwap_weights(start=start)["weight"], shares / shares.sum())
+
+
+def test_an_update_brings_later_events_and_regressors(tmp_path):
+    model = sd.SplineDCS(values={"coefficient": 0.5, "kappa_event": 1.0})
+    flow = pd.Series(np.linspace(1, 2, 12), BASE.days, name="flow")
+    news = pd.DataFrame({"time": BASE.bins.index[[5, 135, 150]]})
+    informed = at_values(model, BASE.with_events(news).with_regressors(flow).select_days(0, 10))
+    sample = BASE.select_days(0, 10).with_events(news[:1]).with_regressors(flow[:10])
+    morning = BASE.select_days(10, 11).to_series()[:8]
+    stale = informed.model.fit(sample, progress=False).update(morning)
+    with pytest.warns(sd.DataWarning, match="'flow' ends before"):
+        stale.schedule()
+
+    revised = flow.where(flow.index != flow.index[3], 9.0)  # the sample stays as it was fitted
+    stale.update(stale.data.with_events(news).with_regressors(revised)).save(tmp_path / "fit.nc")
+    expected = informed.update(morning).forecast(2).mean
+    assert_allclose(sd.load_fit(tmp_path / "fit.nc").forecast(2).mean, expected)
+    with pytest.warns(sd.DataWarning, match="Ignored 'other'"):
+        stale.update(stale.data.with_regressors(flow.rename("other")))
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_slices_are_whole_lots_that_sum_exactly_and_track_the_curve(seed):
     rng = np.random.default_rng(seed)
@@ -187,6 +229,8 @@ def test_slices_are_whole_lots_that_sum_exactly_and_track_the_curve(seed):
         (lambda fit: fit.vwap_weights(interval=90), "between 0 and 1"),
         (lambda fit: fit.schedule(100, traded=200), "traded"),
         (lambda fit: fit.schedule(lot=100), "give shares"),
+        (lambda fit: fit.forecast(seed=None), "seed is a whole number"),
+        (lambda fit: fit.replicate(0), "draws is a whole number"),
     ],
 )
 def test_bad_requests_are_named(fit, call, message):

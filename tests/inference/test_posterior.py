@@ -162,6 +162,16 @@ def test_components_sum_to_the_log_scale_and_have_intervals(posterior):
     )
     data = roughened(DYNAMIC.simulate(10, seed=0))
     table = at_values(model, data).components()
-    parts = ["level", "drift", "ar_1", "ar_2", "spline", "offset", "events", "regressors"]
+    parts = [
+        "level",
+        "drift",
+        "ar_1",
+        "ar_2",
+        "spline",
+        "offset",
+        "events",
+        "calendar",
+        "regressors",
+    ]
     assert_allclose(table[parts].sum(axis=1), table["log_scale"])
     assert_allclose(table["residual"] * np.exp(table["log_scale"]), data.bins.volume)

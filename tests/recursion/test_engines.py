@@ -24,7 +24,7 @@ from bayes_splinedcs.recursion.coefficients import (
     log_volume_of,
     series_of,
 )
-from bayes_splinedcs.recursion.layout import Coefficients, Series, state_size
+from bayes_splinedcs.recursion.layout import Coefficients, Series, state_names
 from bayes_splinedcs.spec.design import Design
 
 DATA = roughened(sd.SplineDCS().simulate(5, seed=0, freq="30min"))
@@ -119,16 +119,18 @@ def random_model(rng):
     ar = [sd.AR(order=int(rng.integers(1, 4)), asymmetry=coin()) for _ in range(rng.integers(4))]
     period = str(rng.choice(["day", "week", "restricted-week"]))
     switches = ("level", "drift", "events", "regressors", "offsets", "learning_shape")
+    free_nu = bool({"nu", "sigma"} & set(FAMILIES[errors].shapes))
     return sd.SplineDCS(
         errors=errors,
         zeros=str(rng.choice(["constant", "moving"])),
         ar=ar,
         spline=sd.Spline(dynamic=coin(), period=period, periodic=coin()),
-        varying_dispersion=coin() and bool({"nu", "sigma"} & set(FAMILIES[errors].shapes)),
+        varying_dispersion=coin() and free_nu,
         edge_gains=coin() and bool(ar),
         overnight_decay=coin() and bool(ar),
         calendar_effects=coin(),
         **{name: coin() for name in switches},
+        moving_dispersion=coin() and free_nu,
     )
 
 
@@ -155,13 +157,39 @@ def test_fused_equals_scan_and_finite_differences_on_random_specifications(seed)
 
     def total(moves, step):
         moved = Coefficients(*(a + step * move for a, move in zip(c, moves, strict=True)))
-        blank = np.zeros((1, state_size(form)))
+        blank = np.zeros((1, len(state_names(form))))
         record = kernel.filter_draws(form, moved, series, log_volume, blank, 2)[1]
         return record[kernel.LOG_LIKELIHOOD, 0] @ weights
 
     moves = [rng.standard_normal(array.shape) * np.abs(array) for array in c]
     slope = sum((gradient * move).sum() for gradient, move in zip(fused[1:], moves, strict=True))
     assert_allclose((total(moves, 1e-7) - total(moves, -1e-7)) / 2e-7, slope, rtol=1e-4)
+
+
+@pytest.mark.parametrize("errors", ["gb2", "generalised-gamma", "log-normal"])
+def test_both_engines_follow_the_trackers_equations(errors):
+    shapes = {"gb2": {"xi": 6.0, "zeta": 2.0}, "generalised-gamma": {"xi": 3.0}}.get(errors, {})
+    shapes |= {"sigma": 0.7} if errors == "log-normal" else {"nu": 1.3}
+    values = {"omega": 10.0, "kappa_mu": 0.05, "zero_logit": -1.0, "zero_slope": -0.8}
+    values |= {"kappa_dispersion_slow": 0.02, "decay_dispersion_slow": 0.99}
+    values |= {"kappa_dispersion_fast": 0.08, "decay_dispersion_fast": 0.6}
+    values |= {"kappa_zero_slow": 0.1, "kappa_zero_fast": 0.7, "decay_zero_fast": 0.5}
+    flat = dict.fromkeys(("gamma", "zero_shape", "edge_zeros"), 0.0)
+    switches = {"moving_dispersion": True, "zeros": "moving", "events": False, "regressors": False}
+    model = sd.SplineDCS(errors=errors, ar=[], fixed=values | shapes | flat, **switches)
+    data = roughened(DATA, seed=1, zeros=0.3)
+    draws = true_draws(model, data)
+    inputs = arguments(draws, data)
+
+    expected = reference.tracked_log_likelihood(
+        data.bins.volume, errors, shapes, values, draws.design.scales.centre
+    )
+    fused, scanned = (
+        interpreted(engine, draws.form, inputs)(*inputs, np.ones(len(data)))
+        for engine in (op, scan)
+    )
+    assert_allclose([fused[0], scanned[0]], expected, rtol=1e-7)
+    assert_same_gradients(fused[1:], scanned[1:])
 
 
 def test_scan_and_kernel_simulate_the_same_path():
@@ -175,7 +203,7 @@ def test_scan_and_kernel_simulate_the_same_path():
     start = draws.at_start().states
     fused = kernel.simulate_paths(
         draws.form, draws.c, series, start, np.zeros(1, int), z, uniform, series.fall[None]
-    )[0][0]
+    )[kernel.LOG_VOLUME, 0]
     c = Coefficients(*(pt.as_tensor(array[0]) for array in draws.c))
     graph = scan.simulate(
         draws.form, c, Series(*map(pt.as_tensor, series)), *map(pt.as_tensor, (z[0], uniform[0]))

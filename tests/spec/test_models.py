@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -132,3 +134,8 @@ def test_a_value_that_does_not_suit_the_hours_is_named(fixed, message):
 def test_a_model_is_immutable():
     with pytest.raises(ValueError, match="frozen"):
         sd.load_model("static").errors = "burr"
+    model = pickle.loads(pickle.dumps(sd.load_model("adaptive")))
+    for setting in (model.fixed, model.priors, model.values, model.market.events_per_day):
+        with pytest.raises(TypeError, match="immutable"):
+            setting.clear()
+    assert model.replace(fixed=model.fixed | {"xi": 2.0}).fixed == {"zeta": 5.0, "xi": 2.0}
