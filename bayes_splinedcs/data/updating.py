@@ -11,77 +11,22 @@ from ..errors import InputError
 from .audit import Audit
 from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
 from .cleaning import to_bars
-from .clock import DAY, SECOND, UNITS, duration, duration_text
-from .history import BAR, NO_BARS, History, Piece
+from .clock import DAY, SECOND, duration, duration_text
+from .history import NO_BARS, History
 from .options import ReadOptions
 from .rows import Records, Rows, Seam, read_rows
 from .spacing import bar_seconds, ends_just_short
-from .timetable import Timetable, read_only
+from .timetable import Timetable
 
 # The entry of `Series.attrs` by which our own bins are known when they come back as bars.
 BIN_SECONDS = "bin_seconds"
 _ENOUGH_TO_TELL = 10  # gaps between bars that show their width beyond doubt
-_PLAIN_COLUMNS = {"open", "high", "low", "close", "volume"}
 
 
 class State(NamedTuple):
     timetable: Timetable
     history: History
     feed: Feed
-
-
-def next_bar(state: State, source: Any) -> History | None:
-    """The history after one bar, if that is simply the bar due next; else None.
-
-    This is a short cut through `update` for a live feed, with the same result.
-    """
-    timetable, history, feed = state
-    if (bar := _lone_bar(source, timetable.clock.aware)) is None:
-        return None
-    time, volume, price = bar
-    width = _declared_width(source) or feed.bar
-    if not _is_binned(source):
-        if feed.splits or (volume == 0 and feed.zeros == "missing"):
-            return None
-        time -= width * SECOND if feed.label == "end" else 0
-    if feed.latest is not None or not 0 <= volume < 1e30:
-        return None
-
-    hours, (today, parts, price_before) = timetable.hours, history.today
-    new_day = bool(today.last[-1])
-    grid = timetable.day_grid(history.last_day, after=new_day)
-    position, day = 0 if new_day else len(today), int(grid.day.view(np.int64)[0])
-    key = day * hours.bins_per_day + position
-    pending = parts[parts["key"].searchsorted(key) :].tolist()
-    opens = day * DAY + int(hours.starts[position]) * SECOND
-    closes = day * DAY + int(hours.ends[position]) * SECOND
-    if grid.last[position] and grid.half_day[position]:
-        return None
-    start = opens + sum(end - begin for _, begin, end, _, _ in pending)
-    end = start + width * SECOND
-    due = int(grid.start.view(np.int64)[position]) + start - opens
-    if time != due or end > closes or (pending and pending[-1][2] != start):
-        return None
-
-    if pending or end < closes:
-        parts = np.concatenate([parts, np.array([(key, start, end, volume, price)], BAR)])
-    if end < closes:
-        return History(history.past, history.settled, Piece(today, parts, price_before))
-    total, last_price = 0.0, np.nan
-    for *_, part_volume, part_price in [*pending, (volume, price)]:
-        total += part_volume
-        last_price = last_price if np.isnan(part_price) else part_price
-    change = last_price - history.today.last_price
-    observed = {"volume": total, "price": last_price, "return_sign": (change > 0) - (change < 0)}
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(today, name)[:position], [float(value)]])
-        for name, value in observed.items()
-    }
-    bins = replace(grid[: position + 1], **columns)
-    if new_day:
-        ended, begun = Piece(today, parts, price_before).split(day, hours.bins_per_day)
-        return History.of(begun._replace(bins=bins), hours.bins_per_day, (*history.past, ended))
-    return History(history.past, history.settled, Piece(read_only(bins), parts, price_before))
 
 
 def update(
@@ -167,29 +112,11 @@ def caught_up(state: State) -> Feed:
     return replace(feed, latest=latest, trades_at_latest=0, running_total=float(total))
 
 
-def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
-    if not isinstance(source, pd.Series | pd.DataFrame) or len(source) != 1:
-        return None
-    index, values = source.index, source.to_numpy()
-    if not isinstance(index, pd.DatetimeIndex) or (index.tz is not None) != aware:
-        return None
-    if values.dtype.kind not in "iuf":
-        return None
-    time = int(index.asi8[0]) * UNITS[index.unit]
-    if values.ndim == 1:
-        return time, float(values[0]), np.nan
-    row = dict(zip(source.columns.tolist(), values[0].tolist(), strict=True))
-    price = float(row.get("close") or np.nan)
-    if "volume" not in row or not row.keys() <= _PLAIN_COLUMNS or np.isinf(price):
-        return None
-    return time, float(row["volume"]), price
-
-
-def _is_binned(source: Any) -> bool:
+def is_binned(source: Any) -> bool:
     return isinstance(source, pd.Series | pd.DataFrame) and BIN_SECONDS in source.attrs
 
 
-def _declared_width(source: Any) -> int | None:
+def declared_width(source: Any) -> int | None:
     """The width that a pandas object states for its rows, which a single row cannot show."""
     if not isinstance(source, pd.Series | pd.DataFrame):
         return None
@@ -215,7 +142,7 @@ def _check_same_grid(timetable: Timetable, options: ReadOptions) -> None:
 
 def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
     timetable, _, feed = state
-    kind = options.kind or ("bars" if _is_binned(source) or options.bar else feed.kind)
+    kind = options.kind or ("bars" if is_binned(source) or options.bar else feed.kind)
     freq, auction = duration_text(timetable.hours.step), duration_text(feed.auction)
     options = replace(options, kind=kind, freq=freq, hours=timetable.hours.text, auction=auction)
     after = None
@@ -251,7 +178,7 @@ def _feed_for(
 ) -> Feed:
     """The policies for this batch of rows, whose bars may be wider or finer than the first."""
     feed, step = state.feed, state.timetable.hours.step
-    if _is_binned(source):
+    if is_binned(source):
         feed = replace(feed, label="start", cumulative=False, splits=None)
     feed = replace(feed, **{name: v for name, v in options.given().items() if name in POLICIES})
     if options.auction:
@@ -262,15 +189,15 @@ def _feed_for(
         width = duration(options.bar, "bar")
     else:
         usual = feed.bar if feed.kind == "bars" else step
-        width = _declared_width(source) or _likely_width(np.unique(records["time"]), usual, step)
-        if width == step != usual and not _declared_width(source):
+        width = declared_width(source) or _likely_width(np.unique(records["time"]), usual, step)
+        if width == step != usual and not declared_width(source):
             width = usual if _may_be_parts(records, rows.zone is not None, feed, state) else step
     if step % width:
         raise InputError(
             f"Bars of {duration_text(width)} cannot fill bins of {duration_text(step)}. "
             "If they are narrower than they seem, set bar."
         )
-    whole = width == step and (feed.bar != step or _is_binned(source))
+    whole = width == step and (feed.bar != step or is_binned(source))
     return replace(feed, kind="bins" if whole else "bars", bar=width)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Ints
 from ..errors import InputError
 from ..files import PathLike
-from . import drivers, storage, updating
+from . import drivers, live, storage, updating
 from .audit import Audit
 from .binning import Feed
 from .bins import Bins
@@ -204,7 +204,7 @@ class VolumeData:
         """
         state = updating.State(self._timetable, self._history, self._feed)
         plain = not (reading or self._layout.volume_column or self._layout.price_column)
-        if plain and (advanced := updating.next_bar(state, source)) is not None:
+        if plain and (advanced := live.next_bar(state, source)) is not None:
             return replace(self, _history=advanced, _account={}), len(self)
         options = ReadOptions().updated(**reading)
         other = source if isinstance(source, VolumeData) else None
