@@ -86,9 +86,8 @@ def tracked_log_likelihood(volume, errors, shapes, p, centre):
     for y in volume:
         score = width_score = zero_score = 0.0
         if not np.isnan(y):
-            p_zero = special.expit(
-                p["zero_logit"] + p["zero_slope"] * (level - centre) + shifts.sum()
-            )
+            above_usual = level + mode / nu - centre
+            p_zero = special.expit(p["zero_logit"] + p["zero_slope"] * above_usual + shifts.sum())
             total += stats.bernoulli.logpmf(int(y == 0), p_zero)
             zero_score = (y == 0) - p_zero
             score = p["zero_slope"] * zero_score

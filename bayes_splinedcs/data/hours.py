@@ -55,7 +55,7 @@ class TradingHours:
         cls,
         hours: str = "09:30-16:00",
         freq: str | timedelta = "10min",
-        weekdays: Iterable[int] = MONDAY_TO_FRIDAY,
+        weekdays: str | Iterable[int] = MONDAY_TO_FRIDAY,
         calendar: str | None = None,
         timezone: str | None = None,
     ) -> Self:
@@ -64,7 +64,8 @@ class TradingHours:
             calendar = calendars.resolve(calendar)
             timezone = timezone or calendars.zone(calendar)
         step = pd.Timedelta(seconds=duration(freq, "freq"))
-        return cls(step, parse_sessions(hours), tuple(sorted(set(weekdays))), timezone, calendar)
+        days = parse_weekdays(weekdays) if isinstance(weekdays, str) else weekdays
+        return cls(step, parse_sessions(hours), tuple(sorted(set(days))), timezone, calendar)
 
     @cached_property
     def step(self) -> int:

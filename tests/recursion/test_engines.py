@@ -216,8 +216,9 @@ def test_the_kernels_elementary_functions_match_the_c_library():
     both = njit(lambda x, y: (elementary.sigmoid_of_minus(x), elementary.log(y)))
     rng = np.random.default_rng(0)
     x = np.concatenate([rng.normal(0, 5, 2000), rng.uniform(-699, 699, 2000), [0, math.log(2) / 2]])
-    sigmoid, log = np.array([both(value, math.exp(value)) for value in x]).T
+    positive = np.exp(x)
+    sigmoid, log = np.array([both(*pair) for pair in zip(x, positive, strict=True)]).T
     assert_allclose(sigmoid, special.expit(-x), rtol=1e-13)
-    assert_allclose(log, np.log(np.exp(x)), rtol=1e-15, atol=1e-16)
+    assert_allclose(log, np.log(positive), rtol=1e-15, atol=1e-16)
     assert [both(value, 1.0)[0] for value in (-math.inf, -800.0, 800.0, math.inf)] == [1, 1, 0, 0]
     assert math.isnan(both(math.nan, 1.0)[0])
