@@ -10,6 +10,10 @@ from ..arrays import Floats
 from ..errors import InputError, unknown
 from .families import FAMILIES, Parent
 
+# Beyond this size of z, a tail is as good as exponential, while the argument of the incomplete beta
+# or gamma function rounds off. Fits to thin series can have shapes small enough to put mass there.
+FAR = 23.0
+
 
 @dataclass(frozen=True, eq=False)
 class ErrorDistribution:
@@ -47,8 +51,8 @@ class ErrorDistribution:
                 kernel = self.xi * z - np.exp(z)
             else:
                 kernel = -(z**2) / 2
-            constant = log_constant(self.parent, self.xi, self.zeta, special.gammaln)
-            positive = np.log1p(-self.p_zero) + np.log(self.nu) + constant + kernel - log_error
+            constant = np.log1p(-self.p_zero) + np.log(self.nu) + self._log_constant
+            positive = constant + kernel - log_error
             at_zero = np.log(self.p_zero)
         return np.where(error < 0, -np.inf, np.where(error == 0, at_zero, positive))
 
@@ -57,10 +61,15 @@ class ErrorDistribution:
             z = self.nu * np.log(np.maximum(error, 0))
             if self.parent == Parent.GB2:
                 positive = special.betainc(self.xi, self.zeta, special.expit(z))
+                above = np.exp(self._log_constant - self.zeta * z) / self.zeta
+                positive = np.where(z > FAR, 1 - above, positive)
             elif self.parent == Parent.GENERALISED_GAMMA:
                 positive = special.gammainc(self.xi, np.exp(z))
             else:
                 positive = special.ndtr(z)
+            if self.parent != Parent.LOG_NORMAL:
+                below = np.exp(self._log_constant + self.xi * z) / self.xi
+                positive = np.where(z < -FAR, below, positive)
         return np.where(error < 0, 0.0, self.p_zero + (1 - self.p_zero) * positive)
 
     def quantile(self, probability: Any) -> Floats:
@@ -128,6 +137,8 @@ class ErrorDistribution:
 
     def z_quantile(self, probability: Any) -> Floats:
         """Quantiles of nu log(error) given a positive error."""
+        if self.parent == Parent.LOG_NORMAL:
+            return special.ndtri(probability)
         with np.errstate(divide="ignore"):
             if self.parent == Parent.GB2:
                 # Each tail is inverted from its own side, where the beta variable is near 0.
@@ -137,10 +148,16 @@ class ErrorDistribution:
                     np.where(lower, self.zeta, self.xi),
                     np.where(lower, probability, 1 - probability),
                 )
-                return np.where(lower, 1, -1) * special.logit(near_zero)
-            if self.parent == Parent.GENERALISED_GAMMA:
-                return np.log(special.gammaincinv(self.xi, probability))
-        return special.ndtri(probability)
+                high = (self._log_constant - np.log((1 - probability) * self.zeta)) / self.zeta
+                z = np.where(high > FAR, high, np.where(lower, 1, -1) * special.logit(near_zero))
+            else:
+                z = np.log(special.gammaincinv(self.xi, probability))
+            low = (np.log(probability * self.xi) - self._log_constant) / self.xi
+        return np.where(low < -FAR, low, z)
+
+    @property
+    def _log_constant(self) -> Any:
+        return log_constant(self.parent, self.xi, self.zeta, special.gammaln)
 
 
 def log_constant(parent: Parent, xi: Any, zeta: Any, gammaln: Any) -> Any:

@@ -11,7 +11,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..arrays import Tensor
-from .errors import log_constant
+from .errors import FAR, log_constant
 from .families import Parent
 
 
@@ -39,12 +39,16 @@ def log_cdf(
     """Log cdf of an error that is zero where `log_error` is minus infinity."""
     is_zero = pt.isneginf(log_error)
     z = nu * pt.switch(is_zero, 0.0, log_error)
+    constant = log_constant(parent, xi, zeta, pt.gammaln)
     if parent == Parent.GB2:
-        positive = pt.betainc(xi, zeta, pt.sigmoid(z))
+        above = pt.exp(constant - zeta * pt.maximum(z, FAR)) / zeta
+        positive = pt.switch(z > FAR, 1 - above, pt.betainc(xi, zeta, pt.sigmoid(z)))
     elif parent == Parent.GENERALISED_GAMMA:
         positive = pt.gammainc(xi, pt.exp(z))
     else:
         positive = pt.exp(normal_lcdf(0.0, 1.0, z))
+    if parent != Parent.LOG_NORMAL:
+        positive = pt.switch(z < -FAR, pt.exp(constant + xi * pt.minimum(z, -FAR)) / xi, positive)
     return pt.log(p_zero + (1 - p_zero) * pt.switch(is_zero, 0.0, positive))
 
 

@@ -43,6 +43,27 @@ def test_gb2_with_unit_zeta_is_scipys_burr_of_type_three():
     assert_allclose(law.logpdf(X), stats.burr(2.2, 1.7).logpdf(X))
 
 
+@pytest.mark.parametrize(
+    ("family", "shapes"),
+    [
+        ("gb2", {"nu": 1200.0, "xi": 0.1, "zeta": 0.001}),
+        ("gb2", {"nu": 1200.0, "xi": 0.001, "zeta": 0.1}),
+        ("generalised-gamma", {"nu": 1200.0, "xi": 0.001}),
+    ],
+)
+def test_a_tiny_shape_keeps_its_cdf_and_quantiles(family, shapes):
+    law = sd.ErrorDistribution.named(family, **shapes)
+    levels = np.array([0.002, 0.05, 0.3, 0.7, 0.95, 0.998])
+    quantiles = law.quantile(levels)
+    assert_allclose(law.cdf(quantiles), levels)
+    draws = law.draw(np.random.default_rng(0), 200_000)
+    for level, quantile in zip(levels, quantiles, strict=True):
+        assert_mean(draws < quantile, level)
+    if family == "gb2":
+        logcdf = pm.logcdf(sd.ZeroAugmentedGB2.dist(1.0, **shapes), quantiles)
+        assert_allclose(logcdf.eval(mode="FAST_COMPILE"), np.log(levels))
+
+
 def test_a_moment_at_or_above_the_tail_index_is_infinite():
     law = sd.ErrorDistribution.named("burr", nu=1.6, zeta=1.25)
     assert law.tail_index == 2
