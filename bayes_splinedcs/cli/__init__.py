@@ -1,9 +1,15 @@
 """The `splinedcs` command."""
 
+import _thread
+import sys
+import threading
+from typing import Any
+
 INTERRUPTED = 130
 
 
 def main() -> None:
+    usual_hook, sys.unraisablehook = sys.unraisablehook, _repeat_lost_interrupt
     try:
         # Imported here, so that an early Ctrl-C ends as quietly as a late one.
         from .app import app
@@ -11,3 +17,15 @@ def main() -> None:
         app(prog_name="splinedcs")
     except KeyboardInterrupt:
         raise SystemExit(INTERRUPTED) from None
+    finally:
+        sys.unraisablehook = usual_hook
+
+
+def _repeat_lost_interrupt(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, so send it again once that has returned."""
+    if not issubclass(unraisable.exc_type, KeyboardInterrupt):
+        sys.__unraisablehook__(unraisable)
+        return
+    again = threading.Timer(0.2, _thread.interrupt_main)
+    again.daemon = True
+    again.start()

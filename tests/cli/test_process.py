@@ -3,9 +3,12 @@
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
+
+from bayes_splinedcs.cli import main
 
 COMMAND = ["-m", "bayes_splinedcs.cli"]
 
@@ -40,3 +43,18 @@ def test_an_interrupt_ends_quietly_and_saves_nothing(splinedcs):
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert [path.name for path in Path().iterdir()] == ["bars.csv"]
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def long_command(prog_name):
+        Interrupted()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr("bayes_splinedcs.cli.app.app", long_command)
+    with pytest.raises(SystemExit, match="130"):
+        main()
