@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..data import Bins
 from ..distributions.errors import ErrorDistribution
 from ..forecasting.score_driven import Draws
 from ..inference.components import filtered_components
@@ -15,8 +16,9 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
     """Kolmogorov-Smirnov on positive residuals, and Ljung-Box up to one bin and one day."""
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
-    series = residual_series(fit)
-    residuals, law = _positive_residuals(fit)
+    central, bins = _central(fit), fit.sample.bins
+    series = _series(central, bins)
+    residuals, law = _positive_residuals(central, bins)
     test = stats.kstest(residuals, law.cdf)
     rows = {("Kolmogorov-Smirnov", "residual"): (test.statistic, test.pvalue)}
     lags = [1, min(fit.sample.bins_per_day, len(series) // 4)]
@@ -29,16 +31,12 @@ def residual_tests(fit: Fit) -> pd.DataFrame:
 
 def residual_series(fit: Fit) -> pd.DataFrame:
     """The sample's observed bins. A posterior is represented by its most central draw."""
-    central, bins = _central(fit), fit.sample.bins
-    fit._warn_unless_converged()
-    table = filtered_components(central, bins, 0.9)[["residual", "score"]]
-    table["squared residual"] = table["residual"] ** 2
-    return table[bins.observed]
+    return _series(_central(fit), fit.sample.bins)
 
 
 def tail_quantiles(fit: Fit) -> pd.DataFrame:
     """Sorted positive residuals beside the fitted quantiles, with pointwise 95% limits."""
-    residuals, law = _positive_residuals(fit)
+    residuals, law = _positive_residuals(_central(fit), fit.sample.bins)
     n = len(residuals)
     rank = np.arange(1, n + 1)
     lower, upper = stats.beta.interval(0.95, rank, n + 1 - rank)
@@ -47,9 +45,14 @@ def tail_quantiles(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({"observed": np.sort(residuals), **columns})
 
 
-def _positive_residuals(fit: Fit) -> tuple[np.ndarray, ErrorDistribution]:
+def _series(central: Draws, bins: Bins) -> pd.DataFrame:
+    table = filtered_components(central, bins, 0.9)[["residual", "score"]]
+    table["squared residual"] = table["residual"] ** 2
+    return table[bins.observed]
+
+
+def _positive_residuals(central: Draws, bins: Bins) -> tuple[np.ndarray, ErrorDistribution]:
     """Residuals brought to the typical dispersion, and the law that they should follow."""
-    central, bins = _central(fit), fit.sample.bins
     scale, errors = central.law(bins, central.at_start().record(bins, LAW.stop)[1][LAW])
     nu = np.median(errors.nu)
     residuals = ((bins.volume / scale) ** (errors.nu / nu))[0, bins.volume > 0]
@@ -58,6 +61,7 @@ def _positive_residuals(fit: Fit) -> tuple[np.ndarray, ErrorDistribution]:
 
 def _central(fit: Fit) -> Draws:
     """Scale and shapes trade off along a curve, so their means together fit worse than a draw."""
-    values = np.hstack(list(require_spline_fit(fit, "A check of residuals")._draws.values.values()))
+    require_spline_fit(fit, "A check of residuals")._warn_unless_converged()
+    values = np.hstack(list(fit._draws.values.values()))
     distance = (((values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)) ** 2).sum(1)
     return fit._draws.take([distance.argmin()])

@@ -224,6 +224,7 @@ class Fitted(ABC):
         horizon = Horizon.of(self._data, start, end)
         self._warn_unless_converged()
         future = horizon.future
+        self._data.warn_of_lapsed_regressors(future)
         volume = self._simulate(future, n_paths, seed) if bounds or rule == "share" else None
         if volume is not None:
             volume = horizon.part_of(volume)

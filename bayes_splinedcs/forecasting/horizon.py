@@ -22,7 +22,6 @@ class Horizon(NamedTuple):
     @classmethod
     def of(cls, data: VolumeData, start: str | None = None, end: str | None = None) -> Self:
         future, (done, pending) = data.future(1), data.under_way()
-        data.warn_of_lapsed_regressors(future)
         today = data.since(-int(future.position[0])) if future.position[0] else future[:0]
         if start is None and end is None:
             parts = np.ones(len(future))

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.evaluation import criteria, uniformity
+from bayes_splinedcs.evaluation.residuals import residual_series, tail_quantiles
 from bayes_splinedcs.forecasting import score_driven
 
 pytestmark = pytest.mark.xdist_group("posterior")
@@ -140,3 +141,12 @@ def test_prior_sensitivity_flags_a_tight_prior_and_predicts_a_refit(posterior):
     stronger = refit(2**-0.5).parameters.loc[row]
     assert abs(default.loc[row, "stronger"] - stronger["estimate"]) < 0.2 * stronger["sd"]
     assert sd.prior_sensitivity(refit(0.05)).loc[row, "verdict"] != "the data decide"
+
+
+@pytest.mark.parametrize("check", [sd.residual_tests, tail_quantiles, residual_series])
+def test_a_check_of_residuals_warns_once_of_a_doubtful_fit(check):
+    fit = at_values(TRUTH, TRUTH.simulate(10, seed=0))
+    fit._problems = ("It stopped early.",)
+    with pytest.warns(sd.ConvergenceWarning) as caught:
+        check(fit)
+    assert len(caught) == 1
