@@ -47,13 +47,10 @@ def update(
         timetable = replace(timetable, clock=clock)
     records = _within_reach(records, history, audit)
     if not len(records):
+        absorbed = Absorbed(state.timetable, history, len(history))
         if until:
-            return (
-                absorb(state.timetable, history, NO_BARS, 0, feed, audit, frozen, until),
-                feed,
-                audit,
-            )
-        return Absorbed(state.timetable, history, len(history)), feed, audit
+            absorbed = absorb(state.timetable, history, NO_BARS, 0, feed, audit, frozen, until)
+        return absorbed, feed, audit
     used = _feed_for(source, rows, records, state._replace(timetable=timetable), options)
     bars, reached, used = to_bars(records, utc, timetable, used, audit)
     if not len(bars) and len(records) > timetable.hours.bins_per_day:
@@ -187,11 +184,13 @@ def _feed_for(
         return replace(feed, kind="trades", bar=rows.slot, label="start")
     if options.bar:
         width = duration(options.bar, "bar")
+    elif declared := declared_width(source):
+        width = declared
     else:
         usual = feed.bar if feed.kind == "bars" else step
-        width = declared_width(source) or _likely_width(np.unique(records["time"]), usual, step)
-        if width == step != usual and not declared_width(source):
-            width = usual if _may_be_parts(records, rows.zone is not None, feed, state) else step
+        width = _likely_width(np.unique(records["time"]), usual, step)
+        if width == step != usual and _may_be_parts(records, rows.zone is not None, feed, state):
+            width = usual
     if step % width:
         raise InputError(
             f"Bars of {duration_text(width)} cannot fill bins of {duration_text(step)}. "
