@@ -22,7 +22,7 @@ _HOMES = {
     "ZeroAugmentedGB2": ".distributions.symbolic",
     "ErrorDistribution": ".distributions.errors",
     "backtest": ".evaluation.backtest",
-    "batch": ".evaluation.batch",
+    "batch": ".batching.run",
     "compare": ".evaluation.comparison",
     "likelihood_ratio": ".evaluation.likelihood_ratio",
     "pit": ".evaluation.pit",

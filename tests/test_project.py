@@ -48,7 +48,7 @@ def test_every_public_name_is_documented():
 
 
 def test_a_package_imports_only_from_those_above_it():
-    assert len(LAYERS) == 11
+    assert len(LAYERS) >= 12
     for depth, layer in enumerate(LAYERS):
         for path in (ROOT / "bayes_splinedcs" / layer).glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text())):

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from ..arrays import Flags, Floats
-from ..data.bins import Bins
+from ..data import Bins
 from ..forecasting.predictor import OneStep, Predictor
 
 # With a negative second lag, only this keeps the intraday component positive for any returns.

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.optimize import Bounds
 
 from ..arrays import Flags, Floats
-from ..data import VolumeData
-from ..data.bins import Bins
+from ..data import Bins, VolumeData
 from ..forecasting.predictor import OneStep, Predictor
 from . import log_normal
 from .peer import Estimates, Harmonics, Peer

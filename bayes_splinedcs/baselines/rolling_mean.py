@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data import VolumeData
-from ..data.bins import Bins
+from ..data import Bins, VolumeData
 from ..forecasting.predictor import OneStep, Predictor
 from .peer import Estimates, Peer, count_or_all
 from .periodic import bin_means, bin_names, bin_totals

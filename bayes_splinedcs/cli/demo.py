@@ -5,9 +5,9 @@ from pathlib import Path
 import matplotlib
 
 from ..catalog import load_model
-from ..evaluation.batch_job import marked_schedule
 from ..evaluation.comparison import compare
 from ..files import atomic_path
+from ..forecasting.fitted import marked_schedule
 from ..reporting import plots
 from ..reporting.page import report
 from .console import show

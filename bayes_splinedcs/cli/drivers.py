@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..data import VolumeData
-from ..data.drivers import regressors_in
+from ..data.grid.drivers import regressors_in
 from ..errors import InputError
 from .flags import listed
 

@@ -115,7 +115,7 @@ def batch(
     reading: flags.Reading,
 ) -> None:
     """Fit, forecast or backtest many symbols in parallel. Run it again to resume."""
-    from ..evaluation.batch import batch
+    from ..batching.run import batch
 
     check_output(out / "status.csv", *drivers.values())
     options = reading | estimation | order | rule | refits

@@ -1,7 +1,7 @@
 """From files of bars or trades, through trading hours, to one grid of bins."""
 
-from .bins import Bins
-from .hours import TradingHours
+from .calendar.hours import TradingHours
+from .grid.bins import Bins
 from .options import ReadOptions
 from .reading import list_symbols, read_symbols, read_volume
 from .volume import VolumeData

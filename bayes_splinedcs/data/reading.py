@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .activity import Activity
-from .binning import POLICIES, Feed, absorb, empty_history
-from .checks import check
-from .cleaning import drop_strays, to_bars
+from .calendar.activity import Activity
+from .calendar.recognition import infer
 from .clock import DAY_SECONDS, SECOND, duration, duration_text
-from .inference import infer
+from .files.rows import Records, Rows, read_rows, symbols_in
+from .files.sources import source_name
+from .files.spacing import bar_seconds, distinct, ends_just_short
+from .grid.binning import POLICIES, Feed, absorb, empty_history
+from .grid.checks import check
+from .grid.cleaning import drop_strays, to_bars
 from .options import LAYOUT, ReadOptions
-from .rows import Records, Rows, read_rows, symbols_in
-from .sources import source_name
-from .spacing import bar_seconds, distinct, ends_just_short
 from .volume import VolumeData
 
 

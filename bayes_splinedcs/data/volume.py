@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from ..arrays import Ints
 from ..errors import InputError
 from ..files import PathLike
-from . import drivers, live, storage, updating
 from .audit import Audit
-from .binning import Feed
-from .bins import Bins
+from .calendar.hours import WEEKDAYS, TradingHours
 from .clock import DAY, SECOND, Clock, duration_text
-from .history import NO_BARS, History, Piece, return_signs
-from .hours import WEEKDAYS, TradingHours
+from .grid import drivers, live, storage, updating
+from .grid.binning import Feed
+from .grid.bins import Bins
+from .grid.history import NO_BARS, History, Piece, return_signs
+from .grid.timetable import Timetable, read_only
 from .options import ReadOptions
-from .timetable import Timetable, read_only
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,1 +1,1 @@
-"""Losses, PIT checks, model comparison, backtests and batches."""
+"""Losses, PIT checks, model comparison and backtests."""

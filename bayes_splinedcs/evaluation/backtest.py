@@ -12,8 +12,7 @@ from rich.markup import escape
 from rich.progress import Progress
 
 from ..catalog import ModelLike, as_model
-from ..data import VolumeData
-from ..data.bins import Bins
+from ..data import Bins, VolumeData
 from ..errors import ConvergenceWarning, InputError, require_count, unknown
 from ..forecasting.fitted import Model
 from ..forecasting.predictor import Rule

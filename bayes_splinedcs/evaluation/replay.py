@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..data.bins import Bins
+from ..data import Bins
 from ..forecasting import vwap
 from ..forecasting.predictor import Predictor, Rule
 

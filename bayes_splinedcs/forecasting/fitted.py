@@ -12,8 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..arrays import Floats
-from ..data import VolumeData
-from ..data.bins import Bins
+from ..data import Bins, VolumeData
 from ..errors import ConvergenceWarning, InputError, require_count
 from ..files import PathLike
 from ..spec.base import Description

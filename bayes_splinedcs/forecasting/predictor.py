@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
 from ..arrays import Floats
-from ..data.bins import Bins
+from ..data import Bins
 
 type Rule = Literal["ratio", "share"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..data.bins import Bins
+from ..data import Bins
 from ..errors import InputError, unknown
 from .predictor import Predictor, Rule
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, field_validator
 
-from ..data.hours import TradingHours, clock_seconds
+from ..data.calendar.hours import TradingHours, clock_seconds
 from .base import Description
 
 

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
 from ..arrays import Floats, Ints
-from ..data.hours import DAY_SECONDS, WEEKDAYS, TradingHours, clock_seconds, clock_text
+from ..data.calendar.hours import DAY_SECONDS, WEEKDAYS, TradingHours, clock_seconds, clock_text
 from ..errors import InputError
 from .components import Spline
 

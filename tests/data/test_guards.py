@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_splinedcs.data import read_volume, rows, sources, timetable
+from bayes_splinedcs.data import read_volume
+from bayes_splinedcs.data.files import rows, sources
+from bayes_splinedcs.data.grid import timetable
 from bayes_splinedcs.errors import DataWarning, InputError
 
 

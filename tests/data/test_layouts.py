@@ -8,7 +8,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from bayes_splinedcs.data import list_symbols, read_symbols, read_volume, sources
+from bayes_splinedcs.data import list_symbols, read_symbols, read_volume
+from bayes_splinedcs.data.files import sources
 from bayes_splinedcs.errors import DataWarning, InputError
 
 

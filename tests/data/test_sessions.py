@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_splinedcs.data import TradingHours, VolumeData, sources
+from bayes_splinedcs.data import TradingHours, VolumeData
+from bayes_splinedcs.data.files import sources
 from bayes_splinedcs.errors import InputError
 
 JULY = pd.bdate_range("2024-06-24", "2024-07-12").drop("2024-07-04")

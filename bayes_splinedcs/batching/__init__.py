@@ -1,0 +1,1 @@
+"""Many symbols in one run, on local processes or on Dask."""

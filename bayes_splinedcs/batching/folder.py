@@ -1,0 +1,124 @@
+"""A batch's output folder: each symbol's files, the receipts that let it resume, and its table."""
+
+import json
+import re
+from hashlib import file_digest, sha256
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import pandas as pd
+
+from ..files import atomic_path
+from .job import Outcome, Task
+
+STATUS = "status.csv"
+_BLANK_ROW = {
+    **{"symbol": "", "status": "pending", "message": "", "warnings": "", "source": ""},
+    **{"folder": "", "resumed": False, "days": None, "seed": None, "seconds": None},
+}
+_SECONDS_BETWEEN_TABLES = 2
+
+_PLAIN = re.compile(r"[A-Z0-9]([A-Z0-9._-]{0,38}[A-Z0-9])?")
+_WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)(\..*)?")
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+
+
+def folder_name(symbol: str) -> str:
+    """A name that is safe on any disk, and that no other symbol has in any letter case.
+
+    Only upper-case tickers keep their own. The rest get a digest, after a mark that those lack.
+    """
+    if _PLAIN.fullmatch(symbol) and not _WINDOWS_DEVICE.fullmatch(symbol):
+        return symbol
+    legible = re.sub(r"[^A-Za-z0-9]+", "_", symbol).strip("_")[:40] or "symbol"
+    return f"{legible}~{sha256(json.dumps(symbol).encode()).hexdigest()[:12]}"
+
+
+class BatchFolder:
+    """Holds a row for each symbol met so far, and keeps status.csv close behind them."""
+
+    def __init__(self, path: Path, task: Task) -> None:
+        self._path = path
+        # A backtest shares no file with a fit, so each can be resumed after the other.
+        self._receipt = "backtest-receipt.json" if task == "backtest" else "receipt.json"
+        self._rows: list[dict[str, Any]] = []
+        self.write_status()
+
+    @property
+    def n_settled(self) -> int:
+        return sum(row["status"] != "pending" for row in self._rows)
+
+    def add(self, symbol: str, source: Path) -> dict[str, Any]:
+        """A new row, pending until it is resumed or settled."""
+        self._rows.append(_BLANK_ROW | {"symbol": symbol, "source": str(source)})
+        return self._rows[-1]
+
+    def resume(self, row: dict[str, Any], fingerprint: str) -> bool:
+        """Fill the row in, if an earlier run did this very job and its files are intact."""
+        folder = self._path / _place(row)
+        try:
+            receipt = json.loads((folder / self._receipt).read_bytes())
+            if receipt["fingerprint"] != fingerprint:
+                return False
+            if any(_digest(folder / name) != digest for name, digest in receipt["files"].items()):
+                return False
+            row |= receipt["entries"] | {"folder": _place(row), "resumed": True}
+        except (OSError, ValueError, LookupError, TypeError):
+            return False
+        return True
+
+    def settle(self, row: dict[str, Any], outcome: Outcome, fingerprint: str = "") -> None:
+        """Store an outcome. A failure leaves earlier files, lest a mistyped option erase them."""
+        if outcome.files:
+            folder = self._path / _place(row)
+            for name, content in outcome.files.items():
+                _write(folder / name, content)
+            if outcome.files.keys() == {"fit.nc"}:  # an earlier schedule is not this fit's
+                (folder / "schedule.csv").unlink(missing_ok=True)
+            for path in folder.glob(".????????.*"):  # a killed run's scratch
+                path.unlink(missing_ok=True)
+            digests = {name: sha256(content).hexdigest() for name, content in outcome.files.items()}
+            receipt = {"fingerprint": fingerprint, "files": digests, "entries": outcome.entries}
+            # Written last: a symbol without a receipt is not finished.
+            _write(folder / self._receipt, json.dumps(receipt, indent=2).encode())
+            row["folder"] = _place(row)
+        row |= outcome.entries
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self._rows or {name: [] for name in _BLANK_ROW})
+        return table.astype({"days": "Int64", "seed": "Int64", "seconds": float})
+
+    def refresh_status(self) -> None:
+        if monotonic() - self._written > _SECONDS_BETWEEN_TABLES:
+            self.write_status()
+
+    def write_status(self) -> None:
+        table = self.table()
+        for name in ("symbol", "message", "warnings", "source"):
+            table[name] = table[name].map(_as_text)
+        _write(self._path / STATUS, table.to_csv(index=False).encode(errors="replace"))
+        self._written = monotonic()
+
+
+def _place(row: dict[str, Any]) -> str:
+    return f"symbols/{folder_name(row['symbol'])}"
+
+
+def _as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the cell.
+
+    One also follows any mark at which a spreadsheet in another locale would split the cell.
+    """
+    cell = re.sub(r"([;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", cell)
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+
+
+def _write(path: Path, content: bytes) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)

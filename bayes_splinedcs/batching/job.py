@@ -1,0 +1,117 @@
+"""One symbol's share of a batch. Data go in and bytes come out, so no disk need be shared."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any, Literal, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from ..data import VolumeData
+from ..errors import ConvergenceWarning, InputError
+from ..forecasting.fitted import Model, marked_schedule
+
+type Task = Literal["fit", "forecast", "backtest"]
+
+
+class WorkerLost(Exception):
+    """Workers died while they held this job, which may or may not be to blame."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is done to every symbol. `fitting` includes the options of a backtest."""
+
+    model: Model
+    task: Task
+    seed: int
+    reading: Mapping[str, Any]
+    fitting: Mapping[str, Any]
+    scheduling: Mapping[str, Any]
+
+
+class Outcome(NamedTuple):
+    """A symbol's entries in the status table, and the contents of its files by name."""
+
+    entries: dict[str, Any]
+    files: dict[str, bytes]
+
+    @classmethod
+    def failure(cls, error: BaseException) -> "Outcome":
+        expected = isinstance(error, InputError | WorkerLost)
+        message = str(error) if expected else f"{type(error).__name__}: {error}"
+        return cls({"status": "failed", "message": message}, {})
+
+
+@dataclass(frozen=True)
+class Job:
+    plan: Plan
+    symbol: str
+    data: VolumeData
+
+    @property
+    def seed(self) -> int:
+        """The same on any worker, and whatever other symbols there are."""
+        digest = sha256(json.dumps([self.plan.seed, self.symbol]).encode()).digest()
+        return int.from_bytes(digest[:4])
+
+    def fingerprint(self) -> str:
+        """A digest of all that the results depend on."""
+        saved = self.data.to_dataset()
+        del saved.attrs["about"]  # its row numbers move with other symbols' rows
+        plan = vars(self.plan) | {"model": self.plan.model.model_dump(mode="json")}
+        settings = [version("bayes-splinedcs"), self.symbol, plan, saved.attrs, dict(saved.sizes)]
+        digest = sha256(json.dumps(settings, sort_keys=True, default=str).encode())
+        for array in saved.data_vars.values():
+            digest.update(array.to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def run_job(job: Job) -> Outcome:
+    began, work = perf_counter(), _backtest if job.plan.task == "backtest" else _fit
+    try:
+        with (
+            threadpool_limits(1),
+            warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        ):
+            entries, files = work(job)
+    except Exception as error:  # whatever it is, it must not stop the other symbols
+        return Outcome.failure(error)
+    return Outcome(entries | {"seed": job.seed, "seconds": round(perf_counter() - began, 3)}, files)
+
+
+def _fit(job: Job) -> Outcome:
+    plan = job.plan
+    fit = plan.model.fit(job.data, seed=job.seed, cores=1, progress=False, **plan.fitting)
+    entries = _verdict(fit.problems) | {"log_likelihood": getattr(fit, "log_likelihood", None)}
+    files = _written_by(lambda folder: fit.save(folder / "fit.nc"))
+    if plan.task == "forecast":
+        schedule = marked_schedule(fit, seed=job.seed, **plan.scheduling)
+        files["schedule.csv"] = schedule.to_csv().encode()
+        entries["day"] = str(fit.data.future(1).day[0])
+    return Outcome(entries, files)
+
+
+def _backtest(job: Job) -> Outcome:
+    from ..evaluation.backtest import backtest
+
+    model = job.plan.model
+    result = backtest(job.data, model, seed=job.seed, cores=1, **job.plan.fitting)
+    scores = result.scores.drop(columns="converged").iloc[0].dropna().to_dict()
+    return Outcome(_verdict(result.problems.get(model.name, ())) | scores, _written_by(result.save))
+
+
+def _verdict(problems: tuple[str, ...]) -> dict[str, Any]:
+    return {"status": "not converged" if problems else "ok", "message": " ".join(problems)}
+
+
+def _written_by(save: Callable[[Path], None]) -> dict[str, bytes]:
+    with TemporaryDirectory(prefix="splinedcs-") as folder:
+        save(Path(folder))
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}

@@ -1,0 +1,188 @@
+"""When in the day rows occur and volume trades, and the sessions that this implies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Ints
+from ..clock import DAY, DAY_SECONDS, SECOND, weekday
+from .hours import Sessions, dated
+
+RECENT_DAYS = 20
+_SHORTEST_BREAK = 900
+_HALF_HOUR = 1800
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Rows on one wall clock, of bars `bar` seconds wide, or of trades summed over that long."""
+
+    wall: Ints
+    volume: Floats  # 0 where missing
+    bar: int
+    trades: bool
+
+    @cached_property
+    def second(self) -> Ints:
+        return self.wall % DAY // SECOND
+
+    @cached_property
+    def recent(self) -> Flags:
+        days = np.unique(self.wall // DAY)
+        return self.wall >= days[-RECENT_DAYS:][0] * DAY
+
+    def shifted(self, label: str) -> "Activity":
+        """With every row at the start of its bar."""
+        if label == "start":
+            return self
+        return Activity(self.wall - self.bar * SECOND, self.volume, self.bar, self.trades)
+
+    def rows(self, begin: int, end: int) -> float:
+        return _between(self._totals[0], begin, end)
+
+    def recent_rows(self, begin: int, end: int) -> float:
+        return _between(self._totals[1], begin, end)
+
+    def traded(self, begin: int, end: int) -> float:
+        return _between(self._totals[2], begin, end)
+
+    def label_for(self, sessions: Sessions) -> str:
+        """Whether bars in these sessions are stamped at their start or their end."""
+        opens, closes, bar = sessions[0][0], sessions[-1][1], self.bar
+        if self.trades or closes - opens == DAY_SECONDS:
+            return "start"
+        before, first, second = (self.rows(t, t + bar) for t in (opens - bar, opens, opens + bar))
+        if first <= 0.1 * second:
+            at_close = self.rows(closes, closes + bar) > 0.1 * self.rows(closes - bar, closes)
+            return "end" if at_close and second else "start"
+        if before <= 0.1 * first:
+            return "start"
+        # With a pre-market, the open shows only as a leap in volume.
+        before, first, second = (self.traded(t, t + bar) for t in (opens - bar, opens, opens + bar))
+        return "end" if second > 2 * first and second * before > first * first else "start"
+
+    def quiet_after(self, close: int) -> bool:
+        """Whether trading dies away after `close`, once an auction has had time to print."""
+        span = max(_HALF_HOUR, self.bar)
+        after = close + max(900, self.bar)
+        return 4 * self.traded(after, after + span) <= self.traded(close - span, close)
+
+    def fills(self, sessions: Sessions, auction: int) -> bool:
+        """Whether rows occur all through these sessions, and at no other time."""
+        for count in (self.rows, self.recent_rows):
+            inside = sum(count(opens, closes + auction) for opens, closes in sessions)
+            if inside < 0.995 * count(0, DAY_SECONDS):
+                return False
+        return self._covers(sessions)
+
+    def centres_on(self, sessions: Sessions) -> bool:
+        """Whether these are the regular hours of data that include extended ones."""
+        opens, closes = sessions[0][0], sessions[-1][1]
+        span, total = max(900, self.bar), self.traded(0, DAY_SECONDS)
+        inside = sum(self.traded(begin, end + span) for begin, end in sessions)
+        pre_market, opening = self.traded(opens - 4 * span, opens), self.traded(opens, opens + span)
+        closing = self.traded(closes - span, closes)
+        return (
+            closes - opens < DAY_SECONDS / 2
+            and inside > (0.7 if pre_market else 0.95) * total
+            and 4 * self.traded(opens - span, opens) < opening
+            and min(opening, closing) / span > 0.25 * inside / (closes - opens)
+            and all(self.quiet_after(end) for _, end in sessions)
+            and self._covers(sessions)
+        )
+
+    def sessions(self) -> Sessions:
+        """The stretches of the day in which rows are common, now or over the whole sample."""
+        slot = self._slot
+        phase = 0 if self.trades else int(np.bincount(self.second % self.bar).argmax())
+        n = -(-DAY_SECONDS // slot)
+        at = (self.second - phase) % DAY_SECONDS // slot
+        counts = np.bincount(at, minlength=n)
+        usual = np.percentile(counts[counts > 0], 75)
+        busy = counts >= usual / 4
+        lately = np.bincount(at[self.recent], minlength=n)
+        busy |= (lately >= lately.max() / 2) & (lately >= 5)
+        # Some files fill the night with zeros. A few hours with no volume ever are closed.
+        for begin, end in _runs(np.bincount(at, self.volume, n) == 0):
+            if (end - begin) * slot >= 2 * _HALF_HOUR and self.volume.any():
+                busy[np.arange(begin, end) % n] = False
+        for begin, end in _runs(~busy):
+            # Among sparse rows, a quiet stretch may be chance, or just a slow time of day.
+            expected, found = (end - begin) * usual, counts[np.arange(begin, end) % n].sum()
+            slow = not self._dense and (expected < 12 or found > expected / 10)
+            if (end - begin) * slot < _SHORTEST_BREAK or slow:
+                busy[np.arange(begin, end) % n] = True
+        if busy.all():
+            return ((phase, phase + DAY_SECONDS),)
+        runs = [r for r in _runs(busy) if counts[np.arange(*r) % n].sum() >= 0.02 * counts.sum()]
+        runs = runs or _runs(busy)
+        # The day begins after the longest closure.
+        gaps = [(begin - runs[i - 1][1]) % n for i, (begin, _) in enumerate(runs)]
+        first = int(np.argmax(gaps))
+        runs = runs[first:] + [(begin + n, end + n) for begin, end in runs[:first]]
+        return dated((phase + begin * slot, phase + end * slot) for begin, end in runs)
+
+    def weekdays(self, days: Ints) -> tuple[int, ...]:
+        """Days of the week that trade, given each row's trading day."""
+        traded = self.volume > 0 if self.volume.any() else np.ones(len(days), bool)
+        rows = np.bincount(weekday(days[traded]), minlength=7)
+        span = np.bincount(weekday(np.arange(days.min(), days.max() + 1)), minlength=7)
+        rate = rows / span.clip(1)
+        common = rate >= 0.15 * rate.max()
+        # A short sample cannot show that a working day is closed.
+        common[:5] |= span[:5] < (2 if common[5:].any() else 4)
+        common[5:] |= (span[5:] == 0) & common[5:].any()
+        return tuple(np.flatnonzero(common).tolist())
+
+    @cached_property
+    def _dense(self) -> bool:
+        return not self.trades and bool((np.diff(self.wall) == self.bar * SECOND).mean() > 0.8)
+
+    @property
+    def _slot(self) -> int:
+        if self._dense:
+            return self.bar
+        return self.bar * -(-(300 if len(self.wall) > 2000 else _HALF_HOUR) // self.bar)
+
+    def _covers(self, sessions: Sessions) -> bool:
+        slot, block = self._slot, max(_HALF_HOUR, self.bar)
+        length = sum(closes - opens for opens, closes in sessions)
+        windows = [(t, t + block) for o, c in sessions for t in range(o, c - block + 1, block)]
+        windows += [w for o, c in sessions for w in ((o, o + slot), (c - slot, c))]
+        rates = [
+            (count, sum(count(*session) for session in sessions) / length)
+            for count in (self.rows, self.recent_rows)
+        ]
+        return all(
+            any(count(begin, end) > 0.15 * rate * (end - begin) for count, rate in rates)
+            for begin, end in windows
+        )
+
+    @cached_property
+    def _totals(self) -> list[tuple[Ints, Floats]]:
+        seconds, which = np.unique(self.second, return_inverse=True)
+        return [
+            (seconds, np.append(0.0, np.bincount(which, weights).cumsum()))
+            for weights in (None, self.recent, self.volume)
+        ]
+
+
+def roundness(second: int) -> int:
+    return sum(second % unit == 0 for unit in (60, 300, 900, 1800, 3600))
+
+
+def _between(totals: tuple[Ints, Floats], begin: int, end: int) -> float:
+    """The total over a stretch of the clock, which may wrap past midnight."""
+    seconds, running = totals
+    laps, rest = np.divmod([begin, end], DAY_SECONDS)
+    low, high = laps * running[-1] + running[seconds.searchsorted(rest)]
+    return float(high - low)
+
+
+def _runs(flags: Flags) -> list[tuple[int, int]]:
+    """Runs of True around a circle; one that wraps ends beyond the length."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    if len(edges) > 1 and flags[0] and flags[-1]:
+        edges[-1][1] += edges.pop(0)[1]
+    return [(begin, end) for begin, end in edges]

@@ -1,0 +1,194 @@
+"""The shape of a full trading day: when it opens, breaks and closes, and how it is cut up."""
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Ints
+from ...errors import InputError
+from ..clock import DAY_SECONDS, check_zone, duration, duration_text
+from . import calendars
+
+type Sessions = tuple[tuple[int, int], ...]
+
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
+
+
+@dataclass(frozen=True)
+class TradingHours:
+    """`sessions` holds the open and close of each continuous stretch of a full day.
+
+    They are in seconds from midnight of the trading day's date on the exchange's clock, so a day
+    that begins the evening before opens at a negative time. Where `freq` does not divide a
+    stretch, the stretch ends in a short bin.
+    """
+
+    freq: pd.Timedelta
+    sessions: Sessions
+    weekdays: tuple[int, ...] = MONDAY_TO_FRIDAY
+    timezone: str | None = None
+    calendar: str | None = None
+
+    def __post_init__(self) -> None:
+        edges = np.ravel(self.sessions)
+        if not edges.size or (np.diff(edges) <= 0).any() or np.ptp(edges) > DAY_SECONDS:
+            raise InputError("hours must run forwards, without overlap, over at most 24 hours.")
+        if self.step < 1 or self.bins_per_day < 2:
+            raise InputError(
+                f"freq must cut the day {self.text} into at least two bins of a second or more."
+            )
+        if not self.weekdays or not set(self.weekdays) <= set(range(7)):
+            raise InputError(f"weekdays run from 0 (Monday) to 6, and are not {self.weekdays}.")
+        if self.timezone is not None:
+            check_zone(self.timezone)
+
+    @classmethod
+    def parse(
+        cls,
+        hours: str = "09:30-16:00",
+        freq: str | timedelta = "10min",
+        weekdays: str | Iterable[int] = MONDAY_TO_FRIDAY,
+        calendar: str | None = None,
+        timezone: str | None = None,
+    ) -> Self:
+        """Hours from text such as "09:30-11:30,13:00-15:00", "18:00-17:00" or "00:00-24:00"."""
+        if calendar is not None:
+            calendar = calendars.resolve(calendar)
+            timezone = timezone or calendars.zone(calendar)
+        step = pd.Timedelta(seconds=duration(freq, "freq"))
+        days = parse_weekdays(weekdays) if isinstance(weekdays, str) else weekdays
+        return cls(step, parse_sessions(hours), tuple(sorted(set(days))), timezone, calendar)
+
+    @cached_property
+    def step(self) -> int:
+        """`freq` in seconds."""
+        return int(self.freq.total_seconds())
+
+    @cached_property
+    def starts(self) -> Ints:
+        starts = np.concatenate([np.arange(*session, self.step) for session in self.sessions])
+        starts.flags.writeable = False
+        return starts
+
+    @cached_property
+    def ends(self) -> Ints:
+        opens, closes = np.array(self.sessions).T
+        stretch = opens.searchsorted(self.starts, "right") - 1
+        ends = np.minimum(self.starts + self.step, closes[stretch])
+        ends.flags.writeable = False
+        return ends
+
+    @property
+    def bins_per_day(self) -> int:
+        return len(self.starts)
+
+    @property
+    def open(self) -> int:
+        return self.sessions[0][0]
+
+    @property
+    def close(self) -> int:
+        return self.sessions[-1][1]
+
+    @property
+    def around_the_clock(self) -> bool:
+        return len(self.sessions) == 1 and self.close - self.open == DAY_SECONDS
+
+    @property
+    def labels(self) -> list[str]:
+        return [clock_text(start) for start in self.starts.tolist()]
+
+    @property
+    def text(self) -> str:
+        """The sessions as `parse` takes them."""
+        return ",".join(
+            f"{clock_text(opens)}-{'24:00' if closes == DAY_SECONDS else clock_text(closes)}"
+            for opens, closes in self.sessions
+        )
+
+    def window(self, start: str | None, end: str | None) -> tuple[int, int]:
+        """The seconds from midnight of two clock times, between which the market must trade."""
+        opens = self.open if start is None else self._within_day(start, closing=False)
+        closes = self.close if end is None else self._within_day(end, closing=True)
+        if not (np.minimum(self.ends, closes) > np.maximum(self.starts, opens)).any():
+            raise InputError(
+                f"No bin lies between {start or 'the open'} and {end or 'the close'}: "
+                f"the hours are {self.text}."
+            )
+        return opens, closes
+
+    def to_json(self) -> str:
+        names = ("sessions", "weekdays", "timezone", "calendar")
+        settings = {"freq": duration_text(self.step)} | {n: getattr(self, n) for n in names}
+        return json.dumps(settings, default=int)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        saved = json.loads(text)
+        return cls(
+            pd.Timedelta(saved["freq"]),
+            tuple((opens, closes) for opens, closes in saved["sessions"]),
+            tuple(saved["weekdays"]),
+            saved["timezone"],
+            saved["calendar"],
+        )
+
+    def _within_day(self, text: str, closing: bool) -> int:
+        seconds = clock_seconds(text)
+        if self.open >= 0 and self.close <= DAY_SECONDS:
+            return seconds
+        elapsed = (seconds - self.open) % DAY_SECONDS
+        return self.open + (DAY_SECONDS if closing and not elapsed else elapsed)
+
+
+def parse_sessions(text: str) -> Sessions:
+    edges: list[int] = []
+    for stretch in str(text).split(","):
+        times = re.split("[-\N{EN DASH}]", stretch)
+        if len(times) != 2:
+            raise InputError(f"hours look like 09:30-16:00 or 09:30-11:30,13:00-15:00: {text!r}.")
+        for time in times:
+            seconds = clock_seconds(time)
+            edges.append(seconds + DAY_SECONDS if edges and seconds <= edges[-1] else seconds)
+    return dated(zip(edges[::2], edges[1::2], strict=True))
+
+
+def dated(stretches: Iterable[tuple[int, int]]) -> Sessions:
+    """Sessions counted from midnight of the date on which most of the day falls."""
+    sessions = list(stretches)
+    shift = (sessions[0][0] + sessions[-1][1]) // 2 // DAY_SECONDS * DAY_SECONDS
+    return tuple((int(opens - shift), int(closes - shift)) for opens, closes in sessions)
+
+
+def parse_weekdays(text: str) -> tuple[int, ...]:
+    """Days from text such as "Mon-Fri", "Sun-Thu" or "Mon,Wed"."""
+    days: set[int] = set()
+    for stretch in text.split(","):
+        names = [name.strip()[:3].title() for name in stretch.split("-")]
+        if len(names) > 2 or not set(names) <= set(WEEKDAYS):
+            raise InputError(f"weekdays look like Mon-Fri or Sun-Thu, not {text!r}.")
+        first, last = WEEKDAYS.index(names[0]), WEEKDAYS.index(names[-1])
+        days.update((first + ahead) % 7 for ahead in range((last - first) % 7 + 1))
+    return tuple(sorted(days))
+
+
+def clock_seconds(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", str(text).strip())
+    if match:
+        hour, minute, second = map(int, match.groups("0"))
+        if (seconds := 3600 * hour + 60 * minute + second) <= DAY_SECONDS:
+            return seconds
+    raise InputError(f"A clock time looks like 09:30 or 09:30:30, not {text!r}.")
+
+
+def clock_text(seconds: int) -> str:
+    minutes, second = divmod(int(seconds) % DAY_SECONDS, 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{second:02d}" if second else "")

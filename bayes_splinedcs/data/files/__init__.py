@@ -1,0 +1,1 @@
+"""Reading files and tables into rows of time, volume and price."""

@@ -1,0 +1,214 @@
+"""Which columns hold the time, the volume, the price and the symbol."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats
+from ...errors import InputError, unknown
+from ..options import ReadOptions
+from . import headers
+from .headers import known_names, plain
+from .numerals import as_text, parse_numbers
+from .stamps import looks_dated, stamp_text
+
+_CLOCK = r"(?i)(?:0 days )?\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?(?:\s*[a-z+-].*)?"
+_HAS_CLOCK = r"[ T_]\d|^\d{9,}|^\d+[.,]\d+$"
+_SAMPLE_ROWS = 200
+
+
+class Series(NamedTuple):
+    """The columns of one symbol, which is named only where several lie side by side."""
+
+    symbol: str | None
+    volume: int
+    price: int | None
+
+
+class Columns:
+    """Finds columns by name where the name is known, and else by what they hold."""
+
+    def __init__(self, header_rows: list[list[str]], chunk: pd.DataFrame, options: ReadOptions):
+        self._chunk, self._options = chunk, options
+        width = chunk.shape[1]
+        rows = [_aligned(row, width, chunk) for row in header_rows] or [[""] * width]
+        self.names = max(rows, key=known_names)
+        self._plain = [plain(name) for name in self.names]
+        self._other_rows = [row for row in rows if row is not self.names]
+        self._cells = [_Cells(chunk[column]) for column in range(width)]
+
+    def title(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    def text(self, name: str, what: str) -> pd.Series:
+        return as_text(self._chunk[self.stated(name, what)])
+
+    def stated(self, name: str, what: str) -> int:
+        for candidates, wanted in ((self.names, name.strip()), (self._plain, plain(name))):
+            if wanted and wanted in candidates:
+                return candidates.index(wanted)
+        if name.strip().isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise unknown(what, name, map(self.title, range(len(self.names))))
+
+    def named(self, names: tuple[str, ...]) -> list[int]:
+        return [n for name in names for n, found in enumerate(self._plain) if found == name]
+
+    @cached_property
+    def time(self) -> tuple[int, ...]:
+        """One column of timestamps, or one of dates and one of times of day."""
+        if stated := self._options.time_column:
+            parts = [stated] if stated in self.names else stated.split(",")[:2]
+            return tuple(self.stated(part, "time_column") for part in parts)
+        order = list(dict.fromkeys([*self.named(headers.TIME), *range(len(self.names))]))
+        sizes = self.named(headers.VOLUME)
+        dated = [n for n in order if n not in sizes and self._cells[n].dated]
+        if not dated and self._options.time_format:
+            dated = order[:1]
+        if not dated:
+            raise InputError(f"No column holds dates. Name one with time_column: {self._listed}.")
+        date = dated[0]
+        if self._cells[date].has_clock:
+            return (date,)
+        for n in order:
+            if n != date and self._cells[n].share(_CLOCK) > 0.5:
+                return date, n
+        for n in dated:
+            if self._cells[n].has_clock and self._plain[n] in headers.TIME:
+                return (n,)
+        unnamed = [date + 1] if not any(self.names) and len(self.names) > date + 2 else []
+        for n in [*self.named(("time", "hhmm", "время")), *unnamed]:
+            if n != date and self._cells[n].share(r"(?:[0-2]?\d)?[0-5]?\d(?:[0-5]\d)?") > 0.9:
+                return date, n
+        return (date,)
+
+    @cached_property
+    def symbol(self) -> int | None:
+        if stated := self._options.symbol_column:
+            return None if stated.lower() == "none" else self.stated(stated, "symbol_column")
+        found = self.named(headers.SYMBOL)
+        if not any(self.names):
+            found = [n for n in range(self.time[0]) if self._cells[n].share(r"[A-Za-z].*") > 0.9]
+        return next((n for n in found if n not in self.time), None)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        volume, price = self._volume_and_price()
+        twins = [n for n, name in enumerate(self._plain) if name == self._plain[volume]]
+        symbols = next((row for row in self._other_rows if all(row[n] for n in twins)), None)
+        if symbols is None:
+            if len(twins) > 1 and self._plain[volume] and not self._options.volume_column:
+                raise InputError(
+                    f"{len(twins)} columns are called {self.names[volume]}. "
+                    "Give the number of one as volume_column."
+                )
+            return [Series(None, volume, price)]
+        prices = {} if price is None else {symbols[n]: n for n in self.named((self._plain[price],))}
+        return [Series(symbols[n], n, prices.get(symbols[n])) for n in twins]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        taken = (*self.time, self.symbol)
+        return [n for n, cells in enumerate(self._cells) if n not in taken and cells.numeric]
+
+    def _volume_and_price(self) -> tuple[int, int | None]:
+        options = self._options
+        price = next(iter(self.named(headers.PRICE)), None)
+        volumes = self.named(headers.VOLUME) or [
+            n for n, name in enumerate(self._plain) if name.startswith("volume")
+        ]
+        if options.volume_column:
+            volume = self.stated(options.volume_column, "volume_column")
+        elif volumes:
+            # Some exports leave one volume column at zero and fill another.
+            traded = (n for n in volumes if as_text(self._chunk[n]).str.contains("[1-9]").any())
+            volume = next(traded, volumes[0]) if len(volumes) > 1 else volumes[0]
+        else:
+            volume, price = self._by_position()
+        if stated := options.price_column:
+            price = None if stated.lower() == "none" else self.stated(stated, "price_column")
+        return volume, price
+
+    def _by_position(self) -> tuple[int, int | None]:
+        after = [n for n in self.numeric if n > self.time[-1]] or self.numeric
+        if not self.named((*headers.PRICE, *headers.RANGE)):
+            if len(after) == 1:
+                return after[0], None
+            values = [self._cells[n].values for n in after[:5]]
+            if len(after) == 2 and not any(self.names):
+                price, volume = sorted(after, key=lambda n: self._cells[n].roughness)
+                return volume, price
+            if len(after) >= 5 and not (values[1] < values[2]).any():
+                bounded = (values[2] <= values[3]) & (values[3] <= values[1])
+                if bounded.mean() > 0.9:  # open, high, low, close, volume
+                    return after[4], after[3]
+        raise InputError(
+            f"No column is clearly volume. Name one with volume_column: {self._listed}."
+        )
+
+    @property
+    def _listed(self) -> str:
+        return ", ".join(map(self.title, range(min(len(self.names), 20))))
+
+
+@dataclass
+class _Cells:
+    """What a sample of one column looks like."""
+
+    column: pd.Series
+
+    @cached_property
+    def sample(self) -> pd.Series:
+        return stamp_text(self.column.iloc[:: max(len(self.column) // _SAMPLE_ROWS, 1) | 1])
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.sample.tolist() if cell]
+
+    def share(self, pattern: str) -> float:
+        return sum(bool(re.fullmatch(pattern, c)) for c in self.filled) / max(len(self.filled), 1)
+
+    @property
+    def dated(self) -> bool:
+        if self.column.dtype.kind == "M":
+            return True
+        return sum(map(looks_dated, self.filled)) >= max(len(self.filled) / 2, 1)
+
+    @property
+    def has_clock(self) -> bool:
+        dated = (cell for cell in self.filled if looks_dated(cell))
+        cells = [re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", cell) for cell in dated]
+        spelt = r"\d:\d\d" if any(re.search("[A-Za-z]{3}", cell) for cell in cells) else _HAS_CLOCK
+        return any(re.search(spelt, cell) for cell in cells)
+
+    @property
+    def numeric(self) -> bool:
+        return self.share(r"[+-]?[\d.,'\s]+(?:[eE][+-]?\d+)?") >= 0.5
+
+    @cached_property
+    def values(self) -> Floats:
+        readings = [parse_numbers(self.sample, mark) for mark in ".,"]
+        return min(readings, key=lambda reading: reading[1].sum())[0]
+
+    @property
+    def roughness(self) -> float:
+        """Prices creep from row to row, and sizes jump."""
+        logs = np.log(self.values[self.values > 0])
+        return float(np.abs(np.diff(logs)).sum())
+
+
+def _aligned(names: list[str], width: int, chunk: pd.DataFrame) -> list[str]:
+    """A header padded to the data, which may have an unnamed time of day or row label."""
+    names = names[:width]
+    while names and not names[-1]:
+        names = names[:-1]
+    if len(names) == width - 1 and known_names(names) > 1:
+        if _Cells(chunk[1]).share(_CLOCK) > 0.5 and plain(names[1]) not in headers.TIME:
+            return [names[0], "", *names[1:]]
+        if not _Cells(chunk[0]).dated or plain(names[0]) not in headers.TIME:
+            return ["", *names]
+    return [*names, *[""] * (width - len(names))]

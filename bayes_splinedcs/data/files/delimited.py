@@ -1,0 +1,118 @@
+"""Delimited text: its encoding, its separator, and its rows as strings."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+import pandas as pd
+
+from ...errors import InputError
+from ..options import ReadOptions
+from .headers import Header, find_header
+
+_SAMPLE_BYTES = 1 << 17
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " "}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CODE_PAGES = ["cp1252", "cp1251", "gb18030", "cp932"]
+
+
+@dataclass(frozen=True)
+class Delimited:
+    encoding: str
+    sep: str
+    header: Header
+    line_bytes: int
+
+    def chunks(self, text: IO[str], rows: int) -> Iterator[pd.DataFrame]:
+        skip, width = self.header.skip, self.header.width
+        for _ in range(skip):
+            text.readline()
+        try:
+            # A spare column catches a row that a stray separator has shifted.
+            for chunk in pd.read_csv(
+                text,
+                sep=r"\s+" if self.sep == " " else self.sep,
+                header=None,
+                names=range(max(width, self.header.fields) + 1),
+                dtype="str",
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                chunksize=rows,
+            ):
+                chunk.index += skip + 1
+                for _, spare in chunk.iloc[:, width:].items():
+                    if (filled := spare.fillna("").str.strip(" \x1a") != "").any():
+                        raise self._too_wide(filled.idxmax())
+                yield chunk.iloc[:, :width]
+        except pd.errors.ParserError as error:
+            if line := re.search(r"fields in line (\d+)", str(error)):
+                raise self._too_wide(int(line[1]) + skip) from None
+            row = re.search(r"starting at row (\d+)", str(error))
+            where = f"Row {int(row[1]) + skip + 1:,}" if row else "A row"
+            raise InputError(f"{where} opens a quotation that never closes.") from None
+
+    def _too_wide(self, row: int) -> InputError:
+        return InputError(
+            f"Row {row:,} has more than {self.header.width} fields. Quote any value that holds "
+            f"{self.sep!r}, or set sep."
+        )
+
+
+def sniff(stream: IO[bytes], options: ReadOptions) -> Delimited:
+    sample = stream.read(_SAMPLE_BYTES)
+    stream.seek(0)
+    encoding = options.encoding or _encoding(sample)
+    try:
+        text = sample.decode(encoding, errors="replace")
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from None
+    if not text.strip():
+        raise InputError("The file is empty.")
+    lines = re.split(r"\r\n|\r|\n", text)
+    if len(sample) == _SAMPLE_BYTES:
+        lines.pop()
+    stated = _SPELLED.get(options.sep or "", options.sep)
+    if stated is not None and (len(stated) != 1 or stated in '\r\n"' or not stated.isascii()):
+        raise InputError(f"sep is one character, or tab or space, not {options.sep!r}.")
+    for sep in [stated] if stated else _SEPARATORS:
+        rows = [_fields(line, sep) for line in lines[:300]]
+        widths = Counter(len(row) > 1 for row in rows if any(row))
+        if widths[True] >= min(widths[False], 20) and (header := find_header(rows)) is not None:
+            return Delimited(encoding, sep, header, max(len(sample) // len(lines), 1))
+    raise InputError(
+        "Found no rows with a date and time beside a number. If this is a table of text, "
+        "set sep or encoding."
+    )
+
+
+def _fields(line: str, sep: str) -> list[str]:
+    line = line.strip() if sep == " " else line
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=sep, skipinitialspace=True))]
+
+
+def _encoding(sample: bytes) -> str:
+    for mark, name in _MARKS.items():
+        if sample.startswith(mark):
+            return name
+    if sample.count(0) > len(sample) / 3:
+        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(sample)
+    except UnicodeDecodeError:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        return best.encoding if best else _CODE_PAGES[0]
+    return "utf-8"

@@ -1,0 +1,82 @@
+"""Numbers as people write them: decimal commas, thousands separators, and words for nothing."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...arrays import Flags, Floats
+from ...errors import InputError
+
+_NOTHING = ["", "-", "--", "\N{EM DASH}", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n"]
+_SPACERS = "[ '\N{RIGHT SINGLE QUOTATION MARK}\N{REPLACEMENT CHARACTER}]"
+_OTHER = {".": ",", ",": "."}
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Cells as trimmed strings, without the marks that keep a spreadsheet from converting them."""
+    text = column.astype("str").fillna("")
+    if not text.str.isascii().all():
+        text = text.str.normalize("NFKC")  # full-width digits and unusual spaces
+    return text.str.strip().str.strip("=\"'\ufeff\u200b\x1a")
+
+
+def parse_numbers(column: pd.Series, decimal: str) -> tuple[Floats, Flags]:
+    """The values, with NaN for an empty cell, and which cells are not numbers at all."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan), np.zeros(len(column), bool)
+    text = as_text(column)
+    if decimal == ".":
+        try:
+            return _cast(text), np.zeros(len(column), bool)
+        except pa.ArrowInvalid:
+            pass
+    text = text.str.lower().str.replace("\N{MINUS SIGN}", "-").str.strip("$€£¥ ")
+    point, group = re.escape(decimal), f"(?:{re.escape(_OTHER[decimal])}|{_SPACERS})"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
+    number = rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?"
+    valid = text.str.fullmatch(number)
+    digits = text.where(valid).str.replace(group, "", regex=True).str.replace(",", ".")
+    return _cast(digits), ~(valid | text.isin(_NOTHING)).to_numpy()
+
+
+def decimal_mark(volumes: Iterable[pd.Series], others: Iterable[pd.Series], sep: str | None) -> str:
+    """The mark that the cells give away, or that the separator implies."""
+    volume, other = _marked(volumes), _marked(others)
+    for text in (volume, other):
+        votes = {mark: int(text.str.fullmatch(_proof(mark)).sum()) for mark in _OTHER}
+        if votes["."] != votes[","]:
+            return max(votes, key=votes.__getitem__)
+    unclear = volume[volume.str.fullmatch(r"\d+[.,]\d{3}")]
+    if sep == ",":
+        return "."
+    if unclear.empty:  # a mark that prices have, and volumes never need, is not for thousands
+        return "," if other.str.contains(",").sum() > other.str.contains(r"\.").sum() else "."
+    cell = unclear.iloc[0]
+    if cell[-4] == "." and sep != ";":
+        return "."
+    raise InputError(
+        f"Row {unclear.index[0]:,}: the volume {cell} could be a fraction or thousands. "
+        "Set decimal to . or , to say which mark is the decimal one."
+    )
+
+
+def _marked(columns: Iterable[pd.Series]) -> pd.Series:
+    texts = [as_text(column) for column in columns if column.dtype.kind == "O"]
+    return pd.concat(texts) if texts else pd.Series([], dtype="str")
+
+
+def _proof(mark: str) -> str:
+    """Numbers that make sense only if `mark` is the decimal one."""
+    point, group = re.escape(mark), re.escape(_OTHER[mark])
+    return (
+        rf"-?(?:\d*{point}(?:\d{{1,2}}|\d{{4,}})(?:[eE][+-]?\d+)?|(?:0|\d{{4,}}){point}\d+"
+        rf"|\d+(?:(?:{group}|{_SPACERS})\d+)+{point}\d+|\d+(?:{group}\d{{2,3}})+{group}\d{{3}})"
+    )
+
+
+def _cast(text: pd.Series) -> Floats:
+    # Arrow rounds correctly, so a number written by repr comes back bit for bit.
+    return pa.array(text).cast(pa.float64()).to_numpy(zero_copy_only=False)

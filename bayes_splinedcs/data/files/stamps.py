@@ -1,0 +1,236 @@
+"""Timestamps as people and vendors write them."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from dateutil import parser, tz
+
+from ...arrays import Flags, Ints
+from ...errors import InputError
+from ..clock import DAY, SECOND, check_zone, convert, nanoseconds
+from .numerals import as_text
+
+INVALID = np.iinfo(np.int64).min
+_YEARS = (1700, 2200)  # safely within the range of nanosecond timestamps
+_EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial day
+
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])"
+_DATED = re.compile(
+    rf"(?:\d{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d{{1,4}}(?![\d.])|{_COMPACT_DATE}(?:\D|\d{{4}}|$)"
+    rf"|(?:[a-z]+,? )?(?:\d\d?\w{{0,2}}[-/. ]*{_MONTH}\w*[-/., ]*\d\d"
+    rf"|{_MONTH}\w*[-/. ]+\d\d?\D+\d\d)"
+    r"|(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?$|[2-6]\d{4}[.,]\d{3,}$)",
+    re.IGNORECASE,
+)
+_PARTS = (
+    r"(?i)^(?P<date>.*?\d日?)(?:[\sT_,@-]+(?:at )?(?P<hour>\d\d?)[:.h](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?P<zone>[a-z+(\[-].*)?)?$"
+)
+_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d\d|\d{4})")
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|Z")
+_ABBREVIATIONS = {"EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7, "CET": 1, "CEST": 2}
+_ABBREVIATIONS |= {"BST": 1, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "JST": 9}
+# Offsets that change within a file are matched against these.
+_SEASONAL_ZONES = (
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney"),
+)
+
+
+class Stamps(NamedTuple):
+    times: Ints  # INVALID where unreadable; UTC if `zone` is set
+    zone: str | None
+
+
+def stamp_text(column: pd.Series) -> pd.Series:
+    """Cells as text, without the ".0" of dates and times that were once stored as floats."""
+    text = as_text(column)
+    if text.iloc[:50].str.fullmatch(r"\d+[.,]0+").any():
+        return text.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+    return text
+
+
+def looks_dated(cell: str) -> bool:
+    return _DATED.match(cell.strip("=\"' ")) is not None
+
+
+@dataclass
+class StampParser:
+    """Parses the chunks of one file, holding to the order of day and month that it first finds."""
+
+    dayfirst: bool | None = None
+    time_format: str | None = None
+
+    def __call__(self, column: pd.Series, clock: pd.Series | None = None) -> Stamps:
+        """Read a column of timestamps, or one of dates with `clock` holding the times of day."""
+        if clock is not None:
+            dates = stamp_text(column).str.replace(r"[ T]00:00(:00(\.0+)?)?$", "", regex=True)
+            times = as_text(clock) if self.time_format else _clock_text(clock)
+            column = (dates + " " + times).where(times != "", "")
+        elif column.dtype.kind == "M":
+            return _typed(pd.DatetimeIndex(column))
+        text = stamp_text(column)
+        if self.time_format:
+            return self._formatted(text)
+        try:
+            return _typed(pd.DatetimeIndex(pa.array(text).cast(pa.timestamp("ns")).to_pandas()))
+        except pa.ArrowInvalid:
+            pass
+        numeric = text.str.fullmatch(r"\d+(?:[.,]\d*)?").to_numpy()
+        compact = text.str.fullmatch(rf"{_COMPACT_DATE}(?:\d{{4}}|\d{{6}})?").to_numpy()
+        if (numeric & ~compact).sum() > (text != "").sum() / 2:
+            return _counted(text.where(numeric, "0"), numeric)
+        return self._spelled(text)
+
+    def _formatted(self, text: pd.Series) -> Stamps:
+        zoned = "%z" in str(self.time_format).lower()
+        try:
+            parsed = pd.to_datetime(text, format=self.time_format, errors="coerce", utc=zoned)
+        except (ValueError, re.error) as error:
+            raise InputError(f"time_format cannot be used: {error}.") from None
+        return _typed(pd.DatetimeIndex(parsed))
+
+    def _spelled(self, text: pd.Series) -> Stamps:
+        """Dates and zones are few, so each is parsed once, however it is spelt."""
+        compact = r"^(\d{8})[\sT_-]*(\d\d)(\d\d)"
+        text = text.str.replace(compact + r"(\d\d)", r"\1 \2:\3:\4", regex=True)
+        text = text.str.replace(compact + "$", r"\1 \2:\3", regex=True)
+        found = pc.extract_regex(pa.array(text), _PARTS)
+        part = pa.table(found.flatten(), names=[f.name for f in found.type]).to_pandas().fillna("")
+
+        codes, dates = pd.factorize(part["date"])
+        self._settle_order(list(dates), text)
+        days = np.array([_day(cell, bool(self.dayfirst)) for cell in dates], np.int64)[codes]
+        hour, minute, second = (_whole("0" + part[name]) for name in ("hour", "minute", "second"))
+        half = part["half"].str.lower().to_numpy()
+        valid = (days != INVALID) & (minute < 60) & (second < 60)
+        valid &= hour * 60 + minute <= np.where(half == "", 24 * 60, 12 * 60 + 59)
+        hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+        fraction = _whole((part["fraction"] + "0" * 9).str.slice(0, 9))
+        wall = days * valid * DAY + (hour * 3600 + minute * 60 + second) * SECOND + fraction
+        return _zoned(wall, valid, part["zone"])
+
+    def _settle_order(self, dates: list[str], text: pd.Series) -> None:
+        matches = [match for cell in dates if (match := _NUMERIC_DATE.fullmatch(cell))]
+        if self.dayfirst is not None or not matches:
+            return
+        firsts, seconds = (sum(int(match[n]) > 12 for match in matches) for n in (1, 3))
+        if firsts != seconds or matches[0][2] == ".":
+            self.dayfirst = firsts >= seconds
+            return
+        # Trading days follow one another; read the wrong way round, they lie months apart.
+        for dayfirst in (True, False):
+            days = np.unique([_day(match[0], dayfirst) for match in matches])
+            if len(days) >= 3 and np.median(np.diff(days)) <= 3:
+                self.dayfirst = dayfirst
+                return
+        for match in matches:
+            if int(match[1]) != int(match[3]):
+                raise InputError(
+                    f"Row {text.str.startswith(match[0]).idxmax():,}: the date {match[0]} could "
+                    "have its day or its month first. Set dayfirst to true or false."
+                )
+
+
+def _day(cell: str, dayfirst: bool) -> int:
+    try:
+        if match := _NUMERIC_DATE.fullmatch(cell):
+            day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
+            year = "%Y" if len(match[4]) == 4 else "%y"
+            parsed = datetime.strptime(f"{match[4]} {month} {day}", f"{year} %m %d")
+        elif match := re.fullmatch(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)日?", cell):
+            parsed = datetime(int(match[1]), int(match[2]), int(match[3]))
+        elif re.fullmatch(r"\d{8}", cell):
+            parsed = datetime.strptime(cell, "%Y%m%d")
+        elif looks_dated(cell) and ":" not in cell and re.search(_MONTH, cell.lower()):
+            with warnings.catch_warnings(action="ignore"):
+                parsed = parser.parse(cell, default=datetime.min)
+        else:
+            return INVALID
+    except (ValueError, OverflowError):
+        return INVALID
+    return (
+        (parsed.date() - date(1970, 1, 1)).days if _YEARS[0] < parsed.year < _YEARS[1] else INVALID
+    )
+
+
+def _typed(index: pd.DatetimeIndex) -> Stamps:
+    years = index.asi8.view(f"M8[{index.unit}]").astype("M8[Y]").view(np.int64) + 1970
+    times = np.where((years > _YEARS[0]) & (years < _YEARS[1]), nanoseconds(index), INVALID)
+    if index.tz is None:
+        return Stamps(times, None)
+    name = "UTC" if index.tz == tz.UTC else str(index.tz)
+    try:
+        check_zone(name)
+    except InputError:  # a zone object with no name that could be saved
+        valid = times != INVALID
+        name = _name_offsets(times[valid], nanoseconds(index.tz_localize(None))[valid])
+    return Stamps(times, name)
+
+
+def _counted(text: pd.Series, valid: Flags) -> Stamps:
+    """Time since 1970 in the unit that its size implies, or a spreadsheet's serial days."""
+    value = text.str.replace(",", ".").astype(float).to_numpy()
+    if np.median(value[valid]) < 1e5:
+        valid = valid & (value > 1) & (value < 1e5)
+        seconds = np.round((value * valid - _EXCEL_EPOCH) * 86_400).astype(np.int64)
+        return Stamps(np.where(valid, seconds * SECOND, INVALID), None)
+    unit = 1000 ** (3 - np.searchsorted([1e11, 1e14, 1e17], value))
+    valid = valid & (value * unit < 7e18)
+    whole = _whole(text.where(valid, "0").str.replace(r"[.,].*", "", regex=True))
+    fraction = np.round(value % 1 * unit, -3).astype(np.int64)
+    return Stamps(np.where(valid, whole * unit + fraction, INVALID), "UTC")
+
+
+def _zoned(wall: Ints, valid: Flags, zones: pd.Series) -> Stamps:
+    codes, names = pd.factorize(zones.str.strip("()[] "))
+    naive = np.asarray(names == "")[codes]
+    if (naive & valid).sum() >= (~naive & valid).sum():
+        return Stamps(np.where(valid & naive, wall, INVALID), None)
+    utc, valid, named = wall.copy(), valid & ~naive, None
+    for code, name in enumerate(names):
+        rows = codes == code
+        if match := _OFFSET.fullmatch(name.upper()):
+            minutes = 60 * int(match[2] or 0) + int(match[3] or 0)
+            utc[rows] -= (-minutes if match[1] == "-" else minutes) * 60 * SECOND
+        elif name.upper() in _ABBREVIATIONS:
+            utc[rows] -= _ABBREVIATIONS[name.upper()] * 3600 * SECOND
+        else:
+            try:
+                check_zone(name)
+                utc[rows], named = convert(wall[rows], name, "UTC"), name
+            except InputError:
+                valid[rows] = False
+    return Stamps(np.where(valid, utc, INVALID), named or _name_offsets(utc[valid], wall[valid]))
+
+
+def _name_offsets(utc: Ints, wall: Ints) -> str:
+    offsets = np.unique(wall - utc) // (60 * SECOND)
+    if len(offsets) == 1 and 0 < abs(minutes := int(offsets[0])) < 24 * 60:
+        return f"UTC{'+' if minutes > 0 else '-'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
+    zones = _SEASONAL_ZONES if len(offsets) > 1 else ()
+    return next((zone for zone in zones if (convert(utc, "UTC", zone) == wall).all()), "UTC")
+
+
+def _clock_text(column: pd.Series) -> pd.Series:
+    """Times of day, with colons put into those written as 930 or 93000."""
+    text = stamp_text(column).str.replace(r"^0 days ", "", regex=True)
+    digits = text.str.fullmatch(r"\d{1,6}")
+    if not digits.any():
+        return text
+    width = 4 if text[digits].str.len().max() <= 4 else 6
+    padded = (text.str.pad(width, fillchar="0") + "00").str.slice(0, 6)
+    return text.mask(digits, padded.str.replace(r"(..)(..)(..)", r"\1:\2:\3", regex=True))
+
+
+def _whole(text: pd.Series) -> Ints:
+    return pa.array(text).cast(pa.int64()).to_numpy()

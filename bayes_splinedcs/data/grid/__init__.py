@@ -1,0 +1,1 @@
+"""The grid of bins: filling it, updating it and storing it."""

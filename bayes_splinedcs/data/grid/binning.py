@@ -1,0 +1,273 @@
+"""Putting bars into bins. A first reading and an update take the same path, so they agree."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Ints
+from ...errors import InputError
+from ..audit import Audit
+from ..clock import SECOND
+from ..files.spacing import distinct
+from .history import NO_BARS, Bars, History, Piece, return_signs
+from .timetable import Timetable
+
+# Older bins forget their parts, and can then be revised only as a whole.
+MAX_PARTS = 100_000
+MAX_GAP_DAYS = 366
+# The reading options that a Feed holds as they are.
+POLICIES = ("label", "absent", "partial", "zeros", "duplicates", "cumulative", "splits")
+
+
+@dataclass(frozen=True)
+class Feed:
+    """How the source's rows become bins, and how far they have come. Times are in seconds."""
+
+    bar: int
+    kind: str = "bars"  # or "trades", which add up, or "bins", which replace all of a bin
+    label: str = "start"
+    auction: int = 300
+    absent: str = "missing"
+    partial: str = "keep"
+    zeros: str = "keep"
+    duplicates: str = "last"
+    cumulative: bool = False
+    splits: str | None = None
+    firm_calendar: bool = True  # False if only guessed, when the data overrule its holidays
+    latest: int | None = None  # wall-clock nanoseconds of the last trade or running total read
+    trades_at_latest: int = 0  # how many trades read share that time
+    running_total: float = 0.0
+
+
+class Absorbed(NamedTuple):
+    timetable: Timetable
+    history: History
+    unchanged: int
+
+
+class _Sums(NamedTuple):
+    key: Ints
+    volume: Floats
+    price: Floats
+    partial: Flags
+
+
+def empty_history(timetable: Timetable) -> History:
+    return History((), 0, Piece(timetable.grid(np.empty(0, np.int64)), NO_BARS, np.nan))
+
+
+def absorb(
+    timetable: Timetable,
+    history: History,
+    bars: Bars,
+    reached: int,
+    feed: Feed,
+    audit: Audit,
+    frozen: int = 0,
+    complete_until: str | None = None,
+) -> Absorbed:
+    """Add `bars`, which are sorted and keyed, from a source that is complete up to `reached`."""
+    per_day = timetable.hours.bins_per_day
+    known = np.append(timetable.keys(history.today.bins), history.today.parts["key"])
+    if not len(known) and not len(bars):
+        return Absorbed(timetable, history, 0)
+    past, old = history.split(int(np.append(known, bars["key"]).min()) // per_day, per_day)
+    settled, old_keys = len(history) - len(old.bins), timetable.keys(old.bins)
+    if len(old_keys) and not past:
+        early = bars["key"] < old_keys[0]
+        audit.drop("before the first bin", bars["volume"][early])
+        bars = bars[~early]
+
+    parts, touched = _merge(old, old_keys, bars, timetable, feed, audit)
+    if frozen > settled and len(old_keys):
+        limit = old_keys[min(frozen - settled, len(old_keys)) - 1]
+        parts = _refuse_changes(old, old_keys, parts, touched, limit, timetable, feed, audit)
+        touched = touched[touched > limit]
+
+    days = np.unique(np.concatenate([old_keys, parts["key"]]) // per_day)
+    if complete_until and len(days):
+        stated = timetable.moment(complete_until, "complete_until")
+        reached, days = max(reached, stated), _up_to(stated, days, timetable)
+    before = past[-1].bins.day[-1:].view(np.int64) if past else days[:0]
+    if len(history):
+        _warn_of_skipped_days(history.last_day, days, timetable, audit)
+    timetable = timetable.trading_only(np.append(before, days))
+    grid = timetable.grid(days)
+    keys = timetable.keys(grid)
+    size = int(timetable.edges(keys)[1].searchsorted(reached, "right"))
+    if len(parts):  # a later bar completes all the bins before its own
+        size = max(size, int(keys.searchsorted(parts["key"][-1])))
+    if len(old_keys):
+        size = max(size, int(keys.searchsorted(old_keys[-1], "right")))
+    grid, keys = grid[:size], keys[:size]
+
+    volume = np.full(size, 0.0 if feed.absent == "zero" else np.nan)
+    price, rows = np.full(size, np.nan), keys.searchsorted(old_keys)
+    volume[rows], price[rows] = old.bins.volume, old.bins.price
+    fresh = np.isin(parts["key"], touched) | ~np.isin(parts["key"], old_keys)
+    complete = np.isin(parts["key"], keys)
+    sums = _sum(parts[fresh & complete], timetable, feed)
+    rows = keys.searchsorted(sums.key)
+    volume[rows] = sums.volume
+    price[rows] = np.where(np.isnan(sums.price), price[rows], sums.price)
+    if not len(history) and len(rows) and rows[0] > per_day / 4:
+        volume[: rows[0]] = np.nan  # the file begins late in its first day, whatever the policy
+    if empty := size - len(distinct(np.append(old_keys, sums.key))):
+        audit.count(f"absent_bins_as_{feed.absent}", empty)
+    _account(parts[fresh & complete], parts[~complete], sums, timetable, feed, audit)
+
+    n = len(old_keys)
+    same = (keys[:n] == old_keys) & _same(volume[:n], old.bins.volume)
+    unchanged = int(np.append(same & _same(price[:n], old.bins.price), False).argmin())
+    signs = return_signs(price, old.price_before)
+    signs[:unchanged] = old.bins.return_sign[:unchanged]
+    bins = replace(grid, volume=volume, price=price, return_sign=signs)
+    piece = Piece(bins, _worth_keeping(parts, timetable), old.price_before)
+    return Absorbed(timetable, History.of(piece, per_day, past), settled + unchanged)
+
+
+def whole_bars(timetable: Timetable, keys: Ints, volume: Floats, price: Floats) -> Bars:
+    """Bins as bars of their own width."""
+    bars = np.empty(len(keys), NO_BARS.dtype)
+    bars["key"], bars["volume"], bars["price"] = keys, volume, price
+    bars["start"], bars["end"] = timetable.edges(keys)
+    return bars
+
+
+def _up_to(moment: int, days: Ints, timetable: Timetable) -> Ints:
+    """`days`, and that of `moment` too if it has no rows but has finished a bin."""
+    day = timetable.day_of(np.array([moment]))
+    if day[0] > days[-1] + MAX_GAP_DAYS:
+        raise InputError(f"complete_until lies more than {MAX_GAP_DAYS} days beyond the data.")
+    begun = moment >= timetable.edges(day * timetable.hours.bins_per_day)[1]
+    return np.append(days, day[begun & (day > days[-1]) & timetable.trades(day)])
+
+
+def _warn_of_skipped_days(last_day: int, days: Ints, timetable: Timetable, audit: Audit) -> None:
+    between = np.arange(last_day + 1, days[days > last_day].min(initial=days[-1]))
+    skipped = between[timetable.trades(between)]
+    # Without a calendar, a day or two may well be holidays.
+    if len(skipped) > (0 if timetable.hours.calendar else 2):
+        audit.warnings.append(
+            f"The new rows skip {len(skipped):,} trading day(s), the first on "
+            f"{skipped.view('M8[D]')[0]}. Forecasts go on as if the market had been closed."
+        )
+
+
+def _merge(
+    old: Piece, old_keys: Ints, new: Bars, timetable: Timetable, feed: Feed, audit: Audit
+) -> tuple[Bars, Ints]:
+    """The old parts with the new bars in place of those they repeat, and the keys touched."""
+    new = new[~(np.isnan(new["volume"]) & np.isin(new["key"], old_keys))]  # no news erases nothing
+    unsplit = ~np.isin(old_keys, old.parts["key"]) & np.isin(old_keys, new["key"])
+    unsplit &= old.bins.volume > 0
+    whole = whole_bars(
+        timetable, old_keys[unsplit], old.bins.volume[unsplit], old.bins.price[unsplit]
+    )
+    parts = _in_order(old.parts, whole)
+    if feed.kind == "bins":
+        parts = parts[~np.isin(parts["key"], new["key"])]
+    elif feed.kind == "bars" and len(parts) and len(new):
+        # A bar can give way to finer ones only if they cover it.
+        covered = _overlap(parts, new)
+        holds = (covered > 0) & (covered < parts["end"] - parts["start"])
+        blocked = _overlap(new, parts[holds]) > 0
+        # A bin that forgot its parts may hold its closing auction already.
+        late = new["start"] >= timetable.edges(new["key"])[1]
+        if feed.bar < timetable.hours.step:
+            blocked |= late & np.isin(new["key"], whole["key"][_overlap(whole, new) == 0])
+        audit.drop("part of a wider bar already read", new["volume"][blocked])
+        new = new[~blocked]
+        # A bar repeated without its price keeps the one it had.
+        twin = parts[parts["start"].searchsorted(new["start"]).clip(max=len(parts) - 1)]
+        repeated = (twin["start"] == new["start"]) & np.isnan(new["price"])
+        new["price"][repeated] = twin["price"][repeated]
+        parts = parts[_overlap(parts, new) == 0]
+    return _in_order(parts, new), distinct(new["key"])
+
+
+def _refuse_changes(
+    old: Piece,
+    old_keys: Ints,
+    parts: Bars,
+    touched: Ints,
+    limit: int,
+    timetable: Timetable,
+    feed: Feed,
+    audit: Audit,
+) -> Bars:
+    """`parts` with those up to the key `limit` as they were, warning if any bin would change."""
+    offered = _sum(parts[np.isin(parts["key"], touched[touched <= limit])], timetable, feed)
+    rows = old_keys.searchsorted(offered.key)
+    held = np.where(old_keys[rows] == offered.key, old.bins.volume[rows], np.nan)
+    differs = ~np.isclose(offered.volume, held, rtol=1e-9, atol=0, equal_nan=True)
+    if differs.any():
+        audit.drop("would change the fitted sample", offered.volume[differs])
+        first = timetable.clock.show(timetable.edges(offered.key[differs])[0][0])
+        audit.warnings.append(
+            f"Ignored new values for {differs.sum():,} bin(s) of the fitted sample, first at "
+            f"{first}. Refit to use them."
+        )
+    return _in_order(old.parts[old.parts["key"] <= limit], parts[parts["key"] > limit])
+
+
+def _sum(parts: Bars, timetable: Timetable, feed: Feed) -> _Sums:
+    keys, which = np.unique(parts["key"], return_inverse=True)
+    volume = np.bincount(which, parts["volume"], len(keys)).astype(float)
+    price, priced = np.full(len(keys), np.nan), ~np.isnan(parts["price"])
+    price[which[priced]] = parts["price"][priced]  # the last assignment stands
+    start, end = timetable.edges(keys)
+    inside = (np.minimum(parts["end"], end[which]) - parts["start"]).clip(0) // SECOND
+    partial = np.bincount(which, inside, len(keys)) < (end - start) // SECOND
+    partial &= feed.kind == "bars" and feed.absent == "missing"
+    if feed.partial == "missing":
+        volume[partial] = np.nan
+    return _Sums(keys, volume, price, partial)
+
+
+def _account(
+    binned: Bars, pending: Bars, sums: _Sums, timetable: Timetable, feed: Feed, audit: Audit
+) -> None:
+    lost = np.isin(binned["key"], sums.key[np.isnan(sums.volume)]) & (binned["volume"] > 0)
+    audit.drop("in a bin whose other bars are missing", binned["volume"][lost])
+    audit.drop("held until its bin is complete", pending["volume"])
+    if sums.partial.any() and feed.partial == "keep":
+        first = timetable.clock.show(timetable.edges(sums.key[sums.partial])[0][0])
+        audit.warnings.append(
+            f"{sums.partial.sum():,} bin(s), first at {first}, lack some of their bars and hold "
+            "the sum of the rest. Set absent=zero if nothing traded, partial=missing if data "
+            "were lost, or bar if the bars are wider."
+        )
+
+
+def _worth_keeping(parts: Bars, timetable: Timetable) -> Bars:
+    """Without the bars that are a whole bin by themselves, and without the oldest."""
+    if len(parts) > MAX_PARTS:
+        parts = parts[parts["key"] >= parts["key"][-MAX_PARTS]]
+    start, end = timetable.edges(parts["key"])
+    _, which, counts = np.unique(parts["key"], return_inverse=True, return_counts=True)
+    return parts[(counts[which] > 1) | (parts["start"] > start) | (parts["end"] < end)]
+
+
+def _overlap(bars: Bars, others: Bars) -> Ints:
+    """How much of each bar's time is covered by `others`, which are sorted and disjoint."""
+    if not len(others):
+        return np.zeros(len(bars), np.int64)
+    widths = others["end"] - others["start"]
+    before = widths.cumsum() - widths
+
+    def covered_by(times: Ints) -> Ints:
+        last = (others["start"].searchsorted(times, "right") - 1).clip(0)
+        return before[last] + (times - others["start"][last]).clip(0, widths[last])
+
+    return covered_by(bars["end"]) - covered_by(bars["start"])
+
+
+def _in_order(first: Bars, second: Bars) -> Bars:
+    bars = np.concatenate([first, second])
+    return bars[bars["start"].argsort(kind="stable")]
+
+
+def _same(a: Floats, b: Floats) -> Flags:
+    return (a == b) | (np.isnan(a) & np.isnan(b))

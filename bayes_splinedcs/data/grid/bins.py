@@ -1,0 +1,75 @@
+"""A run of consecutive trading bins, past or future: what every model consumes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Parallel arrays with one row for each bin in which the market is open.
+
+    Closed time (nights, holidays, the rest of a half day) has no rows, so a filter's state is
+    frozen across it. Everything but `volume`, `price` and `return_sign` is known ahead.
+    """
+
+    start: NDArray[np.datetime64]  # ns; UTC if `timezone` is set, else the data's own clock
+    day: NDArray[np.datetime64]  # the trading day's date, in days
+    position: Ints  # place in a full day, from 0 to bins_per_day - 1
+    first: Flags  # opens its day
+    last: Flags  # closes its day
+    half_day: Flags  # its day closes early
+    month_end: Flags  # its day is the month's last trading day
+    expiry: Flags  # its day is the third Friday, or the trading day before if that is closed
+    volume: Floats  # NaN where missing or still to come
+    price: Floats  # the last price; NaN where unknown
+    return_sign: Floats  # sign of the change from the last known price; 0 where unknown
+    events: Floats  # (bins, categories): 1 where an event of the category falls in the bin
+    regressors: Floats  # (bins, regressors)
+    timezone: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return type(self)(*[getattr(self, name)[rows] for name in _COLUMNS], self.timezone)  # type: ignore[call-arg]
+
+    @classmethod
+    def concatenate(cls, runs: Sequence[Self]) -> Self:
+        columns = {name: np.concatenate([getattr(run, name) for run in runs]) for name in _COLUMNS}
+        return cls(**columns, timezone=runs[0].timezone)
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        """Bin starts as the user knows them."""
+        index = pd.DatetimeIndex(self.start, name="timestamp")
+        return index.tz_localize("UTC").tz_convert(self.timezone) if self.timezone else index
+
+    @property
+    def observed(self) -> Flags:
+        return ~np.isnan(self.volume)
+
+    @property
+    def observed_times(self) -> pd.DatetimeIndex:
+        """The `time` coordinate for ArviZ and PyMC. It is local, since netCDF has no time zones."""
+        return self.index[self.observed].tz_localize(None).rename("time")
+
+    @property
+    def weekday(self) -> Ints:
+        """Day of the week of the trading day, with Monday as 0."""
+        return (self.day.astype(np.int64) + 3) % 7
+
+    def by_day(self) -> Iterator[Self]:
+        changes = np.flatnonzero(self.day[1:] != self.day[:-1]) + 1
+        for begin, end in pairwise([0, *changes, len(self)] if len(self) else []):
+            yield self[begin:end]
+
+
+_COLUMNS = tuple(field.name for field in fields(Bins) if field.name != "timezone")

@@ -1,0 +1,83 @@
+"""A short cut through `updating.update` for one bar of a live feed, with the same result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..clock import DAY, SECOND, UNITS
+from .history import BAR, History, Piece
+from .timetable import read_only
+from .updating import State, declared_width, is_binned
+
+_PLAIN_COLUMNS = {"open", "high", "low", "close", "volume"}
+
+
+def next_bar(state: State, source: Any) -> History | None:
+    """The history after one bar, if that is simply the bar due next; else None."""
+    timetable, history, feed = state
+    if (bar := _lone_bar(source, timetable.clock.aware)) is None:
+        return None
+    time, volume, price = bar
+    width = declared_width(source) or feed.bar
+    if not is_binned(source):
+        if feed.splits or (volume == 0 and feed.zeros == "missing"):
+            return None
+        time -= width * SECOND if feed.label == "end" else 0
+    if feed.latest is not None or not 0 <= volume < 1e30:
+        return None
+
+    hours, (today, parts, price_before) = timetable.hours, history.today
+    new_day = bool(today.last[-1])
+    grid = timetable.day_grid(history.last_day, after=new_day)
+    position, day = 0 if new_day else len(today), int(grid.day.view(np.int64)[0])
+    key = day * hours.bins_per_day + position
+    pending = parts[parts["key"].searchsorted(key) :].tolist()
+    opens = day * DAY + int(hours.starts[position]) * SECOND
+    closes = day * DAY + int(hours.ends[position]) * SECOND
+    if grid.last[position] and grid.half_day[position]:
+        return None
+    start = opens + sum(end - begin for _, begin, end, _, _ in pending)
+    end = start + width * SECOND
+    due = int(grid.start.view(np.int64)[position]) + start - opens
+    if time != due or end > closes or (pending and pending[-1][2] != start):
+        return None
+
+    if pending or end < closes:
+        parts = np.concatenate([parts, np.array([(key, start, end, volume, price)], BAR)])
+    if end < closes:
+        return History(history.past, history.settled, Piece(today, parts, price_before))
+    total, last_price = 0.0, np.nan
+    for *_, part_volume, part_price in [*pending, (volume, price)]:
+        total += part_volume
+        last_price = last_price if np.isnan(part_price) else part_price
+    change = last_price - history.today.last_price
+    observed = {"volume": total, "price": last_price, "return_sign": (change > 0) - (change < 0)}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(today, name)[:position], [float(value)]])
+        for name, value in observed.items()
+    }
+    bins = replace(grid[: position + 1], **columns)
+    if new_day:
+        ended, begun = Piece(today, parts, price_before).split(day, hours.bins_per_day)
+        return History.of(begun._replace(bins=bins), hours.bins_per_day, (*history.past, ended))
+    return History(history.past, history.settled, Piece(read_only(bins), parts, price_before))
+
+
+def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
+    if not isinstance(source, pd.Series | pd.DataFrame) or len(source) != 1:
+        return None
+    index, values = source.index, source.to_numpy()
+    if not isinstance(index, pd.DatetimeIndex) or (index.tz is not None) != aware:
+        return None
+    if values.dtype.kind not in "iuf":
+        return None
+    time = int(index.asi8[0]) * UNITS[index.unit]
+    if values.ndim == 1:
+        return time, float(values[0]), np.nan
+    row = dict(zip(source.columns.tolist(), values[0].tolist(), strict=True))
+    price = float(row.get("close") or np.nan)
+    if "volume" not in row or not row.keys() <= _PLAIN_COLUMNS or np.isinf(price):
+        return None
+    return time, float(row["volume"]), price

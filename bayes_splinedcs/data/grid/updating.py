@@ -1,0 +1,242 @@
+"""Adding new bars to data already read."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Ints
+from ...errors import InputError
+from ..audit import Audit
+from ..clock import DAY, SECOND, duration, duration_text
+from ..files.rows import Records, Rows, Seam, read_rows
+from ..files.spacing import bar_seconds, ends_just_short
+from ..options import ReadOptions
+from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
+from .cleaning import to_bars
+from .history import NO_BARS, History
+from .timetable import Timetable
+
+# The entry of `Series.attrs` by which our own bins are known when they come back as bars.
+BIN_SECONDS = "bin_seconds"
+_ENOUGH_TO_TELL = 10  # gaps between bars that show their width beyond doubt
+
+
+class State(NamedTuple):
+    timetable: Timetable
+    history: History
+    feed: Feed
+
+
+def update(
+    state: State, source: Any, layout: ReadOptions, options: ReadOptions, frozen: int
+) -> tuple[Absorbed, Feed, Audit]:
+    """Add the rows of `source`, read by `options` and otherwise as the first ones were."""
+    timetable, history, feed = state
+    _check_same_grid(timetable, options)
+    rows = _read(source, state, layout, options)
+    records = rows.records()
+    audit, utc, until = rows.audit, rows.zone is not None, options.complete_until
+    if not rows.slot:
+        records["time"] += ends_just_short(records["time"])
+    if options.source_timezone and not utc:
+        clock = replace(timetable.clock, source=options.source_timezone)
+        if clock.exchange is None:
+            raise InputError("source_timezone needs data that were read with a timezone.")
+        timetable = replace(timetable, clock=clock)
+    records = _within_reach(records, history, audit)
+    if not len(records):
+        absorbed = Absorbed(state.timetable, history, len(history))
+        if until:
+            absorbed = absorb(state.timetable, history, NO_BARS, 0, feed, audit, frozen, until)
+        return absorbed, feed, audit
+    used = _feed_for(source, rows, records, state._replace(timetable=timetable), options)
+    bars, reached, used = to_bars(records, utc, timetable, used, audit)
+    if not len(bars) and len(records) > timetable.hours.bins_per_day:
+        audit.warnings.append(f"None of the new rows lies within {timetable.hours.text}.")
+    absorbed = absorb(state.timetable, history, bars, reached, used, audit, frozen, until)
+    if used.kind == feed.kind and used.cumulative == feed.cumulative:
+        feed = replace(feed, latest=used.latest, running_total=used.running_total)
+        feed = replace(feed, trades_at_latest=rows.at_last_time)
+    elif len(absorbed.history) > len(history):
+        feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
+    return absorbed, feed, audit
+
+
+def join(
+    state: State, other: State, frozen: int, complete_until: str | None
+) -> tuple[Absorbed, Feed, Audit]:
+    """Add the bins of data on the same grid, with the bars they were made from."""
+    timetable, history, feed = state
+    bins, parts, _ = other.history.whole
+    keys, audit = timetable.keys(bins), Audit(len(bins), float(np.nansum(bins.volume)))
+    days = np.append(history.last_day, bins.day.view(np.int64))
+    days = np.unique(days[days >= history.last_day])
+    if np.diff(days).max(initial=0) > MAX_GAP_DAYS:
+        raise InputError(f"The new data leave a gap of more than {MAX_GAP_DAYS} days.")
+    # The other's days close when its own calendar says.
+    later = days[1:]
+    theirs = other.timetable.closes(later)
+    differs = theirs != timetable.closes(later)
+    if differs.any():
+        closes = dict(zip(later[differs].tolist(), theirs[differs].tolist(), strict=True))
+        timetable = replace(timetable, exceptions={**timetable.exceptions, **closes})
+    parts = parts[~np.isin(parts["key"], keys[np.isnan(bins.volume)])]
+    unsplit = ~np.isin(keys, parts["key"])
+    bars = whole_bars(timetable, keys[unsplit], bins.volume[unsplit], bins.price[unsplit])
+    bars = np.concatenate([bars, parts])
+    bars = bars[bars["start"].argsort(kind="stable")]
+    bars = bars[timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]]
+    reached = int(timetable.edges(keys[-1:])[1][0])
+    as_bins = replace(feed, kind="bins")
+    absorbed = absorb(timetable, history, bars, reached, as_bins, audit, frozen, complete_until)
+    if len(absorbed.history) > len(history):
+        feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
+    return absorbed, feed, audit
+
+
+def caught_up(state: State) -> Feed:
+    """The feed of trades or running totals, as if it had just delivered the last bin."""
+    timetable, history, feed = state
+    if feed.latest is None:
+        return feed
+    bins, parts, _ = history.today
+    last = timetable.keys(bins[-1:])
+    closed = int(timetable.edges(last)[1][0])
+    total = np.nansum(bins.volume) + np.nansum(parts["volume"][parts["key"] > last[0]])
+    latest = int(parts["end"].max(initial=closed)) - 1
+    return replace(feed, latest=latest, trades_at_latest=0, running_total=float(total))
+
+
+def is_binned(source: Any) -> bool:
+    return isinstance(source, pd.Series | pd.DataFrame) and BIN_SECONDS in source.attrs
+
+
+def declared_width(source: Any) -> int | None:
+    """The width that a pandas object states for its rows, which a single row cannot show."""
+    if not isinstance(source, pd.Series | pd.DataFrame):
+        return None
+    freq = getattr(source.index, "freq", None)
+    if isinstance(freq, pd.offsets.Tick) and freq.nanos >= SECOND:
+        return freq.nanos // SECOND
+    return source.attrs.get(BIN_SECONDS)
+
+
+def _check_same_grid(timetable: Timetable, options: ReadOptions) -> None:
+    hours = timetable.hours
+    fixed = {
+        "freq": duration_text(hours.step),
+        "hours": hours.text,
+        "calendar": hours.calendar or "none",
+        "timezone": hours.timezone or "none",
+        "weekdays": None,
+    }
+    for name, value in fixed.items():
+        if (given := getattr(options, name)) and given.lower() != str(value).lower():
+            raise InputError(f"An update cannot change {name}. Read all the data again to do so.")
+
+
+def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
+    timetable, _, feed = state
+    kind = options.kind or ("bars" if is_binned(source) or options.bar else feed.kind)
+    freq, auction = duration_text(timetable.hours.step), duration_text(feed.auction)
+    options = replace(options, kind=kind, freq=freq, hours=timetable.hours.text, auction=auction)
+    after = None
+    if kind == "trades":
+        clock = replace(timetable.clock, source=options.source_timezone or timetable.clock.source)
+        seen = (
+            feed
+            if feed.kind == "trades"
+            else caught_up(state._replace(feed=replace(feed, latest=0)))
+        )
+        after = Seam(clock, seen.latest or 0, seen.trades_at_latest)
+    remembered = layout.given()
+    # The new rows may be laid out differently, as when a Series follows a vendor's file.
+    attempts = [remembered, {"symbol": layout.symbol}]
+    if remembered.keys() <= {"symbol"} or hasattr(source, "read"):
+        attempts.pop()
+    errors = []
+    for attempt in attempts:
+        try:
+            merged = ReadOptions(**attempt).updated(**options.given())
+            found = read_rows(source, merged, only_one=True, after=after)
+            rows = next(iter(found.values()), Rows(None, Audit()))
+            if rows.error is None:
+                return rows
+            errors.append(rows.error)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _feed_for(
+    source: Any, rows: Rows, records: Records, state: State, options: ReadOptions
+) -> Feed:
+    """The policies for this batch of rows, whose bars may be wider or finer than the first."""
+    feed, step = state.feed, state.timetable.hours.step
+    if is_binned(source):
+        feed = replace(feed, label="start", cumulative=False, splits=None)
+    feed = replace(feed, **{name: v for name, v in options.given().items() if name in POLICIES})
+    if options.auction:
+        feed = replace(feed, auction=duration(options.auction, "auction"))
+    if rows.slot:
+        return replace(feed, kind="trades", bar=rows.slot, label="start")
+    if options.bar:
+        width = duration(options.bar, "bar")
+    elif declared := declared_width(source):
+        width = declared
+    else:
+        usual = feed.bar if feed.kind == "bars" else step
+        width = _likely_width(np.unique(records["time"]), usual, step)
+        if width == step != usual and _may_be_parts(records, rows.zone is not None, feed, state):
+            width = usual
+    if step % width:
+        raise InputError(
+            f"Bars of {duration_text(width)} cannot fill bins of {duration_text(step)}. "
+            "If they are narrower than they seem, set bar."
+        )
+    whole = width == step and (feed.bar != step or is_binned(source))
+    return replace(feed, kind="bins" if whole else "bars", bar=width)
+
+
+def _likely_width(times: Ints, usual: int, step: int) -> int:
+    """The usual width of a bar, unless the spacing of these shows another."""
+    spacing = bar_seconds(times)
+    if spacing is None:
+        return usual
+    gaps = np.diff(times) // SECOND
+    finer = spacing < usual and usual % spacing == 0 and len(gaps) > 1
+    whole_bins = spacing == step and not (gaps % step).any()
+    wider = spacing > step and len(gaps) >= _ENOUGH_TO_TELL and (gaps == spacing).mean() > 0.8
+    return spacing if finer or whole_bins or wider else usual
+
+
+def _may_be_parts(records: Records, utc: bool, feed: Feed, state: State) -> bool:
+    """Whether a few rows, a bin apart, could be finer bars that are sent again.
+
+    To take those for whole bins would erase the other bars in their bins.
+    """
+    if len(records) > _ENOUGH_TO_TELL:
+        return False
+    timetable, history, _ = state
+    wall = timetable.clock.to_wall(records["time"] - SECOND * (feed.label == "end"), utc)
+    bins = history.split(int(timetable.day_of(wall).min()), timetable.hours.bins_per_day)[1].bins
+    held = pd.Series(bins.volume, timetable.keys(bins)).reindex(timetable.locate(wall)[0])
+    return bool((held > 0).any() and not ((held > 0) & (held == records["volume"])).any())
+
+
+def _within_reach(records: Records, history: History, audit: Audit) -> Records:
+    """Without rows from long before the data. A row from far beyond them is an error."""
+    first = (history.past or (history.today,))[0].bins.day.view(np.int64)[0]
+    day = records["time"] // DAY
+    audit.drop("before the first bin", records["volume"][day < first - 2])
+    reach = np.maximum(day, history.last_day)
+    far = np.diff(reach, prepend=history.last_day) > MAX_GAP_DAYS
+    if far.any():
+        stray = records[far][0]
+        raise InputError(
+            f"Row {stray['row']:,}: {pd.Timestamp(stray['time'])} lies more than {MAX_GAP_DAYS} "
+            "days beyond the data before it. Correct it, or read all the data again."
+        )
+    return records[day >= first - 2]
