@@ -31,6 +31,7 @@ CHUNK = 2_000_000  # draws times bins held in memory at once
 _MGF_BUDGET = 50_000_000  # mgf evaluations behind one mean; longer horizons use fewer draws
 _ONE_STEP_DRAWS = 400
 _CRPS_MEMBERS = 400
+_CRPS_REACH = 9.0  # the members' levels are even in logits, up to this size
 _MEAN_PATHS = 200, 4000  # behind a simulated mean: the fewest, at long horizons, and the most
 _WIDEST = 0.99  # the quantile at which a simulated mean caps the widening
 _STRATIFIED_BINS = 100  # quantiles of a posterior are slow, so later bins get plain draws
@@ -224,8 +225,6 @@ class ScorePredictor(Predictor):
 
     def _mix(self, bins: Bins, record: Floats) -> Floats:
         """The fields of `OneStep`, mixed over draws."""
-        from scoringrules import crps_ensemble
-
         draws, volume = self.draws, bins.volume
         scale, errors = draws.law(bins, record[LAW])
         mean = (scale * errors.moment(1)).mean(axis=0)
@@ -234,10 +233,31 @@ class ScorePredictor(Predictor):
         log_score = special.logsumexp(record[kernel.LOG_LIKELIHOOD], axis=0) - np.log(len(draws))
         cdf = errors.cdf(volume / scale).mean(axis=0)
 
-        rows = spread(_CRPS_MEMBERS, len(draws))
-        z, uniform, _ = draws._draw_innovations(_CRPS_MEMBERS, 1, 0)
-        members = scale[rows] * np.exp(z / errors.nu[rows]) * (uniform >= errors.p_zero[rows])
-        crps = crps_ensemble(volume, members.T, estimator="pwm", backend="numpy")
+        crps = _crps(volume, scale, errors)
         scores = np.array([log_score, np.where(volume == 0, 0.0, cdf), cdf, crps])
         scores[:, ~bins.observed] = np.nan
         return np.vstack([mean, median, scores, errors.p_zero.mean(axis=0)])
+
+
+def _crps(volume: Floats, scale: Floats, errors: ErrorDistribution) -> Floats:
+    """Twice the integral of the pinball loss over the quantiles of the mixture of draws.
+
+    The members are the nodes of that integral, not a random sample. The "fair" estimator would
+    correct them for a variance that they do not have, and come out too low.
+    """
+    edges = special.expit(np.linspace(-_CRPS_REACH, _CRPS_REACH, _CRPS_MEMBERS + 1))
+    edges[[0, -1]] = 0.0, 1.0
+    levels, widths = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None]
+    rows = np.random.default_rng(0).permutation(spread(_CRPS_MEMBERS, len(scale)))
+    z = replace(errors, xi=errors.xi[rows], zeta=errors.zeta[rows]).z_quantile(levels)
+    weights = widths * (1 - errors.p_zero[rows])
+    # The draws that happen to get the wide central nodes must not shift the whole mixture.
+    middle = np.log(scale) + errors.z_quantile(0.5) / errors.nu
+    shift = middle.mean(axis=0) - (widths * middle[rows]).sum(axis=0)
+    members = scale[rows] * np.exp(z / errors.nu[rows] + shift)
+    order = members.argsort(axis=0)
+    members, weights = (np.take_along_axis(each, order, 0) for each in (members, weights))
+    p_zero = 1 - weights.sum(axis=0)
+    below = p_zero + weights.cumsum(axis=0) - weights / 2
+    pinball = (members - volume) * ((volume < members) - below)
+    return p_zero**2 * volume + 2 * (weights * pinball).sum(axis=0)
