@@ -69,6 +69,12 @@ class CMEM(Peer):
             State(),
         )
 
+    def _facts(self, estimate: pd.Series) -> dict[str, str]:
+        p = Dynamics(*(float(estimate.get(name, 0.0)) for name in Dynamics._fields))
+        daily = p.alpha1_eta + p.gamma_eta / 2 + p.beta_eta
+        roots = np.roots([1, -(p.alpha1_mu + p.gamma_mu / 2 + p.beta_mu), -p.alpha2_mu])
+        return {"Persistence": f"{daily:.3f} daily, {np.abs(roots).max():.3f} intraday"}
+
     def _event_names(self, data: VolumeData) -> list[str]:
         return [f"kappa_event[{name}]" for name in data.event_names] if self.events else []
 

@@ -1,5 +1,6 @@
 """What the peers share: a table of point estimates, from which a predictor can be rebuilt."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,19 +18,10 @@ from ..forecasting.fitted import Fitted, Model
 from ..forecasting.predictor import Predictor
 from ..forecasting.summary import Summary
 
-# Accepted and ignored, so that one call can fit any model.
-SPLINE_OPTIONS = (
-    "method",
-    "engine",
-    "draws",
-    "tune",
-    "chains",
-    "seed",
-    "progress",
-    "cores",
-    "starts",
-    "target_accept",
-)
+# One call can fit any model. A peer is quiet, deterministic and on one core, so it meets these,
+MET_OPTIONS = ("seed", "progress", "cores")
+# and has nothing that these could change.
+SPLINE_OPTIONS = ("engine", "draws", "tune", "chains", "starts", "target_accept")
 
 
 def count_or_all(least: int, most: int) -> BeforeValidator:
@@ -62,9 +54,19 @@ class Peer(Model):
     estimator: ClassVar[str]
 
     def fit(self, data: VolumeData, method: Any = None, **options: Any) -> "PeerFit":
-        """Estimate the model. Each peer has one estimator, so `method` and the like do nothing."""
-        for option in options.keys() - set(SPLINE_OPTIONS):
-            raise unknown("option", option, SPLINE_OPTIONS)
+        """Estimate the model by its one estimator, which serves for "ml" and "map" alike.
+
+        It warns of any other `method`, and of options that only a spline model can obey.
+        """
+        for option in options.keys() - {*MET_OPTIONS, *SPLINE_OPTIONS}:
+            raise unknown("option", option, [*MET_OPTIONS, *SPLINE_OPTIONS])
+        unmet = [] if method in (None, "ml", "map") else [f"method={method!r}"]
+        if unmet := unmet + [name for name in SPLINE_OPTIONS if name in options]:
+            warnings.warn(
+                f"{self.name} gives point estimates by {self.estimator}, so it did not use "
+                f"{', '.join(unmet)}.",
+                stacklevel=2,
+            )
         data = as_volume(data)
         self._require_trades(data, 1)
         return PeerFit(self, data, self._estimate(data))
@@ -76,6 +78,10 @@ class Peer(Model):
     @abstractmethod
     def _start(self, sample: VolumeData, estimate: pd.Series) -> Predictor:
         """The predictor that stands before the first bin of `sample`."""
+
+    def _facts(self, estimate: pd.Series) -> dict[str, str]:
+        """What follows from the estimates and belongs in a summary."""
+        return {}
 
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> "PeerFit":
         saved = groups["estimates"]
@@ -100,7 +106,7 @@ class PeerFit(Fitted):
     def __init__(self, model: Peer, sample: VolumeData, estimates: Estimates) -> None:
         predictor = model._start(sample, estimates.estimate).observe(sample.bins)
         super().__init__(model, sample, predictor, estimates.problems)
-        self._estimates, self._estimator = estimates, model.estimator
+        self._peer, self._estimates = model, estimates
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -120,8 +126,13 @@ class PeerFit(Fitted):
         }
         if self.log_likelihood is not None:
             facts["Log-likelihood"] = f"{self.log_likelihood:,.2f}"
-        title = f"{self.model.name}, by {self._estimator}"
+        facts |= self._peer._facts(self._estimates.estimate)
+        title = f"{self.model.name}, by {self._peer.estimator}"
         return Summary(title, self.problems, facts, self.parameters)
+
+    @property
+    def _before_sample(self) -> Predictor:
+        return self._peer._start(self.sample, self._estimates.estimate)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         table = self.parameters

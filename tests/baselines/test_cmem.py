@@ -101,6 +101,20 @@ def test_recovers_table_2_from_data_simulated_at_it(name):
     assert ratio.between(0.7, 1.4).all()
 
 
+@pytest.mark.parametrize(
+    ("name", "persistence"),
+    [
+        ("cmem-base", 0.712),
+        ("cmem-asym", 0.719),
+        ("cmem-intra2", 0.936),
+        ("cmem-asym-intra2", 0.952),
+    ],
+)
+def test_intraday_persistence_is_that_of_table_2(name, persistence):
+    fact = sd.load_model(name)._facts(published(name)["estimate"])["Persistence"]
+    assert float(fact.split()[2]) == pytest.approx(persistence, abs=0.005)
+
+
 def test_solves_the_papers_moment_equations_and_has_their_variance():
     name = "cmem-asym-intra2"
     data = simulate(name, 300)

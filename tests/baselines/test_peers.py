@@ -37,7 +37,7 @@ SPLIT = len(DATA) - 3 * 26 - 11
 
 @cache
 def fitted(name):
-    return sd.load_model(name).fit(DATA.head(SPLIT), method="nuts", draws=10, seed=1)
+    return sd.load_model(name).fit(DATA.head(SPLIT), method="map", seed=1, progress=False)
 
 
 @pytest.mark.parametrize("name", PEERS)
@@ -89,6 +89,11 @@ def test_a_peer_is_fitted_by_the_same_call_as_a_spline_model():
     assert_allclose(
         model.fit(data.to_frame(), "map").forecast().mean, model.fit(data).forecast().mean
     )
+
+
+def test_a_peer_names_the_options_that_it_cannot_obey():
+    with pytest.warns(UserWarning, match="did not use method='nuts', draws.$"):
+        sd.load_model("rolling-mean").fit(DATA, "nuts", draws=10, seed=1)
 
 
 @pytest.mark.parametrize("name", PEERS)
