@@ -11,13 +11,15 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
+from ..baselines.peer import SPLINE_OPTIONS, Peer
 from ..catalog import ModelLike, as_model
 from ..data import Bins, VolumeData
+from ..data.reading import as_volume
 from ..errors import ConvergenceWarning, InputError, require_count, unknown
 from ..forecasting.fitted import Model
 from ..forecasting.predictor import Rule
 from .losses import day_losses
-from .replay import replay_day
+from .replay import has_density, replay_day
 from .results import Backtest
 
 __all__ = ["Backtest", "backtest"]
@@ -28,7 +30,7 @@ DEFAULT_REFIT_EVERY = 20
 
 
 def backtest(
-    data: VolumeData,
+    data: Any,
     models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike],
     train_days: int,
     *,
@@ -42,16 +44,15 @@ def backtest(
 ) -> Backtest:
     """Forecast and trade every day after the first `train_days`, from earlier bins alone.
 
-    `models` are names, TOML paths or models, or a dict of them by label. A "fixed" `window` fits
-    once. The others fit again every `refit_every` days (20 unless given): "rolling" on the last
-    `train_days`, and "expanding" on all days so far. The default is "fixed", or "expanding" if
-    `refit_every` is given. Between fits a model filters on.
+    `data` is anything that `fit` takes. `models` are names, TOML paths or models, or a dict of
+    them by label. A "fixed" `window` fits once. The others fit again every `refit_every` days (20
+    unless given): "rolling" on the last `train_days`, and "expanding" on all days so far. The
+    default is "fixed", or "expanding" if `refit_every` is given. Between fits a model filters on.
 
-    `rule` is that of the VWAP weights: by default each model's own, and the ratio rule for a
-    model with no density. `method`, `seed` and `fit_options` go to each model's `fit`.
+    `rule` is that of the VWAP weights: by default each model's own. A model with no density
+    has only the ratio rule. `method`, `seed` and `fit_options` go to each model that takes them.
     """
-    if not isinstance(data, VolumeData):
-        raise InputError(f"backtest takes what read_volume returns, not a {type(data).__name__}.")
+    data = as_volume(data)
     if rule not in (None, *get_args(Rule.__value__)):
         raise unknown("rule", rule, get_args(Rule.__value__))
     require_count("seed", seed, least=0)
@@ -60,21 +61,30 @@ def backtest(
     labelled = _label(models)
     days = list(data.bins.by_day())
     options = {"method": method, "seed": seed, "progress": False, **fit_options}
+    # Beside a spline model, its options are plainly meant for it. Alone, a peer warns of them.
+    for_peers = options
+    if not all(isinstance(model, Peer) for model in labelled.values()):
+        for_peers = {k: v for k, v in options.items() if k not in ("method", *SPLINE_OPTIONS)}
 
     forecasts, daily = [], []
+    overruled: dict[str, Rule] = {}
     problems: dict[str, tuple[str, ...]] = {}
     with Progress(console=Console(stderr=True), disable=not progress) as bars:
         for label, model in labelled.items():
             bar = bars.add_task(escape(label), total=data.n_days - train_days)
             for begin, split, end in spans:
-                fit = model.fit(data.select_days(begin, split), **options)
+                sample = data.select_days(begin, split)
+                fit = model.fit(sample, **(for_peers if isinstance(model, Peer) else options))
                 for problem in fit.problems:
                     dated = f"fitted up to {days[split - 1].day[0]}: {problem}"
                     problems[label] = (*problems.get(label, ()), dated)
                 predictor = fit._predictor
+                if rule == "share" and not has_density(predictor, days[split]):
+                    overruled[label] = "ratio"
                 for day in days[split:end]:
                     whole = _to_the_close(day, data)
-                    table = pd.DataFrame(replay_day(predictor, whole, rule, seed), whole.index)
+                    replayed = replay_day(predictor, whole, overruled.get(label, rule), seed)
+                    table = pd.DataFrame(replayed, whole.index)
                     daily.append(
                         {"day": pd.Timestamp(day.day[0]), "model": label}
                         | day_losses(table, whole.price)
@@ -85,6 +95,9 @@ def backtest(
                     predictor = predictor.observe(day)
                     bars.advance(bar)
 
+    if overruled:
+        message = f'{", ".join(overruled)} used rule="ratio", since "share" needs a density.'
+        warnings.warn(message, stacklevel=2)
     for label, reasons in problems.items():
         message = f"{label} did not converge when {reasons[0]}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..errors import InputError
 from ..forecasting.fitted import Fitted
 from ..inference.fit import Fit
 from . import criteria
+from .display import as_html
 from .importance import MAX_PARETO_K
 
-# A difference counts if it is this many standard errors, and no smaller than this. Below about 4,
-# the standard error of a difference is itself unreliable.
-_STANDARD_ERRORS, _LEAST_DIFFERENCE = 2.0, 4.0
+# Below about 4, the standard error of a difference is itself unreliable.
+_LEAST_DIFFERENCE = 4.0
 _MAX_P_WAIC = 0.4
 
 
@@ -44,8 +45,15 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        table = self.table.to_string(float_format=lambda value: f"{value:,.1f}")
-        return "\n".join([self.verdict, *(f"Warning: {w}" for w in self.warnings), "", table])
+        table = self.table.to_string(float_format="{:,.1f}".format)
+        return "\n".join([self.verdict, *self._cautions(), "", table])
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:,.1f}".format)
+        return as_html(self.verdict, self._cautions(), table)
+
+    def _cautions(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self.warnings]
 
 
 def compare(
@@ -75,16 +83,45 @@ def compare(
             for label, fit in labelled.items()
         }
     criterion = "lfo" if "lfo" in scores else "loo"
-    order = sorted(labelled, key=lambda label: -scores[criterion][label][criterion].sum())
+    order, best, verdict = judge(criterion, scores[criterion])
     table = pd.concat([_totals(name, scores[name], order) for name in scores], axis=1)
     table["p_loo"] = [pointwise[label]["p_loo"].sum() for label in order]
     table["high_k"] = [int((pointwise[label]["pareto_k"] > MAX_PARETO_K).sum()) for label in order]
 
-    best, verdict = _verdict(table, criterion)
     notes = _warnings(labelled, scores, table, by)
-    if not all(fit.converged for fit in labelled.values()):
+    refits_converged = all(each["converged"].all() for each in scores.get("lfo", {}).values())
+    if not (refits_converged and all(fit.converged for fit in labelled.values())):
         verdict = f"Not reliable, because a fit did not converge. {verdict}"
     return Comparison(table, criterion, best, verdict, tuple(notes), scores[criterion])
+
+
+def judge(
+    criterion: str, pointwise: Mapping[str, pd.DataFrame]
+) -> tuple[list[str], str | None, str]:
+    """The fits from best to worst, the winner if there is a clear one, and the verdict."""
+    order = sorted(pointwise, key=lambda label: -pointwise[label][criterion].sum())
+    leader, others = order[0], _totals(criterion, pointwise, order).iloc[1:]
+    n_days = pointwise[leader]["day"].nunique()
+    lead, error = -others[f"{criterion}_diff"], others[f"{criterion}_dse"]
+    needed = standard_errors_needed(n_days)
+    undecided = ~((lead > needed * error) & (lead > _LEAST_DIFFERENCE))
+    rival = (lead[undecided] if undecided.any() else lead).index[0]
+    margin = f"{lead[rival]:,.1f} in {criterion.upper()}"
+    if n_days > 1:
+        margin += f", with a standard error of {error[rival]:,.1f}"
+    if not undecided.any():
+        return order, leader, f"{leader} predicts best: it leads {rival} by {margin}."
+    verdict = f"Cannot tell {leader} from {rival}: {leader} leads by {margin}."
+    if n_days == 1:
+        verdict += " One day gives no standard error."
+    elif 2 * error[rival] < lead[rival] <= needed * error[rival]:
+        verdict += f" With only {n_days} days, a lead must be {needed:.1f} standard errors."
+    return order, None, verdict
+
+
+def standard_errors_needed(n_days: int) -> float:
+    """Two, or Student's t where the standard error itself rests on few days."""
+    return max(2.0, stats.t.isf(0.025, n_days - 1)) if n_days > 1 else np.nan
 
 
 def require_same_data(fits: Mapping[str, Fitted]) -> None:
@@ -107,25 +144,13 @@ def _totals(name: str, pointwise: Mapping[str, pd.DataFrame], order: list[str]) 
     return pd.DataFrame({name: values.sum(), f"{name}_diff": gaps.sum(), f"{name}_dse": error})
 
 
-def _verdict(table: pd.DataFrame, criterion: str) -> tuple[str | None, str]:
-    leader, others = table.index[0], table.iloc[1:]
-    lead, error = -others[f"{criterion}_diff"], others[f"{criterion}_dse"]
-    undecided = ~((lead > _STANDARD_ERRORS * error) & (lead > _LEAST_DIFFERENCE))
-    rival = (lead[undecided] if undecided.any() else lead).index[0]
-    margin = (
-        f"{lead[rival]:,.1f} in {criterion.upper()}, with a standard error of {error[rival]:,.1f}"
-    )
-    if undecided.any():
-        return None, f"Cannot tell {leader} from {rival}: {leader} leads by {margin}."
-    return leader, f"{leader} predicts best: it leads {rival} by {margin}."
-
-
 def _warnings(
     fits: Mapping[str, Fit], scores: Mapping[str, Any], table: pd.DataFrame, by: str
 ) -> list[str]:
     notes = []
     for label, fit in fits.items():
-        notes += [f"{label} did not converge. {problem}" for problem in fit.problems]
+        if fit.problems:
+            notes.append(f"{label} did not converge. {' '.join(fit.problems)}")
         if high := table.loc[label, "high_k"]:
             notes.append(
                 f"{label}: Pareto k is above {MAX_PARETO_K} for {high} of "

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from ..arrays import Floats
-from ..errors import ConvergenceWarning, InputError, unknown
+from ..errors import ConvergenceWarning, InputError, require_count, unknown
 from ..inference.fit import Fit, require_spline_fit
 from ..recursion.draws import LOG_LIKELIHOOD
 from .importance import MAX_PARETO_K, smoothed_weights
@@ -45,8 +45,9 @@ def leave_future_out(fit: Fit, days: int, **fit_options: Any) -> pd.DataFrame:
     """
     _require_posterior(fit)
     sample, sizes = fit.sample, fit._estimation.posterior.sizes
-    if not 1 <= days < sample.n_days:
-        raise InputError(f"days lies between 1 and {sample.n_days - 1}, not {days}.")
+    require_count("future_days", days)
+    if days >= sample.n_days:
+        raise InputError(f"future_days lies between 1 and {sample.n_days - 1}, not {days}.")
     options = {"draws": sizes["draw"], "chains": sizes["chain"], "seed": 0, "progress": False}
     rows, since_fit, k = [], np.zeros((0, 1)), np.inf
     for number, day in list(enumerate(sample.bins.by_day()))[-days:]:

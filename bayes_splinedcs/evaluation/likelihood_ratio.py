@@ -1,16 +1,19 @@
 """The likelihood-ratio test of nested models."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..distributions.families import FAMILIES
+from ..data import VolumeData
 from ..errors import InputError
 from ..forecasting.forecast import marked
 from ..inference.fit import Fit, require_spline_fit
 from ..inference.optimise import SAME_OPTIMUM
 from ..spec.design import Design
 from .comparison import require_same_data
+from .nesting import MEMORY, nests
 
 
 def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
@@ -23,8 +26,9 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
     for fit in fits.values():
         require_spline_fit(fit, "A likelihood-ratio test", "ml")._warn_unless_converged()
     require_same_data(fits)
+    wide, narrow = full._draws.design, restricted._draws.design
     df = full.n_parameters - restricted.n_parameters
-    if df <= 0 or not _nests(full._draws.design, restricted._draws.design):
+    if df <= 0 or not nests(wide, narrow) or not _same_drivers(full, restricted):
         raise InputError(
             f"{restricted.model.name} is not a special case of {full.model.name}. Give the "
             "restricted fit first, or compare them by `aic` or `sic`."
@@ -32,22 +36,34 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
     statistic = 2 * (full.log_likelihood - restricted.log_likelihood)
     if statistic < -2 * SAME_OPTIMUM:
         raise InputError("The full fit is worse than the restricted one. Refit with more starts.")
+    _warn_unless_chi_squared(wide, narrow)
     result = pd.Series({"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df)})
     return marked(result, restricted.problems + full.problems)
 
 
-def _nests(full: Design, restricted: Design) -> bool:
-    wide, narrow = FAMILIES[full.spec.errors], FAMILIES[restricted.spec.errors]
-    same_errors = wide.parent == narrow.parent and wide.pinned.items() <= narrow.pinned.items()
-    orders = [[component.order for component in d.spec.ar] for d in (restricted, full)]
-    shorter = len(orders[0]) <= len(orders[1]) and all(map(int.__le__, *orders))
-    # An AR component's coefficients go by several names, and `shorter` has dealt with them.
-    free = {p.name for p in restricted.free if not p.name.startswith(("rho_", "tail_index"))}
+def _same_drivers(full: Fit, restricted: Fit) -> bool:
+    """Events and regressors of one name must also be the same numbers."""
+    design = restricted._draws.design
+    ours, theirs = _drivers(restricted.sample), _drivers(full.sample)
+    used = {*design.events, *design.regressors} & theirs.keys()
+    return all(np.array_equal(ours[name], theirs[name]) for name in used)
 
-    basis = restricted.basis.matrix
-    repeats, remainder = divmod(len(full.basis.matrix), len(basis))
-    if remainder:
-        return False
-    basis = np.tile(basis, (repeats, 1))
-    spanned = np.allclose(full.basis.matrix @ np.linalg.lstsq(full.basis.matrix, basis)[0], basis)
-    return same_errors and shorter and spanned and free <= {p.name for p in full.free}
+
+def _drivers(data: VolumeData) -> dict[str, np.ndarray]:
+    columns = [*data.bins.events.T, *data.bins.regressors.T]
+    return dict(zip([*data.event_names, *data.regressor_names], columns, strict=True))
+
+
+def _warn_unless_chi_squared(full: Design, restricted: Design) -> None:
+    added = [parameter for parameter in full.free if parameter.name not in restricted.parameters]
+    shared = tuple(f"_{j + 1}" for j in range(len(restricted.spec.ar)))
+    reasons = {
+        "kept a prior": [p.name for p in added if p.shrinkage],
+        "would mean nothing if the restriction held": [
+            p.name for p in added if p.name.startswith(MEMORY) and not p.name.endswith(shared)
+        ],
+    }
+    for reason, names in reasons.items():
+        if names:
+            message = f"The p-value is only a guide, because {', '.join(names)} {reason}."
+            warnings.warn(message, stacklevel=3)

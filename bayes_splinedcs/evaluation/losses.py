@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.linalg import toeplitz
 from scipy.special import entr, xlogy
 
 from ..arrays import Floats
@@ -20,6 +21,8 @@ LOSSES = (
     "static_tracking",
     "dynamic_tracking",
 )
+# Relative errors. The spline models' CRPS comes from a quadrature.
+_CRPS_ACCURACY, _ROUNDING = 3e-4, 1e-12
 
 
 def slicing_loss(volume: Floats, weights: Floats) -> float:
@@ -68,20 +71,35 @@ def day_losses(day: pd.DataFrame, price: Floats) -> dict[str, float]:
     return losses
 
 
-def diebold_mariano(differences: Floats, lags: int | None = None) -> dict[str, float]:
+def resolution_of(loss: str, values: Floats) -> float:
+    """The difference in a mean loss that its computation alone could cause."""
+    finite = np.abs(values[np.isfinite(values)])
+    return (_CRPS_ACCURACY if loss == "crps" else _ROUNDING) * finite.sum() / max(finite.size, 1)
+
+
+def diebold_mariano(
+    differences: Floats, lags: int | None = None, resolution: float = 0.0
+) -> dict[str, float]:
     """Test that daily differences in loss have mean zero, with Newey and West's variance.
 
-    Days with no finite difference are left out. The p-value is two-sided, from Student's t.
+    Days whose difference is NaN are left out. No number of good days makes up for an infinite
+    loss, so one decides the test, unless both sides have one. A mean within `resolution` of zero
+    gets no verdict, however steady it is.
     """
-    from statsmodels.stats.sandwich_covariance import S_hac_simple  # slow to import
-
-    differences = differences[np.isfinite(differences)]
+    differences = differences[~np.isnan(differences)]
     n = len(differences)
-    mean = differences.mean() if n else np.nan
-    statistic = np.nan
-    if n > 2 and np.ptp(differences) > 0:
-        lags = int(4 * (n / 100) ** (2 / 9)) if lags is None else lags
-        variance = S_hac_simple(differences - mean, min(lags, n - 1)).item() / (n * (n - 1))
-        statistic = mean / np.sqrt(variance)
-    p_value = 2 * stats.t.sf(abs(statistic), n - 1)
+    with np.errstate(invalid="ignore"):
+        mean = differences.mean() if n else np.nan
+    statistic = p_value = np.nan
+    if np.isinf(mean):
+        statistic, p_value = mean, 0.0
+    elif n > 2 and abs(mean) >= resolution and np.ptp(differences) > 0:
+        lags = min(int(4 * (n / 100) ** (2 / 9)) if lags is None else lags, n - 1)
+        bartlett = toeplitz(np.maximum(1 - np.arange(n) / (lags + 1), 0))
+        form = bartlett - bartlett.mean(0) - bartlett.mean(1, keepdims=True) + bartlett.mean()
+        centred = differences - mean
+        statistic = mean / np.sqrt(centred @ form @ centred / (n * (n - 1)))
+        # On few days that variance is low and noisy. Match its first two moments for white noise.
+        bias, degrees = np.trace(form) / (n - 1), np.trace(form) ** 2 / (form**2).sum()
+        p_value = 2 * stats.t.sf(abs(statistic) * np.sqrt(bias), degrees)
     return {"difference": mean, "statistic": statistic, "p_value": p_value, "days": n}

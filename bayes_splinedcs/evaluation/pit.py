@@ -1,6 +1,6 @@
 """Probability integral transforms: each bin's volume as a quantile of its own forecast."""
 
-from dataclasses import replace
+import warnings
 from typing import Literal, get_args
 
 import numpy as np
@@ -15,12 +15,14 @@ from ..forecasting.vwap import DEFAULT_PATHS
 from ..inference.fit import Fit, require_spline_fit
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from .importance import smoothed_weights
+from .replay import unseen
 from .uniformity import Calibration, discrepancy_p_values
 
 type Kind = Literal["in-sample", "loo", "one-step", "multi-step"]
 
 _CHECK_DRAWS = 100
 _LOO_DRAWS = 1000
+_REPLICATES = 1000
 
 
 def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) -> Calibration:
@@ -30,23 +32,22 @@ def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) 
     "one-step" and "multi-step" judge the bars added since by `fit.update`, and serve peers too.
     "multi-step" forecasts `days` whole days from each origin, and then moves on by as many.
     """
-    if kind not in get_args(Kind.__value__):
-        raise unknown("kind", kind, get_args(Kind.__value__))
+    bins = judged_bins(fit, kind)
     require_count("days", days)
-    fit._warn_unless_converged()
+    require_count("seed", seed, least=0)
+    if days != 1 and kind != "multi-step":
+        raise InputError(f'days is the horizon of a "multi-step" PIT, and this one is {kind}.')
+    predictor, seen = fit._after_sample, bins.observed
     if kind in ("in-sample", "loo"):
         spline = require_spline_fit(fit, f"The {kind} PIT", "nuts" if kind == "loo" else None)
-        bins, predictor = fit.sample.bins, spline._draws.at_start()
-    else:
-        bins, predictor = fit.data.since(len(fit.sample)), fit._after_sample  # type: ignore[assignment]
-    seen = bins.observed
-    if not seen.any():
-        raise InputError(f"The {kind} PIT needs bars after the sample. Call fit.update first.")
+        predictor = spline._draws.at_start()
+    fit._warn_unless_converged()
 
     uniform = np.random.default_rng(seed).random(len(bins))
-    p_values, n_independent = None, int(seen.sum())
+    p_values, replicates = None, None
     if kind == "multi-step":
-        values, n_independent = _multi_step(fit, bins, days, uniform, seed)
+        values, replicates = _multi_step(fit, bins, days, uniform, seed)
+        replicates = replicates[:, seen]
     elif not isinstance(predictor, ScorePredictor):
         step = predictor.one_step(bins)
         if step.cdf is None or step.cdf_below is None:
@@ -61,10 +62,22 @@ def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) 
         pd.Series(values, bins.index, name="pit")[seen],
         bins.position[seen],
         fit.data.hours.labels,
-        n_independent,
+        replicates,
         p_values,
         fit.problems,
     )
+
+
+def judged_bins(fit: Fitted, kind: Kind) -> Bins:
+    """The sample or the bars after it, whichever a check of this kind looks at."""
+    if not isinstance(fit, Fitted):
+        raise InputError(f"A check takes a fit, not a {type(fit).__name__}.")
+    if kind not in get_args(Kind.__value__):
+        raise unknown("kind", kind, get_args(Kind.__value__))
+    bins = fit.sample.bins if kind in ("in-sample", "loo") else fit.data.since(len(fit.sample))
+    if not bins.observed.any():
+        raise InputError(f"A {kind} check needs bars after the sample. Call fit.update first.")
+    return bins
 
 
 def _no_density(fit: Fitted) -> InputError:
@@ -92,16 +105,32 @@ def _leave_one_out(fit: Fit, uniform: Floats) -> Floats:
 
 def _multi_step(
     fit: Fitted, bins: Bins, days: int, uniform: Floats, seed: int
-) -> tuple[Floats, int]:
-    """The PIT of each bin under the forecast from its origin, and the number of origins."""
-    predictor, ranks, by_day = fit._after_sample, [], list(bins.by_day())
+) -> tuple[Floats, np.ndarray]:
+    """The PIT of each bin under the forecast from its origin, and that of the forecast's paths."""
+    predictor, by_day = fit._after_sample, list(bins.by_day())
+    if days > len(by_day):
+        message = f"Only {len(by_day)} days follow the sample, so forecasts of {days} go unchecked."
+        warnings.warn(message, stacklevel=3)
+    rng, ranks, replicates = np.random.default_rng([seed, 1]), [], []
     for origin in range(0, len(by_day), days):
         span = Bins.concatenate(by_day[origin : origin + days])
-        ahead = replace(span, volume=span.volume * np.nan, price=span.price * np.nan)
-        paths = predictor.paths(ahead, DEFAULT_PATHS, seed)
+        paths = predictor.paths(unseen(span), DEFAULT_PATHS, seed)
         if paths is None:
             raise _no_density(fit)
         ranks.append([(paths < span.volume).sum(axis=0), (paths == span.volume).sum(axis=0)])
+        replicates.append(_own_pit(paths, rng))
         predictor = predictor.observe(span)
     below, tied = np.concatenate(ranks, axis=1)
-    return (below + uniform * (tied + 1)) / (DEFAULT_PATHS + 1), len(ranks)
+    return (below + uniform * (tied + 1)) / (DEFAULT_PATHS + 1), np.hstack(replicates)
+
+
+def _own_pit(paths: Floats, rng: np.random.Generator) -> np.ndarray:
+    """The PIT of some of the paths among them all, with zeros in a random order.
+
+    Every origin simulates from one seed, so only a fresh choice makes origins independent.
+    """
+    order = np.where(paths > 0, paths, -rng.random(paths.shape)).argsort(axis=0)
+    ranks = np.empty_like(order)
+    np.put_along_axis(ranks, order, np.arange(len(paths))[:, None], axis=0)
+    chosen = ranks[rng.choice(len(paths), _REPLICATES, replace=False)]
+    return ((chosen + 0.5) / len(paths)).astype(np.float32)

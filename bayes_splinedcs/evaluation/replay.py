@@ -38,15 +38,21 @@ def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) ->
     }
 
 
+def unseen(bins: Bins) -> Bins:
+    """`bins` as they were known before they began."""
+    unknown = np.full(len(bins), np.nan)
+    return replace(bins, volume=unknown, price=unknown, return_sign=np.zeros(len(bins)))
+
+
+def has_density(predictor: Predictor, future: Bins) -> bool:
+    return predictor.paths(unseen(future[:1]), 1, 0) is not None
+
+
 def _weights(
     predictor: Predictor, day: Bins, rule: Rule | None, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The plan made before the open, and the slices traded when it is revised after each bin."""
-    n = len(day)
-    unknown = np.full(n, np.nan)
-    ahead = replace(day, volume=unknown, price=unknown, return_sign=np.zeros(n))
-    if rule == "share" and predictor.paths(ahead[:1], 1, 0) is None:
-        rule = "ratio"
+    n, ahead = len(day), unseen(day)
     # One seed for the day lets a predictor reuse its random numbers in every re-plan.
     seed = int(rng.integers(2**31))
     n_paths = int(np.clip(PATH_BUDGET // n, MIN_PATHS, vwap.DEFAULT_PATHS))

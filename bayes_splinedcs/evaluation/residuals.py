@@ -1,67 +1,195 @@
 """The papers' checks on residuals: their distribution, and what is left of serial correlation."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import fft, stats
+from scipy.special import ndtr, ndtri
 
+from ..arrays import Floats
+from ..baselines.peer import PeerFit
 from ..data import Bins
 from ..distributions.errors import ErrorDistribution
+from ..errors import InputError
+from ..forecasting.fitted import Fitted
+from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws
 from ..inference.components import filtered_components
-from ..inference.fit import Fit, require_spline_fit
+from ..inference.fit import Fit
 from ..recursion.draws import LAW
+from .pit import Kind, judged_bins, pit
+from .uniformity import Calibration
+
+_MIN_BINS = 8
+_ROWS_AT_ONCE = 100
+_EDGE = 1e-12  # keeps the normal score of a PIT of 0 or 1 finite
 
 
-def residual_tests(fit: Fit) -> pd.DataFrame:
-    """Kolmogorov-Smirnov on positive residuals, and Ljung-Box up to one bin and one day."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Series that a right model leaves uncorrelated, and `values` that should follow `cdf`.
 
-    central, bins = _central(fit), fit.sample.bins
-    series = _series(central, bins)
-    residuals, law = _positive_residuals(central, bins)
-    test = stats.kstest(residuals, law.cdf)
-    rows = {("Kolmogorov-Smirnov", "residual"): (test.statistic, test.pvalue)}
-    lags = [1, min(fit.sample.bins_per_day, len(series) // 4)]
-    for name in ("residual", "squared residual", "score"):
-        for lag, row in acorr_ljungbox(series[name], lags).iterrows():
-            rows[f"Ljung-Box to lag {lag}", name] = tuple(row)
-    index = pd.MultiIndex.from_tuples(rows, names=["test", "of"])
-    return fit._marked(pd.DataFrame(rows.values(), index, ["statistic", "p_value"]))
+    A multi-step PIT is correlated even then, so it comes with `replicates` of each series, of
+    shape (paths, bins), to be judged against. The first series is the one that `values` is from.
+    """
+
+    kind: str
+    series: pd.DataFrame
+    bins_per_day: int
+    problems: tuple[str, ...]
+    values: Floats | None = None
+    cdf: Callable[[Floats], Floats] = ndtr
+    quantile: Callable[[Floats], Floats] = ndtri
+    replicates: dict[str, Floats] = field(default_factory=dict)
+
+    def tests(self) -> pd.DataFrame:
+        rows = {}
+        if self.values is not None:
+            rows["Kolmogorov-Smirnov", self.series.columns[0]] = self._kolmogorov_smirnov()
+        lags = dict.fromkeys([1, min(self.bins_per_day, len(self.series) // 4)])
+        for name in self.series:
+            rows |= {(f"Ljung-Box to lag {lag}", name): self._ljung_box(name, lag) for lag in lags}
+        index = pd.MultiIndex.from_tuples(rows, names=["test", "of"])
+        return marked(pd.DataFrame(rows.values(), index, ["statistic", "p_value"]), self.problems)
+
+    def autocorrelation(self, name: str, n_lags: int) -> pd.DataFrame:
+        """By lag, with the pointwise 95% limits of a right model."""
+        lower, upper = np.array([-1.96, 1.96]) / np.sqrt(len(self.series))
+        if self.replicates:
+            lower, upper = np.quantile(_acf(self.replicates[name], n_lags), [0.025, 0.975], axis=0)
+        observed = _acf(self.series[name].to_numpy()[None], n_lags)[0]
+        columns = {"observed": observed, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, pd.RangeIndex(1, n_lags + 1, name="lag"))
+
+    def quantiles(self) -> pd.DataFrame:
+        """Sorted values beside the quantiles that they should have, with pointwise 95% limits."""
+        if self.values is None:
+            raise InputError("A peer's residuals have no stated law. If it has a density, use pit.")
+        n = len(self.values)
+        rank = np.arange(1, n + 1)
+        if self.replicates:
+            ordered = np.sort(self.replicates[self.series.columns[0]])
+            lower, upper = np.quantile(ordered, [0.025, 0.975], axis=0)
+        else:
+            lower, upper = map(self.quantile, stats.beta.interval(0.95, rank, n + 1 - rank))
+        columns = {"expected": self.quantile(rank / (n + 1)), "lower": lower, "upper": upper}
+        return pd.DataFrame({"observed": np.sort(self.values), **columns})
+
+    def _kolmogorov_smirnov(self) -> tuple[float, float]:
+        test = stats.kstest(self.values, self.cdf)
+        if not self.replicates:
+            return test.statistic, test.pvalue
+        null = stats.kstest(self.replicates[self.series.columns[0]], ndtr, axis=1, method="asymp")
+        return test.statistic, _share_beyond(test.statistic, null.statistic)
+
+    def _ljung_box(self, name: str, n_lags: int) -> tuple[float, float]:
+        n = len(self.series)
+        weights = n * (n + 2) / (n - np.arange(1, n_lags + 1))
+        statistic = _acf(self.series[name].to_numpy()[None], n_lags)[0] ** 2 @ weights
+        if not self.replicates:
+            return statistic, stats.chi2.sf(statistic, n_lags)
+        null = _acf(self.replicates[name], n_lags) ** 2 @ weights
+        return statistic, _share_beyond(statistic, null)
 
 
-def residual_series(fit: Fit) -> pd.DataFrame:
-    """The sample's observed bins. A posterior is represented by its most central draw."""
-    return _series(_central(fit), fit.sample.bins)
+def residual_tests(fit: Fitted | Calibration, kind: Kind | None = None) -> pd.DataFrame:
+    """Kolmogorov-Smirnov on positive residuals, and Ljung-Box up to one bin and one day.
+
+    `kind` is one of `pit`'s: "in-sample" by default, or "one-step" for the bars added by
+    `fit.update`. "multi-step" and "loo" test the normal scores of the PIT, as does passing the
+    result of `pit` in place of the fit. A peer's residual is volume over its one-step mean.
+    """
+    return residuals_of(fit, kind).tests()
 
 
-def tail_quantiles(fit: Fit) -> pd.DataFrame:
-    """Sorted positive residuals beside the fitted quantiles, with pointwise 95% limits."""
-    residuals, law = _positive_residuals(_central(fit), fit.sample.bins)
-    n = len(residuals)
-    rank = np.arange(1, n + 1)
-    lower, upper = stats.beta.interval(0.95, rank, n + 1 - rank)
-    levels = {"expected": rank / (n + 1), "lower": lower, "upper": upper}
-    columns = {name: law.quantile(level) for name, level in levels.items()}
-    return pd.DataFrame({"observed": np.sort(residuals), **columns})
+def residual_series(fit: Fitted | Calibration, kind: Kind | None = None) -> pd.DataFrame:
+    return residuals_of(fit, kind).series
 
 
-def _series(central: Draws, bins: Bins) -> pd.DataFrame:
-    table = filtered_components(central, bins, 0.9)[["residual", "score"]]
-    table["squared residual"] = table["residual"] ** 2
-    return table[bins.observed]
+def tail_quantiles(fit: Fitted | Calibration, kind: Kind | None = None) -> pd.DataFrame:
+    return residuals_of(fit, kind).quantiles()
 
 
-def _positive_residuals(central: Draws, bins: Bins) -> tuple[np.ndarray, ErrorDistribution]:
-    """Residuals brought to the typical dispersion, and the law that they should follow."""
+def residuals_of(source: Fitted | Calibration, kind: Kind | None = None) -> Residuals:
+    if isinstance(source, Calibration):
+        if kind not in (None, source.kind):
+            raise InputError(f"This PIT is {source.kind}. For the {kind} one, pass the fit.")
+        found = _of_pit(source)
+    elif kind in ("loo", "multi-step"):
+        found = _of_pit(pit(source, kind))
+    else:
+        found = _of_fit(source, kind or "in-sample")
+    if len(found.series) < _MIN_BINS:
+        raise InputError(
+            f"A check of residuals needs {_MIN_BINS} bins or more, and has {len(found.series)}."
+        )
+    return found
+
+
+def _of_pit(check: Calibration) -> Residuals:
+    def scores(values: np.ndarray) -> dict[str, Floats]:
+        normal = ndtri(values.astype(float).clip(_EDGE, 1 - _EDGE))
+        return {"normal score": normal, "squared normal score": normal**2}
+
+    series = pd.DataFrame(scores(check.values.to_numpy()), check.values.index)
+    replicates = {} if check._replicates is None else scores(check._replicates)
+    values = series["normal score"].to_numpy()
+    return Residuals(
+        check.kind, series, len(check._labels), check.problems, values, replicates=replicates
+    )
+
+
+def _of_fit(fit: Fitted, kind: Kind) -> Residuals:
+    judged = judged_bins(fit, kind)
+    fit._warn_unless_converged()
+    # The filter runs from the start, and only the rows that are judged are kept.
+    bins, rows = (fit.sample if kind == "in-sample" else fit.data).bins, slice(-len(judged), None)
+    per_day = fit.sample.bins_per_day
+    if isinstance(fit, PeerFit):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = (bins.volume / fit._before_sample.one_step(bins).mean)[rows]
+        series = pd.DataFrame({"residual": ratio, "squared residual": ratio**2}, judged.index)
+        return Residuals(kind, series[np.isfinite(ratio)], per_day, fit.problems)
+    assert isinstance(fit, Fit)
+    central = _central(fit._draws)
+    series = filtered_components(central, bins, 0.9)[["residual", "score"]].iloc[rows]
+    series.insert(1, "squared residual", series["residual"] ** 2)
+    values, law = _at_one_dispersion(central, bins)
+    if not (judged.volume > 0).any():
+        raise InputError(f"The {kind} bins hold no trades, so they have no residuals to check.")
+    positive = values[rows][judged.volume > 0]
+    return Residuals(
+        kind, series[judged.observed], per_day, fit.problems, positive, law.cdf, law.quantile
+    )
+
+
+def _at_one_dispersion(central: Draws, bins: Bins) -> tuple[Floats, ErrorDistribution]:
+    """Residuals brought to the typical dispersion, and the law of those that are positive."""
     scale, errors = central.law(bins, central.at_start().record(bins, LAW.stop)[1][LAW])
     nu = np.median(errors.nu)
-    residuals = ((bins.volume / scale) ** (errors.nu / nu))[0, bins.volume > 0]
+    residuals = ((bins.volume / scale) ** (errors.nu / nu))[0]
     return residuals, ErrorDistribution(errors.parent, nu, errors.xi.item(), errors.zeta.item())
 
 
-def _central(fit: Fit) -> Draws:
+def _central(draws: Draws) -> Draws:
     """Scale and shapes trade off along a curve, so their means together fit worse than a draw."""
-    require_spline_fit(fit, "A check of residuals")._warn_unless_converged()
-    values = np.hstack(list(fit._draws.values.values()))
+    values = np.hstack(list(draws.values.values()))
     distance = (((values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)) ** 2).sum(1)
-    return fit._draws.take([distance.argmin()])
+    return draws.take([distance.argmin()])
+
+
+def _acf(rows: Floats, n_lags: int) -> Floats:
+    """Each row's autocorrelations from lag 1."""
+    size, pieces = fft.next_fast_len(rows.shape[1] + n_lags, real=True), []
+    for begin in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[begin : begin + _ROWS_AT_ONCE]
+        spectrum = fft.rfft(some - some.mean(axis=1, keepdims=True), size)
+        covariances = fft.irfft(np.abs(spectrum) ** 2, size)
+        pieces.append(covariances[:, 1 : n_lags + 1] / covariances[:, :1])
+    return np.vstack(pieces)
+
+
+def _share_beyond(statistic: float, null: Floats) -> float:
+    return (1 + (null >= statistic).sum()) / (1 + len(null))

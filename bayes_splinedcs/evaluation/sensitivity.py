@@ -1,8 +1,11 @@
 """How much the priors decide about kappa* and the tail index."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-import xarray as xr
+from arviz_stats.base import array_stats
+from scipy.special import softmax
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -12,6 +15,8 @@ from ..recursion.draws import LOG_LIKELIHOOD
 from .importance import smoothed_weights
 
 THRESHOLD = 0.05  # that of Kallioinen, Paananen, Buerkner and Vehtari, and of ArviZ
+_DOMINANCE = 2.0
+_POWERS = 0.99, 1.01
 _PRIORS = {"kappa_star": ("kappa_star",), "tail_index": ("nu", "zeta", "tail_index")}
 
 
@@ -22,16 +27,11 @@ def prior_sensitivity(fit: Fit) -> pd.DataFrame:
     the posterior means with the log prior halved and doubled, and `pareto_k` above 0.7 says that
     these two are not to be trusted.
     """
-    from arviz_stats import psense
-
     draws = require_spline_fit(fit, "Prior sensitivity", "nuts")._draws
     fit._warn_unless_converged()
     everything = flatten(draws.design, draws.values)
     chunks = draws.at_start().chunks(fit.sample.bins, LOG_LIKELIHOOD + 1)
     log_likelihood = sum(record[LOG_LIKELIHOOD].sum(axis=1) for _, record in chunks)
-
-    def group(values: Floats, *dims: str) -> xr.Dataset:
-        return xr.Dataset({"value": (("chain", "draw", *dims), values[None])})
 
     tables = []
     for target, names in _PRIORS.items():
@@ -40,26 +40,40 @@ def prior_sensitivity(fit: Fit) -> pd.DataFrame:
         if values.empty:
             continue
         log_prior = np.sum([_log_prior(fit, name) for name in names], axis=0)
-        groups = {
-            "posterior": group(values.to_numpy(), "parameter"),
-            "log_prior": group(log_prior),
-            "log_likelihood": group(log_likelihood),
-        }
-        tree = xr.DataTree.from_dict(groups)
-        table = pd.DataFrame({"estimate": values.mean(), "sd": values.std()})
-        weights, k = smoothed_weights(np.outer(log_prior, [-0.5, 1.0]))
-        table[["weaker", "stronger"]] = values.to_numpy().T @ np.exp(weights)
-        table["pareto_k"] = k.max()
-        table["prior"] = psense(tree, group="prior")["value"] if np.ptp(log_prior) else 0.0
-        table["likelihood"] = psense(tree, group="likelihood")["value"]
-        tables.append(table)
+        tables.append(power_scaling(values, log_prior, log_likelihood))
     if not tables:
         raise InputError("This model estimates neither kappa* nor a tail index.")
-    table = pd.concat(tables)
-    by_prior, by_data = table["prior"] >= THRESHOLD, table["likelihood"] >= THRESHOLD
-    verdicts = ["prior and data both matter", "the prior decides"]
-    table["verdict"] = np.select([by_prior & by_data, by_prior], verdicts, "the data decide")
-    return fit._marked(table)
+    return fit._marked(pd.concat(tables))
+
+
+def power_scaling(values: pd.DataFrame, log_prior: Floats, log_likelihood: Any) -> pd.DataFrame:
+    """The rows of `prior_sensitivity` for these draws, which have a column for each quantity."""
+    table = pd.DataFrame({"estimate": values.mean(), "sd": values.std()})
+    weights, k = smoothed_weights(np.outer(log_prior, [-0.5, 1.0]))
+    table[["weaker", "stronger"]] = values.to_numpy().T @ np.exp(weights)
+    table["pareto_k"] = k.max()
+    table["prior"] = _sensitivity(values, log_prior)
+    table["likelihood"] = _sensitivity(values, log_likelihood)
+    return table.assign(verdict=list(map(verdict, table["prior"], table["likelihood"])))
+
+
+def verdict(prior: float, likelihood: float) -> str:
+    """One side decides if it moves the posterior far more than the other does."""
+    if prior < THRESHOLD and likelihood > _DOMINANCE * prior:
+        return "the data decide"
+    if likelihood < THRESHOLD and prior > _DOMINANCE * likelihood:
+        return "the prior decides"
+    return "prior and data both matter"
+
+
+def _sensitivity(values: pd.DataFrame, log_density: Floats) -> list[float]:
+    if not np.ptp(log_density):
+        return [0.0] * values.shape[1]
+    lower, upper = (softmax(array_stats.power_scale_lw(log_density, power)) for power in _POWERS)
+    return [
+        float(array_stats.power_scale_sense(draws[None], lower[None], upper[None], *_POWERS))
+        for draws in values.to_numpy().T
+    ]
 
 
 def _log_prior(fit: Fit, name: str) -> Floats:

@@ -1,17 +1,17 @@
 """Whether PIT values are uniform, overall and by time of day."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
+from .bands import GRID, LEVEL, Band, ecdf, independent_band
+from .display import as_html
 
-LEVEL = 0.05
-GRID = np.linspace(0, 1, 101)[1:-1]
-_NULL_SAMPLES = 2000
+MIN_POWER = 0.8
 _MAX_PERIODS = 13
 
 
@@ -19,27 +19,40 @@ _MAX_PERIODS = 13
 class Calibration:
     """The result of `pit`.
 
-    `values` are uniform if the forecasts are right. Bins forecast from one origin are not
-    independent, so a multi-step check counts only its origins in `n_independent`, which makes
-    it conservative. `predictive_p_values` are posterior predictive, for one-step checks.
+    `values` are uniform if the forecasts are right. Bins forecast from one origin rise and fall
+    together, so a multi-step check is judged against the PIT of the forecast's own paths.
+    `predictive_p_values` are posterior predictive, for one-step checks.
     """
 
     kind: str
     values: pd.Series
     _positions: Ints
     _labels: list[str]
-    n_independent: int
+    _replicates: np.ndarray | None  # (paths, bins), or None if the values are independent
     predictive_p_values: pd.Series | None
     problems: tuple[str, ...] = ()
 
     @cached_property
     def p_value(self) -> float:
         """Below 0.05 when the empirical cdf leaves its simultaneous band."""
-        return band_p_value(self.values.to_numpy(), self.n_independent)
+        return self._band.p_value(self.values.to_numpy())
 
     @property
-    def calibrated(self) -> bool:
-        return self.p_value >= LEVEL
+    def power(self) -> float:
+        """The chance of failing forecasts a third too narrow, or off by a standard deviation."""
+        return self._band.power
+
+    @property
+    def calibrated(self) -> bool | None:
+        """None if the check passes but has too little `power` for that to mean much."""
+        if self.p_value < LEVEL:
+            return False
+        return True if self.power >= MIN_POWER else None
+
+    @property
+    def n_independent(self) -> int:
+        """How many independent values would fix the mean PIT as well as these do."""
+        return self._worth(np.ones(len(self.values), bool))
 
     @property
     def coverage_90(self) -> float:
@@ -48,59 +61,84 @@ class Calibration:
     @property
     def largest_gap(self) -> float:
         """The most by which a forecast probability misses the frequency observed."""
-        return float(np.abs(_ecdf(self.values.to_numpy()) - GRID).max())
+        return float(np.abs(ecdf(self.values.to_numpy()) - GRID).max())
+
+    @property
+    def outcome(self) -> str:
+        return {True: "Calibrated", False: "Not calibrated", None: "Cannot tell"}[self.calibrated]
 
     @property
     def verdict(self) -> str:
-        return f"{'Calibrated' if self.calibrated else 'Not calibrated'}. {self.evidence}"
+        return f"{self.outcome}. {self.evidence}"
 
     @property
     def evidence(self) -> str:
-        return (
+        found = (
             f"The {self.kind} PIT has p = {self.p_value:.3f}. Forecast probabilities are off by at "
             f"most {100 * self.largest_gap:.1f} points, and 90% intervals cover "
             f"{self.coverage_90:.1%} of {len(self.values):,} bins."
         )
+        if self.calibrated is not None:
+            return found
+        return (
+            f"{found} They are worth {self.n_independent:,} independent ones, so a badly wrong "
+            f"forecast could pass {1 - self.power:.0%} of the time. Check more days."
+        )
 
     def ecdf(self) -> pd.DataFrame:
         """The empirical cdf, and the band within which all of it stays 95% of the time."""
-        lower, upper = band(self.n_independent)
-        columns = {"ecdf": _ecdf(self.values.to_numpy()), "lower": lower, "upper": upper}
+        lower, upper = self._band.limits
+        columns = {"ecdf": ecdf(self.values.to_numpy()), "lower": lower, "upper": upper}
         return pd.DataFrame(columns, pd.Index(GRID, name="probability"))
 
     def by_time_of_day(self) -> pd.DataFrame:
         """The check in each of up to 13 parts of the day. The p-values allow for their number."""
         width = -(-len(self._labels) // _MAX_PERIODS)
-        rows = {}
-        for period, values in self.values.groupby(self._positions // width):
-            n = min(len(values), self.n_independent)
+        periods, rows = self._positions // width, {}
+        for period in np.unique(periods):
+            chosen = periods == period
+            values = self.values[chosen]
             rows[self._labels[period * width]] = {
                 "bins": len(values),
                 "mean": values.mean(),
                 "coverage_90": values.between(0.05, 0.95).mean(),
-                "p_value": band_p_value(values.to_numpy(), n),
-                "n_independent": n,
+                "p_value": self._band_of(chosen).p_value(values.to_numpy()),
+                "n_independent": self._worth(chosen),
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("from")
         return table.assign(p_value=np.minimum(table["p_value"] * len(table), 1.0))
 
     def __repr__(self) -> str:
-        lines = [*(f"NOT CONVERGED: {problem}" for problem in self.problems), self.verdict]
+        lines = [*self._doubts(), self.verdict]
         if self.predictive_p_values is not None:
             shown = ", ".join(f"{name} {p:.3f}" for name, p in self.predictive_p_values.items())
             lines.append(f"Posterior predictive p-values: {shown}.")
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        table = ""
+        if self.predictive_p_values is not None:
+            row = self.predictive_p_values.to_frame("posterior predictive p-value").T
+            table = row.to_html(float_format="{:.3f}".format)
+        return as_html(self.outcome, [*self._doubts(), self.evidence], table)
 
-def band(n: int) -> tuple[Floats, Floats]:
-    """Pointwise binomial limits, all widened alike until they hold together."""
-    tail = np.quantile(_null_extremes(n), LEVEL)
-    return stats.binom.ppf(tail, n, GRID) / n, stats.binom.isf(tail, n, GRID) / n
+    def _doubts(self) -> list[str]:
+        return [f"NOT CONVERGED: {problem}" for problem in self.problems]
 
+    @cached_property
+    def _band(self) -> Band:
+        return self._band_of(np.ones(len(self.values), bool))
 
-def band_p_value(values: Floats, n: int) -> float:
-    observed = _extremes(np.round(_ecdf(values) * n), n)
-    return float((1 + (_null_extremes(n) <= observed).sum()) / (1 + _NULL_SAMPLES))
+    def _band_of(self, chosen: Flags) -> Band:
+        if self._replicates is None:
+            return independent_band(int(chosen.sum()))
+        return Band.of_replicates(self._replicates[:, chosen])
+
+    def _worth(self, chosen: Flags) -> int:
+        n = int(chosen.sum())
+        if self._replicates is None:
+            return n
+        return int(np.clip(np.round(1 / (12 * self._replicates[:, chosen].mean(1).var())), 1, n))
 
 
 def discrepancy_p_values(each: Floats) -> pd.Series:
@@ -119,19 +157,3 @@ def discrepancy_p_values(each: Floats) -> pd.Series:
         "autocorrelation": 2 * stats.norm.sf(np.abs(lag_one)),
     }
     return pd.Series({name: chance.mean() for name, chance in chances.items()})
-
-
-def _ecdf(values: Floats) -> Floats:
-    return np.sort(values).searchsorted(GRID, "right") / len(values)
-
-
-def _extremes(counts: np.ndarray, n: int) -> Floats:
-    """The smallest binomial tail probability along the grid."""
-    return np.minimum(stats.binom.cdf(counts, n, GRID), stats.binom.sf(counts - 1, n, GRID)).min(-1)
-
-
-@lru_cache(64)
-def _null_extremes(n: int) -> Floats:
-    cells = np.diff(GRID, prepend=0, append=1)
-    counts = np.random.default_rng(0).multinomial(n, cells, _NULL_SAMPLES).cumsum(axis=1)
-    return _extremes(counts[:, :-1], n)

@@ -1,4 +1,7 @@
-"""What every plot shares: its size and colours, clock time on the axis, and the verdict."""
+"""What every plot shares: its axes and colours, clock time, and the verdict.
+
+Bin i is drawn from i - 0.5 to i + 0.5, so a clock time falls on the edge between two bins.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,22 +12,51 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import InputError
+
+type Target = Axes | Sequence[Axes] | np.ndarray | None
+
 BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9731a", "#555555", "#b3261e"
-_MAX_TICKS = 7
+_MAX_TICKS = 8
 
 
 def canvas(
-    title: str, problems: Sequence[str], rows: int = 1, columns: int = 1, **options: Any
+    title: str,
+    problems: Sequence[str],
+    ax: Target,
+    rows: int = 1,
+    columns: int = 1,
+    height: float | None = None,
+    **options: Any,
 ) -> tuple[Figure, list[Axes]]:
-    size = (6.4, 3.6 if rows == 1 else 1.0 + 1.35 * rows)
+    """A new figure, or the user's axes with the rest of their figure left as it is."""
+    heading = plain(f"NOT CONVERGED. {title}" if problems else title)
+    colour = RED if problems else "black"
+    if ax is not None:
+        panels = list(np.ravel(np.array(ax, object)))
+        if len(panels) != rows * columns or not all(isinstance(each, Axes) for each in panels):
+            raise InputError(
+                f"This plot has {rows * columns} panel(s), so ax takes as many matplotlib Axes, "
+                f"such as those of plt.subplots({rows}, {columns})."
+            )
+        panels[0].set_title(heading, loc="left", color=colour, fontsize="medium")
+        return panels[0].get_figure(root=True), panels
+    size = (6.4, height or (3.6 if rows == 1 else 1.0 + 1.35 * rows))
     figure, grid = plt.subplots(
         rows, columns, figsize=size, layout="constrained", squeeze=False, **options
     )
-    heading = f"NOT CONVERGED. {title}" if problems else title
-    figure.suptitle(plain(heading), x=0.01, ha="left", color=RED if problems else "black")
+    figure.suptitle(heading, x=0.01, ha="left", color=colour, wrap=True)
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, list(grid.flat)
+
+
+def legend(axes: Axes, ax: Target) -> None:
+    """Under a figure of our own, and inside axes that are the user's."""
+    if ax is None:
+        axes.figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    else:
+        axes.legend(frameon=False, fontsize="small")
 
 
 def plain(text: object) -> str:
@@ -35,35 +67,52 @@ def plain(text: object) -> str:
 def line_with_band(
     axes: Axes, table: pd.DataFrame, name: str, colour: str = BLUE, **style: Any
 ) -> None:
-    """Column `name` against bin number, and its interval if the table has one."""
-    x = np.arange(len(table))
+    """Column `name` against the index, and its interval if the table has one."""
+    x = table.index.to_numpy()
     axes.plot(x, table[name].to_numpy(), color=colour, **style)
     if f"{name}_lower" in table:
         lower, upper = table[f"{name}_lower"], table[f"{name}_upper"]
         axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
 
 
-def label_bins(axes: Axes, labels: Sequence[str]) -> None:
+def steps_with_band(
+    axes: Axes, table: pd.DataFrame, name: str, colour: str = BLUE, **style: Any
+) -> None:
+    """As `line_with_band`, with each row held level from the start of its bin to the end."""
+    values, edges = table[name].to_numpy(), np.arange(len(table) + 1) - 0.5
+    axes.plot(values, color=colour, drawstyle="steps-mid", **style)
+    axes.hlines(values[[0, -1]], [-0.5, len(table) - 1], [0, edges[-1]], color=colour)
+    if f"{name}_lower" in table:
+        lower, upper = table[f"{name}_lower"], table[f"{name}_upper"]
+        axes.stairs(upper, edges, baseline=lower, fill=True, color=colour, alpha=0.2, linewidth=0)
+
+
+def label_bins(axes: Axes, starts: Sequence[str], close: str | None = None) -> None:
     """Clock labels for bins that are plotted side by side, so closed time leaves no gap."""
-    days = [label[:3] for label in labels]
+    labels = [*starts, close] if close else list(starts)
     if labels[0][0].isalpha():
+        days = [label[:3] for label in starts]
         places = [days.index(day) for day in dict.fromkeys(days)]
     else:
         places = _round_times(labels)
-    axes.set_xticks(places, [labels[place] for place in places])
-    axes.set_xlim(-0.5, len(labels) - 0.5)
+    axes.set_xticks(np.array(places) - 0.5, [labels[place] for place in places])
+    axes.set_xlim(-0.5, len(starts) - 0.5)
 
 
 def label_times(axes: Axes, index: pd.DatetimeIndex, opens: np.ndarray) -> None:
-    """As `label_bins` within a day. Over several, the ticks fall on the bins that open one."""
+    """As `label_bins` within a day. Over several, the ticks fall where one opens."""
     openings = np.flatnonzero(opens)
     if len(openings) < 2:
-        label_bins(axes, list(index.strftime("%H:%M:%S").str.removesuffix(":00")))
+        label_bins(axes, clock_labels(index))
         return
-    places = openings[:: -(-len(openings) // (_MAX_TICKS - 1))]
+    places = openings[:: -(-len(openings) // (_MAX_TICKS - 2))]
     pattern = "%d %b\n%H:%M" if len(openings) < 15 else "%d %b\n%Y"
-    axes.set_xticks(places, index[places].strftime(pattern))
+    axes.set_xticks(places - 0.5, index[places].strftime(pattern))
     axes.set_xlim(-0.5, len(index) - 0.5)
+
+
+def clock_labels(index: pd.DatetimeIndex) -> list[str]:
+    return list(index.strftime("%H:%M:%S").str.removesuffix(":00"))
 
 
 def _round_times(labels: Sequence[str]) -> list[int]:

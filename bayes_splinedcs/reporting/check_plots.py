@@ -2,24 +2,31 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import (
+    FormatStrFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+)
 from scipy import stats
 
-from ..errors import unknown
-from ..evaluation.comparison import Comparison
-from ..evaluation.losses import LOSSES
-from ..evaluation.residuals import residual_series, tail_quantiles
+from ..errors import InputError, require_count
+from ..evaluation.bands import LEVEL
+from ..evaluation.comparison import Comparison, standard_errors_needed
+from ..evaluation.pit import Kind
+from ..evaluation.residuals import residuals_of
 from ..evaluation.results import Backtest
-from ..evaluation.uniformity import LEVEL, Calibration
-from ..inference.fit import Fit
-from .canvas import BLUE, GREY, RED, canvas, plain
+from ..evaluation.uniformity import Calibration
+from ..forecasting.fitted import Fitted
+from .canvas import BLUE, GREY, RED, Target, canvas, legend, plain
 
 
-def pit(check: Calibration) -> Figure:
+def pit(check: Calibration, *, ax: Target = None) -> Figure:
     """The PIT's histogram, and its cdf's distance from uniform inside a simultaneous band."""
-    outcome = "calibrated" if check.calibrated else "not calibrated"
-    title = f"PIT, {check.kind}: {outcome} (p = {check.p_value:.3f})"
-    figure, (histogram, distance) = canvas(title, check.problems, columns=2)
+    _require(check, Calibration, "pit")
+    title = f"PIT, {check.kind}: {check.outcome.lower()} (p = {check.p_value:.3f})"
+    figure, (histogram, distance) = canvas(title, check.problems, ax, columns=2)
     histogram.hist(check.values, 20, range=(0, 1), density=True, color=BLUE, alpha=0.5)
     histogram.axhline(1, color=GREY, linewidth=1)
     histogram.set(xlabel="PIT", ylabel="density")
@@ -31,11 +38,12 @@ def pit(check: Calibration) -> Figure:
     return figure
 
 
-def pit_by_time(check: Calibration) -> Figure:
+def pit_by_time(check: Calibration, *, ax: Target = None) -> Figure:
     """Bias and coverage through the day. Red marks a period that fails the check."""
+    _require(check, Calibration, "pit")
     table = check.by_time_of_day()
     title = f"PIT by time of day, {check.kind} (red: not calibrated)"
-    figure, (bias, coverage) = canvas(title, check.problems, rows=2, sharex=True)
+    figure, (bias, coverage) = canvas(title, check.problems, ax, 2, sharex=True)
     x, colours = np.arange(len(table)), np.where(table["p_value"] < LEVEL, RED, BLUE)
     critical = stats.norm.isf(LEVEL / 2 / len(table))
     for axes, name, centre, variance in (
@@ -47,89 +55,105 @@ def pit_by_time(check: Calibration) -> Figure:
         axes.fill_between(x, centre - half, upper, step="mid", color=GREY, alpha=0.2, lw=0)
         axes.axhline(centre, color=GREY, linewidth=0.5)
         axes.scatter(x, table[name], color=colours, zorder=3)
+        axes.set_xticks(x[::2], table.index[::2])
     bias.set_ylabel("mean PIT")
     coverage.set_ylabel("90% coverage")
     coverage.yaxis.set_major_formatter(PercentFormatter(1, decimals=1))
-    coverage.set_xticks(x[::2], table.index[::2])
+    coverage.set_xlabel("start of the period")
     return figure
 
 
-def qq(fit: Fit) -> Figure:
-    """Residual against fitted quantiles, on log axes so that both tails show."""
-    table = tail_quantiles(fit)
-    figure, (axes,) = canvas("Tail QQ plot of the residuals, with pointwise 95% band", fit.problems)
+def qq(fit: Fitted | Calibration, kind: Kind | None = None, *, ax: Target = None) -> Figure:
+    """Residual against fitted quantiles. `fit` and `kind` are those of `residual_tests`."""
+    residuals = residuals_of(fit, kind)
+    table, name = residuals.quantiles(), residuals.series.columns[0]
+    title = f"QQ plot, {residuals.kind}, with pointwise 95% band"
+    figure, (axes,) = canvas(title, residuals.problems, ax)
     axes.fill_between(
         table["expected"], table["lower"], table["upper"], color=GREY, alpha=0.2, lw=0
     )
     axes.plot(table["expected"], table["expected"], color=GREY, linewidth=0.5)
     axes.plot(table["expected"], table["observed"], ".", color=BLUE, markersize=4, rasterized=True)
-    axes.set(xscale="log", yscale="log", xlabel="fitted quantile", ylabel="residual")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 3)))
-        axis.set_major_formatter(FormatStrFormatter("%g"))
-        axis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel="fitted quantile", ylabel=name)
+    if name == "residual":  # on log axes both tails show
+        axes.set(xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_formatter(FormatStrFormatter("%g"))
+            axis.set_minor_formatter(NullFormatter())
     return figure
 
 
-def autocorrelation(fit: Fit, days: int = 2) -> Figure:
-    """Serial correlation left in the residuals, their squares and the scores."""
-    from statsmodels.tsa.stattools import acf
-
-    series, per_day = residual_series(fit), fit.sample.bins_per_day
+def autocorrelation(
+    fit: Fitted | Calibration, days: int = 2, kind: Kind | None = None, *, ax: Target = None
+) -> Figure:
+    """Serial correlation up to a lag of `days`. `fit` and `kind` are those of `residual_tests`."""
+    require_count("days", days)
+    residuals = residuals_of(fit, kind)
+    series, per_day = residuals.series, residuals.bins_per_day
     n_lags = min(days * per_day + 2, len(series) - 1)
-    title = "Autocorrelation, with the 95% band of white noise"
-    figure, panels = canvas(title, fit.problems, rows=3, sharex=True)
-    for axes, name in zip(panels, ("residual", "squared residual", "score"), strict=True):
-        axes.axhspan(*np.array([-1.96, 1.96]) / np.sqrt(len(series)), color=GREY, alpha=0.2, lw=0)
-        axes.vlines(np.arange(1, n_lags + 1), 0, acf(series[name], nlags=n_lags)[1:], color=BLUE)
-        axes.set_ylabel(name.replace(" ", "\n"))
-    ticks = np.arange(2 * days + 1) / 2
-    panels[-1].set_xticks(ticks * per_day, [f"{tick:g}" for tick in ticks])
+    title = f"Autocorrelation, {residuals.kind}, with a right model's 95% band"
+    figure, panels = canvas(title, residuals.problems, ax, series.shape[1], sharex=True)
+    ticks = np.arange(2 * days + 1) / 2 if days <= 4 else np.arange(0, days + 1, -(-days // 8))
+    for axes, name in zip(panels, series, strict=True):
+        table = residuals.autocorrelation(name, n_lags)
+        axes.fill_between(table.index, table["lower"], table["upper"], color=GREY, alpha=0.2, lw=0)
+        axes.vlines(table.index, 0, table["observed"], color=BLUE)
+        axes.set_ylabel(name.replace(" ", "\n", 1))
+        axes.set_xticks(ticks * per_day, [f"{tick:g}" for tick in ticks])
     panels[-1].set_xlabel("lag in trading days")
-    figure.align_ylabels()
+    figure.align_ylabels(panels)
     return figure
 
 
-def comparison(result: Comparison) -> Figure:
+def comparison(result: Comparison, *, ax: Target = None) -> Figure:
     """Each fit's gap to the leader, and how that gap built up over the sample."""
+    _require(result, Comparison, "compare")
     name, table = result.criterion, result.table
     title = (
         f"{result.best} predicts best" if result.best else "The data cannot tell the leaders apart"
     )
     problems = [note for note in result.warnings if "did not converge" in note]
-    figure, (gaps, running) = canvas(title, problems, columns=2, width_ratios=[2, 3])
+    figure, (gaps, running) = canvas(title, problems, ax, columns=2, width_ratios=[2, 3])
     leader = result.pointwise[table.index[0]]
+    needed = standard_errors_needed(leader["day"].nunique())
     for row, label in enumerate(table.index):
-        error = 2 * table.loc[label, f"{name}_dse"]
+        error = needed * table.loc[label, f"{name}_dse"]
         gaps.errorbar(table.loc[label, f"{name}_diff"], -row, xerr=error, fmt="o", color=f"C{row}")
         daily = (
             (result.pointwise[label][name] - leader[name]).groupby(leader["day"].to_numpy()).sum()
         )
-        running.plot(daily.cumsum().to_numpy(), color=f"C{row}")
+        running.plot(np.r_[0, daily.cumsum()], color=f"C{row}")
     gaps.axvline(0, color=GREY, linewidth=0.5)
     gaps.set_yticks(-np.arange(len(table)), [plain(label) for label in table.index])
-    gaps.set(xlabel=f"{name.upper()} gap, \N{PLUS-MINUS SIGN}2 s.e.", ylim=(0.5 - len(table), 0.5))
-    running.set(xlabel="trading day", ylabel="gap so far")
+    bars = f", \N{PLUS-MINUS SIGN}{needed:.2g} s.e." if np.isfinite(needed) else ""
+    gaps.set(xlabel=f"{name.upper()} gap{bars}", ylim=(0.5 - len(table), 0.5))
+    running.set(xlabel="trading days", ylabel="gap so far")
+    running.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure
 
 
 def backtest_losses(
-    result: Backtest, loss: str = "dynamic_kl", against: str | None = None
+    result: Backtest, loss: str = "dynamic_kl", against: str | None = None, *, ax: Target = None
 ) -> Figure:
     """Each model's daily loss less one model's, by default the first's, summed over the days."""
-    if loss not in LOSSES:
-        raise unknown("loss", loss, LOSSES)
-    models = list(result.daily["model"].unique())
-    against = models[0] if against is None else against
-    if against not in models:
-        raise unknown("model", against, models)
-    daily = result.daily.pivot(index="day", columns="model", values=loss)[models]
+    _require(result, Backtest, "backtest")
+    daily, against = result._by_day(loss, against)
+    daily = daily.dropna(axis=1, how="all")
     direction = "higher" if loss == "log_score" else "lower"
     title = f"{loss} less that of {against}, summed ({direction} is better)"
-    figure, (axes,) = canvas(title, list(result.problems))
+    figure, (axes,) = canvas(title, list(result.problems), ax)
     for model, gaps in daily.sub(daily[against], axis=0).cumsum().items():
-        axes.plot(gaps.to_numpy(), label=plain(model), color=GREY if model == against else None)
+        # The line of a model with an infinite loss ends there, which would look like no data.
+        infinite = np.isinf(daily[model]).sum()
+        label = plain(model) + (f" (infinite on {infinite} days)" if infinite else "")
+        axes.plot(gaps.to_numpy(), label=label, color=GREY if model == against else None)
     places = np.unique(np.linspace(0, len(daily) - 1, 5).astype(int))
     axes.set_xticks(places, daily.index[places].strftime("%d %b\n%Y"))
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    legend(axes, ax)
     return figure
+
+
+def _require(result: object, kind: type, source: str) -> None:
+    if not isinstance(result, kind):
+        raise InputError(f"This plot takes the result of {source}, not a {type(result).__name__}.")

@@ -3,39 +3,55 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import InputError, unknown
+from ..errors import InputError, require_count, unknown
 from ..inference.components import spline_at
 from ..inference.fit import Fit, require_spline_fit
 from ..inference.tables import flatten
 from ..recursion.draws import STATE
 from ..recursion.layout import SCORE_SUM
-from .canvas import BLUE, GREY, ORANGE, canvas, label_bins, label_times, line_with_band, plain
+from ..spec.design import Design
+from .canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Target,
+    canvas,
+    clock_labels,
+    label_bins,
+    label_times,
+    legend,
+    line_with_band,
+    plain,
+    steps_with_band,
+)
 
 _NOT_PARTS = ("log_scale", "score", "residual", "widening", "p_zero")
+_DAY = 86_400
 
 
-def diurnal(fit: Fit, interval: float = 0.9) -> Figure:
+def diurnal(fit: Fit, interval: float = 0.9, *, ax: Target = None) -> Figure:
     """The shape of the day, or of the week, as it stands after the last bar."""
     table = np.exp(require_spline_fit(fit, "This plot").diurnal(interval))
     banded = f", with its {interval:.0%} interval" if "spline_lower" in table else ""
-    figure, (axes,) = canvas(f"Diurnal curve{banded}", fit.problems)
-    line_with_band(axes, table, "spline", label="spline")
-    places = fit._draws.design.basis.knot_slots
-    heights = np.interp(places, np.arange(len(table)), table["spline"])
-    axes.plot(places, heights, "o", color=BLUE, markersize=4, label="knots")
+    figure, (axes,) = canvas(f"Diurnal curve{banded}", fit.problems, ax)
+    steps_with_band(axes, table, "spline", label="spline")
+    design = fit._draws.design
+    heights = np.interp(design.basis.knot_slots, np.arange(len(table)), table["spline"])
+    axes.plot(_knot_times(design), heights, "o", color=BLUE, ms=4, label="knots", clip_on=False)
     if "shape" in table:
-        line_with_band(axes, table, "shape", ORANGE, label="with bin offsets and what it learned")
+        steps_with_band(axes, table, "shape", ORANGE, label="with bin offsets and what it learned")
     axes.axhline(1, color=GREY, linewidth=0.5)
     axes.set(ylabel="multiple of a typical bin", ylim=(0, None))
-    label_bins(axes, list(table.index))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    _label_slots(axes, design)
+    legend(axes, ax)
     return figure
 
 
-def spline_surface(fit: Fit) -> Figure:
+def spline_surface(fit: Fit, *, ax: Target = None) -> Figure:
     """How a dynamic spline moved from day to day, and the range that it covered."""
     draws, bins = require_spline_fit(fit, "This plot")._draws.thinned(50), fit.data.bins
     if "kappa_star" not in draws.values:
@@ -47,52 +63,64 @@ def spline_surface(fit: Fit) -> Figure:
         ]
     )
     surface = np.array([spline_at(draws, sums[:, None]).mean(axis=0) for sums in score_sums.T])
-    figure, (image, extent) = canvas("The dynamic spline", fit.problems, rows=2, sharex=True)
-    figure.set_figheight(4.8)
+    figure, (image, extent) = canvas(
+        "The dynamic spline", fit.problems, ax, 2, height=4.8, sharex=True
+    )
     change = 100 * np.expm1(surface - surface.mean(axis=0))
     limit = np.abs(change).max()
     drawn = image.imshow(change, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
-    figure.colorbar(drawn, ax=image, label="% from its average")
+    image.figure.colorbar(drawn, ax=image, label="% from its average")
     places = np.linspace(0, len(surface) - 1, 4).astype(int)
     image.set_yticks(places, [str(day) for day in bins.day[bins.first][places]])
-    x, multiple = np.arange(surface.shape[1]), np.exp(surface)
-    extent.fill_between(x, multiple.min(0), multiple.max(0), color=BLUE, alpha=0.3, label="range")
-    extent.plot(x, multiple[-1], color=BLUE, label="last day")
+    multiple = np.exp(surface)
+    table = pd.DataFrame(
+        {"day": multiple[-1], "day_lower": multiple.min(0), "day_upper": multiple.max(0)}
+    )
+    steps_with_band(extent, table, "day", label="last day, in the range of all")
     extent.set_ylabel("multiple of\na typical bin")
-    extent.legend(frameon=False, ncols=2)
-    label_bins(extent, draws.design.basis.slot_labels)
+    extent.legend(frameon=False)
+    for axes in (image, extent):
+        _label_slots(axes, draws.design)
     return figure
 
 
-def components(fit: Fit, days: int | None = 10, interval: float = 0.9) -> Figure:
+def components(
+    fit: Fit, days: int | None = 10, interval: float = 0.9, *, ax: Target = None
+) -> Figure:
     """The parts of the log scale over the last `days`, or over all with None."""
+    if days is not None:
+        require_count("days", days)
     table = require_spline_fit(fit, "This plot").components(interval)
     bins = (fit.data if days is None else fit.data.select_days(-days, None)).bins
-    table = table.iloc[-len(bins) :]
+    table = table.iloc[-len(bins) :].reset_index(drop=True)
     names = [n for n in table if n not in _NOT_PARTS and not n.endswith(("_lower", "_upper"))]
-    figure, panels = canvas("Components of log volume", fit.problems, len(names) + 1, sharex=True)
-    figure.set_figheight(1.0 + 0.85 * len(panels))
+    title, rows = "Components of log volume", len(names) + 1
+    figure, panels = canvas(title, fit.problems, ax, rows, height=1 + 0.85 * rows, sharex=True)
     panels[0].plot(np.log(np.where(bins.volume > 0, bins.volume, np.nan)), ".", color=GREY, ms=2)
     for axes, name in zip(panels, ["log_scale", *names], strict=True):
         line_with_band(axes, table, name, linewidth=1)
         axes.set_ylabel(name.replace("_", "\n" if len(name) > 9 else " "))
-    label_times(panels[-1], bins.index, bins.first)
-    figure.align_ylabels()
+        label_times(axes, bins.index, bins.first)
+    figure.align_ylabels(panels)
     return figure
 
 
-def posterior(fit: Fit, names: Sequence[str] | None = None) -> Figure:
+def posterior(fit: Fit, names: Sequence[str] | None = None, *, ax: Target = None) -> Figure:
     """Marginal posteriors: by default of the knot heights, kappa* and the tail index."""
     draws = require_spline_fit(fit, "This plot", "nuts")._draws
     table = flatten(draws.design, draws.values)
     families = table.columns.str.split("[").str[0]
     if names is None:
         names = [name for name in ("gamma", "kappa_star", "tail_index") if name in families]
-    title = "Posteriors, with 50% and 90% intervals"
-    figure, panels = canvas(title, fit.problems, len(names))
-    for axes, name in zip(panels, names, strict=True):
+    names = [names] if isinstance(names, str) else names
+    for name in names:
         if name not in families:
             raise unknown("parameter", name, families.unique())
+    if not names:
+        raise InputError(f"Name at least one of {', '.join(families.unique())}.")
+    title = "Posteriors, with 50% and 90% intervals"
+    figure, panels = canvas(title, fit.problems, ax, len(names))
+    for axes, name in zip(panels, names, strict=True):
         values = table.loc[:, families == name].to_numpy()
         if name in draws.design.axes:
             _intervals(axes, values, draws.design.axes[name][1])
@@ -101,6 +129,25 @@ def posterior(fit: Fit, names: Sequence[str] | None = None) -> Figure:
             _density(axes, values[:, 0])
             axes.set_xlabel(name)
     return figure
+
+
+def _knot_times(design: Design) -> np.ndarray:
+    """Each knot at the time that names it: the end of its bin, or the start of an opening one."""
+    hours, slots = design.hours, np.ceil(design.basis.knot_slots).astype(int)
+    starts, ends = (edges[slots % hours.bins_per_day] for edges in (hours.starts, hours.ends))
+    times = [_seconds(label.split()[-1]) for label in design.basis.labels]
+    return slots - 0.5 + np.minimum((times - starts) % _DAY / (ends - starts), 1)
+
+
+def _seconds(clock: str) -> int:
+    return sum(
+        int(part) * unit for part, unit in zip(clock.split(":"), (3600, 60, 1), strict=False)
+    )
+
+
+def _label_slots(axes: Axes, design: Design) -> None:
+    close = pd.to_datetime(design.hours.ends[-1:], unit="s")
+    label_bins(axes, design.basis.slot_labels, *clock_labels(close))
 
 
 def _intervals(axes: Axes, values: np.ndarray, labels: list[str]) -> None:

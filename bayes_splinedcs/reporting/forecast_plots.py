@@ -6,15 +6,30 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ..data import Bins
+from ..errors import InputError, require_count
 from ..forecasting.fitted import Fitted
-from .canvas import BLUE, GREY, canvas, label_times, line_with_band
+from .canvas import (
+    BLUE,
+    GREY,
+    Target,
+    canvas,
+    clock_labels,
+    label_bins,
+    label_times,
+    legend,
+    line_with_band,
+    steps_with_band,
+)
 
 
-def fan(fit: Fitted, days: int = 1, history: int = 2, seed: int = 0) -> Figure:
+def fan(
+    fit: Fitted, days: int = 1, history: int = 2, seed: int = 0, *, ax: Target = None
+) -> Figure:
     """The last `history` days of volume, and the forecast for the next `days`."""
+    require_count("history", history, least=0)
     forecast, data = fit.forecast(days, seed=seed), fit.data
-    past = data.select_days(-history, None).bins
-    figure, (axes,) = canvas("Volume forecast", fit.problems)
+    past = data.select_days(-history, None).bins if history else data.bins[:0]
+    figure, (axes,) = canvas("Volume forecast", fit.problems, ax)
     axes.plot(past.volume, color=GREY, linewidth=1, label="observed")
     x = len(past) + np.arange(len(forecast.mean))
     axes.plot(x, forecast.median, color=BLUE, label="mean" if forecast.paths is None else "median")
@@ -26,21 +41,29 @@ def fan(fit: Fitted, days: int = 1, history: int = 2, seed: int = 0) -> Figure:
     label_times(axes, shown.index, shown.first)
     axes.set(ylabel="volume per bin", ylim=(0, None))
     axes.yaxis.set_major_formatter(EngFormatter())
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    legend(axes, ax)
     return figure
 
 
-def schedule(table: pd.DataFrame) -> Figure:
+def schedule(table: pd.DataFrame, *, ax: Target = None) -> Figure:
     """The weights and their running total, from `fit.vwap_weights()` or `fit.schedule()`."""
+    if not isinstance(table, pd.DataFrame) or not {"weight", "cumulative"} <= {*table}:
+        raise InputError("This plot takes the table from fit.vwap_weights() or fit.schedule().")
     title = f"VWAP schedule for {table.index[-1]:%a %d %b %Y}"
     if "weight_lower" in table:
         title += ", with the market's likely range"
-    figure, (weights, total) = canvas(title, table.attrs.get("problems", ()), rows=2, sharex=True)
-    line_with_band(weights, table, "weight", marker="." if len(table) < 80 else None)
-    line_with_band(total, table, "cumulative")
+    figure, (weights, total) = canvas(title, table.attrs.get("problems", ()), ax, 2, sharex=True)
+    steps_with_band(weights, table, "weight")
+    # Nothing is done at the start, and a bin's slice only once that bin ends.
+    done = table.filter(like="cumulative").set_axis(np.arange(len(table)) + 0.5)
+    line_with_band(total, done.reindex([-0.5, *done.index], fill_value=0.0), "cumulative")
     weights.set(ylabel="in each bin", ylim=(0, None))
     total.set(ylabel="done so far", ylim=(0, 1.02))
     for axes in (weights, total):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    label_times(total, table.index, np.zeros(len(table), bool))
+        label_bins(axes, clock_labels(table.index), _close(table))
     return figure
+
+
+def _close(table: pd.DataFrame) -> str | None:
+    return clock_labels(pd.DatetimeIndex(table["end"]))[-1] if "end" in table else None

@@ -2,19 +2,20 @@
 
 import warnings
 from base64 import b64encode
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from ..errors import ConvergenceWarning
+from ..errors import ConvergenceWarning, InputError
 from ..evaluation.comparison import Comparison
-from ..evaluation.pit import pit
+from ..evaluation.pit import Kind, pit
+from ..evaluation.replay import has_density
 from ..evaluation.residuals import residual_tests
 from ..evaluation.uniformity import Calibration
 from ..files import PathLike, atomic_path
@@ -31,7 +32,8 @@ def report(fit: Fitted, path: PathLike, comparison: Comparison | None = None) ->
     """Write the page. It leads with whether the fit converged, is calibrated, and its schedule."""
     # The page itself says so, at the top and on every picture.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        schedule, check = fit.schedule(), _calibration(fit)
+        schedule, kind = fit.schedule(), _kind(fit)
+        check = _calibration(fit, kind)
         page = _TEMPLATES.get_template("report.html").render(
             summary=(summary := fit.summary()),
             simulated=fit.sample.simulated,
@@ -40,22 +42,24 @@ def report(fit: Fitted, path: PathLike, comparison: Comparison | None = None) ->
             outlook=_outlook(fit, schedule),
             pictures={
                 section: [(caption, _embedded(figure)) for caption, figure in figures]
-                for section, figures in _pictures(fit, schedule, check, comparison).items()
+                for section, figures in _pictures(fit, schedule, check, kind, comparison).items()
             },
-            tables=_tables(fit, schedule, summary.table, comparison),
+            tables=_tables(fit, schedule, summary.table, kind, comparison),
         )
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
     return Path(path)
 
 
-def _calibration(fit: Fitted) -> Calibration | None:
+def _kind(fit: Fitted) -> Kind:
     """Out of sample once there are five days of later bars, and in sample until then."""
     later = fit.data.since(len(fit.sample))
-    has_density = fit._predictor.paths(fit.data.future(1)[:1], 1, 0) is not None
-    if has_density and np.isfinite(later.volume).sum() >= 5 * fit.data.bins_per_day:
-        return pit(fit, "one-step")
-    return pit(fit) if isinstance(fit, Fit) else None
+    return "one-step" if later.observed.sum() >= 5 * fit.data.bins_per_day else "in-sample"
+
+
+def _calibration(fit: Fitted, kind: Kind) -> Calibration | None:
+    peer_can = kind == "one-step" and has_density(fit._predictor, fit.data.future(1))
+    return pit(fit, kind) if isinstance(fit, Fit) or peer_can else None
 
 
 def _outlook(fit: Fitted, schedule: pd.DataFrame) -> dict[str, Any]:
@@ -73,7 +77,11 @@ def _roughly(volume: float) -> str:
 
 
 def _pictures(
-    fit: Fitted, schedule: pd.DataFrame, check: Calibration | None, comparison: Comparison | None
+    fit: Fitted,
+    schedule: pd.DataFrame,
+    check: Calibration | None,
+    kind: Kind,
+    comparison: Comparison | None,
 ) -> dict[str, list[tuple[str, Figure]]]:
     forecast = [
         ("The part of an order to trade in each bin.", plots.schedule(schedule)),
@@ -87,10 +95,10 @@ def _pictures(
         ]
     if isinstance(fit, Fit):
         checks += [
-            ("Points above the band on the right mean too thin a tail.", plots.qq(fit)),
+            ("Points above the band on the right mean too thin a tail.", plots.qq(fit, kind)),
             (
                 "One line in 20 leaves the band by chance. More are missed patterns.",
-                plots.autocorrelation(fit),
+                plots.autocorrelation(fit, kind=kind),
             ),
         ]
         model.append(("The shape of the day as it stands now.", plots.diurnal(fit)))
@@ -105,12 +113,16 @@ def _pictures(
 
 
 def _tables(
-    fit: Fitted, schedule: pd.DataFrame, parameters: pd.DataFrame, comparison: Comparison | None
+    fit: Fitted,
+    schedule: pd.DataFrame,
+    parameters: pd.DataFrame,
+    kind: Kind,
+    comparison: Comparison | None,
 ) -> dict[str, str]:
     tables = {"Schedule": schedule.set_axis(schedule.index.strftime("%H:%M:%S").rename(None))}
     tables["Parameters"] = parameters
-    if isinstance(fit, Fit):
-        tables["Residual tests"] = residual_tests(fit)
+    with suppress(InputError):  # a peer can be fitted to too few bins for these
+        tables[f"Residual tests, {kind}"] = residual_tests(fit, kind)
     if comparison is not None:
         tables["Comparison"] = comparison.table
 

@@ -1,4 +1,7 @@
-"""Plots. Each returns a matplotlib `Figure`, and shows clock time with no overnight gaps."""
+"""Plots. Each returns a matplotlib `Figure`, and shows clock time with no overnight gaps.
+
+Given `ax`, a plot draws there. One with several panels takes as many axes.
+"""
 
 from .check_plots import autocorrelation, backtest_losses, comparison, pit, pit_by_time, qq
 from .fit_plots import components, diurnal, posterior, spline_surface

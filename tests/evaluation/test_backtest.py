@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,7 @@ def result():
 @pytest.mark.xdist_group("adaptive")
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("rule", ["ratio", "share"])
+@pytest.mark.filterwarnings("ignore:.*needs a density")
 def test_changing_the_future_changes_no_earlier_forecast_or_weight(name, rule):
     moment = np.flatnonzero(DATA.bins.first)[44] + 5
     other, later = market(46, seed=1).bins, np.arange(len(DATA)) >= moment
@@ -134,6 +137,8 @@ def test_a_fit_that_did_not_converge_is_marked(monkeypatch):
     assert result.scores["converged"].to_dict() == {"rolling-mean": True, "cmem": False}
     assert not result.diebold_mariano().loc["cmem", "converged"]
     assert "NOT CONVERGED: cmem" in repr(result)
+    many = replace(result, problems={"cmem": 30 * result.problems["cmem"][:1]})
+    assert repr(many).count("NOT CONVERGED") == many._repr_html_().count("NOT CONVERGED") == 1
 
 
 @pytest.mark.parametrize(
@@ -154,6 +159,24 @@ def test_a_fit_that_did_not_converge_is_marked(monkeypatch):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(sd.InputError, match=message):
         sd.backtest(DATA, **{"models": ["rolling-mean"], "train_days": 40} | arguments)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
+def test_takes_the_table_that_fit_takes():
+    table = market(12).to_frame()
+    direct, read = (
+        sd.backtest(data, "rolling-mean", 10) for data in (table, sd.read_volume(table))
+    )
+    pd.testing.assert_frame_equal(direct.forecasts, read.forecasts)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [({"rule": "share"}, 'used rule="ratio"'), ({"draws": 9}, "not use draws")],
+)
+def test_an_option_that_a_model_cannot_obey_is_named(option, message):
+    with pytest.warns(UserWarning, match=message):
+        sd.backtest(DATA, "rolling-mean", 45, **option)
 
 
 def test_a_test_needs_a_loss_that_the_benchmark_has(result):

@@ -10,7 +10,7 @@ from samples import at_values
 from scipy import special, stats
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.evaluation import criteria, uniformity
+from bayes_splinedcs.evaluation import bands, criteria
 from bayes_splinedcs.evaluation.residuals import residual_series, tail_quantiles
 from bayes_splinedcs.forecasting import score_driven
 
@@ -52,8 +52,8 @@ def test_checks_find_a_missed_spike_and_missed_dynamics():
 
 def test_the_band_holds_simultaneously_95_times_in_100():
     samples = np.sort(np.random.default_rng(1).random((2000, 300)))
-    ecdf = np.array([sample.searchsorted(uniformity.GRID) for sample in samples]) / 300
-    lower, upper = uniformity.band(300)
+    ecdf = np.array([sample.searchsorted(bands.GRID) for sample in samples]) / 300
+    lower, upper = bands.independent_band(300).limits
     assert ((lower <= ecdf) & (ecdf <= upper)).all(axis=1).mean() == pytest.approx(0.95, abs=0.02)
 
 

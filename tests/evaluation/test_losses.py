@@ -65,7 +65,15 @@ def test_diebold_mariano_is_a_regression_on_a_constant_with_hac_errors():
     found = losses.diebold_mariano(np.r_[nan, differences])
     assert found["days"] == 100
     assert found["statistic"] == pytest.approx(expected.tvalues[0])
-    assert found["p_value"] == pytest.approx(expected.pvalues[0])
+    plain = losses.diebold_mariano(differences, lags=0)
+    assert plain["p_value"] == pytest.approx(stats.ttest_1samp(differences, 0).pvalue)
+
+
+@pytest.mark.parametrize("days", [5, 10, 40])
+def test_diebold_mariano_keeps_its_level_on_few_days(days):
+    noise = np.random.default_rng(0).normal(size=(2000, days))
+    rejected = np.mean([losses.diebold_mariano(row)["p_value"] < 0.05 for row in noise])
+    assert 0.02 < rejected < 0.065
 
 
 @pytest.mark.parametrize("differences", [[], [1.0, 2.0], [0.0] * 10])

@@ -32,7 +32,57 @@ def test_curves_show_the_fits_numbers_against_clock_time(posterior):
     table = posterior.vwap_weights()
     weights, total = sd.plots.schedule(table).axes
     assert_allclose(weights.lines[0].get_ydata(), table["weight"])
-    assert ticks(total)[-1] == "15:00"
+    assert ticks(total)[0] == "10:00"
+
+
+def clock_to_x(axes):
+    """Where a clock time falls, going by the first two ticks."""
+    (first, second, *_), hour = axes.get_xticks(), pd.Timedelta("1h")
+    origin = pd.Timedelta(f"{ticks(axes)[0]}:00")
+    return lambda time: first + (second - first) * (pd.Timedelta(f"{time}:00") - origin) / hour
+
+
+def test_a_knot_is_drawn_at_the_time_that_names_it(posterior):
+    named = ticks(sd.plots.posterior(posterior, "gamma").axes[0])
+    axes = sd.plots.diurnal(posterior).axes[0]
+    assert len(named) == 6
+    assert_allclose(axes.lines[1].get_xdata(), list(map(clock_to_x(axes), named)))
+
+
+def test_an_order_is_done_at_the_close_and_not_before(posterior):
+    table = posterior.vwap_weights()
+    total = sd.plots.schedule(table).axes[1]
+    at = [clock_to_x(total)(time) for time in ("09:30", "10:00", "15:30", "16:00")]
+    first, last = table["weight"].iloc[[0, -1]]
+    assert_allclose(np.interp(at, *total.lines[0].get_data()), [0, first, 1 - last, 1])
+
+
+def test_every_plot_draws_on_the_users_axes(posterior, static_posterior):
+    check, data = sd.pit(posterior), posterior.sample
+    subjects = {
+        "autocorrelation": (posterior, 3),
+        "backtest_losses": (sd.backtest(data, ["rolling-mean"], 147), 1),
+        "comparison": (sd.compare([posterior, static_posterior], by="day"), 2),
+        "components": (posterior, 5),
+        "diurnal": (posterior, 1),
+        "fan": (posterior, 1),
+        "pit": (check, 2),
+        "pit_by_time": (check, 2),
+        "posterior": (posterior, 3),
+        "qq": (check, 1),
+        "schedule": (posterior.vwap_weights(), 2),
+        "spline_surface": (posterior, 2),
+    }
+    assert list(subjects) == sd.plots.__all__
+    for name, (subject, panels) in subjects.items():
+        figure, (*given, spare) = plt.subplots(panels + 1, figsize=(5, 7))
+        assert getattr(sd.plots, name)(subject, ax=given if panels > 1 else given[0]) is figure
+        assert [axes.has_data() for axes in (*given, spare)] == [True] * panels + [False]
+        assert (plt.get_fignums(), figure.get_figheight()) == ([figure.number], 7)
+        assert not figure.get_suptitle()
+        plt.close(figure)
+    with pytest.raises(sd.InputError, match="has 2 panel"):
+        sd.plots.pit(check, ax=plt.gca())
 
 
 def test_days_lie_side_by_side_with_no_overnight_gap(posterior):
@@ -46,7 +96,7 @@ def test_days_lie_side_by_side_with_no_overnight_gap(posterior):
         "ar 2",
         "spline",
     ]
-    assert list(panels[-1].get_xticks()) == [0, 13, 26]
+    assert list(panels[-1].get_xticks()) == [-0.5, 12.5, 25.5]
 
 
 def test_backtest_losses_accumulate(moving_data):
