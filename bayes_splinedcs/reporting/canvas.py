@@ -3,7 +3,10 @@
 Bin i is drawn from i - 0.5 to i + 0.5, so a clock time falls on the edge between two bins.
 """
 
-from collections.abc import Sequence
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,12 +15,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import InputError
+from ..errors import ConvergenceWarning, InputError
 
 type Target = Axes | Sequence[Axes] | np.ndarray | None
 
 BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9731a", "#555555", "#b3261e"
 _MAX_TICKS = 8
+_TICKS_PER_INCH, _LETTERS_PER_INCH = 1.5, 12
+
+
+def doubts_in_title[**P](plot: Callable[P, Figure]) -> Callable[P, Figure]:
+    """A plot of a doubtful fit says so in red, and need not repeat the fit's warning too."""
+
+    @wraps(plot)
+    def quiet(*args: P.args, **options: P.kwargs) -> Figure:
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return plot(*args, **options)
+
+    return quiet
 
 
 def canvas(
@@ -39,6 +54,7 @@ def canvas(
                 f"This plot has {rows * columns} panel(s), so ax takes as many matplotlib Axes, "
                 f"such as those of plt.subplots({rows}, {columns})."
             )
+        heading = textwrap.fill(heading, max(int(_LETTERS_PER_INCH * _inches(panels[0])), 20))
         panels[0].set_title(heading, loc="left", color=colour, fontsize="medium")
         return panels[0].get_figure(root=True), panels
     size = (6.4, height or (3.6 if rows == 1 else 1.0 + 1.35 * rows))
@@ -93,8 +109,9 @@ def label_bins(axes: Axes, starts: Sequence[str], close: str | None = None) -> N
     if labels[0][0].isalpha():
         days = [label[:3] for label in starts]
         places = [days.index(day) for day in dict.fromkeys(days)]
+        labels = days if len(places) > _ticks_that_fit(axes) - 2 else labels
     else:
-        places = _round_times(labels)
+        places = _round_times(labels, _ticks_that_fit(axes))
     axes.set_xticks(np.array(places) - 0.5, [labels[place] for place in places])
     axes.set_xlim(-0.5, len(starts) - 0.5)
 
@@ -105,7 +122,7 @@ def label_times(axes: Axes, index: pd.DatetimeIndex, opens: np.ndarray) -> None:
     if len(openings) < 2:
         label_bins(axes, clock_labels(index))
         return
-    places = openings[:: -(-len(openings) // (_MAX_TICKS - 2))]
+    places = openings[:: -(-len(openings) // min(_ticks_that_fit(axes), 6))]
     pattern = "%d %b\n%H:%M" if len(openings) < 15 else "%d %b\n%Y"
     axes.set_xticks(places - 0.5, index[places].strftime(pattern))
     axes.set_xlim(-0.5, len(index) - 0.5)
@@ -115,10 +132,18 @@ def clock_labels(index: pd.DatetimeIndex) -> list[str]:
     return list(index.strftime("%H:%M:%S").str.removesuffix(":00"))
 
 
-def _round_times(labels: Sequence[str]) -> list[int]:
+def _inches(axes: Axes) -> float:
+    return axes.bbox.width / axes.figure.dpi
+
+
+def _ticks_that_fit(axes: Axes) -> int:
+    return int(np.clip(_TICKS_PER_INCH * _inches(axes), 2, _MAX_TICKS))
+
+
+def _round_times(labels: Sequence[str], at_most: int) -> list[int]:
     for ending in (":00", "0", ""):
         places = [i for i, label in enumerate(labels) if len(label) == 5 and label.endswith(ending)]
         if len(places) >= 3:
             break
     places = places or list(range(len(labels)))
-    return places[:: -(-len(places) // _MAX_TICKS)]
+    return places[:: -(-len(places) // at_most)]

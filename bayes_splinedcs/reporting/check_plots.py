@@ -19,7 +19,7 @@ from ..evaluation.residuals import residuals_of
 from ..evaluation.results import Backtest
 from ..evaluation.uniformity import Calibration
 from ..forecasting.fitted import Fitted
-from .canvas import BLUE, GREY, RED, Target, canvas, legend, plain
+from .canvas import BLUE, GREY, RED, Target, canvas, doubts_in_title, legend, plain
 
 
 def pit(check: Calibration, *, ax: Target = None) -> Figure:
@@ -34,7 +34,7 @@ def pit(check: Calibration, *, ax: Target = None) -> Figure:
     gaps = table.sub(table.index, axis=0)
     distance.fill_between(table.index, gaps["lower"], gaps["upper"], color=GREY, alpha=0.2, lw=0)
     distance.plot(gaps["ecdf"], color=BLUE)
-    distance.set(xlabel="PIT", ylabel="cdf less uniform, with 95% band")
+    distance.set(xlabel="PIT", ylabel="cdf less uniform, 95% band")
     return figure
 
 
@@ -63,6 +63,7 @@ def pit_by_time(check: Calibration, *, ax: Target = None) -> Figure:
     return figure
 
 
+@doubts_in_title
 def qq(fit: Fitted | Calibration, kind: Kind | None = None, *, ax: Target = None) -> Figure:
     """Residual against fitted quantiles. `fit` and `kind` are those of `residual_tests`."""
     residuals = residuals_of(fit, kind)
@@ -77,13 +78,15 @@ def qq(fit: Fitted | Calibration, kind: Kind | None = None, *, ax: Target = None
     axes.set(xlabel="fitted quantile", ylabel=name)
     if name == "residual":  # on log axes both tails show
         axes.set(xscale="log", yscale="log")
+        decades = np.ptp(np.log10(table[["observed", "expected"]].to_numpy()))
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(LogLocator(subs=(1, 3)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
             axis.set_major_formatter(FormatStrFormatter("%g"))
             axis.set_minor_formatter(NullFormatter())
     return figure
 
 
+@doubts_in_title
 def autocorrelation(
     fit: Fitted | Calibration, days: int = 2, kind: Kind | None = None, *, ax: Target = None
 ) -> Figure:
@@ -92,7 +95,7 @@ def autocorrelation(
     residuals = residuals_of(fit, kind)
     series, per_day = residuals.series, residuals.bins_per_day
     n_lags = min(days * per_day + 2, len(series) - 1)
-    title = f"Autocorrelation, {residuals.kind}, with a right model's 95% band"
+    title = f"Autocorrelation, {residuals.kind}, with 95% band"
     figure, panels = canvas(title, residuals.problems, ax, series.shape[1], sharex=True)
     ticks = np.arange(2 * days + 1) / 2 if days <= 4 else np.arange(0, days + 1, -(-days // 8))
     for axes, name in zip(panels, series, strict=True):

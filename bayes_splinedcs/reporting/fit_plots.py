@@ -21,6 +21,7 @@ from .canvas import (
     Target,
     canvas,
     clock_labels,
+    doubts_in_title,
     label_bins,
     label_times,
     legend,
@@ -33,6 +34,7 @@ _NOT_PARTS = ("log_scale", "score", "residual", "widening", "p_zero")
 _DAY = 86_400
 
 
+@doubts_in_title
 def diurnal(fit: Fit, interval: float = 0.9, *, ax: Target = None) -> Figure:
     """The shape of the day, or of the week, as it stands after the last bar."""
     table = np.exp(require_spline_fit(fit, "This plot").diurnal(interval))
@@ -68,7 +70,9 @@ def spline_surface(fit: Fit, *, ax: Target = None) -> Figure:
     )
     change = 100 * np.expm1(surface - surface.mean(axis=0))
     limit = np.abs(change).max()
-    drawn = image.imshow(change, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    drawn = image.imshow(
+        change, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
+    )
     image.figure.colorbar(drawn, ax=image, label="% from its average")
     places = np.linspace(0, len(surface) - 1, 4).astype(int)
     image.set_yticks(places, [str(day) for day in bins.day[bins.first][places]])
@@ -84,6 +88,7 @@ def spline_surface(fit: Fit, *, ax: Target = None) -> Figure:
     return figure
 
 
+@doubts_in_title
 def components(
     fit: Fit, days: int | None = 10, interval: float = 0.9, *, ax: Target = None
 ) -> Figure:

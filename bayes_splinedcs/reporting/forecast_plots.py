@@ -14,6 +14,7 @@ from .canvas import (
     Target,
     canvas,
     clock_labels,
+    doubts_in_title,
     label_bins,
     label_times,
     legend,
@@ -22,6 +23,7 @@ from .canvas import (
 )
 
 
+@doubts_in_title
 def fan(
     fit: Fitted, days: int = 1, history: int = 2, seed: int = 0, *, ax: Target = None
 ) -> Figure:

@@ -39,6 +39,7 @@ def report(fit: Fitted, path: PathLike, comparison: Comparison | None = None) ->
             simulated=fit.sample.simulated,
             check=check,
             comparison=comparison,
+            cautions=_cautions(fit, comparison),
             outlook=_outlook(fit, schedule),
             pictures={
                 section: [(caption, _embedded(figure)) for caption, figure in figures]
@@ -60,6 +61,12 @@ def _kind(fit: Fitted) -> Kind:
 def _calibration(fit: Fitted, kind: Kind) -> Calibration | None:
     peer_can = kind == "one-step" and has_density(fit._predictor, fit.data.future(1))
     return pit(fit, kind) if isinstance(fit, Fit) or peer_can else None
+
+
+def _cautions(fit: Fitted, comparison: Comparison | None) -> list[str]:
+    """The comparison's warnings, less the one that would repeat this fit's own problems."""
+    notes = comparison.warnings if comparison else ()
+    return [note for note in notes if fit.converged or not note.endswith(" ".join(fit.problems))]
 
 
 def _outlook(fit: Fitted, schedule: pd.DataFrame) -> dict[str, Any]:

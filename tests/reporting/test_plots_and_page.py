@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
+from bayes_splinedcs.evaluation.comparison import Comparison
 
 pytestmark = pytest.mark.xdist_group("posterior")
 
@@ -110,6 +111,14 @@ def test_a_static_spline_has_no_surface(static_posterior):
         sd.plots.spline_surface(static_posterior)
 
 
+@pytest.mark.filterwarnings("error::bayes_splinedcs.ConvergenceWarning")
+def test_a_doubtful_fit_is_named_in_each_title_and_not_warned_of_again(moving_data):
+    fit = at_values(sd.SplineDCS(), moving_data.select_days(0, 10))
+    fit._problems = ("It stopped early.",)
+    for name in ("diurnal", "components", "fan", "qq", "autocorrelation"):
+        assert getattr(sd.plots, name)(fit).get_suptitle().startswith("NOT CONVERGED")
+
+
 class Tags(HTMLParser):
     def __init__(self, page):
         super().__init__()
@@ -133,6 +142,17 @@ def test_the_report_leads_with_verdicts_and_needs_nothing_else(
     assert sum(source is not None for source in sources) == 11
     assert all(source.startswith("data:image/png") for source in filter(None, sources))
     assert not plt.get_fignums()
+
+
+def test_the_report_gives_each_doubt_once(moving_data, tmp_path):
+    fit = sd.load_model("rolling-mean").fit(moving_data)
+    fit._problems = ("It stopped early.",)
+    table = pd.DataFrame({"loo_diff": [0.0], "loo_dse": [0.0]}, ["own"])
+    pointwise = {"own": pd.DataFrame({"loo": [-1.0, -2.0], "day": [1, 2]})}
+    notes = ("own did not converge. It stopped early.", "rival did not converge. It diverged.")
+    comparison = Comparison(table, "loo", None, "Not reliable.", notes, pointwise)
+    page = sd.report(fit, tmp_path / "report.html", comparison).read_text()
+    assert (page.count("It stopped early."), page.count("It diverged.")) == (1, 1)
 
 
 def test_names_from_a_users_file_stay_text(moving_data, tmp_path):
