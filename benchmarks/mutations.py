@@ -1,0 +1,127 @@
+"""Break a scratch copy of the code in one place at a time, and check that a quick test fails."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+FIGURES, VERDICTS, LOSSES = (
+    f"tests/evaluation/test_{name}.py" for name in ("figures", "verdicts", "losses")
+)
+TESTS_FAILED = 1  # pytest's other codes mean that the tests did not run
+
+
+class Mutation(NamedTuple):
+    name: str
+    module: str
+    old: str
+    new: str
+    tests: str
+
+
+# fmt: off
+MUTATIONS = [
+    Mutation("one-step mean tripled", "forecasting/score_driven",
+             "mean = (scale * errors.moment(1))", "mean = 3 * (scale * errors.moment(1))", FIGURES),
+    Mutation("one-step median tripled", "forecasting/score_driven",
+             "median = (scale *", "median = 3 * (scale *", FIGURES),
+    Mutation("log score raised by 1", "forecasting/score_driven",
+             "log_score = special.logsumexp(", "log_score = 1 + special.logsumexp(", FIGURES),
+    Mutation("nothing traded in the replay", "evaluation/replay",
+             "rule, traded[now - 1],", "rule, 0.0,", FIGURES),
+    Mutation("a random multi-step PIT", "evaluation/pit",
+             "(below + uniform * (tied + 1)) / (DEFAULT_PATHS + 1)", "uniform", VERDICTS),
+    Mutation("no chance below a zero", "forecasting/score_driven",
+             "np.where(volume == 0, 0.0, cdf)", "cdf", FIGURES),
+    Mutation("shares of what is left, not of the day", "forecasting/vwap",
+             "traded + paths.sum(axis=1)", "paths.sum(axis=1)", FIGURES),
+    Mutation("live weights forget the morning", "forecasting/fitted",
+             "volume, horizon.traded)", "volume, 0.0)", FIGURES),
+    Mutation("one-sided intervals", "forecasting/forecast",
+             "[(1 - interval) / 2, (1 + interval) / 2]", "[1 - interval, interval]", FIGURES),
+    Mutation("a total that leaves out a bin", "forecasting/forecast",
+             "self._simulated().sum(axis=1)", "self._simulated()[:, 1:].sum(axis=1)", FIGURES),
+    Mutation("the replay counts the coming bin", "evaluation/replay",
+             "traded[now - 1]", "traded[now]", FIGURES),
+    Mutation("the backtest stops filtering", "evaluation/backtest",
+             "predictor = predictor.observe(day)", "pass", FIGURES),
+    Mutation("coverage of the wrong interval", "evaluation/results",
+             "between(0.05, 0.95)", "between(0.1, 0.9)", FIGURES),
+    Mutation("MAE of the mean", "evaluation/losses",
+             'np.abs(volume - column["median"])', 'np.abs(volume - column["mean"])', LOSSES),
+    Mutation("infinite losses dropped", "evaluation/losses",
+             "differences[~np.isnan(differences)]", "differences[np.isfinite(differences)]",
+             VERDICTS),
+    Mutation("multi-step forecasts from a stale origin", "evaluation/pit",
+             "predictor = predictor.observe(span)", "pass", VERDICTS),
+    Mutation("the same path from every origin", "evaluation/pit",
+             "rng.choice(len(paths), _REPLICATES, replace=False)", ":_REPLICATES", VERDICTS),
+    Mutation("a pass with no power", "evaluation/uniformity",
+             "MIN_POWER = 0.8", "MIN_POWER = 0.0", VERDICTS),
+    Mutation("two standard errors on two days", "evaluation/comparison",
+             "max(2.0, stats.t.isf(0.025, n_days - 1))", "2.0", VERDICTS),
+    Mutation("any held value nests any other", "evaluation/nesting",
+             "np.isclose(value, allowed, rtol=1e-9, atol=0)", "True", VERDICTS),
+    Mutation("a small prior sensitivity means that the data decide", "evaluation/sensitivity",
+             " and likelihood > _DOMINANCE * prior", "", VERDICTS),
+    Mutation("later residuals taken from the sample", "evaluation/residuals",
+             "slice(-len(judged), None)", "slice(len(judged))", VERDICTS),
+]
+# fmt: on
+
+
+def source(root, mutation):
+    return root / "bayes_splinedcs" / f"{mutation.module}.py"
+
+
+def run_tests(scratch, *tests):
+    # Bytecode is stamped by the second and by size, so it could outlive a quick edit.
+    environment = os.environ | {"PYTHONPATH": str(scratch), "PYTHONDONTWRITEBYTECODE": "1"}
+    command = [sys.executable, "-m", "pytest", "-qx", "--tb=no", "-rfE", *tests]
+    return subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
+
+
+def caught_by(scratch, mutation):
+    """The first test that fails, or None."""
+    path = source(scratch, mutation)
+    original = path.read_text()
+    path.write_text(original.replace(mutation.old, mutation.new))
+    done = run_tests(scratch, mutation.tests)
+    path.write_text(original)
+    if done.returncode == 0:
+        return None
+    failed = [line for line in done.stdout.splitlines() if line.startswith("FAILED")]
+    if done.returncode != TESTS_FAILED or not failed:
+        sys.exit(f"The tests could not run with {mutation.name}:\n{done.stdout}{done.stderr}")
+    return failed[0].split("::")[1].split()[0]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "words", nargs="?", default="", help="only mutations with these in the name"
+    )
+    words = parser.parse_args().words
+    if stale := [m.name for m in MUTATIONS if source(ROOT, m).read_text().count(m.old) != 1]:
+        sys.exit(f"These no longer match exactly one place in the code: {'; '.join(stale)}.")
+    if not (chosen := [mutation for mutation in MUTATIONS if words in mutation.name]):
+        sys.exit(f"No mutation has {words!r} in its name.")
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        for name in ("bayes_splinedcs", "models", "tests"):
+            shutil.copytree(ROOT / name, scratch / name)
+        shutil.copy(ROOT / "pyproject.toml", scratch)
+        if (clean := run_tests(scratch, *{mutation.tests for mutation in chosen})).returncode:
+            sys.exit(f"The tests fail before any mutation:\n{clean.stdout}")
+        survivors = 0
+        for mutation in chosen:
+            test = caught_by(scratch, mutation)
+            survivors += test is None
+            print(f"{mutation.name}: {test or 'SURVIVED'}", flush=True)
+    print(f"{len(chosen) - survivors} of {len(chosen)} mutations were caught.")
+    sys.exit(bool(survivors))
