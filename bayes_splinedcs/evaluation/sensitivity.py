@@ -39,7 +39,7 @@ def prior_sensitivity(fit: Fit) -> pd.DataFrame:
         values = values.loc[:, values.nunique() > 1]
         if values.empty:
             continue
-        log_prior = np.sum([_log_prior(fit, name) for name in names], axis=0)
+        log_prior = np.sum([fit._log_prior(name) for name in names], axis=0)
         tables.append(power_scaling(values, log_prior, log_likelihood))
     if not tables:
         raise InputError("This model estimates neither kappa* nor a tail index.")
@@ -74,15 +74,3 @@ def _sensitivity(values: pd.DataFrame, log_density: Floats) -> list[float]:
         float(array_stats.power_scale_sense(draws[None], lower[None], upper[None], *_POWERS))
         for draws in values.to_numpy().T
     ]
-
-
-def _log_prior(fit: Fit, name: str) -> Floats:
-    """Up to a constant, which is all that truncation changes."""
-    import pymc as pm
-
-    parameter = fit._draws.design.parameters.get(name)
-    if parameter is None or not parameter.n_free:
-        return np.zeros(len(fit._draws))
-    arguments = {key: np.asarray(value) for key, value in parameter.prior.arguments.items()}
-    prior = getattr(pm, parameter.prior.distribution).dist(**arguments)
-    return pm.logp(prior, fit._draws.values[parameter.free_name]).eval(mode="FAST_COMPILE").sum(1)

@@ -10,12 +10,14 @@ from ..arrays import Floats, Tensor
 from ..distributions.families import FAMILIES, Parent
 from ..recursion.coefficients import NUMPY, Named, derive
 from ..spec.design import Design
-from ..spec.parameter import POSITIVE, REAL, Parameter
+from ..spec.laws import POSITIVE, REAL
+from ..spec.parameter import Parameter
 from ..spec.scales import N_SPANS
 
 # The level can hand its work to a slow AR component, so the log of its gain has a long thin tail.
 # A softplus, linear above the typical value and logarithmic below, gives the two parts one width.
 _SOFTPLUS = ("kappa_mu",)
+_GAINS = ("kappa_mu", "kappa_eta_")
 
 
 class Coordinates:
@@ -31,13 +33,13 @@ class Coordinates:
         edges = np.cumsum([0, *(parameter.n_free for parameter in design.free)]).tolist()
         self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
         self.size = edges[-1]
-        self.bounded = np.array([p.bounds != REAL for p in design.free for _ in range(p.n_free)])
+        self.bounded = np.array([law.bounds != REAL for p in design.free for law in p.laws])
 
     @property
     def arrays(self) -> dict[str, Floats]:
         """`Design.arrays`, and where each coordinate starts and how far one unit moves it."""
         free, scales = self.design.free, self.design.scales
-        units = [p.free_unit if p.bounds == REAL else np.ones(p.n_free) for p in free]
+        units = np.concatenate([[], *(p.free_unit for p in free)])
         places = {
             f"{p.name}_index": np.arange(self.size)[self.slices[p.free_name]]
             for p in free
@@ -45,7 +47,7 @@ class Coordinates:
         }
         return (self.design.arrays | places) | {
             "starts": np.concatenate([[], *map(_start, free)]),
-            "units": np.concatenate([[], *units]),
+            "units": np.where(self.bounded, 1.0, units),
             **{f"{p.name}_typical": p.free_start for p in free if p.name in ("omega", *_SOFTPLUS)},
             "span_levels": scales.levels,
             "pivot": np.array([self.pivot]),
@@ -59,21 +61,19 @@ class Coordinates:
         free, log_jacobian = {}, 0.0
         for parameter in self.design.free:
             place = arrays.get(f"{parameter.name}_index", self.slices[parameter.free_name])
-            x, (lower, upper) = shifted[..., place], parameter.bounds
+            x, bounds = shifted[..., place], [law.bounds for law in parameter.laws]
             if xp is not NUMPY and not parameter.follows_hours:
                 x = xp.specify_shape(x, parameter.n_free)
-            if upper < inf:
-                value, log_slope = lower + (upper - lower) * xp.sigmoid(x), x - 2 * xp.softplus(x)
-            elif parameter.name in _SOFTPLUS:
-                value = lower + arrays[f"{parameter.name}_typical"] * xp.softplus(x)
-                log_slope = -xp.softplus(-x)
-            elif lower > -inf:
-                value, log_slope = lower + xp.exp(x), x
+            typical = arrays[f"{parameter.name}_typical"] if parameter.name in _SOFTPLUS else None
+            if len(set(bounds)) == 1:
+                pieces = [_bound(x, *bounds[0], typical, xp)]
             else:
-                value, log_slope = x, None
-            free[parameter.free_name] = value
-            if log_slope is not None:
-                log_jacobian += log_slope.sum(axis=-1)
+                pieces = [_bound(x[..., i, None], *ends, None, xp) for i, ends in enumerate(bounds)]
+            values = [value for value, _ in pieces]
+            free[parameter.free_name] = xp.concatenate(values, axis=-1) if pieces[1:] else values[0]
+            for _, log_slope in pieces:
+                if log_slope is not None:
+                    log_jacobian += log_slope.sum(axis=-1)
         log_jacobian += self._straighten_level(free, arrays, xp)
         return free, log_jacobian + self._straighten_shapes(free, arrays, xp)
 
@@ -91,12 +91,19 @@ class Coordinates:
 
     def centred_on(self, point: Floats) -> tuple["Coordinates", Floats]:
         """Coordinates that stretch omega about its value at `point`, and that point in them."""
-        if not self._unbounded("omega") or "kappa_mu" not in self.slices:
+        if not self.has_funnel:
             return self, point
         centred = point.copy()
         centred[self.slices["omega"]] = 0.0
         there, here = self.values(np.array([point, centred]))["omega"][:, 0]
         return Coordinates(self.design, self.pivot + there - here), centred
+
+    @property
+    def has_funnel(self) -> bool:
+        """The approximation behind `_straighten_level` holds for positive gains."""
+        gains = [p for name, p in self.design.parameters.items() if name.startswith(_GAINS)]
+        positive = all((p.bounds[0] if p.origin is None else p.origin[0]) >= 0 for p in gains)
+        return self._unbounded("omega") and "kappa_mu" in self.slices and positive
 
     def _unbounded(self, name: str) -> bool:
         parameter = self.design.parameters.get(name)
@@ -108,7 +115,7 @@ class Coordinates:
         Both come from a linear approximation of the filter, in which the level closes the gap
         between omega and the data at the rate kappa_mu / inertia.
         """
-        if not self._unbounded("omega") or "kappa_mu" not in free:
+        if not self.has_funnel:
             return 0.0
         values, noise, n = (
             derive(self.design, free, arrays, xp),
@@ -160,10 +167,26 @@ class Coordinates:
         return log_jacobian
 
 
-def _start(parameter: Parameter) -> Floats:
-    (lower, upper), start = parameter.bounds, parameter.free_start
+def _bound(x: Tensor, lower: float, upper: float, typical: Any, xp: Any) -> tuple[Tensor, Any]:
+    """A value between the bounds, and the log of its slope in `x` if that varies."""
+    if upper - lower < inf:
+        return lower + (upper - lower) * xp.sigmoid(x), x - 2 * xp.softplus(x)
     if upper < inf:
-        return special.logit((start - lower) / (upper - lower))
-    if parameter.name in _SOFTPLUS:
-        return np.log(np.expm1((start - lower) / start))
-    return np.log(start - lower) if lower > -inf else start
+        return upper - xp.exp(x), x
+    if lower == -inf:
+        return x, None
+    if typical is not None and lower >= 0:
+        return lower + typical * xp.softplus(x), -xp.softplus(-x)
+    return lower + xp.exp(x), x
+
+
+def _start(parameter: Parameter) -> Floats:
+    def unbound(start: float, lower: float, upper: float) -> float:
+        if upper - lower < inf:
+            return special.logit((start - lower) / (upper - lower))
+        if parameter.name in _SOFTPLUS and lower >= 0:
+            return np.log(np.expm1((start - lower) / start))
+        return start if (lower, upper) == REAL else np.log(min(start - lower, upper - start))
+
+    pairs = zip(parameter.free_start, parameter.laws, strict=True)
+    return np.array([unbound(start, *law.bounds) for start, law in pairs])

@@ -15,6 +15,7 @@ from ..recursion.coefficients import form_of, log_volume_of
 from ..spec.design import Design
 from .coordinates import Coordinates
 from .graph import Engine, build_model, model_data, prior_data, static_shape
+from .variables import is_plain
 
 # The weights of the priors and of the Jacobian that turn one graph into each objective.
 WEIGHTS = {"ml": (0.0, 0.0), "map": (1.0, 0.0), "nuts": (1.0, 1.0)}
@@ -88,13 +89,10 @@ class _Graph:
 def _structure(design: Design, engine: Engine, data: dict[str, np.ndarray]) -> Hashable:
     """All that a graph depends on. Samples of any length and any hours share one."""
     shapes = [(name, static_shape(design, name, array)) for name, array in data.items()]
-    priors = [
-        (p.name, p.bounds, p.prior.distribution)
-        + (() if p.bounds == p.prior.support else tuple(p.prior.arguments.items()))
-        for p in design.free
-    ]
+    priors = [(p.name, p.laws[0].family if is_plain(p.laws) else p.laws) for p in design.free]
+    funnel = Coordinates(design).has_funnel
     form, days = form_of(design)._replace(n_positions=0), design.days_in_period
-    return engine, form, days, design.spec.errors, design.spec.ar, *shapes, *priors
+    return engine, form, days, design.spec.errors, design.spec.ar, funnel, *shapes, *priors
 
 
 _GRAPHS: dict[Hashable, _Graph] = {}

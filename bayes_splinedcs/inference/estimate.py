@@ -50,7 +50,7 @@ def estimate(
     """The design, the estimates, and any reasons to think that they did not converge."""
     design = Design(spec, sample)
     if settings.method == "ml":  # a bounded prior must not bound the likelihood
-        kept = {name: p for name, p in spec.priors.items() if design.parameters[name].shrinkage}
+        kept = {key: prior for p in design.free if p.shrinkage for key, prior in p.priors.items()}
         design = Design(spec.replace(priors=kept), sample)
     _require_enough(design, sample)
     coordinates = Coordinates(design)

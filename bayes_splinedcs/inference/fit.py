@@ -17,6 +17,7 @@ from ..forecasting.summary import Summary
 from ..recursion import layout as at
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from ..spec.design import Design
+from ..spec.fitted_priors import Unknown, priors_group
 from . import components
 from .result import Estimation
 
@@ -40,7 +41,9 @@ class Fit(Fitted):
         design: Design,
         estimation: Estimation,
         problems: tuple[str, ...] = (),
+        unknown_priors: Unknown | None = None,
     ) -> None:
+        self._unknown_priors = dict(unknown_priors or {})
         self._estimation, self._draws = estimation, Draws(design, estimation.values)
         stored = estimation.states
         if stored is not None and list(stored["entry"]) == at.state_names(self._draws.form):
@@ -191,7 +194,17 @@ class Fit(Fitted):
     def _groups(self) -> dict[str, xr.Dataset]:
         entries = {"entry": at.state_names(self._draws.form)}
         state = xr.Dataset({"state": (("sample", "entry"), self._after_sample.states)}, entries)
-        return self._estimation.groups() | {"filter": state}
+        priors = priors_group(self._draws.design, self._unknown_priors)
+        return self._estimation.groups() | {"filter": state, "priors": priors}
+
+    def _log_prior(self, name: str) -> Floats:
+        """Each draw's log density under the prior that `name` was fitted with; 0 if it has none."""
+        parameter = self._draws.design.parameters.get(name)
+        if parameter is None or not parameter.n_free:
+            return np.zeros(len(self._draws))
+        if name in self._unknown_priors:
+            raise InputError(f"The prior of {name} is not known: {self._unknown_priors[name]}.")
+        return parameter.log_prior(self._draws.values[parameter.free_name]).sum(axis=1)
 
     @property
     def _seen(self) -> np.ndarray:

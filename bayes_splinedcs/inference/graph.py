@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from math import inf
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +20,7 @@ from ..recursion.coefficients import coefficients, derive, form_of, series_of
 from ..recursion.layout import Coefficients, Form, Series
 from ..spec.design import Design
 from ..spec.parameter import Parameter
+from .variables import is_plain, numbers_of, prior_variable
 
 type Engine = Literal["fused", "scan"]
 
@@ -41,10 +41,10 @@ def model_data(design: Design, bins: Bins) -> dict[str, np.ndarray]:
 def prior_data(design: Design) -> dict[str, np.ndarray]:
     """The priors' arguments, for a graph that is to serve other samples too."""
     return {
-        f"{parameter.name}_prior_{name}": np.asarray(value, float)
+        f"{parameter.name}_prior_{name}": np.ascontiguousarray(value)
         for parameter in design.free
-        if _is_whole(parameter)
-        for name, value in parameter.prior.arguments.items()
+        if is_plain(parameter.laws)
+        for name, value in numbers_of(parameter.laws).items()
     }
 
 
@@ -104,28 +104,24 @@ def _dim(design: Design, name: str) -> str | None:
     return design.axes[name][0] if name in design.axes else None
 
 
-def _is_whole(parameter: Parameter) -> bool:
-    """Whether the prior needs no truncation, and so can take its arguments as data."""
-    return parameter.bounds == parameter.prior.support
-
-
 def _prior(design: Design, parameter: Parameter, data: dict[str, Tensor], **options: Any) -> Tensor:
-    name, prior, (lower, upper) = parameter.free_name, parameter.prior, parameter.bounds
-    options["dims"] = _dim(design, name)
-    if options["dims"] and not parameter.follows_hours:
+    name, laws = parameter.free_name, parameter.laws
+    dim = options["dims"] = _dim(design, name)
+    if not is_plain(laws):
+        variable = prior_variable(laws, parameter.free_start.reshape((-1,) if dim else ()))
+        if "default_transform" not in options:
+            ends = np.reshape([law.bounds for law in laws], (*variable.type.shape, 2)).T
+            options["default_transform"] = pm.distributions.transforms.Interval(
+                bounds_fn=lambda *_: tuple(ends)
+            )
+        return pm.modelcontext(None).register_rv(variable, name, **options)
+    if dim and not parameter.follows_hours:
         options["shape"] = parameter.n_free
-    arguments = {
-        key: data.get(f"{parameter.name}_prior_{key}", np.asarray(value))
-        for key, value in prior.arguments.items()
+    numbers = {
+        key: data.get(f"{parameter.name}_prior_{key}", value)[slice(None) if dim else 0]
+        for key, value in numbers_of(laws).items()
     }
-    if prior.distribution == "Uniform" or (prior.distribution == "Flat" and upper < inf):
-        return pm.Uniform(name, lower, upper, **options)
-    if _is_whole(parameter):
-        return getattr(pm, prior.distribution)(name, **arguments, **options)
-    if prior.distribution == "Flat":
-        return pm.HalfFlat(name, **options)
-    whole = getattr(pm, prior.distribution).dist(**arguments)
-    return pm.Truncated(name, whole, lower, upper if upper < inf else None, **options)
+    return getattr(pm, laws[0].family)(name, **numbers, **options)
 
 
 def _unpack(arguments: tuple[Tensor, ...]) -> tuple[Coefficients, Series, Tensor]:

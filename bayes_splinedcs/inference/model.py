@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..errors import ConvergenceWarning, require_count, unknown
 from ..forecasting.fitted import Model
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
+from ..spec.fitted_priors import restored_design, stated_priors
 from ..spec.inventory import check_names_and_ranges
 from ..spec.priors import Prior
 from ..spec.specification import Specification
@@ -21,6 +23,7 @@ from . import simulation
 from .coordinates import Coordinates
 from .estimate import Settings, estimate
 from .fit import Fit
+from .posterior import with_free_values
 from .result import Estimation, labelled_draws
 
 if TYPE_CHECKING:
@@ -83,8 +86,7 @@ class SplineDCS(Specification, Model):
 
     def priors_for(self, data: VolumeData) -> dict[str, Prior]:
         """The prior of each free parameter on these data: yours, or the default scaled to them."""
-        design = Design(self, as_volume(data))
-        return {p.name: self.priors.get(p.name, p.prior) for p in design.free}
+        return stated_priors(Design(self, as_volume(data)))
 
     def simulate(
         self, days: int | None = None, seed: int | None = None, **market: Any
@@ -102,13 +104,10 @@ class SplineDCS(Specification, Model):
         self, data: VolumeData, draws: int = 100, seed: int | None = None
     ) -> xr.DataTree:
         """Draws from the priors, and for each a free-running replicate on the grid of `data`."""
-        import pymc as pm
-
         require_count("draws", draws)
         data, rng = as_volume(data), np.random.default_rng(seed)
-        design, variables = Design(self, data), self.to_pymc(data).free_RVs
-        drawn = pm.draw(variables, draws, random_seed=rng, mode="FAST_COMPILE")
-        free = {v.name: np.reshape(x, (draws, -1)) for v, x in zip(variables, drawn, strict=True)}
+        design = Design(self, data)
+        free = {p.free_name: p.draw(rng, draws) for p in design.free}
         values = Coordinates(design).complete(free, draws)
         volume = Draws(design, values).at_start().replicates(data.bins, draws, rng)
         seen, time = data.bins.observed, {"time": data.bins.observed_times}
@@ -121,4 +120,7 @@ class SplineDCS(Specification, Model):
         return xr.DataTree.from_dict(groups)
 
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> Fit:
-        return Fit(self, sample, Design(self, sample), Estimation.from_groups(groups))
+        design, unknown_priors = restored_design(self, sample, groups.get("priors"))
+        estimation = Estimation.from_groups(groups)
+        estimation = replace(estimation, posterior=with_free_values(design, estimation.posterior))
+        return Fit(self, sample, design, estimation, unknown_priors=unknown_priors)

@@ -114,8 +114,8 @@ def overnight_decay() -> Iterator[Parameter]:
 
 
 def moving_zeros(scales: Scales, daily: Basis) -> Iterator[Parameter]:
-    yield normal("zero_logit", 2.0, log(scales.zero_share / (1 - scales.zero_share)), unit=1.0)
-    yield normal("zero_slope", 1.5, -1.5, unit=1.0)
+    yield normal("zero_logit", 1.0, log(scales.zero_share / (1 - scales.zero_share)), unit=1.0)
+    yield normal("zero_slope", 0.75, -1.5, unit=1.0)
     yield _through_the_day("zero_shape", 0.7, daily)
     yield _at_edges("edge_zeros", 1.0)
     yield log_normal("kappa_zero_slow", 0.015, 0.5)

@@ -5,14 +5,16 @@ surprise in log volume. Priors on gains are stated as that fraction, which is al
 """
 
 from collections.abc import Iterator
-from math import log, sqrt
+from dataclasses import replace
+from math import hypot, log, sqrt
 from typing import Any
 
 import numpy as np
 
 from ..data import TradingHours
 from ..distributions.families import FAMILIES, Parent
-from .parameter import POSITIVE, SIGNED_UNIT, UNIT, Parameter
+from .laws import POSITIVE, REAL, SIGNED_UNIT, UNIT
+from .parameter import Parameter
 from .priors import Prior
 from .scales import Scales
 from .specification import Specification
@@ -33,24 +35,33 @@ def logit_normal(name: str, median: float, sigma: float) -> Parameter:
     return Parameter(name, prior, median, UNIT)
 
 
+def gain(spec: Specification, positive: Parameter) -> Parameter:
+    """A gain can be fixed at any value, and is estimated below zero only with `negative_gains`."""
+    if spec.negative_gains:
+        return normal(positive.name, positive.start, positive.start, unit=positive.start / 2)
+    return replace(positive, domain=REAL, estimated_within=POSITIVE)
+
+
 def level_and_spline(
     spec: Specification, scales: Scales, basis: Basis, hours: TradingHours
 ) -> Iterator[Parameter]:
     variance = scales.variance
-    yield normal("omega", 2.0, scales.opening_level if spec.level else scales.centre, unit=1.0)
+    opening = scales.opening_level if spec.level else scales.centre
+    yield normal("omega", hypot(1, opening - scales.centre), scales.centre, start=opening, unit=1.0)
     knots = {"dim": "knot", "labels": basis.labels, "zero_sum": basis.zero_sum_weights}
-    yield normal("gamma", 1.5, start=scales.smooth(basis.matrix), **knots)
+    heights = scales.smooth(basis.matrix)  # an auction's can be far above the others
+    yield normal("gamma", max(1.0, np.abs(heights).max() / 2), start=heights, **knots)
     if spec.spline.dynamic:
         yield normal("kappa_star", 0.006 * variance, **knots)
     if spec.level:
         # A light right tail keeps the level slow. Otherwise it vies with the first AR component
         # for the same work, and the posterior has two modes.
         prior = Prior("Gamma", alpha=2.5, beta=1 / (0.003 * variance))
-        yield Parameter("kappa_mu", prior, 0.007 * variance, POSITIVE)
+        yield gain(spec, Parameter("kappa_mu", prior, 0.007 * variance))
     if spec.drift:
         days_per_bin = 1 / hours.bins_per_day
         yield normal("beta", 0.003 * days_per_bin)
-        yield log_normal("kappa_beta", 0.001 * days_per_bin**2 * variance, 1.5)
+        yield gain(spec, log_normal("kappa_beta", 0.001 * days_per_bin**2 * variance, 1.5))
 
 
 def ar_components(spec: Specification, scales: Scales) -> Iterator[Parameter]:
@@ -68,7 +79,8 @@ def ar_components(spec: Specification, scales: Scales) -> Iterator[Parameter]:
                 lags = [str(lag) for lag in range(2, component.order + 1)]
                 details = {"domain": SIGNED_UNIT, "dim": f"later_lag_{j}", "labels": lags}
                 yield normal(f"pacf_{j}", 0.2, 0.2 if slowest else 0.0, **details)
-        yield log_normal(f"kappa_eta_{j}", (0.12 if slowest else 0.18) * scales.variance, 0.5)
+        typical = (0.12 if slowest else 0.18) * scales.variance
+        yield gain(spec, log_normal(f"kappa_eta_{j}", typical, 0.5))
         if component.asymmetry:
             yield normal(f"kappa_asym_{j}", 0.02 * scales.variance)
 
@@ -84,12 +96,16 @@ def error_shapes(spec: Specification, scales: Scales) -> Iterator[Parameter]:
         if name == "zeta" and "tail_index" in spec.priors.keys() | spec.fixed.keys():
             yield log_normal("tail_index", typical["nu"] * typical["zeta"], 1.0)
         else:
-            yield log_normal(name, typical[name], 1.0)
+            # The spread of log volume is all but known, while xi and zeta run along a long ridge.
+            yield log_normal(name, typical[name], 0.5 if name in ("nu", "sigma") else 1.0)
 
 
 def constant_zeros(scales: Scales) -> Iterator[Parameter]:
-    # Half a zero of prior weight keeps the mode positive in a sample that has none.
-    yield Parameter("p_zero", Prior("Beta", alpha=1.5, beta=1.5), scales.zero_share, UNIT)
+    # Half a zero of prior weight keeps the mode positive in a sample that has none. The mean stays
+    # near the sample's, because many zeros, each with the lowest score, drag the level to nothing.
+    mean = min(scales.zero_share + 0.005, 0.5)
+    prior = Prior("Beta", alpha=1.5, beta=1.5 * (1 - mean) / mean)
+    yield Parameter("p_zero", prior, scales.zero_share, UNIT)
 
 
 def events(names: tuple[str, ...]) -> Iterator[Parameter]:

@@ -10,7 +10,7 @@ from ..data import Bins, VolumeData
 from . import adaptive
 from .components import Spline
 from .inventory import Setting, default_parameters, require_known, stationary_coefficients
-from .parameter import Parameter
+from .parameter import Parameter, split_key
 from .scales import Scales
 from .specification import Specification
 from .splines import build_basis
@@ -29,7 +29,7 @@ class Design:
         # With a handful of zeros there is nothing to learn about how their probability moves.
         self.zeros_move = spec.zeros == "moving" and (
             self.scales.n_zeros >= adaptive.MIN_ZEROS_TO_MOVE
-            or any("zero_" in name for name in (*spec.fixed, *spec.priors))
+            or any("zero_" in split_key(key)[0] for key in (*spec.fixed, *spec.priors))
         )
         sizes = dict(zip(self.regressors, np.abs(sample.bins.regressors).max(axis=0), strict=False))
         setting = Setting(
@@ -101,6 +101,4 @@ class Design:
     def _customised(self, defaults: Iterable[Parameter]) -> dict[str, Parameter]:
         spec, parameters = self.spec, {parameter.name: parameter for parameter in defaults}
         require_known([*spec.fixed, *spec.priors], parameters, len(spec.ar))
-        for name, prior in spec.priors.items():
-            parameters[name] = parameters[name].with_prior(prior)
-        return {n: p.constrained(spec.fixed).with_fitting_prior() for n, p in parameters.items()}
+        return {name: p.customised(spec.priors, spec.fixed) for name, p in parameters.items()}

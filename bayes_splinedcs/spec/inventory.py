@@ -101,7 +101,8 @@ def check_names_and_ranges(spec: Specification) -> None:
         for key, value in values.items():
             if parameter := possible.get(split_key(key)[0]):
                 check_range(key, np.atleast_1d(value).tolist(), parameter.domain)
-    for name, prior in spec.priors.items():
+    for key, prior in spec.priors.items():
+        name, label = split_key(key)
         if name not in possible:
             raise unknown("parameter with a prior", name, possible)
-        possible[name].with_prior(prior)
+        possible[name].with_prior(prior, label)

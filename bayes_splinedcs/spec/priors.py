@@ -1,36 +1,76 @@
 """A prior by name, which needs no PyMC until a model is built."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from inspect import signature
 from math import inf
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_serializer, model_validator
 
 from ..errors import InputError, unknown
 from .base import Description
+from .laws import FAMILIES, Law
 
-# Each PyMC distribution on offer: its arguments, and the lowest and highest value it can take.
-_DISTRIBUTIONS: dict[str, tuple[tuple[str, ...], float, float]] = {
-    "Flat": ((), -inf, inf),
-    "Normal": (("mu", "sigma"), -inf, inf),
-    "StudentT": (("nu", "mu", "sigma"), -inf, inf),
-    "Laplace": (("mu", "b"), -inf, inf),
-    "Uniform": (("lower", "upper"), -inf, inf),
-    "HalfNormal": (("sigma",), 0, inf),
-    "Exponential": (("lam",), 0, inf),
-    "LogNormal": (("mu", "sigma"), 0, inf),
-    "Gamma": (("alpha", "beta"), 0, inf),
-    "InverseGamma": (("alpha", "beta"), 0, inf),
-    "Beta": (("alpha", "beta"), 0, 1),
-    "LogitNormal": (("mu", "sigma"), 0, 1),
+type Form = Callable[..., tuple[float, ...]]
+
+_BY_SIGMA_OR_TAU: list[Form] = [lambda sigma, mu=0: (mu, sigma), lambda tau, mu=0: (mu, tau**-0.5)]
+
+
+def _by_alpha_and_beta(alpha: float, beta: float) -> tuple[float, float]:
+    return alpha, beta
+
+
+def _beta_by_mean(mu: float, nu: float) -> tuple[float, float]:
+    return mu * nu, (1 - mu) * nu
+
+
+# Each PyMC distribution on offer: its family, and each way from its arguments to the family's.
+_DISTRIBUTIONS: dict[str, tuple[str, list[Form]]] = {
+    "Flat": ("Flat", [lambda: ()]),
+    "HalfFlat": ("Flat", [lambda: ()]),
+    "Uniform": ("Flat", [lambda: ()]),
+    "Normal": ("Normal", _BY_SIGMA_OR_TAU),
+    "TruncatedNormal": ("Normal", _BY_SIGMA_OR_TAU),
+    "HalfNormal": ("Normal", [lambda sigma: (0, sigma), lambda tau: (0, tau**-0.5)]),
+    "StudentT": (
+        "StudentT",
+        [lambda nu, sigma, mu=0: (nu, mu, sigma), lambda nu, lam, mu=0: (nu, mu, lam**-0.5)],
+    ),
+    "HalfStudentT": (
+        "StudentT",
+        [lambda nu, sigma: (nu, 0, sigma), lambda nu, lam: (nu, 0, lam**-0.5)],
+    ),
+    "Cauchy": ("StudentT", [lambda alpha, beta: (1, alpha, beta)]),
+    "HalfCauchy": ("StudentT", [lambda beta: (1, 0, beta)]),
+    "Laplace": ("Laplace", [lambda b, mu=0: (mu, b)]),
+    "Logistic": ("Logistic", [lambda s, mu=0: (mu, s)]),
+    "LogNormal": ("LogNormal", _BY_SIGMA_OR_TAU),
+    "LogitNormal": ("LogitNormal", _BY_SIGMA_OR_TAU),
+    "Exponential": ("Gamma", [lambda lam: (1, lam), lambda scale: (1, 1 / scale)]),
+    "Gamma": ("Gamma", [_by_alpha_and_beta, lambda mu, sigma: ((mu / sigma) ** 2, mu / sigma**2)]),
+    "InverseGamma": (
+        "InverseGamma",
+        [_by_alpha_and_beta, lambda mu, sigma: (2 + (mu / sigma) ** 2, mu + mu**3 / sigma**2)],
+    ),
+    "Weibull": ("Weibull", [_by_alpha_and_beta]),
+    "Beta": (
+        "Beta",
+        [
+            _by_alpha_and_beta,
+            lambda mu, sigma: _beta_by_mean(mu, mu * (1 - mu) / sigma**2 - 1),
+            _beta_by_mean,
+        ],
+    ),
 }
-_ANY_SIGN = ("mu", "lower", "upper")
+_BOUNDS = ("lower", "upper")
 
 
 class Prior(Description):
     """A PyMC distribution and its arguments, as in `Prior("Normal", mu=0, sigma=0.001)`.
 
-    It is cut down to the values that its parameter can take.
+    It is cut down to the values that its parameter can take, and to `lower` and `upper` if it has
+    them. For a vector, an argument is one number or one for each element.
     """
 
     distribution: str
@@ -47,21 +87,24 @@ class Prior(Description):
 
     @model_validator(mode="after")
     def _arguments_fit_the_distribution(self) -> Self:
-        if self.distribution not in _DISTRIBUTIONS:
-            raise unknown("distribution", self.distribution, _DISTRIBUTIONS)
-        needed = _DISTRIBUTIONS[self.distribution][0]
-        if set(self.arguments) != set(needed):
-            raise InputError(
-                f"{self.distribution} takes {', '.join(needed) or 'no argument'}, "
-                f"not {', '.join(self.arguments) or 'none'}."
-            )
-        for name, value in self.arguments.items():
-            if isinstance(value, tuple) and (self.distribution == "Uniform" or not value):
-                raise InputError(f"{name} of {self.distribution} must be one number.")
-            if name not in _ANY_SIGN and min(value if isinstance(value, tuple) else [value]) <= 0:
-                raise InputError(f"{name} of {self.distribution} must be positive, not {value}.")
-        if self.support[0] >= self.support[1]:
-            raise InputError("lower of Uniform must be below upper.")
+        name = self.distribution
+        if name not in _DISTRIBUTIONS:
+            raise unknown("distribution", name, _DISTRIBUTIONS)
+        if name == "Uniform" and set(self.arguments) != set(_BOUNDS):
+            raise InputError(f"Uniform takes lower, upper, not {self._given}.")
+        self._form()
+        lengths = {len(value) for value in self.arguments.values() if isinstance(value, tuple)}
+        if len(lengths) > 1 or 0 in lengths:
+            raise InputError(f"Each argument of {name} is one number, or one for each element.")
+        any_sign = ("mu", *_BOUNDS, "alpha" if name == "Cauchy" else "")
+        for key, value in self.arguments.items():
+            if key not in any_sign and np.min(value) <= 0:
+                raise InputError(f"{key} of {name} must be positive, not {value}.")
+        for law in self.laws():
+            if any(value <= 0 for key, value in law.arguments.items() if key != "mu"):
+                raise InputError(f"No {name} distribution has {dict(self.arguments)}.")
+            if law.lower >= law.upper:
+                raise InputError(f"lower of {name} must be below upper, and leave it some values.")
         return self
 
     @model_serializer
@@ -70,9 +113,36 @@ class Prior(Description):
 
     @property
     def support(self) -> tuple[float, float]:
-        _, lowest, highest = _DISTRIBUTIONS[self.distribution]
-        bounds: Mapping[str, Any] = self.arguments
-        return bounds.get("lower", lowest), bounds.get("upper", highest)
+        laws = self.laws()
+        return min(law.lower for law in laws), max(law.upper for law in laws)
+
+    def laws(self) -> list[Law]:
+        """One for each element that the arguments speak of, or one for all."""
+        family, form = _DISTRIBUTIONS[self.distribution][0], self._form()
+        lowest, highest = FAMILIES[family].support
+        lowest = 0.0 if self.distribution.startswith("Half") else lowest
+        columns = np.broadcast_arrays([0], *self.arguments.values())
+        laws = []
+        for _, *row in np.transpose(columns).tolist():
+            given = dict(zip(self.arguments, row, strict=True))
+            cut = given.pop("lower", -inf), given.pop("upper", inf)
+            laws.append(Law(family, tuple(map(float, form(**given))), lowest, highest).within(*cut))
+        return laws
+
+    def _form(self) -> Form:
+        given, choices = self.arguments.keys() - _BOUNDS, []
+        for form in _DISTRIBUTIONS[self.distribution][1]:
+            taken = signature(form).parameters
+            if given <= taken.keys() and all(
+                p.default == 0 or n in given for n, p in taken.items()
+            ):
+                return form
+            choices.append(", ".join(sorted(taken)) or "no argument")
+        raise InputError(f"{self.distribution} takes {' or '.join(choices)}, not {self._given}.")
+
+    @property
+    def _given(self) -> str:
+        return ", ".join(self.arguments) or "none"
 
     def __repr__(self) -> str:
         shown = [

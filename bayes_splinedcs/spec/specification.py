@@ -20,6 +20,7 @@ class Specification(Description):
     zeros: Literal["none", "constant", "moving"] = "constant"
     level: bool = True
     drift: bool = False
+    negative_gains: bool = False  # kappa_mu, kappa_beta and kappa_eta may be estimated below zero
     ar: tuple[AR, ...] = (AR(order=2), AR(order=1))
     spline: Spline = Spline()
     events: bool = True  # used if the data carry any
