@@ -1,5 +1,6 @@
-"""Array types for annotations."""
+"""Array types, and the functions that serve code written for several kinds of array."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,5 +9,24 @@ from numpy.typing import NDArray
 type Floats = NDArray[np.float64]
 type Ints = NDArray[np.int64]
 type Flags = NDArray[np.bool_]
-# A NumPy array or a PyTensor variable, in code that serves both.
+# A NumPy array, a PyTensor variable or one of the compiler's, in code that serves them all.
 type Tensor = Any
+type Named = Mapping[str, Tensor]
+
+
+class _NumPy:
+    """NumPy's and SciPy's functions, under the names that `pytensor.tensor` gives them."""
+
+    @staticmethod
+    def softplus(x: Floats) -> Floats:
+        return np.logaddexp(0, x)
+
+    def __getattr__(self, name: str) -> Any:
+        if hasattr(np, name):
+            return getattr(np, name)
+        from scipy import special
+
+        return getattr(special, "expit" if name == "sigmoid" else name)
+
+
+NUMPY = _NumPy()

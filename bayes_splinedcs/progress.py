@@ -1,31 +1,63 @@
-"""Progress bars, on standard error."""
+"""What is being done and how long is left, on standard error."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+from importlib.util import find_spec
+from time import monotonic
+from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    SpinnerColumn,
+    TaskProgressColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+
+_FIRST_LINE = 10.0  # seconds; each later line waits half as long again as the work has taken
 
 
 @contextmanager
 def stage(title: str, show: bool, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes how much of `total` is done. A log file gets the title alone."""
-    console = Console(stderr=True)
-    animated = show and console.is_terminal and not console.is_jupyter
-    if show and console.is_jupyter:
-        animated = _has_widgets()
-    elif show and not animated:
-        console.print(f"{title}...", markup=False, highlight=False)
-    columns = SpinnerColumn(), title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    if not animated:
+    """Yield a function that takes how much of `total` is done.
+
+    A terminal or a notebook with widgets gets a bar. A log gets the title, and a line now and then.
+    """
+    if not show:
         yield lambda done: None
         return
+    console = Console(stderr=True)
+    if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
+        yield _in_lines(Console(stderr=True, force_jupyter=False), title, total, console.is_jupyter)
+        return
+    columns: list[Any] = [
+        SpinnerColumn(),
+        title,
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    ]
+    columns += ["left:", TimeRemainingColumn()] if total else []
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(title, total=total)
         yield lambda done: progress.update(task, completed=done)
 
 
-def _has_widgets() -> bool:
-    from importlib.util import find_spec
+def _in_lines(
+    console: Console, title: str, total: int | None, only_if_long: bool
+) -> Callable[[int], None]:
+    began, due = monotonic(), _FIRST_LINE
+    if not only_if_long:
+        console.print(f"{title}...", markup=False, highlight=False)
 
-    return find_spec("ipywidgets") is not None
+    def report(done: int) -> None:
+        nonlocal due
+        if total and 0 < done < total and (elapsed := monotonic() - began) >= due:
+            left, due = timedelta(seconds=round(elapsed * (total - done) / done)), 1.5 * elapsed
+            line = f"{title}: {done / total:.0%} done, about {left} left"
+            console.print(line, markup=False, highlight=False)
+
+    return report

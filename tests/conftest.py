@@ -3,6 +3,8 @@ import os
 # The tests run in one process for each core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# As on a machine with no C compiler, which PyTensor would otherwise call for each node of a scan.
+os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
 
 import pytest
 

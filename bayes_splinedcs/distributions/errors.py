@@ -169,6 +169,24 @@ def log_constant(parent: Parent, xi: Any, zeta: Any, gammaln: Any) -> Any:
     return -0.5 * np.log(2 * np.pi)
 
 
+def log_kernel(parent: Parent, z: Any, xi: Any, zeta: Any, xp: Any) -> Any:
+    """Log density of z = nu log(error), less its constant."""
+    if parent == Parent.GB2:
+        return xi * z - (xi + zeta) * xp.softplus(z)
+    if parent == Parent.GENERALISED_GAMMA:
+        return xi * z - xp.exp(z)
+    return -(z**2) / 2
+
+
+def unit_score(parent: Parent, z: Any, xi: Any, zeta: Any, xp: Any) -> Any:
+    """The score divided by nu: minus the slope of `log_kernel`."""
+    if parent == Parent.GB2:
+        return (xi + zeta) * xp.sigmoid(z) - xi
+    if parent == Parent.GENERALISED_GAMMA:
+        return xp.exp(z) - xi
+    return z
+
+
 def mode_of_z(parent: Parent, xi: Any, zeta: Any, log: Any) -> Any:
     """Where the density of z peaks and the score is zero, for NumPy or PyTensor."""
     if parent == Parent.GB2:

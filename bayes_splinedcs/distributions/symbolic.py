@@ -11,26 +11,8 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..arrays import Tensor
-from .errors import FAR, log_constant
+from .errors import FAR, log_constant, log_kernel
 from .families import Parent
-
-
-def log_kernel(parent: Parent, z: Tensor, xi: Tensor, zeta: Tensor) -> Tensor:
-    """Log density of z = nu log(error), less its constant."""
-    if parent == Parent.GB2:
-        return xi * z - (xi + zeta) * pt.softplus(z)
-    if parent == Parent.GENERALISED_GAMMA:
-        return xi * z - pt.exp(z)
-    return -(z**2) / 2
-
-
-def unit_score(parent: Parent, z: Tensor, xi: Tensor, zeta: Tensor) -> Tensor:
-    """The score divided by nu: minus the slope of `log_kernel`."""
-    if parent == Parent.GB2:
-        return (xi + zeta) * pt.sigmoid(z) - xi
-    if parent == Parent.GENERALISED_GAMMA:
-        return pt.exp(z) - xi
-    return z
 
 
 def log_cdf(
@@ -127,7 +109,7 @@ class ZeroAugmentedGB2(Continuous):
             pt.log1p(-p_zero)
             + pt.log(nu)
             + log_constant(Parent.GB2, xi, zeta, pt.gammaln)
-            + log_kernel(Parent.GB2, nu * (log_value - pt.log(scale)), xi, zeta)
+            + log_kernel(Parent.GB2, nu * (log_value - pt.log(scale)), xi, zeta, pt)
             - log_value
         )
         at_most_zero = pt.switch(value < 0, -np.inf, pt.log(p_zero))

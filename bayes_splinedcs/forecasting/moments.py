@@ -4,32 +4,30 @@ The log scale is linear in future scores, which are independent. So E[exp(lambda
 with all of them zero, times E[exp(response(s, t) u_s)] for each bin s before t.
 """
 
-import math
-from typing import Any
+from math import inf
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..recursion import layout as at
-from ..recursion.draws import across_cores, one_draw
-from ..recursion.jit import entry_point, inlined
-from ..recursion.kernel import (
-    GB2,
-    GENERALISED_GAMMA,
-    absorb,
-    predict,
-    respond,
-    track,
-    widening,
-    zero_logit,
-)
-from ..recursion.layout import Coefficients, Form, Series
-
-_TABULATED_TERMS = 24
+from ..compiler.code import Code
+from ..compiler.elementary import exp, log, sigmoid
+from ..compiler.values import Value, where
+from ..distributions.families import Parent
+from ..recursion.draws import LAW, Rows, each_block, filter_draws
+from ..recursion.kernel import Bin, State, fill, n_entries
+from ..recursion.layout import Form, Layout, Series
+from ..recursion.step import Law, predict, update
+from ..spec.equations import Autoregression, MovingZeros
+from ..spec.equations.component import Now, Scores
 
 
 def expected_log_scale(
-    form: Form, c: Coefficients, series: Series, states: Floats, draws: Ints, flat_share: float
+    layout: Layout,
+    series: Series,
+    coefficients: Floats,
+    states: Floats,
+    draws: Ints,
+    flat_share: float,
 ) -> tuple[Floats, Floats]:
     """The LAW rows of a record with no further scores, and what those add to log E[exp(lambda)].
 
@@ -37,108 +35,79 @@ def expected_log_scale(
     probability or a widening that moves is held at its value in the first result, which is
     approximate.
     """
-    states = states[draws]
-    n_bins = len(series.slot)
-    out = np.zeros((4, len(draws), n_bins))
-
-    def task(begin: int, end: int) -> None:
-        scratch = np.zeros((2, states.shape[1])), np.ones(n_bins), np.ones(_TABULATED_TERMS)
-        _expect(tuple(form), *c, *series, states, draws, flat_share, out, *scratch, begin, end)
-
-    across_cores(task, len(draws), n_bins**2 // 2)
-    return out[:3], out[3]
+    n_bins, coefficients, states = len(series.slot), coefficients[draws], states[draws]
+    unseen = series.given(log_volume=np.full(n_bins, np.nan), fall=np.zeros(n_bins))
+    central = filter_draws(layout, unseen, coefficients, states, LAW.stop)[1][LAW]
+    known = unseen.given(central=central[0], flat_share=np.full(n_bins, flat_share))
+    rows = Rows(layout, known, coefficients, states, np.arange(len(draws)))
+    return central, rows.run(_write, 1, cost=n_bins // 2)[0]
 
 
-@inlined
-def _kummer(a: float, b: float, x: float, taylor: Floats) -> float:
-    """1F1(a; b; x) for 0 < a < b, given its first Taylor coefficients."""
-    if abs(x) < 2:
-        # Four interleaved Horner chains, since one would wait on itself. The rest is below 1e-16.
-        x4, s0, s1, s2, s3 = (x * x) * (x * x), 0.0, 0.0, 0.0, 0.0
-        for n in range(_TABULATED_TERMS - 4, -1, -4):
-            s0, s1 = s0 * x4 + taylor[n], s1 * x4 + taylor[n + 1]
-            s2, s3 = s2 * x4 + taylor[n + 2], s3 * x4 + taylor[n + 3]
-        return s0 + x * s1 + x * x * (s2 + x * s3)
-    if not abs(x) < 700:
-        return math.inf
-    # Kummer's transformation keeps every term positive.
-    factor, a = (math.exp(x), b - a) if x < 0 else (1.0, a)
-    term, total, n = 1.0, 1.0, 0
-    while term > 1e-16 * total:
-        term *= (a + n) / (b + n) * abs(x) / (n + 1)
-        total += term
-        n += 1
-    return factor * total
+def _write(code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...]) -> None:
+    n_bins, vector, size = code.integer("n_bins"), code.lanes("state"), n_entries(code, form)
+    asymmetric = any(isinstance(p, Autoregression) and p.asymmetry for p in form.components)
+    kicks = [Scores(u=1.0), Scores(signed=1.0)][: 1 + asymmetric]
+
+    def enter(state: State, at: Bin) -> tuple[Now, Law]:
+        state.pass_any_night(at)
+        now = state.seen_at(at, shared)
+        return predict(form, Now(now | {name: find(name, at.t)[0] for name in own}))
+
+    with each_block(code) as find:
+        central = State(code, form, vector)
+        with code.loop(0, n_bins) as s:
+            source = Bin(code, form, s)
+            then, law = enter(central, source)
+            # A response is what a copy of the state gains on the central one after a unit score.
+            kicked = []
+            for i, kick in enumerate(kicks, start=1):
+                fill(vector.after(size * i), size, vector)
+                kicked.append(State(code, form, vector.after(size * i)))
+                kicked[-1].leave(source, update(form, then, kick))
+            central.leave(source, update(form, then, Scores()))
+
+            nu = then.nu if law.widening is None else then.nu * exp(law.widening)  # u's factor
+            shock = then, nu, sigmoid(law.zero_logit)
+            with code.loop(s + 1, n_bins) as t:
+                at, responses = Bin(code, form, t), []
+                for state in kicked:
+                    now, later = enter(state, at)
+                    responses.append(later.log_scale - now.central)
+                    state.leave(at, update(form, now, Scores()))
+                k = responses[0]
+                mgf = _raised_mgf(form, *shock, k)
+                if asymmetric:
+                    down, up = (_raised_mgf(form, *shock, k + x * responses[1]) for x in (1, -1))
+                    mgf = then.flat_share * mgf + (1 - then.flat_share) * (down + up) / 2
+                find("out", t)[0] += log(mgf) - k * nu * then.xi
 
 
-@inlined
-def _raised_mgf(
-    form: Form, c: Coefficients, nu: float, p_zero: float, k: float, taylor: Floats
-) -> float:
+def _raised_mgf(form: Form, now: Now, nu: Value, p_zero: Value, k: Value) -> Value:
     """E[exp(k (u + nu xi))] for the score u of one bin."""
-    xi, zeta = c.scalars[at.XI], c.scalars[at.ZETA]
-    if form.parent == GB2:
-        positive = _kummer(xi, xi + zeta, k * nu * (xi + zeta), taylor)
-    elif form.parent == GENERALISED_GAMMA:
-        positive = (1 - k * nu) ** -xi if k * nu < 1 else math.inf
+    xi, zeta = now.xi, now.zeta
+    if form.errors.parent == Parent.GB2:
+        positive = _kummer(xi, xi + zeta, k * nu * (xi + zeta))
+    elif form.errors.parent == Parent.GENERALISED_GAMMA:
+        positive = where(k * nu < 1, exp(-xi * log(1 - k * nu)), inf)
     else:
-        positive = math.exp((k * nu) ** 2 / 2)
-    if form.zeros == at.LOWEST:
-        return p_zero + (1 - p_zero) * positive
-    slope = c.scalars[at.ZERO_SLOPE]
-    mixed = p_zero * math.exp(k * (nu * xi + slope)) + (1 - p_zero) * positive
-    return mixed * math.exp(-k * slope * p_zero) if form.zeros == at.MOVING else mixed
+        positive = exp((k * nu) ** 2 / 2)
+    if isinstance(form.zeros, MovingZeros):
+        mixed = p_zero * exp(k * (nu * xi + now.zero_slope)) + (1 - p_zero) * positive
+        return mixed * exp(-k * now.zero_slope * p_zero)
+    return p_zero * (1.0 if form.zeros.lowest_score else exp(k * nu * xi)) + (1 - p_zero) * positive
 
 
-@entry_point
-def _expect(fields: Any, *arrays: Any) -> None:
-    form, series = Form(*fields), Series(*arrays[5:10])
-    states, draws, flat_share, out, impulses, product, taylor, begin, end = arrays[10:]
-    by_score, by_push, n_bins = impulses[0], impulses[1], len(product)
-    for row in range(begin, end):
-        c, state = one_draw(arrays, draws[row]), states[row]
-        xi, zeta = c.scalars[at.XI], c.scalars[at.ZETA]
-        for n in range(1, _TABULATED_TERMS):
-            taylor[n] = taylor[n - 1] * (xi + n - 1) / ((xi + zeta + n - 1) * n)
-        central, widened, logit, log_factor = out[0, row], out[1, row], out[2, row], out[3, row]
-
-        for s in range(n_bins):
-            central[s] = predict(form, c, series, s, state)
-            widened[s] = widening(form, state)
-            logit[s] = zero_logit(form, c, series.slot[s], central[s], state)
-            absorb(form, c, series, s, 0.0, 0.0, state)
-            track(form, c, 0.0, 0.0, state)
-            log_factor[s] += math.log(product[s])
-            product[s] = 1.0
-
-            nu = c.table[series.slot[s], at.NU] * math.exp(widened[s])  # the score's factor
-            p_zero = 1 / (1 + math.exp(-logit[s]))
-            for i in range(len(state)):
-                by_score[i] = by_push[i] = 0.0
-            _carry(form, c, series, s, 1.0, 0.0, by_score)
-            _carry(form, c, series, s, 0.0, 1.0, by_push)
-            for t in range(s + 1, n_bins):
-                k = respond(form, c, series, t, by_score)
-                _carry(form, c, series, t, 0.0, 0.0, by_score)
-                mgf = _raised_mgf(form, c, nu, p_zero, k, taylor)
-                if form.asymmetry:
-                    tilt = respond(form, c, series, t, by_push)
-                    _carry(form, c, series, t, 0.0, 0.0, by_push)
-                    down = _raised_mgf(form, c, nu, p_zero, k + tilt, taylor)
-                    up = _raised_mgf(form, c, nu, p_zero, k - tilt, taylor)
-                    mgf = flat_share * mgf + (1 - flat_share) * (down + up) / 2
-                log_factor[t] -= k * nu * xi
-                product[t] *= mgf
-                if not 1e-100 < product[t] < 1e100:
-                    log_factor[t] += math.log(product[t])
-                    product[t] = 1.0
-
-
-@inlined
-def _carry(
-    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, impulse: Floats
-) -> None:
-    """`absorb` for a difference between two states, in which the constant drift cancels."""
-    absorb(form, c, series, t, score, push, impulse)
-    if form.drift:
-        impulse[at.DRIFT] -= c.scalars[at.BETA]
+def _kummer(a: Value, b: Value, x: Value) -> Value:
+    """1F1(a; b; x) for 0 < a < b. Kummer's transformation keeps every term positive."""
+    code, finite = x.code, abs(x) < 700
+    a, size = where(x < 0, b - a, a), where(finite, abs(x), 0.0)
+    term, total, count = code.variable(1.0), code.variable(1.0), code.variable()
+    with code.repeat() as again:
+        n = count.get()
+        latest = term.get() * ((a + n) * size / ((b + n) * (n + 1)))
+        total.add(latest)
+        count.add(1.0)
+        unfinished = latest > 1e-16 * total.get()
+        term.set(where(unfinished, latest, 0.0))  # a lane that is done ignores the others' turns
+        again(unfinished)
+    return where(finite, total.get() * exp(where(x < 0, x, 0.0)), inf)

@@ -8,22 +8,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Named
 from ..data import Bins
 from ..distributions.errors import ErrorDistribution
-from ..distributions.families import Parent
 from ..recursion import draws as kernel
-from ..recursion import layout as at
-from ..recursion.coefficients import (
-    Named,
-    coefficients_of_draws,
-    form_of,
-    log_volume_of,
-    series_of,
-    slots_of,
-)
+from ..recursion.coefficients import coefficients, layout_of, series_of, slots_of
 from ..recursion.draws import LAW, LOG_VOLUME
 from ..spec.design import Design
+from ..spec.equations import MovingZeros
 from .moments import expected_log_scale
 from .predictor import OneStep, Predictor, Rule
 
@@ -46,34 +38,35 @@ class Draws:
     """Values of shape (draws, size) for every parameter, and what follows from them alone."""
 
     def __init__(self, design: Design, values: Named) -> None:
-        self.design, self.values, self.form = design, values, form_of(design)
-        self.c = coefficients_of_draws(design, values)
+        self.design, self.values, self.layout = design, values, layout_of(design)
+        self.form, self.c = self.layout.form, np.ascontiguousarray(coefficients(design, values))
         self._kept: tuple[tuple[int, int], Floats] | None = None
 
     def __len__(self) -> int:
-        return len(self.c.scalars)
+        return len(self.c)
 
     def take(self, rows: Any) -> "Draws":
-        return Draws(self.design, {name: value[rows] for name, value in self.values.items()})
+        taken = copy.copy(self)
+        taken.values = {name: value[rows] for name, value in self.values.items()}
+        taken.c, taken._kept = np.ascontiguousarray(self.c[rows]), None
+        return taken
 
     def thinned(self, at_most: int) -> "Draws":
         return self if len(self) <= at_most else self.take(spread(at_most, len(self)))
 
-    def steady(self) -> "Draws":
-        """These draws with the widening switched off."""
-        steady = copy.copy(self)
-        steady.form = self.form._replace(widens=False)
-        return steady
+    def coefficient(self, name: str, rows: Any = slice(None), slots: Any = (0,)) -> Floats:
+        """For `rows` (first axis) and `slots` (second, of length 1 if it does not vary)."""
+        values = self.c[rows, self.layout.spans[name]]
+        return values if values.shape[1] == 1 else values[:, slots]
 
     def at_start(self) -> "ScorePredictor":
-        return ScorePredictor(self, np.zeros((len(self), len(at.state_names(self.form)))))
+        return ScorePredictor(self, np.zeros((len(self), len(self.layout.entries))))
 
     def errors(self, slots: Any, rows: Any = slice(None)) -> ErrorDistribution:
         """The law of a positive error, unwidened, for `rows` (first axis) and `slots` (second)."""
-        nu, scalars = self.c.table[:, :, at.NU][rows][:, slots], self.c.scalars[rows][:, :, None]
-        return ErrorDistribution(
-            Parent(self.form.parent), nu, scalars[:, at.XI], scalars[:, at.ZETA]
-        )
+        nu, xi, zeta = (self.coefficient(name, rows, slots) for name in ("nu", "xi", "zeta"))
+        nu = np.broadcast_to(nu, (len(nu), len(slots)))
+        return ErrorDistribution(self.form.errors.parent, nu, xi, zeta)
 
     def law(
         self, bins: Bins, recorded: Floats, rows: Any = slice(None)
@@ -82,9 +75,9 @@ class Draws:
         log_scale, widening, zero_logit = recorded
         errors = self.errors(slots_of(self.design, bins), rows)
         nu = errors.nu
-        if self.form.widens:
+        if self.form.wideners:
             nu = nu * np.exp(-widening)
-            log_scale = log_scale + self.c.scalars[rows, at.MODE, None] * (1 / errors.nu - 1 / nu)
+            log_scale = log_scale + self.coefficient("mode", rows) * (1 / errors.nu - 1 / nu)
         return np.exp(log_scale), replace(errors, nu=nu, p_zero=special.expit(zero_logit))
 
     def innovations(self, n_paths: int, n_bins: int, seed: int) -> Floats:
@@ -94,24 +87,25 @@ class Draws:
         set is kept, because a day of re-planning asks for it again and again.
         """
         kept = self._kept
-        if kept is None or kept[0] != (n_paths, seed) or kept[1].shape[2] < n_bins:
+        if kept is None or kept[0] != (n_paths, seed) or kept[1].shape[1] < n_bins:
             kept = (n_paths, seed), self._draw_innovations(n_paths, n_bins, seed)
             if n_paths * n_bins <= CHUNK:
                 self._kept = kept
-        return np.ascontiguousarray(kept[1][:, :, :n_bins])
+        return kept[1][:, :n_bins].transpose(0, 2, 1)
 
     def _draw_innovations(self, n_paths: int, n_bins: int, seed: int) -> Floats:
         rng = np.random.default_rng(seed)
-        xi, zeta = self.c.scalars[spread(n_paths, len(self))][:, [at.XI, at.ZETA]].T
-        law = ErrorDistribution(Parent(self.form.parent), 1.0, xi, zeta)
+        rows = spread(n_paths, len(self))
+        xi, zeta = (self.coefficient(name, rows)[:, 0] for name in ("xi", "zeta"))
+        law = ErrorDistribution(self.form.errors.parent, 1.0, xi, zeta)
         flat = self.design.scales.flat_share
-        out = np.empty((3, n_paths, n_bins))
+        out = np.empty((3, n_bins, n_paths))  # the order in which the kernel reads them
         for t in range(n_bins):
             strata = rng.permuted(np.tile(np.arange(n_paths), (3, 1)), axis=1)
             for_z, for_zero, for_sign = (strata + rng.random(strata.shape)) / n_paths
             z = law.z_quantile(for_z) if t < _STRATIFIED_BINS else law.draw_z(rng, n_paths)
             fall = np.sign(for_sign - 0.5) * (np.abs(for_sign - 0.5) >= flat / 2)
-            out[:, :, t] = z, for_zero, fall
+            out[:, t] = z, for_zero, fall
         return out
 
 
@@ -130,9 +124,7 @@ class ScorePredictor(Predictor):
         """The predictor after `bins`, and the first `rows` of the kernel's record of them."""
         draws = self.draws
         series = series_of(draws.design, bins)
-        states, record = kernel.filter_draws(
-            draws.form, draws.c, series, log_volume_of(bins), self.states, rows
-        )
+        states, record = kernel.filter_draws(draws.layout, series, draws.c, self.states, rows)
         return type(self)(draws, states), record
 
     def chunks(self, bins: Bins, rows: int) -> Iterator[tuple[Bins, Floats]]:
@@ -161,12 +153,12 @@ class ScorePredictor(Predictor):
     def means(self, future: Bins) -> Floats:
         """Analytic where they can be. Trackers and moving zeros have no closed form."""
         form = self.draws.form
-        if form.zeros == at.MOVING:
+        if isinstance(form.zeros, MovingZeros):
             return self._simulated_means(future)
-        if not form.widens:
+        if not form.wideners:
             return self._analytic_means(future)[0]
         # The same paths with no widening have a known mean, so most of their noise cancels.
-        simulated, steady = self._simulated_means(future), replace(self, draws=self.draws.steady())
+        simulated, steady = self._simulated_means(future), self._steady()
         with np.errstate(invalid="ignore"):
             correction = steady._analytic_means(future)[0] / steady._simulated_means(future)
         return simulated * np.where(np.isfinite(correction), correction, 1.0)
@@ -186,17 +178,26 @@ class ScorePredictor(Predictor):
         rows = spread(n_paths, len(draws))
         gaps = np.where(np.isnan(bins.volume), np.nan, 0.0)
         z = draws.errors([0], rows=rows).draw_z(rng, size)
-        fall = np.tile(series_of(draws.design, bins).fall, (n_paths, 1))
+        fall = np.tile(series_of(draws.design, bins).inputs["fall"], (n_paths, 1))
         innovations = z + gaps, rng.random(size) + gaps, fall
         with np.errstate(over="ignore"):
             return np.exp(self._run(bins, rows, innovations)[LOG_VOLUME])
 
     def _run(self, bins: Bins, rows: Ints, innovations: Any, record: int = 1) -> Floats:
         draws, (z, uniform, fall) = self.draws, innovations
-        series = series_of(draws.design, bins)
-        return kernel.simulate_paths(
-            draws.form, draws.c, series, self.states, rows, z, uniform, fall, record
-        )
+        series = series_of(draws.design, bins).given(z=z, uniform=uniform, fall=fall)
+        return kernel.simulate_paths(draws.layout, series, draws.c, self.states, rows, record)
+
+    def _steady(self) -> "ScorePredictor":
+        """With no widening: its states and its parameters are zero."""
+        design, states = self.draws.design, self.states.copy()
+        values = dict(self.draws.values)
+        for component in self.draws.form.wideners:
+            values |= {p.name: 0 * values[p.name] for p in component.parameters(design.setting)}
+            states[:, [self.draws.form.states.index(name) for name in component.states]] = 0.0
+        steady = Draws(design, values)
+        steady._kept = self.draws._kept
+        return ScorePredictor(steady, states)
 
     def _simulated_means(self, future: Bins) -> Floats:
         """The average of each path's conditional mean."""
@@ -216,7 +217,7 @@ class ScorePredictor(Predictor):
         affordable = max(2 * _MGF_BUDGET // len(future) ** 2, 20)
         rows = spread(min(affordable, len(draws)), len(draws))
         central, convexity = expected_log_scale(
-            draws.form, draws.c, series, self.states, rows, flat_share
+            draws.layout, series, draws.c, self.states, rows, flat_share
         )
         scale, errors = draws.law(future, central, rows)
         with np.errstate(over="ignore"):

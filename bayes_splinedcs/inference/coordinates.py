@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Tensor
+from ..arrays import NUMPY, Floats, Named, Tensor
 from ..distributions.families import FAMILIES, Parent
-from ..recursion.coefficients import NUMPY, Named, derive
+from ..recursion.coefficients import derive
 from ..spec.design import Design
 from ..spec.laws import POSITIVE, REAL
 from ..spec.parameter import Parameter
@@ -34,37 +34,18 @@ class Coordinates:
         self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
         self.size = edges[-1]
         self.bounded = np.array([law.bounds != REAL for p in design.free for law in p.laws])
+        self._starts = np.concatenate([[], *map(_start, design.free)])
+        units = np.concatenate([[], *(p.free_unit for p in design.free)])
+        self._units = np.where(self.bounded, 1.0, units)
 
-    @property
-    def arrays(self) -> dict[str, Floats]:
-        """`Design.arrays`, and where each coordinate starts and how far one unit moves it."""
-        free, scales = self.design.free, self.design.scales
-        units = np.concatenate([[], *(p.free_unit for p in free)])
-        places = {
-            f"{p.name}_index": np.arange(self.size)[self.slices[p.free_name]]
-            for p in free
-            if p.follows_hours
-        }
-        return (self.design.arrays | places) | {
-            "starts": np.concatenate([[], *map(_start, free)]),
-            "units": np.where(self.bounded, 1.0, units),
-            **{f"{p.name}_typical": p.free_start for p in free if p.name in ("omega", *_SOFTPLUS)},
-            "span_levels": scales.levels,
-            "pivot": np.array([self.pivot]),
-            "noise": np.array([scales.variance]),
-            "sample_size": np.array([scales.counts.sum()]),
-        }
-
-    def constrain(self, point: Tensor, arrays: Named, xp: Any = NUMPY) -> tuple[Named, Tensor]:
+    def constrain(self, point: Tensor, xp: Any = NUMPY) -> tuple[Named, Tensor]:
         """The free parameters, and the log Jacobian up to a constant. The origin is the start."""
-        shifted = arrays["starts"] + arrays["units"] * point
+        shifted = self._starts + self._units * point
         free, log_jacobian = {}, 0.0
         for parameter in self.design.free:
-            place = arrays.get(f"{parameter.name}_index", self.slices[parameter.free_name])
-            x, bounds = shifted[..., place], [law.bounds for law in parameter.laws]
-            if xp is not NUMPY and not parameter.follows_hours:
-                x = xp.specify_shape(x, parameter.n_free)
-            typical = arrays[f"{parameter.name}_typical"] if parameter.name in _SOFTPLUS else None
+            x = shifted[..., self.slices[parameter.free_name]]
+            bounds = [law.bounds for law in parameter.laws]
+            typical = parameter.free_start if parameter.name in _SOFTPLUS else None
             if len(set(bounds)) == 1:
                 pieces = [_bound(x, *bounds[0], typical, xp)]
             else:
@@ -74,20 +55,16 @@ class Coordinates:
             for _, log_slope in pieces:
                 if log_slope is not None:
                     log_jacobian += log_slope.sum(axis=-1)
-        log_jacobian += self._straighten_level(free, arrays, xp)
-        return free, log_jacobian + self._straighten_shapes(free, arrays, xp)
+        log_jacobian += self._straighten_level(free, xp)
+        return free, log_jacobian + self._straighten_shapes(free, xp)
 
     def values(self, points: Floats) -> dict[str, Floats]:
         """Every parameter, raw and derived, each of shape (points, size)."""
-        return self.complete(self.constrain(points, self.arrays)[0], len(points))
+        return self.complete(self.constrain(points)[0], len(points))
 
     def complete(self, free: Named, n_draws: int) -> dict[str, Floats]:
         """Add to draws of the free parameters those that are fixed or follow from them."""
-        arrays = {
-            name: np.tile(array, (n_draws, 1)) if name.endswith("_origin") else array
-            for name, array in self.design.arrays.items()
-        }
-        return {**derive(self.design, free, arrays), **free}
+        return {**derive(self.design, free, draws=n_draws), **free}
 
     def centred_on(self, point: Floats) -> tuple["Coordinates", Floats]:
         """Coordinates that stretch omega about its value at `point`, and that point in them."""
@@ -109,7 +86,7 @@ class Coordinates:
         parameter = self.design.parameters.get(name)
         return parameter is not None and parameter.n_free > 0 and parameter.bounds == REAL
 
-    def _straighten_level(self, free: dict[str, Tensor], arrays: Named, xp: Any) -> Tensor:
+    def _straighten_level(self, free: dict[str, Tensor], xp: Any) -> Tensor:
         """Undo the funnel of omega and the drift of the knots. Return a log Jacobian.
 
         Both come from a linear approximation of the filter, in which the level closes the gap
@@ -117,11 +94,14 @@ class Coordinates:
         """
         if not self.has_funnel:
             return 0.0
-        values, noise, n = (
-            derive(self.design, free, arrays, xp),
-            arrays["noise"],
-            arrays["sample_size"],
+        scales, parameters, origins = (
+            self.design.scales,
+            self.design.parameters,
+            self.design.origins,
         )
+        drawn = len(free["omega"]) if free["omega"].ndim > 1 else 0
+        values = derive(self.design, free, xp, drawn)
+        noise, n = scales.variance, scales.counts.sum()
         gain, inertia = free["kappa_mu"], noise
         for j in range(1, len(self.design.spec.ar) + 1):
             persistence = values[f"phi_{j}"].sum(axis=-1)[..., None]
@@ -129,27 +109,25 @@ class Coordinates:
 
         # The first few bins speak of omega directly, and later ones until the level has moved.
         bins_that_tell = 4 + noise**2 / (2 * inertia * (gain + 2 * inertia / n))
-        stretch, start = (8 / bins_that_tell) ** 0.5, arrays["omega_typical"]
-        free["omega"] = start + arrays["pivot"] + (free["omega"] - start) * stretch
+        stretch, start = (8 / bins_that_tell) ** 0.5, parameters["omega"].free_start
+        free["omega"] = start + self.pivot + (free["omega"] - start) * stretch
 
         # The first knots lie kappa* times the mean sum of scores from the average ones.
         if self._unbounded("gamma") and "kappa_star_raw" in free:
             remaining = n * (1 - (np.arange(N_SPANS) + 0.5) / N_SPANS)
-            gaps = -xp.expm1(-remaining * gain / inertia) * (arrays["span_levels"] - free["omega"])
+            gaps = -xp.expm1(-remaining * gain / inertia) * (scales.levels - free["omega"])
             mean_sum = gaps.mean(axis=-1)[..., None] / gain
-            kappa_star = free["kappa_star_raw"] @ arrays["kappa_star_directions"].T
-            free["gamma_raw"] = (
-                free["gamma_raw"] - kappa_star * mean_sum @ arrays["gamma_directions"]
-            )
+            moved = parameters["gamma"].free_part(values["kappa_star"] - origins["kappa_star"])
+            free["gamma_raw"] = free["gamma_raw"] - moved * mean_sum
         return xp.log(stretch).sum(axis=-1)
 
-    def _straighten_shapes(self, free: dict[str, Tensor], arrays: Named, xp: Any) -> Tensor:
+    def _straighten_shapes(self, free: dict[str, Tensor], xp: Any) -> Tensor:
         """Go from the spread and the mean of log volume to nu and omega. Return a log Jacobian."""
         family, parameters = FAMILIES[self.design.spec.errors], self.design.parameters
         if family.parent == Parent.LOG_NORMAL or "tail_index" in parameters:
             return 0.0
         shapes: dict[str, Tensor] = dict(family.pinned)
-        shapes |= {name: free.get(name, arrays.get(f"{name}_origin")) for name in family.shapes}
+        shapes |= {name: free.get(name, self.design.origins.get(name)) for name in family.shapes}
 
         # Rough trigamma and digamma functions are enough, since any such map is valid.
         variance = 1 / shapes["xi"] + 0.6 / shapes["xi"] ** 2

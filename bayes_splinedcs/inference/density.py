@@ -1,99 +1,152 @@
-"""The model's log density and gradient, compiled once for each structure."""
+"""The model's log density and gradient, without PyMC. Tests hold it equal to the PyMC model's.
 
-from collections.abc import Hashable
-from threading import Lock
+A `Program` leads from a point to the priors and the coefficients. The kernel reads those from the
+program's registers, and leaves their gradients for the program to carry back.
+"""
+
+import copy
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
+from typing import Any, Literal, Self
 
 import numpy as np
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from pytensor.graph import ancestors, clone_replace, graph_replace, rewrite_graph
 
-from ..arrays import Floats
+from ..arrays import Floats, Tensor
+from ..compiler.native import in_lanes, in_turn, vector_width
+from ..compiler.program import TRACED, Program
 from ..data import Bins
-from ..recursion.coefficients import form_of, log_volume_of
-from ..spec.design import Design
+from ..recursion import gradient
+from ..recursion.coefficients import coefficients, derive, layout_of, series_of
+from ..recursion.kernel import arguments, shared_inputs
+from ..recursion.layout import Layout, Series
+from ..spec.laws import FAMILIES
+from ..spec.parameter import Parameter
 from .coordinates import Coordinates
-from .graph import Engine, build_model, model_data, prior_data, static_shape
-from .variables import is_plain
 
-# The weights of the priors and of the Jacobian that turn one graph into each objective.
-WEIGHTS = {"ml": (0.0, 0.0), "map": (1.0, 0.0), "nuts": (1.0, 1.0)}
+type Engine = Literal["fused", "scan"]
+
+_FEW_LANES = 4  # these cost little more than one, since each bin waits on the bin before it
 
 
 class Density:
-    """The objective of one method on one sample, as a function of the coordinates."""
+    """The objective of one method on one sample, as a function of the coordinates.
 
-    def __init__(self, coordinates: Coordinates, bins: Bins, engine: Engine, method: str) -> None:
+    Any number of threads may call it at once.
+    """
+
+    def __init__(
+        self, coordinates: Coordinates, bins: Bins, engine: Engine, method: str, cores: int = 1
+    ) -> None:
         design = coordinates.design
-        arrays = model_data(design, bins) | prior_data(design)
-        data = arrays | coordinates.arrays
-        data |= {"log_volume": log_volume_of(bins), "weights": np.array(WEIGHTS[method])}
-        key = _structure(design, engine, data)
-        with _LOCK:
-            if key not in _GRAPHS:
-                model = build_model(design, bins, engine, arrays, default_transform=None)
-                _GRAPHS[key] = _Graph(model, coordinates, data)
-            graph = _GRAPHS[key]
-        self._function = graph.function
-        self._inputs = [np.array(data[name], order="C") for name in graph.inputs]
+        self.layout, self.series = layout_of(design), series_of(design, bins)
+        self.method, self.cores = method, cores
+        self.scan: Any = _compiled_scan(self.layout, self.series) if engine == "scan" else None
+        self.width = 1 if self.scan else max(vector_width(), _FEW_LANES)
+        self._trace(coordinates)
+
+    def in_terms_of(self, coordinates: Coordinates) -> Self:
+        """The same density in other coordinates of the same design."""
+        other = copy.copy(self)
+        other._trace(coordinates)
+        return other
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
-        value, gradient = self._function(point, *self._inputs)
-        return float(value), gradient
+        values, gradients = self._in_one_call(point[None])
+        return float(values[0]), gradients[0]
+
+    def many(self, points: Floats) -> tuple[Floats, Floats]:
+        """The same for each row, with the same result to the last bit."""
+        if len(points) <= self.width:
+            return self._in_one_call(points)
+        blocks = np.split(points, range(self.width, len(points), self.width))
+        with ThreadPoolExecutor(self.cores) as pool:
+            values, gradients = zip(*pool.map(self._in_one_call, blocks), strict=True)
+        return np.concatenate(values), np.concatenate(gradients)
+
+    def _trace(self, coordinates: Coordinates) -> None:
+        design, program = coordinates.design, Program(coordinates.size)
+        free, log_jacobian = coordinates.constrain(program.inputs, TRACED)
+        # Shrinkage identifies its parameters, so even ML keeps it.
+        kept = [p for p in design.free if self.method != "ml" or p.shrinkage]
+        penalty = sum(_log_prior(parameter, free[parameter.free_name]) for parameter in kept)
+        self.penalty = program.places(penalty + (log_jacobian if self.method == "nuts" else 0.0))
+        values = derive(design, free, TRACED)
+        self.coefficients = program.places(coefficients(design, values, TRACED))
+        self.program, self.size = program, coordinates.size
+        self.arguments = arguments(self.layout, self.series, self.coefficients)
+        self._idle: dict[int, list[_FusedLanes | _ScanLane]] = defaultdict(list)  # by width
+
+    def _in_one_call(self, points: Floats) -> tuple[Floats, Floats]:
+        width = min(self.width, _FEW_LANES) if len(points) <= _FEW_LANES else self.width
+        try:
+            lanes = self._idle[width].pop()
+        except IndexError:
+            lanes = _ScanLane(self) if self.scan else _FusedLanes(self, width)
+        n = len(points)
+        lanes.registers[: self.size, :n] = points.T
+        lanes.registers[: self.size, n:] = points[:1].T
+        values = lanes.run()[:n] + lanes.registers[self.penalty, :n]
+        gradients = lanes.bars[: self.size, :n].T.copy()
+        self._idle[width].append(lanes)
+        return values, gradients
 
 
-class _Graph:
-    """The PyMC model's logp, with the coordinates as its input and the sample as data."""
+class _FusedLanes:
+    """Room for one call, and the call bound to it."""
 
-    def __init__(
-        self, model: pm.Model, coordinates: Coordinates, data: dict[str, np.ndarray]
-    ) -> None:
-        design = coordinates.design
-        *priors, likelihood = model.logp([*model.free_RVs, model["volume"]], sum=False)
-
-        inputs = {
-            name: pt.tensor(name, dtype=array.dtype, shape=static_shape(design, name, array))
-            for name, array in data.items()
+    def __init__(self, density: Density, width: int) -> None:
+        layout, series = density.layout, density.series
+        self.registers, self.bars, run, reverse = density.program.bind(width, density.penalty)
+        room = {
+            name: in_lanes(n, width) for name, n in gradient.room_needed(layout, series).items()
         }
-        point = pt.dvector("point")
-        free, log_jacobian = coordinates.constrain(point, inputs, pt)
-        # A missing bin's term is zero, so there is no need to pick out the others.
-        (terms,) = (var for var in ancestors([likelihood]) if var.name == "terms_on_grid")
-        total = terms.sum() + inputs["weights"][1] * log_jacobian
-        for parameter, prior in zip(design.free, priors, strict=True):
-            total += prior.sum() if parameter.shrinkage else inputs["weights"][0] * prior.sum()
+        given = density.arguments | room | {"weights": np.ones(len(series.slot))}
+        given |= {"coefficients": self.registers, "bars": self.bars}
+        passes = gradient.passes(layout.form, shared_inputs(series), width, terms=False)
+        self._total = room["total"]
+        self._call = in_turn(run, *(each.bind(**given) for each in passes), reverse)
 
-        # Taking logs of the data once, outside the graph, spares a log for each bin.
-        logs = [var for var in ancestors([total]) if var.name == "log_volume"]
-        total = graph_replace(total, dict.fromkeys(logs, inputs["log_volume"]))
-        replacements = {model[name]: inputs[name] for name in inputs if name in model.named_vars}
-        for variable in model.free_RVs:
-            value = free[variable.name]
-            replacements[model.rvs_to_values[variable]] = value if variable.ndim else value[0]
-        total = clone_replace(total, replacements)
-        # The coordinates keep every parameter in range, so PyMC's checks are dead weight.
-        rewrites = ["local_remove_check_parameter", "canonicalize", "stabilize"]
-        total = rewrite_graph(total, include=rewrites)
-
-        used = set(ancestors([total]))
-        self.inputs = {name: variable for name, variable in inputs.items() if variable in used}
-        outputs = [total, pt.grad(total, point)]
-        compiled = pytensor.function([point, *self.inputs.values()], outputs, mode="NUMBA")
-        # The bare numba function holds no buffers, so without the GIL chains can share it.
-        self.function = compiled.vm.jit_fn
-        self.function.targetoptions["nogil"] = True
+    def run(self) -> Floats:
+        self._call()
+        return self._total[0]
 
 
-def _structure(design: Design, engine: Engine, data: dict[str, np.ndarray]) -> Hashable:
-    """All that a graph depends on. Samples of any length and any hours share one."""
-    shapes = [(name, static_shape(design, name, array)) for name, array in data.items()]
-    priors = [(p.name, p.laws[0].family if is_plain(p.laws) else p.laws) for p in design.free]
-    funnel = Coordinates(design).has_funnel
-    form, days = form_of(design)._replace(n_positions=0), design.days_in_period
-    return engine, form, days, design.spec.errors, design.spec.ar, funnel, *shapes, *priors
+class _ScanLane:
+    """The same with the scan in the kernel's place."""
+
+    def __init__(self, density: Density) -> None:
+        self._places, self._scan = density.coefficients, density.scan
+        bound = density.program.bind(1, density.penalty)
+        self.registers, self.bars, self._run, self._reverse = bound
+
+    def run(self) -> Floats:
+        self._run()
+        total, slopes = self._scan(self.registers[self._places, 0])
+        np.add.at(self.bars[:, 0], self._places, slopes)
+        self._reverse()
+        return np.atleast_1d(total)
 
 
-_GRAPHS: dict[Hashable, _Graph] = {}
-_LOCK = Lock()
+def _compiled_scan(layout: Layout, series: Series) -> Any:
+    import pytensor
+    import pytensor.tensor as pt
+
+    from ..recursion import scan
+
+    c = pt.dvector("coefficients")
+    total = scan.log_likelihood(layout, series, c).sum()
+    # The bare numba function holds no buffers, so without the GIL chains can share it.
+    function = pytensor.function([c], [total, pt.grad(total, c)], mode="NUMBA").vm.jit_fn
+    function.targetoptions["nogil"] = True
+    return function
+
+
+def _log_prior(parameter: Parameter, free: Tensor) -> Tensor:
+    total, begin = sum(law.log_constant for law in parameter.laws), 0
+    for family, run in groupby(parameter.laws, lambda law: law.family):
+        numbers = np.array([law.numbers for law in run])
+        x, begin = free[begin : begin + len(numbers)], begin + len(numbers)
+        total += FAMILIES[family].kernel(TRACED, x, *numbers.T).sum()
+    return total

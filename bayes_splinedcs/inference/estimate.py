@@ -10,23 +10,24 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
+from ..arrays import Named
 from ..data import VolumeData
 from ..errors import DataWarning, InputError
 from ..forecasting.score_driven import Draws
 from ..progress import stage
-from ..recursion.coefficients import Named
-from ..recursion.draws import LOG_LIKELIHOOD
+from ..recursion.draws import LOG_LIKELIHOOD, available_cores
 from ..spec.base import Description
 from ..spec.design import Design
 from ..spec.specification import Specification
 from . import diagnostics, tables
 from .coordinates import Coordinates
-from .optimise import Mode, fenced, find_mode
+from .density import Density
+from .optimise import Fenced, Mode, find_mode
 from .result import Estimation
 
 MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
-_NUTS_OPTIONS = {"draws", "tune", "chains", "cores", "target_accept", "seed"}
+SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept")
 
 
 class Settings(Description):
@@ -53,7 +54,7 @@ def estimate(
         kept = {key: prior for p in design.free if p.shrinkage for key, prior in p.priors.items()}
         design = Design(spec.replace(priors=kept), sample)
     _require_enough(design, sample)
-    coordinates = Coordinates(design)
+    coordinates, cores = Coordinates(design), settings.cores or available_cores()
     seconds = dict.fromkeys(("compile", "optimize", "sample"), 0.0)
 
     @contextmanager
@@ -67,12 +68,10 @@ def estimate(
     mode = Mode(np.zeros(0), np.nan, np.zeros((0, 0)), converged=True)
     if design.free:
         with timed("compile", "Compiling"):
-            from .density import Density
-
-            density = Density(coordinates, sample.bins, settings.engine, settings.method)
+            density = Density(coordinates, sample.bins, settings.engine, settings.method, cores)
             density(np.zeros(coordinates.size))
         with timed("optimize", "Finding the mode", settings.starts) as report:
-            objective = fenced(density, coordinates.bounded)
+            objective = Fenced(density, coordinates.bounded)
             mode = find_mode(objective, _scatter(design), settings.starts, report)
         if not np.isfinite(mode.value):
             raise InputError(
@@ -96,8 +95,8 @@ def estimate(
         total = settings.chains * (settings.tune + settings.draws)
         with timed("sample", "Sampling", total) as report:
             coordinates, centre = coordinates.centred_on(mode.point)
-            density = Density(coordinates, sample.bins, settings.engine, settings.method)
-            options = settings.model_dump(include=_NUTS_OPTIONS)
+            density = density.in_terms_of(coordinates)
+            options = settings.model_dump(include={*SAMPLER_OPTIONS, "cores", "seed"})
             points, statistics = nuts.sample(density, centre, report, **options)
         values = coordinates.values(points.reshape(-1, coordinates.size))
         table = tables.posterior_table(design, values, settings.chains)

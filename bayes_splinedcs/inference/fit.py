@@ -14,8 +14,7 @@ from ..forecasting.fitted import Fitted
 from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..forecasting.summary import Summary
-from ..recursion import layout as at
-from ..recursion.draws import LAW, LOG_LIKELIHOOD
+from ..recursion.draws import LAW, LOG_LIKELIHOOD, SCORE_SUM
 from ..spec.design import Design
 from ..spec.fitted_priors import Unknown, priors_group
 from . import components
@@ -46,7 +45,7 @@ class Fit(Fitted):
         self._unknown_priors = dict(unknown_priors or {})
         self._estimation, self._draws = estimation, Draws(design, estimation.values)
         stored = estimation.states
-        if stored is not None and list(stored["entry"]) == at.state_names(self._draws.form):
+        if stored is not None and list(stored["entry"]) == self._draws.layout.entries:
             predictor = ScorePredictor(self._draws, np.array(stored, order="C"))
         else:
             predictor = self._draws.at_start().observe(sample.bins)
@@ -160,7 +159,7 @@ class Fit(Fitted):
         """
         self._warn_unless_converged()
         draws, states = self._draws, self._predictor.states
-        drawn = {"spline": components.spline_at(draws, states[:, at.SCORE_SUM, None])}
+        drawn = {"spline": components.spline_at(draws, states[:, SCORE_SUM, None])}
         if (extra := components.beyond_spline(draws, states)) is not None:
             drawn["shape"] = drawn["spline"] + extra
         table = components.summarise(drawn, interval)
@@ -192,7 +191,7 @@ class Fit(Fitted):
         return self._over_time(scale * errors.draw(np.random.default_rng(seed), scale.shape))
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        entries = {"entry": at.state_names(self._draws.form)}
+        entries = {"entry": self._draws.layout.entries}
         state = xr.Dataset({"state": (("sample", "entry"), self._after_sample.states)}, entries)
         priors = priors_group(self._draws.design, self._unknown_priors)
         return self._estimation.groups() | {"filter": state, "priors": priors}

@@ -21,7 +21,7 @@ from ..spec.priors import Prior
 from ..spec.specification import Specification
 from . import simulation
 from .coordinates import Coordinates
-from .estimate import Settings, estimate
+from .estimate import SAMPLER_OPTIONS, Settings, estimate
 from .fit import Fit
 from .posterior import with_free_values
 from .result import Estimation, labelled_draws
@@ -68,6 +68,11 @@ class SplineDCS(Specification, Model):
         """
         options = {name: value for name, value in locals().items() if name in Settings.model_fields}
         settings, data = Settings(**options), as_volume(data)
+        usual = SplineDCS.fit.__kwdefaults__ or {}
+        changed = [name for name in SAMPLER_OPTIONS if options[name] != usual[name]]
+        if changed and method != "nuts":
+            message = f'method="{method}" does not sample, so it did not use {", ".join(changed)}.'
+            warnings.warn(message, stacklevel=2)
         design, estimation, problems = estimate(self, data, settings)
         if problems:
             message = f"{self.name} did not converge. {' '.join(problems)}"
@@ -76,13 +81,13 @@ class SplineDCS(Specification, Model):
 
     def to_pymc(self, data: VolumeData, engine: Literal["fused", "scan"] = "fused") -> "pm.Model":
         """A plain PyMC model, in which `volume` is observed."""
-        from .graph import ENGINES, build_model, model_data
+        from .graph import ENGINES, build_model
 
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         data = as_volume(data)
         design = Design(self, data)
-        return build_model(design, data.bins, engine, model_data(design, data.bins))
+        return build_model(design, data.bins, engine)
 
     def priors_for(self, data: VolumeData) -> dict[str, Prior]:
         """The prior of each free parameter on these data: yours, or the default scaled to them."""

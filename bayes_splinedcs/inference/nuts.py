@@ -1,6 +1,8 @@
 """NUTS from the mode, in coordinates that its curvature makes round."""
 
 from collections.abc import Callable
+from itertools import count
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,9 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..arrays import Floats
-from .optimise import Objective, curvature_at, whitening
+from ..recursion.draws import available_cores
+from .optimise import curvature_at, whitening
+from .together import Objective, Together, for_many
 
 # What ArviZ's plots and summaries use.
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp", "mean_tree_accept")
@@ -20,15 +24,33 @@ def sample(
 ) -> tuple[Floats, xr.Dataset]:
     """Coordinates of shape (chains, draws, size), and the sampler's statistics.
 
-    nutpie calls the function that the optimiser used. It is compiled and releases the GIL, so the
-    chains run in parallel, and nothing is compiled a second time.
+    nutpie runs each chain in a thread. Where there are more chains than cores and the objective
+    has lanes, the chains of a core share its calls.
     """
     size, peak = len(mode), objective(mode)[0]
-    root = whitening(curvature_at(objective, mode), flattest=0.25)
+    root = whitening(curvature_at(objective, mode, rough=True), flattest=0.25)
+    chains, cores = settings["chains"], settings["cores"] or available_cores()
+    in_lanes = hasattr(objective, "many") and chains > cores
+    teams = [Together(for_many(objective), len(range(i, chains, cores))) for i in range(cores)]
+    team_of: dict[int, Objective] = {}  # by thread
 
     def whitened(z: Floats) -> tuple[float, Floats]:
-        value, gradient = objective(mode + root @ z)
+        value, gradient = team_of.get(get_ident(), objective)(mode + root @ z)
         return value, root @ gradient
+
+    def recorder(seed: int, other_seed: int, chain: int) -> Callable[[Floats], dict[str, Floats]]:
+        """nutpie calls this in the chain's thread, and its result after each of the draws."""
+        left = count(settings["tune"] + settings["draws"] - 1, -1)
+
+        def record(z: Floats) -> dict[str, Floats]:
+            if in_lanes:
+                team = team_of[get_ident()] = teams[chain % cores]
+                if not next(left):
+                    del team_of[get_ident()]
+                    team.leave()
+            return {"z": np.array(z)}
+
+        return record
 
     def start(seed: int | None) -> Floats:
         # A draw from the Laplace approximation, pulled in if it lands where the filter explodes.
@@ -40,7 +62,7 @@ def sample(
     compiled = from_pyfunc(
         size,
         make_logp_fn=lambda: whitened,
-        make_expand_fn=lambda *seeds: lambda z: {"z": np.array(z)},
+        make_expand_fn=recorder,
         expanded_dtypes=[np.dtype("float64")],
         expanded_shapes=[(size,)],
         expanded_names=["z"],
@@ -51,7 +73,7 @@ def sample(
         save_warmup=False,
         progress_bar=False,
         progress_callback=lambda chains: report(sum(chain.finished_draws for chain in chains)),
-        **settings,
+        **settings | {"cores": chains if in_lanes else cores},
     )
     z = trace["posterior"]["z"].to_numpy()
     # nutpie answers an interrupt by returning what it has, which is not the fit that was asked for.

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import Flags, Floats
-
-type Objective = Callable[[Floats], tuple[float, Floats]]
+from .together import Objective, for_many, side_by_side
 
 TOLERANCE = 1e-4  # the log density that a Newton step may still promise at a mode
 SAME_OPTIMUM = 0.01  # two climbs that end this close in log density agree
 FENCE = 14.0  # a factor of a million from the start
 _FLATTEST = 1e-3  # curvature below this counts as none
 _MAX_ROUNDS = 8
+_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +27,21 @@ class Mode:
     agreeing: int = 1  # starts that ended here
 
 
-def fenced(objective: Objective, bounded: Flags) -> Objective:
-    """Stop a log or a logit on its way to infinity, before rounding error can pose as a gain."""
+@dataclass(frozen=True, eq=False)
+class Fenced:
+    """Stops a log or a logit on its way to infinity, before rounding error can pose as a gain."""
 
-    def within_fence(point: Floats) -> tuple[float, Floats]:
-        value, gradient = objective(point)
-        beyond = bounded * (point - np.clip(point, -FENCE, FENCE))
-        return value - float(beyond @ beyond), gradient - 2 * beyond
+    objective: Objective
+    bounded: Flags
 
-    return within_fence
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        values, gradients = self.many(point[None])
+        return float(values[0]), gradients[0]
+
+    def many(self, points: Floats) -> tuple[Floats, Floats]:
+        values, gradients = for_many(self.objective)(points)
+        beyond = self.bounded * (points - np.clip(points, -FENCE, FENCE))
+        return values - (beyond**2).sum(axis=1), gradients - 2 * beyond
 
 
 def find_mode(
@@ -48,13 +54,24 @@ def find_mode(
     depends on the data alone.
     """
     rng = np.random.default_rng(0)
+    first = [0 * scatter, *scatter * rng.standard_normal((starts - 1, len(scatter)))]
+    first = [_pulled_in(objective, start) for start in first]
+    # The first leg is most of a climb, and all these starts take it side by side.
+    root = whitening(curvature_at(objective, first[0], rough=True), 1.0)
+    pending = side_by_side(lambda shared, start: _ascend(shared, start, root), objective, first)
     ends: list[Mode] = []
     while True:
-        start = scatter * rng.standard_normal(len(scatter)) if ends else 0 * scatter
         earlier = max(ends, key=_merit, default=None)
-        if earlier and earlier.converged and len(ends) > starts and (len(ends) - starts) % 2:
-            start += earlier.point
-        ends.append(climb(objective, start, earlier))
+        if pending:
+            start = pending.pop(0)
+        else:
+            start = scatter * rng.standard_normal(len(scatter))
+            if earlier and earlier.converged and len(ends) > starts and (len(ends) - starts) % 2:
+                start += earlier.point
+            start = _pulled_in(objective, start)
+            nearer = whitening(earlier.curvature, 1.0) if earlier and earlier.converged else root
+            start = _ascend(objective, start, nearer)
+        ends.append(_finish(objective, start, earlier))
         report(len(ends))
         best = max(ends, key=_merit)
         agreeing = sum(bool(abs(end.value - best.value) < SAME_OPTIMUM) for end in ends)
@@ -67,31 +84,33 @@ def _merit(end: Mode) -> float:
     return end.value + SAME_OPTIMUM * end.converged
 
 
-def climb(objective: Objective, point: Floats, earlier: Mode | None = None) -> Mode:
-    """Quasi-Newton runs, each in coordinates whitened by the latest Hessian."""
-    # A wild start can make the filter explode. Nearer the origin it does not.
+def _pulled_in(objective: Objective, point: Floats) -> Floats:
+    """A wild start can make the filter explode. Nearer the origin it does not."""
     for _ in range(10):
         if np.isfinite(_guarded(objective, point)[0]):
             break
         point = point / 2
-    else:
-        return Mode(point, -np.inf, np.eye(len(point)), False)
+    return point
 
-    usable = earlier is not None and earlier.converged
-    curvature = earlier.curvature if earlier and usable else curvature_at(objective, point)
-    for attempt in range(_MAX_ROUNDS):
-        # Far from the mode, a flat direction is no reason to take a long step.
-        before = objective(point)[0]
-        point = _ascend(objective, point, whitening(curvature, 1.0 if attempt < 2 else 0.01))
-        value, gradient = objective(point)
-        if earlier and usable and abs(value - earlier.value) < TOLERANCE:
+
+def _finish(objective: Objective, point: Floats, earlier: Mode | None) -> Mode:
+    """Quasi-Newton runs, each whitened by the latest Hessian, until that shows a mode."""
+    before = -np.inf
+    for attempt in range(1, _MAX_ROUNDS + 1):
+        value, gradient = _guarded(objective, point)
+        if not np.isfinite(value):
+            return Mode(point, -np.inf, np.eye(len(point)), False)
+        if earlier and earlier.converged and abs(value - earlier.value) < TOLERANCE:
             return earlier
         curvature = curvature_at(objective, point)
         promised = ((whitening(curvature, _FLATTEST).T @ gradient) ** 2).sum() / 2
         if promised < TOLERANCE and np.linalg.eigvalsh(curvature)[0] > -10 * _FLATTEST:
             return Mode(point, value, curvature, True)
-        if attempt >= 2 and value - before < TOLERANCE / 100:
+        if attempt == _MAX_ROUNDS or (attempt > 2 and value - before < TOLERANCE / 100):
             break
+        # Far from the mode, a flat direction is no reason to take a long step.
+        root = whitening(curvature, 1.0 if attempt < 2 else 0.01)
+        point, before = _ascend(objective, point, root), value
     return Mode(point, value, curvature, False)
 
 
@@ -102,7 +121,8 @@ def whitening(curvature: Floats, flattest: float) -> Floats:
 
 
 def _ascend(objective: Objective, origin: Floats, root: Floats) -> Floats:
-    baseline = objective(origin)[0]
+    if not np.isfinite(baseline := _guarded(objective, origin)[0]):
+        return origin
 
     def loss(z: Floats) -> tuple[float, Floats]:
         value, gradient = _guarded(objective, origin + root @ z)
@@ -121,9 +141,11 @@ def _guarded(objective: Objective, point: Floats) -> tuple[float, Floats]:
     return (value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf), gradient
 
 
-def curvature_at(objective: Objective, point: Floats, step: float = 1e-4) -> Floats:
-    """Minus the Hessian, by central differences of the exact gradient."""
-    moves = step * np.eye(len(point))
-    rows = np.array([objective(point - move)[1] - objective(point + move)[1] for move in moves])
-    rows = np.nan_to_num(rows, nan=0.0, posinf=0.0, neginf=0.0)
-    return (rows + rows.T) / (4 * step)
+def curvature_at(objective: Objective, point: Floats, rough: bool = False) -> Floats:
+    """Minus the Hessian, by differences of the exact gradient: central, or if `rough` one-sided."""
+    size, moves = len(point), _STEP * np.eye(len(point))
+    behind = np.zeros((1, size)) if rough else -moves
+    gradients = for_many(objective)(point + np.vstack([moves, behind]))[1]
+    with np.errstate(invalid="ignore"):
+        rows = np.nan_to_num(gradients[size:] - gradients[:size], nan=0.0, posinf=0.0, neginf=0.0)
+    return (rows + rows.T) / ((2 if rough else 4) * _STEP)

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats
-from ..recursion.coefficients import Named
+from ..arrays import Floats, Named
 from ..spec.design import Design
 
 

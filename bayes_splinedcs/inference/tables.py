@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Named
 from ..data import Bins
 from ..forecasting.score_driven import Draws
-from ..recursion.coefficients import Named
 from ..recursion.draws import LOG_LIKELIHOOD
 from ..spec.design import Design
 from .coordinates import Coordinates

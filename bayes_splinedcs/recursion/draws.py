@@ -1,125 +1,189 @@
-"""The kernel run once for each posterior draw: filtering and simulation, on all cores."""
+"""The step for many rows at once, in lanes and on all cores. A row is a draw, path or symbol."""
 
-import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .jit import entry_point, inlined
-from .kernel import absorb, asymmetric_push, measure, predict, track, widening, zero_logit
-from .layout import MODE, NU, Coefficients, Form, Series
+from ..compiler.code import Code, Index, Lanes
+from ..compiler.native import Kernel, in_lanes, kernel, vector_width
+from .kernel import Bin, State, arguments, shared_inputs
+from .layout import Form, Layout, Series
+from .step import drawn, observed, step
 
-# Rows of a record. From STATE on, it holds the state that each bin saw.
+# Rows of a record. From STATE on come the states that each bin saw, and then the terms of lambda.
 LOG_LIKELIHOOD, LOG_SCALE, WIDENING, ZERO_LOGIT, SCORE, STATE = range(6)
 LAW = slice(LOG_SCALE, SCORE)  # the rows that give a bin's distribution
 LOG_VOLUME = LOG_LIKELIHOOD  # which a simulation records in its place
-_STEPS_WORTH_A_THREAD = 50_000
+SCORE_SUM = 0  # the first state of every model
+_STEPS_WORTH_A_THREAD = 200_000
 
 
-def across_cores(task: Callable[[int, int], Any], n_items: int, steps_each: int) -> None:
-    """Call `task(begin, end)` on ranges that cover `n_items`, in threads if that pays."""
+def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (limit := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
-        cores = min(cores or 1, int(limit))
-    n_threads = min(cores or 1, n_items, n_items * steps_each // _STEPS_WORTH_A_THREAD)
-    if n_threads <= 1:
-        task(0, n_items)
-        return
-    edges = [n_items * i // n_threads for i in range(n_threads + 1)]
-    with ThreadPoolExecutor(n_threads) as pool:
-        list(pool.map(lambda bounds: task(*bounds), pairwise(edges)))
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
+
+
+def lanes_for(n_rows: int) -> int:
+    """Two vectors at once, since each step waits on itself for most of its time."""
+    return 1 if n_rows == 1 else 2 * vector_width()
 
 
 def filter_draws(
-    form: Form, c: Coefficients, series: Series, log_volume: Floats, states: Floats, record: int = 0
+    layout: Layout, series: Series, coefficients: Floats, states: Floats, record: int = 0
 ) -> tuple[Floats, Floats]:
-    """The states after `series`, and a record of shape (`record`, draws, bins)."""
+    """The states after `series`, and a record of shape (`record`, rows, bins)."""
     states = states.copy()
-    out = np.empty((record, len(states), len(log_volume)))
-    across_cores(
-        lambda begin, end: _filter(tuple(form), *c, *series, log_volume, states, out, begin, end),
-        *out.shape[1:],
-    )
-    return states, out
+    rows = Rows(layout, series, coefficients, states, np.arange(len(states)), keep=True)
+    return states, rows.run(_write, record, False)
 
 
 def simulate_paths(
-    form: Form,
-    c: Coefficients,
+    layout: Layout,
     series: Series,
+    coefficients: Floats,
     states: Floats,
     draws: Ints,
-    z: Floats,
-    uniform: Floats,
-    fall: Floats,
     record: int = LOG_VOLUME + 1,
 ) -> Floats:
-    """A record of shape (`record`, paths, bins), up to LAW. Path i runs on from draw `draws[i]`.
+    """A record of shape (`record`, paths, bins). Path i runs on from draw `draws[i]`."""
+    return Rows(layout, series, coefficients, states, draws).run(_write, record, True)
 
-    `z` holds draws of nu log(error), `uniform` picks the zeros, and `fall` signs the returns.
+
+class Rows:
+    """The arguments of a kernel that takes its rows in blocks, one to a lane."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        series: Series,
+        coefficients: Floats,
+        states: Floats,
+        rows: Ints,
+        keep: bool = False,
+    ) -> None:
+        """With `keep`, the states that the kernel reaches replace those in `states`."""
+        self.layout, self.series, self.n_rows = layout, series, len(rows)
+        self.width = width = lanes_for(len(rows))
+        self.padded = len(rows) + -len(rows) % width
+        blocks = self._pad(rows).reshape(-1, width)
+        own = {name: self._pad(x.T) for name, x in series.inputs.items() if x.ndim == 2}
+        self.own = tuple(own)
+        self.given = arguments(layout, series) | own
+        self.given |= {"rows": blocks, "padded": self.padded, "keep": int(keep)}
+        self.given["changes"] = (blocks != np.roll(blocks, 1, axis=0)).sum(axis=1, dtype=np.int64)
+        for name, table, used in (
+            ("coefficients", coefficients, self._coefficients_used()),
+            ("state", states, self._entries_used(keep)),
+        ):
+            self.given |= {f"all_{name}": table, f"{name}_size": table.shape[1]}
+            self.given |= {f"{name}_used": used, f"n_{name}_used": len(used)}
+
+    def run(self, write: Callable[..., None], record: int, *settings: Any, cost: int = 1) -> Floats:
+        """The kernel's record, of shape (`record`, rows, bins). A bin takes `cost` steps."""
+        n_bins, n_blocks = len(self.series.slot), self.padded // self.width
+        inputs = shared_inputs(self.series), self.own
+        compiled = kernel(write, self.width, self.layout.form, *inputs, *settings)
+        out = in_lanes(record * n_bins, self.padded)
+        task = partial(self._run_blocks, compiled, out=out, n_recorded=record)
+        n_threads = min(n_blocks, self.padded * n_bins * cost // _STEPS_WORTH_A_THREAD)
+        if n_threads <= 1 or (n_threads := min(n_threads, available_cores())) == 1:
+            task((0, n_blocks))
+        else:
+            edges = [n_blocks * i // n_threads for i in range(n_threads + 1)]
+            with ThreadPoolExecutor(n_threads) as pool:
+                list(pool.map(task, pairwise(edges)))
+        return out.reshape(record, n_bins, self.padded)[..., : self.n_rows].transpose(0, 2, 1)
+
+    def _run_blocks(self, compiled: Kernel, blocks: tuple[int, int], **given: Any) -> None:
+        given |= {"begin": blocks[0], "end": blocks[1]}
+        given["coefficients"] = in_lanes(self.given["coefficients_size"], self.width)
+        given["state"] = in_lanes(3 * self.given["state_size"], self.width)  # and two spares
+        compiled.bind(**self.given, **given)()
+
+    def _pad(self, array: np.ndarray) -> np.ndarray:
+        """The last row fills the lanes that are left over."""
+        if self.padded > self.n_rows:
+            array = array[..., np.minimum(np.arange(self.padded), self.n_rows - 1)]
+        return np.ascontiguousarray(array)
+
+    def _coefficients_used(self) -> Ints:
+        used = np.zeros(max(span.stop for span in self.layout.spans.values()), bool)
+        slots = np.flatnonzero(np.bincount(self.series.slot))
+        used[self.layout.places[slots]] = used[self.given["effects"]] = True
+        return np.flatnonzero(used)
+
+    def _entries_used(self, keep: bool) -> Ints:
+        """Until a night passes, a memory matters only at the bins that are visited."""
+        form, n_positions = self.layout.form, self.layout.n_positions
+        if self.series.first.any():
+            return np.arange(len(self.layout.entries))
+        starts = len(form.states) + n_positions * np.arange(len(form.memories) * (1 + keep))
+        visited = starts[:, None] + np.unique(self.series.position)
+        return np.concatenate([np.arange(len(form.states)), visited.ravel()])
+
+
+@contextmanager
+def each_block(code: Code) -> Iterator[Callable[[str, Index], Lanes]]:
+    """Loop over the blocks of `Rows`, with their `coefficients` and `state` brought into lanes.
+
+    Yield a function that finds the block in a row of `out`, or in an input of its own.
     """
-    states = states[draws]
-    out = np.empty((record, *z.shape))
-    across_cores(
-        lambda begin, end: _simulate(
-            tuple(form), *c, *series, states, draws, z, uniform, fall, out, begin, end
-        ),
-        *z.shape,
-    )
-    return out
+    begin, width = code.integer("begin"), code.width
+
+    def move(name: str, back: bool = False) -> None:
+        table, lanes = code.numbers(f"all_{name}"), code.lanes(name)
+        starts = [row * code.integer(f"{name}_size") for row in rows]
+        with code.loop(0, code.integer(f"n_{name}_used")) as i:
+            column = code.integers(f"{name}_used")[i]
+            if back:
+                table.after(column).scatter(starts, lanes[column])
+            else:
+                lanes[column] = table.after(column).gather(starts)
+
+    def find(name: str, row: Index) -> Lanes:
+        return code.numbers(name).after(row * code.integer("padded") + block * width).as_lanes()
+
+    changed = code.counter(1)
+    with code.loop(begin, code.integer("end")) as block:
+        rows = [code.integers("rows")[block * width + lane] for lane in range(width)]
+        with code.when(changed.get() + code.integers("changes")[block] > 0):
+            move("coefficients")
+        changed.set(0)
+        move("state")
+        yield find
+        with code.when(code.integer("keep") > 0):
+            move("state", back=True)
 
 
-@inlined
-def one_draw(arrays: Any, draw: int) -> Coefficients:
-    table, ar, memory, effects, scalars = arrays[:5]
-    return Coefficients(table[draw], ar[draw], memory[draw], effects[draw], scalars[draw])
+def _write(
+    code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...], simulating: bool
+) -> None:
+    n_bins = code.integer("n_bins")
+    with each_block(code) as find:
+        state = State(code, form, code.lanes("state"))
+        with code.loop(0, n_bins) as t:
+            at = Bin(code, form, t)
+            state.pass_any_night(at)
+            now = state.seen_at(at, shared)
+            now |= {name: find(name, t)[0] for name in own}
+            done = step(form, now, partial(drawn, form) if simulating else observed)
+            state.leave(at, done.after)
 
-
-# These take flat arguments because numba is slow to work out the type of a named tuple.
-@entry_point
-def _filter(fields: Any, *arrays: Any) -> None:
-    form, series = Form(*fields), Series(*arrays[5:10])
-    log_volume, states, out, begin, end = arrays[10:]
-    for draw in range(begin, end):
-        c, state = one_draw(arrays, draw), states[draw]
-        for t in range(len(log_volume)):
-            slot = np.uint64(series.slot[t])
-            log_scale = predict(form, c, series, t, state)
-            found = measure(form, c, slot, log_volume[t], log_scale, state)
-            logit, score = zero_logit(form, c, slot, log_scale, state), found.score
-            recorded = (found.log_likelihood, log_scale, widening(form, state), logit, score)
-            for row in range(len(out)):
-                out[row, draw, t] = recorded[row] if row < STATE else state[row - STATE]
-            push = asymmetric_push(c, slot, series.fall[t], score)
-            absorb(form, c, series, t, score, push, state)
-            track(form, c, found.width_score, found.zero_score, state)
-
-
-@entry_point
-def _simulate(fields: Any, *arrays: Any) -> None:
-    form, series = Form(*fields), Series(*arrays[5:10])
-    states, draws, z, uniform, fall, out, begin, end = arrays[10:]
-    for path in range(begin, end):
-        c, state = one_draw(arrays, draws[path]), states[path]
-        for t in range(z.shape[1]):
-            slot = np.uint64(series.slot[t])
-            log_scale = predict(form, c, series, t, state)
-            logit, widened = zero_logit(form, c, slot, log_scale, state), widening(form, state)
-            drawn = z[path, t]
-            if form.widens:
-                drawn = c.scalars[MODE] + (drawn - c.scalars[MODE]) * math.exp(widened)
-            log_volume = log_scale + drawn / c.table[slot, NU]
-            if uniform[path, t] * (1 + math.exp(-logit)) < 1:
-                log_volume = -math.inf
-            recorded = (log_volume, log_scale, widened, logit)
-            for row in range(len(out)):
-                out[row, path, t] = recorded[row]
-            found = measure(form, c, slot, log_volume, log_scale, state)
-            push = asymmetric_push(c, slot, fall[path, t], found.score)
-            absorb(form, c, series, t, found.score, push, state)
-            track(form, c, found.width_score, found.zero_score, state)
+            law = done.law
+            recorded = [done.log_volume if simulating else done.log_likelihood, law.log_scale]
+            recorded += [0.0 if law.widening is None else law.widening, law.zero_logit]
+            if not simulating:
+                recorded += [done.score.u, *(done.now[name] for name in form.states)]
+                recorded += law.terms.values()
+            for row, value in enumerate(recorded):
+                with code.when(code.integer("n_recorded") > row):
+                    find("out", n_bins * row + t)[0] = value
+        state.store()

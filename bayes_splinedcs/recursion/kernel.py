@@ -1,333 +1,161 @@
-"""The fused twin of `scan.py`: one step in three parts, and the pass that tapes it."""
+"""What every kernel does around the step: find a bin's coefficients, and keep the state.
 
-import math
-from typing import NamedTuple
+The classes write code. `arguments` gives that code its arrays.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..distributions.families import Parent
-from .elementary import log, sigmoid_of_minus
-from .jit import inlined
-from .layout import (
-    ASYMMETRY,
-    BASE,
-    BETA,
-    DECAY,
-    DRIFT,
-    ETA,
-    EVENT,
-    GAIN,
-    KAPPA_BETA,
-    LEVEL,
-    LOG_NORM,
-    LOWEST,
-    MODE,
-    MOVING,
-    N_TRACKERS,
-    NU,
-    OVERNIGHT,
-    PHI,
-    PHI_EVENT,
-    REACH,
-    SCORE_SUM,
-    SLOPE,
-    TRACKER,
-    TRACKER_DECAY,
-    TRACKER_GAIN,
-    WIDTH,
-    WIDTH_SCORE_CAP,
-    XI,
-    ZERO_LOGIT,
-    ZERO_SHIFT,
-    ZERO_SLOPE,
-    ZETA,
-    Coefficients,
-    Form,
-    Series,
-)
-
-GB2, GENERALISED_GAMMA = int(Parent.GB2), int(Parent.GENERALISED_GAMMA)
-
-# Columns of the tape. From LAGS on it holds each component's lags, and then any trackers.
-LOG_SCALE, SCORE, LINK, SOFTPLUS, P_ZERO, TAPED_SUM, TAPED_EVENT, LAGS = range(8)
+from ..arrays import Ints, Named
+from ..compiler import elementary
+from ..compiler.code import Code, Index, Lanes
+from ..compiler.values import Value
+from ..spec.equations.component import Now
+from .layout import Form, Layout, Series
 
 
-class Measured(NamedTuple):
-    """What a bin's volume says. The last three are by-products that the adjoint needs."""
-
-    log_likelihood: float
-    score: float
-    width_score: float
-    zero_score: float
-    link: float
-    softplus: float
-    p_zero: float
+def shared_inputs(series: Series) -> tuple[str, ...]:
+    """The inputs that are the same in every lane."""
+    return ("first", *(name for name, values in series.inputs.items() if values.ndim == 1))
 
 
-@inlined
-def has_trackers(form: Form) -> bool:
-    return form.widens or form.zeros == MOVING
+def days_of(series: Series) -> Ints:
+    """The bin at which each day begins, and the end."""
+    return np.concatenate([[0], np.flatnonzero(series.first[1:]) + 1, [len(series.first)]])
 
 
-@inlined
-def tracker_column(form: Form, tracker: int) -> int:
-    return LAGS + form.n_ar * form.order + tracker
+def arguments(layout: Layout, series: Series, moved: Ints | None = None) -> dict[str, Any]:
+    """If the coefficients do not lie end to end, `moved` says where each one is."""
+    n_bins, spans = len(series.slot), [layout.spans[name] for name in layout.form.sums]
+    # Features are mostly zero, so a sum runs over a list of those that are not.
+    features = np.concatenate([series.features[name] for name in layout.form.sums], axis=1)
+    bins, columns = np.nonzero(features)
+    which = np.repeat(np.arange(len(spans)), [span.stop - span.start for span in spans])[columns]
+    effects = np.concatenate([np.arange(span.start, span.stop) for span in spans])[columns]
+    inputs, days = {"first": series.first} | series.inputs, days_of(series)
+    return {
+        "n_bins": n_bins,
+        "days": days,
+        "n_days": len(days) - 1,
+        "n_positions": layout.n_positions,
+        "places": layout.places if moved is None else moved[layout.places],
+        "slots": np.ascontiguousarray(series.slot, np.int64),
+        "positions": np.ascontiguousarray(series.position, np.int64),
+        "firsts": series.first.astype(np.int64),
+        "starts": np.searchsorted(bins * len(spans) + which, np.arange(n_bins * len(spans) + 1)),
+        "effects": effects if moved is None else moved[effects],
+        "features": features[bins, columns].astype(float),
+        **{name: np.ascontiguousarray(inputs[name], float) for name in shared_inputs(series)},
+    }
 
 
-@inlined
-def tape_width(form: Form) -> int:
-    return tracker_column(form, N_TRACKERS if has_trackers(form) else 0)
+class Bin:
+    """Bin t, and where its coefficients lie."""
+
+    def __init__(self, code: Code, form: Form, t: Index) -> None:
+        self.code, self.form, self.t = code, form, t
+        self.coefficients = code.lanes("coefficients")
+        self.position = code.integers("positions")[t]
+        self._places = code.integers("places").after(
+            code.integers("slots")[t] * len(form.coefficients)
+        )
+
+    def place(self, name: str) -> Index:
+        return self._places[self.form.coefficients.index(name)]
+
+    def coefficient(self, name: str) -> Value:
+        return self.coefficients[self.place(name)]
+
+    def known(self, inputs: tuple[str, ...]) -> Now:
+        """Its coefficients, and those inputs."""
+        now = Now({name: self.coefficient(name) for name in self.form.coefficients}, xp=elementary)
+        now |= {name: self.code.numbers(name)[self.t] for name in inputs}
+        return now
+
+    def sums(self) -> dict[str, Value]:
+        found = {}
+        for name in self.form.sums:
+            total = self.code.variable()
+            with self.features(name) as (place, feature):
+                total.add(self.coefficients[place] * feature)
+            found[name] = total.get()
+        return found
+
+    @contextmanager
+    def features(self, name: str) -> Iterator[tuple[Index, Value]]:
+        """Loop over a sum's features, each with the place of its coefficient."""
+        code, starts = self.code, self.code.integers("starts")
+        row = self.t * len(self.form.sums) + self.form.sums.index(name)
+        with code.loop(starts[row], starts[row + 1]) as i:
+            yield code.integers("effects")[i], code.numbers("features")[i]
+
+    def at_dawn(self) -> Any:
+        """A block that runs if the bin opens a day."""
+        return self.code.when(self.code.integers("firsts")[self.t] > 0)
 
 
-@inlined
-def memory_start(form: Form, memory: int) -> int:
-    """Where a memory lies in the state. Today's scores lie `n_memories` further on."""
-    return ETA + form.n_ar * form.order + memory * form.n_positions
+class State:
+    """A state vector. Its single numbers stay in registers from here until `store`."""
+
+    def __init__(self, code: Code, form: Form, vector: Lanes) -> None:
+        self.code, self.form, self.vector = code, form, vector
+        self.numbers = {name: code.variable(vector[i]) for i, name in enumerate(form.states)}
+        self.held, self.gained = memories_in(code, form, vector.after(len(form.states)))
+
+    def store(self) -> None:
+        for i, number in enumerate(self.numbers.values()):
+            self.vector[i] = number.get()
+
+    def pass_any_night(self, at: Bin) -> None:
+        with at.at_dawn():
+            for name, held in self.held.items():
+                gained, decay = self.gained[name], at.coefficient(f"decay_{name}")
+                with self.code.loop(0, self.code.integer("n_positions")) as i:
+                    held[i] *= decay
+                add_spread(gained, held, at.coefficient(f"reach_{name}"))
+                fill(gained, self.code.integer("n_positions"))
+
+    def seen_at(self, at: Bin, inputs: tuple[str, ...]) -> Now:
+        """The sums come first: what was loaded before their loops would be spilled across them."""
+        now = Now(at.sums() | at.known(inputs))
+        now |= {name: held[at.position] for name, held in self.held.items()}
+        now |= {name: number.get() for name, number in self.numbers.items()}
+        return now
+
+    def leave(self, at: Bin, after: Named) -> None:
+        for name, number in self.numbers.items():
+            number.set(after[name])
+        for name, gained in self.gained.items():
+            gained[at.position] += after[name]
 
 
-@inlined
-def load_column(form: Form, component: int) -> int:
-    return GAIN + form.n_ar + form.n_memories + component
+def memories_in(code: Code, form: Form, room: Lanes) -> tuple[dict[str, Lanes], dict[str, Lanes]]:
+    """What each memory holds, and what it has gained today."""
+    length, n = code.integer("n_positions"), len(form.memories)
+    held = {name: room.after(length * m) for m, name in enumerate(form.memories)}
+    return held, {name: start.after(length * n) for name, start in held.items()}
 
 
-@inlined
-def softplus(x: float) -> float:
-    return x if x > 37 else -log(sigmoid_of_minus(x))
-
-
-@inlined
-def zero_logit(form: Form, c: Coefficients, slot: int, log_scale: float, state: Floats) -> float:
-    logit = c.table[slot, ZERO_LOGIT]
-    if form.zeros != MOVING:
-        return logit
-    shift = state[TRACKER + ZERO_SHIFT] + state[TRACKER + ZERO_SHIFT + 1]
-    return logit + shift + c.scalars[ZERO_SLOPE] * log_scale
-
-
-@inlined
-def widening(form: Form, state: Floats) -> float:
-    return state[TRACKER + WIDTH] + state[TRACKER + WIDTH + 1] if form.widens else 0.0
-
-
-@inlined
-def damping(surprise: float) -> float:
-    """The factor, near 1 for ordinary bins, that keeps `surprise` below WIDTH_SCORE_CAP."""
-    squared = (surprise * (1 / WIDTH_SCORE_CAP)) ** 2
-    return 1 / math.sqrt(math.sqrt(1 + squared * squared))
-
-
-@inlined
-def add_smoothed(
-    source: Floats, start: int, target: Floats, to: int, n: int, reach: float, factor: float
-) -> None:
-    """target[to + i] += factor * sum_k reach^|i - k| source[start + k], in two sweeps."""
-    from_before = from_after = 0.0
-    for i in range(n):
+def add_spread(source: Lanes, target: Lanes, reach: Value) -> None:
+    """target[i] += sum over k of reach ** |i - k| source[k], in a sweep from each end."""
+    code, n = source.code, source.code.integer("n_positions")
+    from_before, from_after = code.variable(), code.variable()
+    with code.loop(0, n) as i:
         mirror = n - 1 - i
-        from_before = reach * from_before + source[start + i]
-        target[to + i] += factor * from_before
-        target[to + mirror] += factor * from_after
-        from_after = reach * (from_after + source[start + mirror])
+        from_before.set(source[i] + reach * from_before.get())
+        target[i] += from_before.get()
+        target[mirror] += reach * from_after.get()
+        from_after.set(source[mirror] + reach * from_after.get())
 
 
-@inlined
-def pass_night(form: Form, c: Coefficients, state: Floats) -> None:
-    for j in range(form.n_ar):
-        for lag in range(form.order):
-            state[ETA + j * form.order + lag] *= c.ar[j, OVERNIGHT]
-    for m in range(form.n_memories):
-        shape, today = memory_start(form, m), memory_start(form, m + form.n_memories)
-        for i in range(form.n_positions):
-            state[shape + i] *= c.memory[m, DECAY]
-        add_smoothed(state, today, state, shape, form.n_positions, c.memory[m, REACH], 1.0)
-        for i in range(form.n_positions):
-            state[today + i] = 0.0
+def fill(target: Lanes, n: Index, source: Lanes | None = None) -> None:
+    """With the first `n` of `source`, or else with zeros."""
+    with target.code.loop(0, n) as i:
+        target[i] = 0.0 if source is None else source[i]
 
 
-@inlined
-def respond(form: Form, c: Coefficients, series: Series, t: int, state: Floats) -> float:
-    """The part of bin t's log scale that is linear in past scores."""
-    if form.overnight and series.first[t]:
-        pass_night(form, c, state)
-    slot = np.uint64(series.slot[t])
-    total = c.table[slot, LEVEL] * state[SCORE_SUM]
-    if form.drift:
-        total += state[DRIFT]
-    for m in range(form.n_memories):
-        total += state[memory_start(form, m) + series.position[t]]
-    for j in range(form.n_ar):
-        total += c.table[slot, load_column(form, j)] * state[ETA + j * form.order]
-    return total
-
-
-@inlined
-def predict(form: Form, c: Coefficients, series: Series, t: int, state: Floats) -> float:
-    """Move the state into bin t, and return the bin's log scale."""
-    known = c.table[np.uint64(series.slot[t]), BASE]
-    if form.n_events:
-        event = c.scalars[PHI_EVENT] * state[EVENT]
-        for k in range(form.n_events):
-            event += c.effects[k] * series.covariates[t, k]
-        state[EVENT] = event
-        known += event
-    for k in range(form.n_events, form.n_events + form.n_regressors):
-        known += c.effects[k] * series.covariates[t, k]
-    return known + respond(form, c, series, t, state)
-
-
-@inlined
-def measure(
-    form: Form, c: Coefficients, slot: int, log_volume: float, log_scale: float, state: Floats
-) -> Measured:
-    if math.isnan(log_volume):
-        return Measured(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    nu, xi, zeta = c.table[slot, NU], c.scalars[XI], c.scalars[ZETA]
-    if log_volume == -math.inf:
-        logit = zero_logit(form, c, slot, log_scale, state)
-        p_zero = sigmoid_of_minus(-logit)
-        score = -nu * xi if form.zeros == LOWEST else c.scalars[ZERO_SLOPE] * (1 - p_zero)
-        return Measured(-softplus(-logit), score, 0.0, 1 - p_zero, 0.0, 0.0, p_zero)
-
-    z = nu * log_volume - nu * log_scale
-    soft = p_zero = width_score = 0.0
-    if form.widens:
-        stretch = math.exp(widening(form, state))
-        z = c.scalars[MODE] + (z - c.scalars[MODE]) * (1 / stretch)
-    if form.parent == GB2:
-        link = sigmoid_of_minus(z)
-        score = nu * zeta - nu * (xi + zeta) * link
-        soft = z if z > 37 else -log(link)
-        kernel = xi * z - (xi + zeta) * soft
-    elif form.parent == GENERALISED_GAMMA:
-        link = math.exp(z)
-        score = nu * link - nu * xi
-        kernel = xi * z - link
-    else:
-        link, score, kernel = z, nu * z, -z * z / 2
-    if form.widens:
-        surprise = (z - c.scalars[MODE]) * (1 / nu) * score
-        width_score = surprise * damping(surprise) - 1
-        kernel -= widening(form, state)
-        score *= stretch
-    if form.zeros == MOVING:
-        logit = zero_logit(form, c, slot, log_scale, state)
-        p_zero = sigmoid_of_minus(-logit)
-        score -= c.scalars[ZERO_SLOPE] * p_zero
-        kernel -= softplus(logit)
-    log_likelihood = c.table[slot, LOG_NORM] + kernel - log_volume
-    return Measured(log_likelihood, score, width_score, -p_zero, link, soft, p_zero)
-
-
-@inlined
-def track(
-    form: Form, c: Coefficients, width_score: float, zero_score: float, state: Floats
-) -> None:
-    """Move the trackers past a bin."""
-    if has_trackers(form):
-        for i in range(N_TRACKERS):
-            kicked = c.scalars[TRACKER_GAIN + i] * (width_score if i < ZERO_SHIFT else zero_score)
-            state[TRACKER + i] = c.scalars[TRACKER_DECAY + i] * state[TRACKER + i] + kicked
-
-
-@inlined
-def asymmetric_push(c: Coefficients, slot: int, fall: float, score: float) -> float:
-    return fall * (score + c.table[slot, NU] * c.scalars[XI])
-
-
-@inlined
-def carry(form: Form, c: Coefficients, state: Floats) -> None:
-    """Move the state past a bin whose score is zero."""
-    if form.drift:
-        state[DRIFT] += state[SLOPE] + c.scalars[BETA]
-    for j in range(form.n_ar):
-        eta = ETA + j * form.order
-        carried = c.ar[j, PHI] * state[eta]
-        for lag in range(form.order - 1, 0, -1):
-            carried += c.ar[j, PHI + lag] * state[eta + lag]
-            state[eta + lag] = state[eta + lag - 1]
-        state[eta] = carried
-
-
-@inlined
-def kick(
-    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
-) -> None:
-    """After `carry`, add what bin t's score and asymmetric push do."""
-    slot = np.uint64(series.slot[t])
-    for m in range(form.n_memories):
-        today = memory_start(form, m + form.n_memories)
-        state[today + series.position[t]] += c.table[slot, GAIN + form.n_ar + m] * score
-    if form.drift:
-        state[SLOPE] += c.scalars[KAPPA_BETA] * score
-    state[SCORE_SUM] += score
-    for j in range(form.n_ar):
-        state[ETA + j * form.order] += c.table[slot, GAIN + j] * score
-        if form.asymmetry:
-            state[ETA + j * form.order] += c.ar[j, ASYMMETRY] * push
-
-
-@inlined
-def absorb(
-    form: Form, c: Coefficients, series: Series, t: int, score: float, push: float, state: Floats
-) -> None:
-    """Move the state of the log scale past bin t."""
-    carry(form, c, state)
-    kick(form, c, series, t, score, push, state)
-
-
-@inlined
-def _kicked(
-    form: Form, c: Coefficients, before: int, slot: int, score: float, push: float, log_scale: float
-) -> float:
-    """`log_scale` in `slot` once the kick of the bin before, in the same day, is added."""
-    impact = c.table[slot, LEVEL]
-    for j in range(form.n_ar):
-        load = c.table[slot, load_column(form, j)]
-        impact += load * c.table[before, GAIN + j]
-        if form.asymmetry:
-            log_scale += load * c.ar[j, ASYMMETRY] * push
-    return log_scale + impact * score
-
-
-@inlined
-def forward(
-    form: Form,
-    c: Coefficients,
-    series: Series,
-    log_volume: Floats,
-    state: Floats,
-    log_likelihood: Floats,
-    tape: Floats,
-    evenings: Floats,
-) -> None:
-    """Filter, recording each bin on `tape` and the state before each night in `evenings`.
-
-    Each bin has to wait for the last one's score. To keep that wait short, the score goes straight
-    into the next log scale, and the state takes its kick one bin late, off the critical path.
-    """
-    night, before, score, push = 0, np.uint64(0), 0.0, 0.0
-    for t in range(len(log_volume)):
-        if form.overnight and series.first[t]:
-            kick(form, c, series, before, score, push, state)
-            score = push = 0.0
-            for i in range(len(state)):
-                evenings[night, i] = state[i]
-            night += 1
-        slot = np.uint64(series.slot[t])
-        unkicked = predict(form, c, series, t, state)
-        log_scale = _kicked(form, c, np.uint64(series.slot[before]), slot, score, push, unkicked)
-        kick(form, c, series, before, score, push, state)
-        found = measure(form, c, slot, log_volume[t], log_scale, state)
-        log_likelihood[t], score = found.log_likelihood, found.score
-        tape[t, LOG_SCALE], tape[t, SCORE], tape[t, LINK] = log_scale, score, found.link
-        tape[t, SOFTPLUS], tape[t, P_ZERO] = found.softplus, found.p_zero
-        tape[t, TAPED_SUM], tape[t, TAPED_EVENT] = state[SCORE_SUM], state[EVENT]
-        for i in range(form.n_ar * form.order):
-            tape[t, LAGS + i] = state[ETA + i]
-        if has_trackers(form):
-            for i in range(N_TRACKERS):
-                tape[t, tracker_column(form, i)] = state[TRACKER + i]
-        track(form, c, found.width_score, found.zero_score, state)
-        before, push = np.uint64(t), asymmetric_push(c, slot, series.fall[t], score)
-        carry(form, c, state)
+def n_entries(code: Code, form: Form) -> Index:
+    return code.integer("n_positions") * (2 * len(form.memories)) + len(form.states)

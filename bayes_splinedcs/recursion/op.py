@@ -1,136 +1,155 @@
 """The PyTensor Ops that put the kernel and its adjoint into a graph."""
 
 from collections.abc import Callable, Sequence
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
-from numba import carray, njit
+from llvmlite.binding import add_symbol
+from numba import types
+from numba.extending import register_jitable
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from ..arrays import Floats, Tensor
-from .adjoint import backward
-from .jit import KERNEL_HASH, STACK_SIZE, constant_form, stack_room
-from .kernel import forward, memory_start, tape_width
-from .layout import Coefficients, Form, Series
+from ..arrays import Floats, Ints, Tensor
+from ..compiler.code import Index
+from ..compiler.native import Kernel
+from . import gradient
+from .kernel import arguments, shared_inputs
+from .layout import Form, Layout, Series
 
-_N_COEFFICIENTS = len(Coefficients._fields)
-_POSITION = _N_COEFFICIENTS + Series._fields.index("position")
-
-
-def log_likelihood(form: Form, c: Coefficients, series: Series, log_volume: Tensor) -> Tensor:
-    """Each bin's log-likelihood given the bins before it; 0 where it is missing."""
-    return Filter(form._replace(n_positions=0))(*c, *series, log_volume)[0]
+# The arrays that change from call to call. All else is packed into one array of integers.
+_LIVE = ("coefficients", "log_volume", "weights", "bars", "terms", "tape", "scratch")
+_PLAIN, _PACKED = len(_LIVE), len(_LIVE) + 1
+_dense = np.ascontiguousarray  # PyTensor promises no memory layout
 
 
-@njit(forceinline=True)
-def _unpack(inputs: Any) -> Any:
-    # PyTensor promises no memory layout, and the loops are faster on a known one.
-    packed = np.ascontiguousarray
-    table, ar, memory, effects, scalars, slot, position, first, fall, covariates, y = inputs[:11]
-    return (
-        Coefficients(packed(table), packed(ar), packed(memory), packed(effects), packed(scalars)),
-        Series(packed(slot), packed(position), packed(first), packed(fall), packed(covariates)),
-        packed(y),
-    )
+def log_likelihood(layout: Layout, series: Series, coefficients: Tensor) -> Tensor:
+    """Each bin's log-likelihood given the bins before it; 0 where it is missing.
+
+    Of the inputs of `series`, only `log_volume` may be symbolic.
+    """
+    log_volume = series.inputs["log_volume"]
+    series = series.given(log_volume=np.zeros(len(series.slot)))
+    structure = layout.form, shared_inputs(series)
+    given, room = arguments(layout, series), gradient.room_needed(layout, series)
+    packs = [_pack(kernel, given, room) for kernel in gradient.passes(*structure, 1, terms=True)]
+    return Filter(*structure)(*map(pytensor.shared, packs), coefficients, log_volume)[0]
 
 
-@njit(forceinline=True)
-def _blank_state(form: Form, room: Any) -> Floats:
-    size = memory_start(form, 2 * form.n_memories)
-    if form.n_memories or size > STACK_SIZE:
-        return np.zeros(size)
-    state = carray(room, size)
-    for i in range(size):
-        state[i] = 0.0
-    return state
+def _pack(kernel: Kernel, given: dict[str, Any], room: dict[str, int]) -> Ints:
+    """Three sizes, then each argument as a base and what to add to it, then the fixed arrays."""
+    relative = {name: (base, 0) for base, name in enumerate(_LIVE)}
+    sizes = {"tape": 0, "scratch": 0}
+    for name, size in room.items():
+        base = "tape" if name in ("scores", "evenings") else "scratch"
+        relative[name] = _LIVE.index(base), 8 * sizes[base]
+        sizes[base] += size
+    head, tail = [*sizes.values(), len(kernel.arguments)], []
+    end = len(head) + 2 * len(kernel.arguments)
+    for name, kind in kernel.arguments.items():
+        if name in relative or kind is Index:
+            head += relative.get(name) or (_PLAIN, given[name])
+        else:
+            head += _PACKED, 8 * end
+            tail.append(given[name].ravel().view(np.int64))
+            end += given[name].size
+    return np.concatenate([head, *tail])
 
 
-@njit(forceinline=True)
-def _filter(form: Form, inputs: Any) -> tuple[Floats, Floats, Floats]:
-    c, series, log_volume = _unpack(inputs)
-    state = _blank_state(form, stack_room())
-    pointwise = np.empty(len(log_volume))
-    tape = np.empty((len(log_volume), tape_width(form)))
-    evenings = np.empty((series.first.sum() if form.overnight else 0, len(state)))
-    forward(form, c, series, log_volume, state, pointwise, tape, evenings)
-    return pointwise, tape, evenings
+@register_jitable
+def _call(function: Any, pack: Ints, live: Any) -> None:
+    a, b, c, d, e, f, g = live  # numba cannot loop over arrays of which only some are writable
+    at = a.ctypes.data, b.ctypes.data, c.ctypes.data, d.ctypes.data, e.ctypes.data, f.ctypes.data
+    bases = np.array((*at, g.ctypes.data, np.uintp(0), pack.ctypes.data)).astype(np.int64)
+    block = np.empty(pack[2], np.int64)
+    for i in range(len(block)):
+        block[i] = bases[pack[3 + 2 * i]] + pack[4 + 2 * i]
+    _call_with(function, block)
 
 
-@njit(forceinline=True)
-def _adjoint(form: Form, inputs: Any) -> tuple[Floats, ...]:
-    c, series, log_volume = _unpack(inputs)
-    tape, evenings = np.ascontiguousarray(inputs[11]), np.ascontiguousarray(inputs[12])
-    d = Coefficients(
-        np.zeros(c.table.shape),
-        np.zeros(c.ar.shape),
-        np.zeros(c.memory.shape),
-        np.zeros(c.effects.shape),
-        np.zeros(c.scalars.shape),
-    )
-    bar = _blank_state(form, stack_room())
-    backward(form, c, series, log_volume, tape, evenings, inputs[13], bar, d)
-    return d.table, d.ar, d.memory, d.effects, d.scalars
+@register_jitable
+def _call_with(function: Any, block: Ints) -> None:
+    """Apart from `_call`, since numba would free `block` as soon as it had taken the address."""
+    function(block.ctypes.data)
+
+
+@register_jitable
+def _filter(function: Any, inputs: Any) -> tuple[Floats, Floats]:
+    pack, coefficients, log_volume = _dense(inputs[0]), _dense(inputs[2]), _dense(inputs[3])
+    terms, tape, scratch = np.empty(len(log_volume)), np.empty(pack[0]), np.empty(pack[1])
+    _call(function, pack, (coefficients, log_volume, terms, terms, terms, tape, scratch))
+    return terms, tape
+
+
+@register_jitable
+def _adjoint(function: Any, inputs: Any) -> Floats:
+    pack, coefficients, log_volume = _dense(inputs[1]), _dense(inputs[2]), _dense(inputs[3])
+    tape, weights, bars = _dense(inputs[4]), _dense(inputs[5]), np.zeros(len(coefficients))
+    _call(function, pack, (coefficients, log_volume, weights, bars, bars, tape, np.empty(pack[1])))
+    return bars
 
 
 class _KernelOp(Op):
-    __props__ = ("form",)
-    kernel: Any
+    __props__ = ("form", "inputs")
 
-    def __init__(self, form: Form) -> None:
-        self.form = form
+    def __init__(self, form: Form, inputs: tuple[str, ...]) -> None:
+        self.form, self.inputs = form, inputs
 
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
-        # Copies give every caller the same array types, so this compiles once.
-        form = self.form._replace(n_positions=int(inputs[_POSITION].max()) + 1)
-        results = type(self).kernel(form, tuple(np.array(x, order="C") for x in inputs))
-        for output, result in zip(outputs, results, strict=True):
-            output[0] = result
+    def compiled(self) -> Kernel:
+        return gradient.passes(self.form, self.inputs, 1, terms=True)[isinstance(self, Adjoint)]
 
 
 class Filter(_KernelOp):
-    """(coefficients, series, log volume) -> (pointwise log-likelihood, tape, evenings)."""
-
-    kernel = _filter
+    """(a pack for each pass, coefficients, log volume) -> (pointwise log-likelihood, tape)."""
 
     def make_node(self, *inputs: Tensor) -> Apply:
-        variables = [pt.as_tensor(x) for x in inputs]
-        return Apply(self, variables, [variables[-1].type(), pt.dmatrix(), pt.dmatrix()])
+        variables = [*inputs[:2], *(pt.as_tensor(x).astype("float64") for x in inputs[2:])]
+        return Apply(self, variables, [variables[-1].type(), pt.dvector()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = _filter(self.compiled().function, inputs)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        last = len(node.inputs) - 1
-        return [[i < _N_COEFFICIENTS or i == last, False, False] for i in range(last + 1)]
+        return [[i >= 2, False] for i in range(4)]
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        gradients = Adjoint(self.form)(*inputs, *outputs[1:], cotangents[0])
-        by_volume = grad_not_implemented(self, len(inputs) - 1, inputs[-1], 'Use engine="scan".')
-        return [*gradients, *[DisconnectedType()() for _ in Series._fields], by_volume]
+        by_coefficients = Adjoint(self.form, self.inputs)(*inputs, outputs[1], cotangents[0])
+        by_volume = grad_not_implemented(self, 3, inputs[3], 'Use engine="scan".')
+        return [DisconnectedType()(), DisconnectedType()(), by_coefficients, by_volume]
 
 
 class Adjoint(_KernelOp):
-    """(the inputs and records of `Filter`, weights) -> a gradient for each coefficient."""
-
-    kernel = _adjoint
+    """(the inputs and the tape of `Filter`, weights) -> the gradient by the coefficients."""
 
     def make_node(self, *inputs: Tensor) -> Apply:
-        variables = [pt.as_tensor(x) for x in inputs]
-        return Apply(self, variables, [x.type() for x in variables[:_N_COEFFICIENTS]])
+        return Apply(self, [*inputs[:5], inputs[5].astype("float64")], [inputs[2].type()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[list[Any]]) -> None:
+        outputs[0][0] = _adjoint(self.compiled().function, inputs)
 
 
 @register_funcify_and_cache_key(_KernelOp)
-def _specialise(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Callable[..., Any], str]:
-    form, stand_in, kernel = op.form, constant_form(op.form), type(op).kernel
+def _under_numba(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Callable[..., Any], str]:
+    # numba's cache can hold a call by name, where an address would be stale in the next process.
+    kernel, body = op.compiled(), _adjoint if isinstance(op, Adjoint) else _filter
+    add_symbol(name := f"splinedcs_{kernel.digest}", kernel.address)
+    function = types.ExternalFunction(name, types.void(types.uintp))
     # glibc hands freed memory back unless it has seen a larger block, and the page faults for a
     # new tape would then cost as much as the filter. Freeing one block of 30 MB raises that bar.
     np.empty(30 << 20, np.uint8)
-    has_memories = form.n_memories > 0
 
     @numba_njit(fastmath=False)
-    def specialised(*inputs: Any) -> Any:
-        return kernel(stand_in(inputs[_POSITION].max() + 1 if has_memories else 0), inputs)
+    def call(*inputs: Any) -> Any:
+        return body(function, inputs)
 
-    return specialised, f"{type(op).__name__}{tuple(form)}{KERNEL_HASH}"
+    return call, f"{name}{_SOURCE}"
+
+
+_SOURCE = sha256(Path(__file__).read_bytes()).hexdigest()[:12]  # PyTensor's cache watches no file

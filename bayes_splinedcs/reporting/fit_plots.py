@@ -11,8 +11,7 @@ from ..errors import InputError, require_count, unknown
 from ..inference.components import spline_at
 from ..inference.fit import Fit, require_spline_fit
 from ..inference.tables import flatten
-from ..recursion.draws import STATE
-from ..recursion.layout import SCORE_SUM
+from ..recursion.draws import SCORE_SUM, STATE
 from ..spec.design import Design
 from .canvas import (
     BLUE,

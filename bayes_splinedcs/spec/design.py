@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..data import Bins, VolumeData
-from . import adaptive
 from .components import Spline
-from .inventory import Setting, default_parameters, require_known, stationary_coefficients
+from .equations import Setting, components_of
+from .equations.zeros import MIN_ZEROS_TO_MOVE
+from .inventory import default_parameters, require_known, stationary_coefficients
 from .parameter import Parameter, split_key
 from .scales import Scales
 from .specification import Specification
@@ -26,49 +27,37 @@ class Design:
         self.daily = build_basis(Spline(), self.hours)
         self.events = sample.event_names if spec.events else ()
         self.regressors = sample.regressor_names if spec.regressors else ()
-        # With a handful of zeros there is nothing to learn about how their probability moves.
         self.zeros_move = spec.zeros == "moving" and (
-            self.scales.n_zeros >= adaptive.MIN_ZEROS_TO_MOVE
+            self.scales.n_zeros >= MIN_ZEROS_TO_MOVE
             or any("zero_" in split_key(key)[0] for key in (*spec.fixed, *spec.priors))
         )
         sizes = dict(zip(self.regressors, np.abs(sample.bins.regressors).max(axis=0), strict=False))
-        setting = Setting(
-            self.hours, self.scales, self.basis, self.daily, self.events, sizes, self.zeros_move
+        self.setting = Setting(
+            spec,
+            self.hours,
+            self.scales,
+            self.basis,
+            self.daily,
+            self.events,
+            sizes,
+            self.zeros_move,
         )
-        self.parameters = self._customised(default_parameters(spec, setting))
+        self.components = components_of(self.setting)
+        self.parameters = self._customised(default_parameters(self.setting))
 
-    @property
+    @cached_property
     def free(self) -> list[Parameter]:
-        """Those of a known size come first, so that they lie at the same place for all hours."""
-        free = [parameter for parameter in self.parameters.values() if parameter.n_free]
-        return sorted(free, key=lambda parameter: parameter.follows_hours)
+        return [parameter for parameter in self.parameters.values() if parameter.n_free]
 
     @property
     def n_free(self) -> int:
         return sum(parameter.n_free for parameter in self.free)
 
-    @property
-    def days_in_period(self) -> int:
-        return len(self.basis.matrix) // self.hours.bins_per_day
-
     @cached_property
-    def arrays(self) -> dict[str, Floats]:
-        """The numbers that enter a graph as data, so that it is compiled once for many samples."""
-        position = np.arange(len(self.basis.matrix)) % self.hours.bins_per_day
-        arrays = {
-            "spline_basis": self.basis.matrix,
-            "daily_basis": self.daily.matrix[position],
-            "edge_features": adaptive.edge_features(self.hours)[position],
-            "centre": np.array([self.scales.centre]),
-        }
-        for name, parameter in self.parameters.items():
-            if parameter.origin is not None:
-                arrays[f"{name}_origin"] = parameter.origin
-            if parameter.directions is not None:
-                arrays[f"{name}_directions"] = parameter.directions
-        for name, phi in stationary_coefficients(self.spec, self.spec.fixed).items():
-            arrays[f"{name}_origin"] = phi
-        return arrays
+    def origins(self) -> dict[str, Floats]:
+        """Each fixed value, and where each constrained vector is when its free values are zero."""
+        origins = {name: p.origin for name, p in self.parameters.items() if p.origin is not None}
+        return origins | stationary_coefficients(self.spec, self.spec.fixed)
 
     @cached_property
     def axes(self) -> dict[str, tuple[str, list[str]]]:
@@ -89,14 +78,6 @@ class Design:
         if not self.spec.calendar_effects or self.hours.around_the_clock:
             return bins.position
         return np.where(bins.last & bins.half_day, self.hours.bins_per_day - 1, bins.position)
-
-    def covariates(self, bins: Bins) -> Floats:
-        """Event indicators, then calendar features, then the user's regressors."""
-        parts = [bins.events[:, : len(self.events)]]
-        if self.spec.calendar_effects:
-            parts.append(adaptive.calendar_features(bins, self.hours))
-        parts.append(bins.regressors[:, : len(self.regressors)])
-        return np.concatenate(parts, axis=1, dtype=float)
 
     def _customised(self, defaults: Iterable[Parameter]) -> dict[str, Parameter]:
         spec, parameters = self.spec, {parameter.name: parameter for parameter in defaults}

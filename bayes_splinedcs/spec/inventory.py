@@ -1,60 +1,23 @@
 """Which parameters a specification has, and whether the names that it uses are among them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
 from ..data import TradingHours
 from ..errors import InputError, unknown
-from . import adaptive, defaults
 from .components import Spline
+from .equations import Setting, components_of
 from .parameter import Parameter, check_range, split_key
 from .scales import Scales
 from .specification import Specification, Values
-from .splines import Basis, build_basis
+from .splines import build_basis
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """What the parameters depend on, beside the specification."""
-
-    hours: TradingHours
-    scales: Scales
-    basis: Basis
-    daily: Basis
-    events: tuple[str, ...]
-    regressors: dict[str, float]  # each one's largest size
-    zeros_move: bool
-
-
-def default_parameters(spec: Specification, on: Setting) -> Iterator[Parameter]:
-    yield from defaults.level_and_spline(spec, on.scales, on.basis, on.hours)
-    yield from defaults.ar_components(spec, on.scales)
-    yield from defaults.error_shapes(spec, on.scales)
-    if on.zeros_move:
-        yield from adaptive.moving_zeros(on.scales, on.daily)
-    elif spec.zeros != "none":
-        yield from defaults.constant_zeros(on.scales)
-    if on.events:
-        yield from defaults.events(on.events)
-    if on.regressors:
-        yield from adaptive.regressors(on.regressors)
-    if spec.learning_shape:
-        yield from adaptive.learning_shape(on.scales, on.hours)
-    if spec.edge_gains:
-        yield from adaptive.edge_gains(spec)
-    if spec.overnight_decay:
-        yield from adaptive.overnight_decay()
-    if spec.varying_dispersion:
-        yield from adaptive.varying_dispersion(on.daily)
-    if spec.moving_dispersion:
-        yield from adaptive.moving_dispersion()
-    if spec.calendar_effects:
-        yield from adaptive.calendar_effects(on.hours)
-    if spec.offsets:
-        yield from adaptive.offsets(on.scales, on.daily, on.hours)
+def default_parameters(on: Setting) -> Iterator[Parameter]:
+    for component in components_of(on):
+        yield from component.parameters(on)
 
 
 def require_known(keys: Iterable[str], names: Iterable[str], n_ar: int) -> None:
@@ -92,9 +55,9 @@ def check_names_and_ranges(spec: Specification) -> None:
     events, regressors = ("any",) * spec.events, {"any": 1.0} if spec.regressors else {}
     for zeros_move in {False, spec.zeros == "moving"}:
         setting = Setting(
-            hours, Scales.nominal(hours), basis, basis, events, regressors, zeros_move
+            spec, hours, Scales.nominal(hours), basis, basis, events, regressors, zeros_move
         )
-        possible |= {parameter.name: parameter for parameter in default_parameters(spec, setting)}
+        possible |= {parameter.name: parameter for parameter in default_parameters(setting)}
     require_known([*spec.fixed, *spec.values, *spec.standard_errors], possible, len(spec.ar))
     for values in (spec.fixed, spec.values):
         stationary_coefficients(spec, values)

@@ -44,11 +44,6 @@ class Parameter:
         return len(self.labels) if self.dim else 1
 
     @property
-    def follows_hours(self) -> bool:
-        """Whether its size depends on the trading hours and the width of a bin."""
-        return self.dim in ("knot", "daily_knot", "bin")
-
-    @property
     def n_free(self) -> int:
         if self.directions is not None:
             return self.directions.shape[1]

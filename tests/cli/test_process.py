@@ -31,8 +31,14 @@ def test_forecast_compiles_no_graph(splinedcs, bars):
     splinedcs("fit past.csv --model static --method map --out fit.nc")
     imported = packages_imported_by("forecast fit.nc --update bars.csv --shares 100")
     assert Path("schedule.csv").exists()
-    assert "numba" in imported
-    assert not imported & {"pymc", "pytensor"}
+    assert "llvmlite" in imported
+    assert not imported & {"pymc", "pytensor", "numba"}
+
+
+def test_a_fit_imports_no_pymc(splinedcs):
+    imported = packages_imported_by("fit bars.csv --method map --out fit.nc")
+    assert Path("fit.nc").exists()
+    assert not imported & {"pymc", "pytensor", "numba"}
 
 
 def test_an_interrupt_ends_quietly_and_saves_nothing(splinedcs):

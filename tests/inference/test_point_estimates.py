@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import reference
@@ -7,6 +9,7 @@ from scipy import optimize, stats
 from statsmodels.tools.numdiff import approx_hess
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.compiler import native
 from bayes_splinedcs.inference import density, optimise
 from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.spec.design import Design
@@ -137,10 +140,18 @@ def test_likelihood_ratio_tests(papers_data, papers_ml):
         sd.likelihood_ratio(static.fit(papers_data.select_days(0, 9), "ml", **QUIET), papers_ml)
 
 
-def test_new_data_and_new_hours_reuse_the_compiled_graph(papers_ml):
-    before = len(density._GRAPHS)
-    PUBLISHED.fit(PUBLISHED.simulate(12, seed=1, freq="5min"), "map", **QUIET)
-    assert len(density._GRAPHS) == before
+def test_other_data_hours_priors_splines_and_regressors_compile_nothing(papers_ml, monkeypatch):
+    data = roughened(PUBLISHED.simulate(12, seed=1, freq="5min"), zeros=0.01)
+    priors = {"nu": sd.Prior("Gamma", alpha=9, beta=5), "omega": sd.Prior("Laplace", mu=9, b=5)}
+    model = DYNAMIC.replace(events=False, edge_gains=True, priors=priors, spline=sd.Spline())
+    monkeypatch.setattr(native, "_compile", None)
+    monkeypatch.setenv("SPLINEDCS_CACHE", os.devnull)
+    assert "coefficient[news]" in model.fit(data, "map", **QUIET).parameters.index
+
+
+def test_a_point_estimate_says_that_it_did_not_use_the_samplers_options():
+    with pytest.warns(UserWarning, match="did not use draws, chains"):
+        DYNAMIC.fit(DYNAMIC.simulate(12, seed=1), "map", draws=50, chains=2, seed=1, **QUIET)
 
 
 def test_the_compiled_gradient_matches_finite_differences(papers_data):

@@ -73,7 +73,7 @@ def test_the_sampler_targets_the_pymc_models_density(moving_data):
         pm.model.transform.conditioning.remove_value_transforms(DYNAMIC.to_pymc(moving_data)),
     )
     point = 0.2 * np.random.default_rng(0).normal(size=design.n_free)
-    free, log_jacobian = coordinates.constrain(point, coordinates.arrays)
+    free, log_jacobian = coordinates.constrain(point)
     named = {v.name: free[v.name] if v.ndim else free[v.name][0] for v in model.value_vars}
     expected = model.compile_logp(mode="FAST_COMPILE")(named) + log_jacobian
     assert_allclose(

@@ -1,30 +1,21 @@
 """The scan, the fused kernel and the papers' equations are one model."""
 
-import math
-
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
 import reference
-from numba import njit
 from numpy.testing import assert_allclose
 from samples import KNOTS, roughened
-from scipy import special
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.distributions.families import FAMILIES
+from bayes_splinedcs.forecasting.score_driven import Draws
 from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.inference.simulation import true_draws
 from bayes_splinedcs.recursion import draws as kernel
-from bayes_splinedcs.recursion import elementary, op, scan
-from bayes_splinedcs.recursion.coefficients import (
-    coefficients_of_draws,
-    form_of,
-    log_volume_of,
-    series_of,
-)
-from bayes_splinedcs.recursion.layout import Coefficients, Series, state_names
+from bayes_splinedcs.recursion import op, scan
+from bayes_splinedcs.recursion.coefficients import series_of, with_own_term
 from bayes_splinedcs.spec.design import Design
 
 DATA = roughened(sd.SplineDCS().simulate(5, seed=0, freq="30min"))
@@ -65,30 +56,21 @@ CASES = {
 }
 
 
-def arguments(draws, data):
+def interpreted(engine, layout, series):
+    """Weighted log-likelihood and its gradient, without the wait for PyTensor's compiler."""
+    c, weights = pt.dvector(), pt.dvector()
+    total = engine.log_likelihood(layout, series, c) @ weights
+    return pytensor.function([c, weights], [total, pt.grad(total, c)], mode="FAST_COMPILE")
+
+
+def both_engines(draws, data):
     series = series_of(draws.design, data.bins)
-    return [*(array[0] for array in draws.c), *series, log_volume_of(data.bins)]
-
-
-def interpreted(engine, form, example):
-    """Weighted log-likelihood, its gradient and its terms, without the wait for a compiler."""
-    inputs = [pt.tensor(dtype=array.dtype, shape=array.shape) for array in example]
-    weights = pt.dvector()
-    terms = engine.log_likelihood(
-        form, Coefficients(*inputs[:5]), Series(*inputs[5:10]), inputs[10]
-    )
-    total = terms @ weights
-    gradients = pt.grad(total, inputs[:5], disconnected_inputs="ignore")
-    outputs = [total, *gradients]
-    return pytensor.function(
-        [*inputs, weights], outputs, mode="FAST_COMPILE", on_unused_input="ignore"
-    )
+    return [interpreted(engine, draws.layout, series) for engine in (op, scan)]
 
 
 @pytest.fixture(scope="module")
 def engines():
-    draws = true_draws(PAPER.replace(values=ORDINARY), DATA)
-    return [interpreted(engine, draws.form, arguments(draws, DATA)) for engine in (op, scan)]
+    return both_engines(true_draws(PAPER.replace(values=ORDINARY), DATA), DATA)
 
 
 @pytest.mark.parametrize("changes", CASES.values(), ids=CASES)
@@ -99,16 +81,15 @@ def test_both_engines_follow_the_papers_equations(engines, changes):
     expected = reference.log_likelihood(
         bins.volume, bins.position, bins.return_sign, bins.events, weights, values
     )
-    fused, scanned = (engine(*arguments(draws, DATA), np.ones(len(DATA))) for engine in engines)
+    fused, scanned = (engine(draws.c[0], np.ones(len(DATA))) for engine in engines)
     record = draws.at_start().record(bins, kernel.LOG_LIKELIHOOD + 1)[1]
     totals = [fused[0], scanned[0], record[kernel.LOG_LIKELIHOOD].sum()]
     assert_allclose(totals, expected, rtol=1e-8)
-    assert_same_gradients(fused[1:], scanned[1:])
+    assert_same_gradients(fused[1], scanned[1])
 
 
 def assert_same_gradients(fused, scanned):
-    for one, other in zip(fused, scanned, strict=True):
-        assert_allclose(one, other, rtol=1e-8, atol=1e-10 * np.abs(other).max(initial=1))
+    assert_allclose(fused, scanned, rtol=1e-8, atol=1e-11 * np.abs(scanned).max())
 
 
 def random_model(rng):
@@ -142,28 +123,18 @@ def test_fused_equals_scan_and_finite_differences_on_random_specifications(seed)
     )
     design = Design(random_model(rng), data)
     point = 0.3 * rng.standard_normal((1, design.n_free))
-    c = coefficients_of_draws(design, Coordinates(design).values(point))
-    form, series, log_volume = (
-        form_of(design),
-        series_of(design, data.bins),
-        log_volume_of(data.bins),
-    )
-    inputs, weights = [*(array[0] for array in c), *series, log_volume], rng.random(len(data))
+    draws, weights = Draws(design, Coordinates(design).values(point)), rng.random(len(data))
 
-    fused, scanned = (interpreted(engine, form, inputs)(*inputs, weights) for engine in (op, scan))
+    fused, scanned = (engine(draws.c[0], weights) for engine in both_engines(draws, data))
     assert np.isfinite(fused[0])
     assert_allclose(fused[0], scanned[0], rtol=1e-8)
-    assert_same_gradients(fused[1:], scanned[1:])
+    assert_same_gradients(fused[1], scanned[1])
 
-    def total(moves, step):
-        moved = Coefficients(*(a + step * move for a, move in zip(c, moves, strict=True)))
-        blank = np.zeros((1, len(state_names(form))))
-        record = kernel.filter_draws(form, moved, series, log_volume, blank, 2)[1]
-        return record[kernel.LOG_LIKELIHOOD, 0] @ weights
-
-    moves = [rng.standard_normal(array.shape) * np.abs(array) for array in c]
-    slope = sum((gradient * move).sum() for gradient, move in zip(fused[1:], moves, strict=True))
-    assert_allclose((total(moves, 1e-7) - total(moves, -1e-7)) / 2e-7, slope, rtol=1e-4)
+    move = rng.standard_normal(draws.c.shape) * np.abs(draws.c)
+    nearby, blank = draws.c + [[1e-7], [-1e-7]] * move, draws.take([0, 0]).at_start().states
+    record = kernel.filter_draws(draws.layout, series_of(design, data.bins), nearby, blank, 1)[1]
+    above, below = record[kernel.LOG_LIKELIHOOD] @ weights
+    assert_allclose((above - below) / 2e-7, fused[1] @ move[0], rtol=1e-4)
 
 
 @pytest.mark.parametrize("errors", ["gb2", "generalised-gamma", "log-normal"])
@@ -179,17 +150,13 @@ def test_both_engines_follow_the_trackers_equations(errors):
     model = sd.SplineDCS(errors=errors, ar=[], fixed=values | shapes | flat, **switches)
     data = roughened(DATA, seed=1, zeros=0.3)
     draws = true_draws(model, data)
-    inputs = arguments(draws, data)
 
     expected = reference.tracked_log_likelihood(
         data.bins.volume, errors, shapes, values, draws.design.scales.centre
     )
-    fused, scanned = (
-        interpreted(engine, draws.form, inputs)(*inputs, np.ones(len(data)))
-        for engine in (op, scan)
-    )
+    fused, scanned = (run(draws.c[0], np.ones(len(data))) for run in both_engines(draws, data))
     assert_allclose([fused[0], scanned[0]], expected, rtol=1e-7)
-    assert_same_gradients(fused[1:], scanned[1:])
+    assert_same_gradients(fused[1], scanned[1])
 
 
 def test_scan_and_kernel_simulate_the_same_path():
@@ -198,27 +165,24 @@ def test_scan_and_kernel_simulate_the_same_path():
         true_draws(model.replace(fixed={"zero_logit": -1.0}), DATA),
         np.random.default_rng(0),
     )
-    series = series_of(draws.design, DATA.bins)
-    z, uniform = rng.standard_normal((1, len(DATA))), rng.random((1, len(DATA)))
-    start = draws.at_start().states
-    fused = kernel.simulate_paths(
-        draws.form, draws.c, series, start, np.zeros(1, int), z, uniform, series.fall[None]
-    )[kernel.LOG_VOLUME, 0]
-    c = Coefficients(*(pt.as_tensor(array[0]) for array in draws.c))
-    graph = scan.simulate(
-        draws.form, c, Series(*map(pt.as_tensor, series)), *map(pt.as_tensor, (z[0], uniform[0]))
+    z, uniform = rng.standard_normal(len(DATA)), rng.random(len(DATA))
+    series, start = series_of(draws.design, DATA.bins).given(z=z, uniform=uniform), draws.at_start()
+    fused = kernel.simulate_paths(draws.layout, series, draws.c, start.states, np.zeros(1, int))
+    graph = scan.simulated(draws.layout, series, pt.as_tensor(draws.c[0])).log_volume
+    assert 0 < np.isneginf(fused).sum() < len(DATA)
+    assert_allclose(graph.eval(mode="FAST_COMPILE"), fused[kernel.LOG_VOLUME, 0], rtol=1e-10)
+
+
+@pytest.mark.parametrize("engine", [op, scan])
+def test_a_term_of_the_users_own_acts_as_a_regressor_does(engine):
+    model, news = sd.SplineDCS(ar=[sd.AR()], events=False), DATA.bins.regressors[:, 0]
+    with_it, without = (
+        true_draws(model.replace(values={"coefficient": x}), DATA) for x in (0.3, 0)
     )
-    assert 0 < np.isneginf(fused).sum() < len(fused)
-    assert_allclose(graph.eval(mode="FAST_COMPILE"), fused, rtol=1e-10)
-
-
-def test_the_kernels_elementary_functions_match_the_c_library():
-    both = njit(lambda x, y: (elementary.sigmoid_of_minus(x), elementary.log(y)))
-    rng = np.random.default_rng(0)
-    x = np.concatenate([rng.normal(0, 5, 2000), rng.uniform(-699, 699, 2000), [0, math.log(2) / 2]])
-    positive = np.exp(x)
-    sigmoid, log = np.array([both(*pair) for pair in zip(x, positive, strict=True)]).T
-    assert_allclose(sigmoid, special.expit(-x), rtol=1e-13)
-    assert_allclose(log, np.log(positive), rtol=1e-15, atol=1e-16)
-    assert [both(value, 1.0)[0] for value in (-math.inf, -800.0, 800.0, math.inf)] == [1, 1, 0, 0]
-    assert math.isnan(both(math.nan, 1.0)[0])
+    known, ones = (with_it.layout, series_of(with_it.design, DATA.bins)), np.ones(len(DATA))
+    expected, by_coefficients = interpreted(op, *known)(with_it.c[0], ones)
+    total, slopes = interpreted(engine, *with_own_term(*known))(
+        np.r_[without.c[0], 0.3 * news], ones
+    )
+    assert_allclose(total, expected, rtol=1e-12)
+    assert_allclose(slopes[-len(DATA) :] @ news, by_coefficients[known[0].spans["regression"]])

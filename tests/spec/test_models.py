@@ -61,9 +61,9 @@ def test_the_jacobian_of_the_coordinates_is_right():
 
     def gap(point):
         moved = point + 1e-6 * np.vstack([np.eye(size), -np.eye(size)])
-        flat = np.hstack(list(coordinates.constrain(moved, coordinates.arrays)[0].values()))
+        flat = np.hstack(list(coordinates.constrain(moved)[0].values()))
         numeric = np.linalg.slogdet((flat[:size] - flat[size:]) / 2e-6)[1]
-        return numeric - coordinates.constrain(point, coordinates.arrays)[1]
+        return numeric - coordinates.constrain(point)[1]
 
     gaps = [gap(point) for point in np.random.default_rng(0).normal(size=(4, size))]
     assert np.ptp(gaps) < 1e-4

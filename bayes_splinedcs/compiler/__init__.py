@@ -1,0 +1,1 @@
+"""Python arithmetic turned into vector instructions, with its gradient. It knows of no model."""

@@ -1,0 +1,145 @@
+"""Machine code for this processor: compiled by LLVM, kept on disk, and called without the GIL."""
+
+import ctypes
+import os
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from llvmlite import binding as llvm
+from platformdirs import user_cache_path
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..files import atomic_path
+from .code import Code, Index
+
+_DTYPES = {int: np.dtype(np.int64), float: np.dtype(np.float64)}
+_LOCK = Lock()
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """Its name and its features, as LLVM knows them."""
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list the features on every system
+        return llvm.get_host_cpu_name(), ""
+
+
+def vector_width() -> int:
+    """How many numbers one of this processor's vector registers holds."""
+    features = processor()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SPLINEDCS_CACHE") or user_cache_path("bayes_splinedcs"))
+
+
+def in_lanes(n: int, width: int) -> Floats:
+    """Zeros of shape (n, width), placed so that no vector straddles two cache lines."""
+    room = np.zeros(n * width + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + n * width].reshape(n, width)
+
+
+class Kernel:
+    """A compiled `Code`."""
+
+    def __init__(self, code: Code) -> None:
+        self.arguments = code.arguments
+        self.digest, self._engine = _load(str(code), processor())
+        self.address = self._engine.get_function_address("kernel")
+        self.function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)
+
+    def bind(self, **given: Any) -> "Call":
+        """Arguments that the code does not use may be given too. Sizes are the caller's care."""
+        numbers = []
+        for name, kind in self.arguments.items():
+            value = given[name]
+            if kind is not Index and not (
+                value.dtype == _DTYPES[kind] and value.flags.c_contiguous
+            ):
+                raise TypeError(f"{name} must be a contiguous array of {_DTYPES[kind]}.")
+            numbers.append(value if kind is Index else value.ctypes.data)
+        return Call(self, numbers, given)
+
+
+class Call:
+    """A kernel with its arguments, which it keeps alive."""
+
+    def __init__(self, kernel: Kernel, numbers: list[int], keep: Any) -> None:
+        self.kernel, self._keep = kernel, keep
+        self.block = (ctypes.c_int64 * len(numbers))(*numbers)
+
+    def __call__(self) -> None:
+        self.kernel.function(self.block)
+
+
+@cache
+def kernel(write: Callable[..., None], width: int, *settings: Hashable) -> Kernel:
+    """The function that `write(code, *settings)` writes."""
+    code = Code(width)
+    write(code, *settings)
+    with _LOCK:
+        return Kernel(code)
+
+
+def in_turn(*calls: Call) -> Call:
+    """One call that makes all of these, so that the GIL changes hands only once."""
+    addresses = [(call.kernel.address, ctypes.addressof(call.block)) for call in calls]
+    return kernel(_write_calls, 1).bind(n=len(calls), pairs=np.array(addresses), calls=calls)
+
+
+def _write_calls(code: Code) -> None:
+    with code.loop(0, code.integer("n")) as i:
+        addresses = (code.integers("pairs")[2 * i + k] for k in (0, 1))
+        function, block = (code.emit(f"inttoptr i64 {each} to ptr") for each in addresses)
+        code.do(f"call void {function}(ptr {block})")
+
+
+@cache
+def _load(source: str, target: tuple[str, str]) -> tuple[str, Any]:
+    """The cache is keyed by the source itself, so it is never stale. It is only a convenience."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    about = source, target, llvm.get_process_triple(), llvm.llvm_version_info
+    digest = sha256(repr(about).encode()).hexdigest()[:32]
+    path, stored = cache_folder() / f"{digest}.kernel", b""
+    with suppress(OSError):
+        stored = path.read_bytes()
+    checksum, machine_code = stored[:32], stored[32:]
+    if sha256(machine_code).digest() != checksum:
+        machine_code = _compile(source, target)
+        with suppress(InputError, OSError), atomic_path(path) as scratch:
+            scratch.write_bytes(sha256(machine_code).digest() + machine_code)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+    engine.finalize_object()
+    return digest, engine
+
+
+def _compile(source: str, target: tuple[str, str]) -> bytes:
+    machine, module = _machine(target), llvm.parse_assembly(source)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    # The code is in vector form already, so a few cheap passes do all that a full pipeline would.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_aggressive_dce_pass()
+    passes.add_new_gvn_pass()
+    passes.add_simplify_cfg_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return machine.emit_object(module)
+
+
+def _machine(target: tuple[str, str]) -> Any:
+    architecture = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = {"x86": "static", "ppc": "pic"}.get(architecture.name[:3], "default")
+    return architecture.create_target_machine(*target, opt=2, reloc=relocation, jit=True)

@@ -1,0 +1,83 @@
+"""One step of the model, for the scan and the kernel alike.
+
+    y = e exp(lambda), or else 0        lambda = omega + mu + spline + eta_1 + eta_2 + ...
+
+Each term of lambda is a component in spec/equations, and moves with the score u of the bin.
+"""
+
+from collections.abc import Callable, Iterable
+from math import inf
+from typing import NamedTuple
+
+from ..arrays import Named, Tensor
+from ..spec.equations.component import Component, Now, Scores
+from .layout import Form
+
+
+class Law(NamedTuple):
+    """Of a bin's volume, given the past."""
+
+    terms: dict[Component, Tensor]
+    log_scale: Tensor  # lambda, their sum
+    widening: Tensor | None
+    zero_logit: Tensor
+
+
+class Step(NamedTuple):
+    now: Now
+    law: Law
+    log_volume: Tensor
+    log_likelihood: Tensor
+    score: Scores
+    after: Named  # each state, and what each memory gains
+
+
+def step(form: Form, now: Now, observe: Callable[[Now, Law], Tensor]) -> Step:
+    """`observe` gives the bin's log volume: minus infinity at a zero, and NaN where missing."""
+    now, law = predict(form, now)
+    log_volume = observe(now, law)
+    log_likelihood, score = measure(form, now, law, log_volume)
+    return Step(now, law, log_volume, log_likelihood, score, update(form, now, score))
+
+
+def predict(form: Form, now: Now) -> tuple[Now, Law]:
+    now = Now(now | _merged(part.enter(now) for part in form.components))
+    terms = {part: x for part in form.components if (x := part.log_scale(now)) is not None}
+    widenings = [x for part in form.components if (x := part.widening(now)) is not None]
+
+    followed = sum(term for part, term in terms.items() if part.moves_zeros)
+    log_scale = sum(term for part, term in terms.items() if not part.moves_zeros) + followed
+    widening = sum(widenings) if widenings else None
+    return now, Law(terms, log_scale, widening, form.zeros.logit(now, followed))
+
+
+def measure(form: Form, now: Now, law: Law, log_volume: Tensor) -> tuple[Tensor, Scores]:
+    where, traded, is_zero = now.xp.where, log_volume > -inf, log_volume <= -inf
+    log_error = where(traded, log_volume - law.log_scale, 0.0)  # which keeps NaN from the gradient
+    log_density, u, width_score = form.errors.measure(now, law.widening, log_error)
+    log_chance, u_of_zero, zero_score = form.zeros.measure(now, law.zero_logit, is_zero)
+
+    seen = traded | is_zero
+    u = where(traded, u, 0.0) + where(seen, u_of_zero, 0.0)
+    signed = now.fall * (u + now.nu * now.xi)
+    score = Scores(u, signed, where(traded, width_score, 0.0), where(seen, zero_score, 0.0))
+    return where(traded, log_density - log_volume, 0.0) + where(seen, log_chance, 0.0), score
+
+
+def update(form: Form, now: Now, score: Scores) -> Named:
+    unchanged = {name: now[name] for name in form.states}
+    return unchanged | _merged(part.update(now, score) for part in form.components)
+
+
+def observed(now: Now, law: Law) -> Tensor:
+    return now.log_volume
+
+
+def drawn(form: Form, now: Now, law: Law) -> Tensor:
+    """From `now.z`, a draw of nu log(error), and `now.uniform`, which picks the zeros."""
+    positive = law.log_scale + form.errors.log_error(now, law.widening, now.z)
+    return now.xp.where(now.uniform < now.xp.sigmoid(law.zero_logit), -inf, positive)
+
+
+def _merged(changes: Iterable[Named]) -> dict[str, Tensor]:
+    return {name: value for change in changes for name, value in change.items()}
