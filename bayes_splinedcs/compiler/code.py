@@ -19,6 +19,7 @@ class Code:
         self.arguments: dict[str, type] = {}  # int, or the type of an array's elements
         self._opening: list[str] = []
         self._lines: list[str] = []
+        self._known: dict[str, str] = {}  # results since the last branch, by instruction
         self._declarations: dict[str, None] = {}
         self._notes: dict[tuple[str, str], Value] | None = None
         self._replayed: Iterator[Value] = iter(())
@@ -29,11 +30,18 @@ class Code:
 
     def emit(self, instruction: str) -> str:
         """Write an instruction, and return the name of its result."""
+        if instruction in self._known:
+            return self._known[instruction]
         name = f"%v{self.tick()}"
-        self.do(f"{name} = {instruction}")
+        self._lines.append(f"{name} = {instruction}")
+        if not instruction.startswith("load"):
+            self._known[instruction] = name
         return name
 
     def do(self, instruction: str) -> None:
+        """Write a store, a call or a branch."""
+        if instruction.startswith("br"):
+            self._known.clear()
         self._lines.append(instruction)
 
     def intrinsic(self, name: str, *operands: Number) -> str:

@@ -22,6 +22,10 @@ from .code import Code, Index
 _DTYPES = {int: np.dtype(np.int64), float: np.dtype(np.float64)}
 _LOCK = Lock()
 
+# glibc hands freed memory back unless it has seen a larger block, and the page faults for a new
+# array would then cost as much as the kernel that fills it. Freeing one of 30 MB raises that bar.
+np.empty(30 << 20, np.uint8)
+
 
 @cache
 def processor() -> tuple[str, str]:

@@ -170,7 +170,8 @@ class ScorePredictor(Predictor):
 
     def paths(self, future: Bins, n_paths: int, seed: int) -> Floats:
         innovations = self.draws.innovations(n_paths, len(future), seed)
-        return np.exp(self._run(future, spread(n_paths, len(self.draws)), innovations)[LOG_VOLUME])
+        log_volume = self._run(future, spread(n_paths, len(self.draws)), innovations)[LOG_VOLUME]
+        return np.exp(log_volume, out=log_volume)
 
     def replicates(self, bins: Bins, n_paths: int, rng: np.random.Generator) -> Floats:
         """Independent free-running paths that keep the gaps and the return signs of `bins`."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiler.code import Code, Index, Lanes
-from ..compiler.native import Kernel, in_lanes, kernel, vector_width
+from ..compiler.native import Kernel, in_lanes, kernel
 from .kernel import Bin, State, arguments, shared_inputs
 from .layout import Form, Layout, Series
 from .step import drawn, observed, step
@@ -31,9 +31,8 @@ def available_cores() -> int:
     return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
 
 
-def lanes_for(n_rows: int) -> int:
-    """Two vectors at once, since each step waits on itself for most of its time."""
-    return 1 if n_rows == 1 else 2 * vector_width()
+def lanes_for(n_rows: int, vectors: int) -> int:
+    return 1 if n_rows == 1 else vectors * vector_width()
 
 
 def filter_draws(
@@ -41,7 +40,8 @@ def filter_draws(
 ) -> tuple[Floats, Floats]:
     """The states after `series`, and a record of shape (`record`, rows, bins)."""
     states = states.copy()
-    rows = Rows(layout, series, coefficients, states, np.arange(len(states)), keep=True)
+    # Each bin waits on the score of the last for long enough to work on a second vector.
+    rows = Rows(layout, series, coefficients, states, np.arange(len(states)), keep=True, vectors=2)
     return states, rows.run(_write, record, False)
 
 
@@ -68,10 +68,11 @@ class Rows:
         states: Floats,
         rows: Ints,
         keep: bool = False,
+        vectors: int = 1,
     ) -> None:
         """With `keep`, the states that the kernel reaches replace those in `states`."""
         self.layout, self.series, self.n_rows = layout, series, len(rows)
-        self.width = width = lanes_for(len(rows))
+        self.width = width = lanes_for(len(rows), vectors)
         self.padded = len(rows) + -len(rows) % width
         blocks = self._pad(rows).reshape(-1, width)
         own = {name: self._pad(x.T) for name, x in series.inputs.items() if x.ndim == 2}
@@ -174,7 +175,7 @@ def _write(
             state.pass_any_night(at)
             now = state.seen_at(at, shared)
             now |= {name: find(name, t)[0] for name in own}
-            done = step(form, now, partial(drawn, form) if simulating else observed)
+            done = step(form, now, drawn if simulating else observed)
             state.leave(at, done.after)
 
             law = done.law

@@ -141,9 +141,6 @@ def _under_numba(op: _KernelOp, node: Apply, **kwargs: Any) -> tuple[Callable[..
     kernel, body = op.compiled(), _adjoint if isinstance(op, Adjoint) else _filter
     add_symbol(name := f"splinedcs_{kernel.digest}", kernel.address)
     function = types.ExternalFunction(name, types.void(types.uintp))
-    # glibc hands freed memory back unless it has seen a larger block, and the page faults for a
-    # new tape would then cost as much as the filter. Freeing one block of 30 MB raises that bar.
-    np.empty(30 << 20, np.uint8)
 
     @numba_njit(fastmath=False)
     def call(*inputs: Any) -> Any:

@@ -1,7 +1,5 @@
 """The recursion as a `pytensor.scan`: the definition of the model."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +32,14 @@ def filtered(layout: Layout, series: Series, coefficients: Tensor) -> Path:
 
 def simulated(layout: Layout, series: Series, coefficients: Tensor) -> Path:
     """A path that runs free, from the inputs `z` and `uniform`."""
-    return _scan(layout, series, coefficients, partial(model.drawn, layout.form))
+    return _scan(layout, series, coefficients, model.drawn)
 
 
 def by_bin(layout: Layout, series: Series, coefficients: Tensor, name: str) -> Tensor:
     return coefficients[layout.places[series.slot, layout.form.coefficients.index(name)]]
 
 
-def _scan(layout: Layout, series: Series, c: Tensor, observe: Callable[..., Tensor]) -> Path:
+def _scan(layout: Layout, series: Series, c: Tensor, source: model.Source) -> Path:
     form, known = layout.form, _known(layout, series, c)
 
     def step(row: Tensor, position: Tensor, state: Tensor, *memories: Tensor) -> list[Tensor]:
@@ -50,7 +48,7 @@ def _scan(layout: Layout, series: Series, c: Tensor, observe: Callable[..., Tens
         learnt = {name: _at_dawn(now, name, memories[m]) for m, name in enumerate(form.memories)}
         now |= {name: memory[0, position] for name, memory in learnt.items()}
 
-        _, law, log_volume, log_likelihood, _, after = model.step(form, now, observe)
+        _, law, log_volume, log_likelihood, _, after = model.step(form, now, source)
 
         widening = 0.0 if law.widening is None else law.widening
         return [

@@ -23,6 +23,11 @@ class Law(NamedTuple):
     zero_logit: Tensor
 
 
+class Outcome(NamedTuple):
+    log_volume: Tensor  # minus infinity at a zero, and NaN where missing
+    z: Tensor  # the error's standard variable, if there were trades
+
+
 class Step(NamedTuple):
     now: Now
     law: Law
@@ -32,32 +37,45 @@ class Step(NamedTuple):
     after: Named  # each state, and what each memory gains
 
 
-def step(form: Form, now: Now, observe: Callable[[Now, Law], Tensor]) -> Step:
-    """`observe` gives the bin's log volume: minus infinity at a zero, and NaN where missing."""
+type Source = Callable[[Form, Now, Law], Outcome]
+
+
+def step(form: Form, now: Now, source: Source) -> Step:
     now, law = predict(form, now)
-    log_volume = observe(now, law)
-    log_likelihood, score = measure(form, now, law, log_volume)
-    return Step(now, law, log_volume, log_likelihood, score, update(form, now, score))
+    outcome = source(form, now, law)
+    log_likelihood, score = measure(form, now, law, outcome)
+    return Step(now, law, outcome.log_volume, log_likelihood, score, update(form, now, score))
 
 
 def predict(form: Form, now: Now) -> tuple[Now, Law]:
     now = Now(now | _merged(part.enter(now) for part in form.components))
-    terms = {part: x for part in form.components if (x := part.log_scale(now)) is not None}
-    widenings = [x for part in form.components if (x := part.widening(now)) is not None]
-
+    terms = {part: part.log_scale(now) for part in form.terms}
     followed = sum(term for part, term in terms.items() if part.moves_zeros)
     log_scale = sum(term for part, term in terms.items() if not part.moves_zeros) + followed
-    widening = sum(widenings) if widenings else None
+    widening = sum(part.widening(now) for part in form.wideners) if form.wideners else None
     return now, Law(terms, log_scale, widening, form.zeros.logit(now, followed))
 
 
-def measure(form: Form, now: Now, law: Law, log_volume: Tensor) -> tuple[Tensor, Scores]:
-    where, traded, is_zero = now.xp.where, log_volume > -inf, log_volume <= -inf
-    log_error = where(traded, log_volume - law.log_scale, 0.0)  # which keeps NaN from the gradient
-    log_density, u, width_score = form.errors.measure(now, law.widening, log_error)
+def observed(form: Form, now: Now, law: Law) -> Outcome:
+    # A zero or a gap gets an error of 1, which keeps NaN out of the gradient.
+    log_error = now.xp.where(now.log_volume > -inf, now.log_volume - law.log_scale, 0.0)
+    return Outcome(now.log_volume, form.errors.z(now, law.widening, log_error))
+
+
+def drawn(form: Form, now: Now, law: Law) -> Outcome:
+    """From `now.z`, and `now.uniform`, which picks the zeros."""
+    positive = law.log_scale + form.errors.log_error(now, law.widening, now.z)
+    is_zero = now.uniform < now.xp.sigmoid(law.zero_logit)
+    return Outcome(now.xp.where(is_zero, -inf, positive), now.z)
+
+
+def measure(form: Form, now: Now, law: Law, outcome: Outcome) -> tuple[Tensor, Scores]:
+    (log_volume, z), where = outcome, now.xp.where
+    traded, is_zero = log_volume > -inf, log_volume <= -inf
+    seen = traded | is_zero
+    log_density, u, width_score = form.errors.measure(now, law.widening, z)
     log_chance, u_of_zero, zero_score = form.zeros.measure(now, law.zero_logit, is_zero)
 
-    seen = traded | is_zero
     u = where(traded, u, 0.0) + where(seen, u_of_zero, 0.0)
     signed = now.fall * (u + now.nu * now.xi)
     score = Scores(u, signed, where(traded, width_score, 0.0), where(seen, zero_score, 0.0))
@@ -67,16 +85,6 @@ def measure(form: Form, now: Now, law: Law, log_volume: Tensor) -> tuple[Tensor,
 def update(form: Form, now: Now, score: Scores) -> Named:
     unchanged = {name: now[name] for name in form.states}
     return unchanged | _merged(part.update(now, score) for part in form.components)
-
-
-def observed(now: Now, law: Law) -> Tensor:
-    return now.log_volume
-
-
-def drawn(form: Form, now: Now, law: Law) -> Tensor:
-    """From `now.z`, a draw of nu log(error), and `now.uniform`, which picks the zeros."""
-    positive = law.log_scale + form.errors.log_error(now, law.widening, now.z)
-    return now.xp.where(now.uniform < now.xp.sigmoid(law.zero_logit), -inf, positive)
 
 
 def _merged(changes: Iterable[Named]) -> dict[str, Tensor]:

@@ -34,7 +34,7 @@ def everything():
 
 def test_draws_and_paths_are_the_same_in_one_lane_and_on_many_cores(monkeypatch):
     expected = everything()
-    monkeypatch.setattr(kernel, "lanes_for", lambda n_rows: 1)
+    monkeypatch.setattr(kernel, "lanes_for", lambda n_rows, vectors: 1)
     monkeypatch.setattr(kernel, "available_cores", lambda: 3)
     monkeypatch.setattr(kernel, "_STEPS_WORTH_A_THREAD", 1)
     for one, other in zip(everything(), expected, strict=True):

@@ -128,13 +128,13 @@ class Component:
         """The states that change as the bin begins."""
         return {}
 
-    def log_scale(self, now: Now) -> Tensor | None:
+    def log_scale(self, now: Now) -> Tensor:
         """Its term of lambda."""
-        return None
+        return 0.0
 
-    def widening(self, now: Now) -> Tensor | None:
+    def widening(self, now: Now) -> Tensor:
         """Its term of the log of a factor that stretches log volume about its mode."""
-        return None
+        return 0.0
 
     def update(self, now: Now, score: Scores) -> Named:
         """The states that change once the bin is seen, and what each memory gains."""

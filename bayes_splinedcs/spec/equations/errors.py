@@ -64,27 +64,27 @@ class Errors(Component):
             "log_norm": xp.log(nu) + log_constant(self.parent, xi, zeta, xp.gammaln),
         }
 
+    def z(self, now: Now, widening: Tensor | None, log_error: Tensor) -> Tensor:
+        if widening is None:
+            return now.nu * log_error
+        return now.mode + (now.nu * log_error - now.mode) * now.xp.exp(-widening)
+
     def log_error(self, now: Now, widening: Tensor | None, z: Tensor) -> Tensor:
-        """The one that a draw of z gives."""
-        if widening is not None:
-            z = now.mode + (z - now.mode) * now.xp.exp(widening)
-        return z / now.nu
+        if widening is None:
+            return z / now.nu
+        return (now.mode + (z - now.mode) / now.xp.exp(-widening)) / now.nu
 
     def measure(
-        self, now: Now, widening: Tensor | None, log_error: Tensor
+        self, now: Now, widening: Tensor | None, z: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The log density of the log error, and the scores of the log scale and the widening."""
-        xp, z = now.xp, now.nu * log_error
-        if widening is not None:
-            narrowing = xp.exp(-widening)
-            deviation = (z - now.mode) * narrowing
-            z = now.mode + deviation
+        xp = now.xp
         log_density = now.log_norm + log_kernel(self.parent, z, now.xi, now.zeta, xp)
         g = unit_score(self.parent, z, now.xi, now.zeta, xp)
         if widening is None:
             return log_density, now.nu * g, 0.0
-        surprise = deviation * g
+        surprise = (z - now.mode) * g
         root = xp.sqrt(1 + (surprise / WIDTH_SCORE_CAP) ** 4)
         capped = (surprise / root) * xp.sqrt(root)  # the division need not wait for both roots
         # Scaled by its inverse information, a score passes on the same part of any surprise.
-        return log_density - widening, now.nu / narrowing * g, capped - 1
+        return log_density - widening, now.nu / xp.exp(-widening) * g, capped - 1
