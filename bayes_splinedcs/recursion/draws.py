@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiler.code import Code, Index, Lanes
-from ..compiler.native import Kernel, in_lanes, kernel
+from ..compiler.native import Kernel, in_lanes, kernel, vector_width
 from .kernel import Bin, State, arguments, shared_inputs
 from .layout import Form, Layout, Series
 from .step import drawn, observed, step
