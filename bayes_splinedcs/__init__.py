@@ -1,7 +1,7 @@
 """Bayesian spline-DCS forecasts of intraday trade volume."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 # Each name is imported on first use, so that reading data or a fit never waits for PyMC.
 _HOMES = {
@@ -15,6 +15,7 @@ _HOMES = {
     "load_model": ".catalog",
     "SplineDCS": ".inference.model",
     "Fit": ".inference.fit",
+    "sample": ".inference.sampling",
     "Forecast": ".forecasting.forecast",
     "AR": ".spec.components",
     "Spline": ".spec.components",
@@ -31,18 +32,47 @@ _HOMES = {
     "report": ".reporting.page",
     "plots": ".reporting",
 }
-__all__ = sorted(_HOMES)
 
+if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from .batching.run import batch as batch
+    from .catalog import list_models as list_models
+    from .catalog import load_fit as load_fit
+    from .catalog import load_model as load_model
+    from .data import VolumeData as VolumeData
+    from .data import read_volume as read_volume
+    from .distributions.errors import ErrorDistribution as ErrorDistribution
+    from .distributions.symbolic import ZeroAugmentedGB2 as ZeroAugmentedGB2
+    from .errors import ConvergenceWarning as ConvergenceWarning
+    from .errors import DataWarning as DataWarning
+    from .errors import InputError as InputError
+    from .evaluation.backtest import backtest as backtest
+    from .evaluation.comparison import compare as compare
+    from .evaluation.likelihood_ratio import likelihood_ratio as likelihood_ratio
+    from .evaluation.pit import pit as pit
+    from .evaluation.residuals import residual_tests as residual_tests
+    from .evaluation.sensitivity import prior_sensitivity as prior_sensitivity
+    from .forecasting.forecast import Forecast as Forecast
+    from .inference.fit import Fit as Fit
+    from .inference.model import SplineDCS as SplineDCS
+    from .inference.sampling import sample as sample
+    from .reporting import plots as plots
+    from .reporting.page import report as report
+    from .spec.components import AR as AR
+    from .spec.components import Spline as Spline
+    from .spec.priors import Prior as Prior
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("bayes-splinedcs")
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "plots":
-        return import_module(".reporting.plots", __name__)
-    return getattr(import_module(_HOMES[name], __name__), name)
+    __version__: str
+else:
+    __all__ = sorted(_HOMES)
 
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("bayes-splinedcs")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name == "plots":
+            return import_module(".reporting.plots", __name__)
+        return getattr(import_module(_HOMES[name], __name__), name)
 
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -20,9 +20,21 @@ class Summary:
         return "\n".join([self.title, *self._lines(), "", table])
 
     def _repr_html_(self) -> str:
-        lines = "<br>".join(escape(line) for line in self._lines())
-        table = self.table.to_html(float_format=format_number, na_rep="")
-        return f"<p><b>{escape(self.title)}</b><br>{lines}</p>{table}"
+        return self._heading() + self._table()
+
+    def folded_html(self) -> str:
+        """The same, with the estimates a click away."""
+        label = f"<summary>{len(self.table)} estimates</summary>"
+        return f"{self._heading()}<details>{label}{self._table()}</details>"
+
+    def _heading(self) -> str:
+        lines = [escape(line) for line in self._lines()]
+        for i in range(len(self.problems)):
+            lines[i] = f'<b style="color: #c0392b">{lines[i]}</b>'
+        return f"<p><b>{escape(self.title)}</b><br>{'<br>'.join(lines)}</p>"
+
+    def _table(self) -> str:
+        return self.table.to_html(float_format=format_number, na_rep="")
 
     def _lines(self) -> list[str]:
         verdict = [f"NOT CONVERGED: {problem}" for problem in self.problems] or ["Converged."]

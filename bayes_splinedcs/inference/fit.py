@@ -1,5 +1,6 @@
 """A fitted spline-DCS model."""
 
+import warnings
 from math import log
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,12 @@ from ..data import VolumeData
 from ..errors import InputError, require_count
 from ..forecasting.fitted import Fitted
 from ..forecasting.forecast import marked
-from ..forecasting.score_driven import Draws, ScorePredictor
+from ..forecasting.score_driven import Draws, ScorePredictor, spread
 from ..forecasting.summary import Summary
 from ..recursion.draws import LAW, LOG_LIKELIHOOD, SCORE_SUM
 from ..spec.design import Design
 from ..spec.fitted_priors import Unknown, priors_group
-from . import components
+from . import components, export
 from .result import Estimation
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Fit(Fitted):
         unknown_priors: Unknown | None = None,
     ) -> None:
         self._unknown_priors = dict(unknown_priors or {})
+        self._idata: xr.DataTree | None = None
         self._estimation, self._draws = estimation, Draws(design, estimation.values)
         stored = estimation.states
         if stored is not None and list(stored["entry"]) == self._draws.layout.entries:
@@ -53,6 +55,13 @@ class Fit(Fitted):
 
     def __repr__(self) -> str:
         return f"<Fit: {self._title()}{'' if self.converged else ', NOT CONVERGED'}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().folded_html()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An update or a copy starts with an `idata` of its own."""
+        return vars(self) | {"_idata": None}
 
     @property
     def method(self) -> str:
@@ -69,7 +78,7 @@ class Fit(Fitted):
 
     @property
     def log_likelihood(self) -> float:
-        """At the estimate; for NUTS, at the mode from which it started."""
+        """At the estimate: for NUTS the mode, and after `from_posterior` the mean of the draws."""
         return self._estimation.facts["log_likelihood"]
 
     @property
@@ -109,13 +118,48 @@ class Fit(Fitted):
 
     @property
     def idata(self) -> xr.DataTree:
-        """A fresh copy for ArviZ, and for PyMC with `model.to_pymc(fit.sample)`."""
-        groups = self._estimation.groups()
-        del groups["estimates"]
-        observed = self._sample.bins.volume[self._seen]
-        groups["observed_data"] = xr.Dataset({"volume": ("time", observed)}, {"time": self._times})
-        tree = xr.DataTree.from_dict(groups).copy(deep=True)
-        tree.attrs |= {"method": self.method, "problems": " ".join(self._problems)}
+        """The draws and the data, for ArviZ and for PyMC. `to_arviz` adds the costly groups.
+
+        It is a copy that keeps what you add to it. Forecasts and saved files never read it.
+        """
+        if self._idata is None:
+            self._idata = self._tree(self._estimation.groups())
+        return self._idata
+
+    def to_arviz(self, draws: int | None = None, seed: int | None = 0) -> xr.DataTree:
+        """`idata` with `log_likelihood`, `log_prior` and `posterior_predictive`, draw for draw.
+
+        Predictions are of each bin given the observed bins before it, as `az.loo_pit` needs.
+        All groups hold the same evenly spaced `draws` of each chain: by default all, or as many
+        as keep a group within 200 MB.
+        """
+        self._warn_unless_converged()
+        groups, bins = self._estimation.groups(), self._sample.bins
+        chains, n_draws = (groups["posterior"].sizes[dim] for dim in ("chain", "draw"))
+        if draws is None:
+            draws = min(export.affordable_draws(chains, self.n_observations), n_draws)
+        require_count("draws", draws)
+        if draws > n_draws:
+            raise InputError(
+                f"draws is at most the {n_draws:,} that each chain has, not {draws:,}."
+            )
+        kept = spread(draws, n_draws)
+        groups = {
+            name: group.isel(draw=kept, missing_dims="ignore") for name, group in groups.items()
+        }
+        chosen = self._draws.take((n_draws * np.arange(chains)[:, None] + kept).ravel())
+        if self._unknown_priors:
+            name, reason = next(iter(self._unknown_priors.items()))
+            message = f"There is no log_prior, because that of {name} is not known: {reason}."
+            warnings.warn(message, stacklevel=2)
+        elif self.method != "ml":
+            groups["log_prior"] = export.log_prior(chosen, groups["posterior"])
+        tree = self._tree(groups)
+        coords = {"chain": range(chains), "draw": kept, "time": self._times}
+        arrays = export.pointwise(chosen, bins, np.random.default_rng(seed))
+        for name, array in zip(("log_likelihood", "posterior_predictive"), arrays, strict=True):
+            volume = ("chain", "draw", "time"), array.reshape(chains, draws, -1)
+            tree[name] = xr.Dataset({"volume": volume}, coords)
         return tree
 
     def summary(self) -> Summary:
@@ -196,6 +240,14 @@ class Fit(Fitted):
         priors = priors_group(self._draws.design, self._unknown_priors)
         return self._estimation.groups() | {"filter": state, "priors": priors}
 
+    def _tree(self, groups: dict[str, xr.Dataset]) -> xr.DataTree:
+        observed = {"volume": ("time", self._sample.bins.volume[self._seen])}
+        groups = groups | {"observed_data": xr.Dataset(observed, {"time": self._times})}
+        del groups["estimates"]
+        tree = xr.DataTree.from_dict(groups).copy(deep=True)
+        tree.attrs |= {"method": self.method, "problems": " ".join(self._problems)}
+        return tree
+
     def _log_prior(self, name: str) -> Floats:
         """Each draw's log density under the prior that `name` was fitted with; 0 if it has none."""
         parameter = self._draws.design.parameters.get(name)
@@ -224,8 +276,9 @@ class Fit(Fitted):
     def _title(self) -> str:
         sample = self._sample
         source = "simulated data" if sample.simulated else sample.name or "data"
+        method = self._estimation.facts.get("sampler", _METHODS[self.method])
         return (
-            f"{self._model.name} by {_METHODS[self.method]} on {source}, "
+            f"{self._model.name} by {method} on {source}, "
             f"{sample.n_days} days of {sample.bins_per_day} bins"
         )
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,12 +11,12 @@ from ..arrays import Tensor
 from ..data import Bins
 from ..distributions import symbolic
 from ..recursion import op, scan
-from ..recursion.coefficients import coefficients, derive, layout_of, series_of
+from ..recursion.coefficients import coefficients, derive, layout_of, series_of, with_own_term
 from ..recursion.layout import Layout, Series
 from ..spec.design import Design
-from ..spec.parameter import Parameter
 from .density import Engine
-from .variables import is_plain, numbers_of, prior_variable
+from .extension import Extension
+from .guide import guided_variables
 
 ENGINES: dict[str, Callable[..., Tensor]] = {
     "fused": op.log_likelihood,
@@ -25,50 +24,47 @@ ENGINES: dict[str, Callable[..., Tensor]] = {
 }
 
 
-def build_model(design: Design, bins: Bins, engine: Engine) -> pm.Model:
-    coords = dict(design.axes.values()) | {"time": bins.observed_times}
-    with pm.Model(coords=coords) as model:
-        free = {p.free_name: pt.atleast_1d(_prior(design, p)) for p in design.free}
+def build_model(design: Design, bins: Bins, engine: Engine, extension: Extension) -> pm.Model:
+    free = extension.free_values(design)
+    with pm.Model(extension.name) as model:
+        dims = _add_coords(design, bins)
+        for name, variable, transform in guided_variables(design, bins, free):
+            model.register_rv(variable, name, dims=dims.get(name), default_transform=transform)
+            free[name] = pt.atleast_1d(variable)
         values = {name: pt.as_tensor(value) for name, value in derive(design, free, pt).items()}
         for name, value in values.items():
-            if name not in free:
-                dim = _dim(design, name)
-                pm.Deterministic(name, value.copy() if dim else value[0], dims=dim)
+            if model.name_for(name) not in model.named_vars:
+                pm.Deterministic(
+                    name, (value if name in dims else value[0]).copy(), dims=dims.get(name)
+                )
+        extension.leave_record(design, bins)
 
-        known = layout_of(design), series_of(design, bins)
+        known, c = (layout_of(design), series_of(design, bins)), coefficients(design, values, pt)
+        if extension.log_scale is not None:
+            known, c = with_own_term(*known), pt.concatenate([c, extension.log_scale])
         pm.CustomDist(
             "volume",
-            coefficients(design, values, pt),
+            c,
             np.flatnonzero(bins.observed),
             dist=partial(_free_running, *known),
             logp=partial(_logp, *known, engine),
             logcdf=partial(_logcdf, *known),
             signature="(c),(o)->(o)",
             observed=pm.Data("observed_volume", bins.volume[bins.observed]),
-            dims="time",
+            dims=dims["volume"],
         )
     return model
 
 
-def _dim(design: Design, name: str) -> str | None:
-    return design.axes[name][0] if name in design.axes else None
-
-
-def _prior(design: Design, parameter: Parameter, **options: Any) -> Tensor:
-    name, laws = parameter.free_name, parameter.laws
-    dim = options["dims"] = _dim(design, name)
-    if not is_plain(laws):
-        variable = prior_variable(laws, parameter.free_start.reshape((-1,) if dim else ()))
-        if "default_transform" not in options:
-            ends = np.reshape([law.bounds for law in laws], (*variable.type.shape, 2)).T
-            options["default_transform"] = pm.distributions.transforms.Interval(
-                bounds_fn=lambda *_: tuple(ends)
-            )
-        return pm.modelcontext(None).register_rv(variable, name, **options)
-    if dim:
-        options["shape"] = parameter.n_free
-    numbers = {key: value[slice(None) if dim else 0] for key, value in numbers_of(laws).items()}
-    return getattr(pm, laws[0].family)(name, **numbers, **options)
+def _add_coords(design: Design, bins: Bins) -> dict[str, tuple[str]]:
+    """Each variable's dim. Models side by side share one if its labels are the same for both."""
+    model, dims = pm.modelcontext(None), {}
+    for name, (dim, labels) in {**design.axes, "volume": ("time", bins.observed_times)}.items():
+        if dim in model.coords and list(model.coords[dim] or ()) != list(labels):
+            dim = model.name_for(dim) if model.prefix else f"volume::{dim}"
+        model.add_coord(dim, labels)
+        dims[name] = (dim,)
+    return dims
 
 
 def _observing(series: Series, volume: Tensor, seen: Tensor) -> Series:

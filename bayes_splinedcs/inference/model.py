@@ -1,7 +1,7 @@
 """The spline-DCS model."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -23,7 +23,8 @@ from . import simulation
 from .coordinates import Coordinates
 from .estimate import SAMPLER_OPTIONS, Settings, estimate
 from .fit import Fit
-from .posterior import with_free_values
+from .posterior import adopt, with_free_values
+from .restating import shifted_groups, shifted_model
 from .result import Estimation, labelled_draws
 
 if TYPE_CHECKING:
@@ -34,7 +35,20 @@ class SplineDCS(Specification, Model):
     """Ito's score-driven model of volume. The defaults give the static model of the papers.
 
     Volume is exp(lambda) times an error, and lambda sums a level, AR components, a spline and
-    events, all moved by the score of the last bin. docs/model.md lists every setting.
+    events, all moved by the score of the last bin. docs/model.md has the equations.
+
+    errors              the family: "gb2", "burr", "generalised-gamma", "log-normal" and five more
+    zeros               the chance of no trade: "none", "constant" or "moving"
+    level, drift        a random walk, and a slope for it
+    ar                  any number of `AR` components
+    spline              the `Spline` that shapes the day or the week
+    events, regressors  whether to use those that the data carry
+    negative_gains      whether gains may be estimated below zero
+    priors, fixed       a `Prior` or a value, by a name such as "nu" or "gamma[11:00]"
+    values, market      what `simulate` uses
+
+    These switches go beyond the papers: offsets, learning_shape, varying_dispersion,
+    moving_dispersion, edge_gains, overnight_decay and calendar_effects.
     """
 
     kind: Literal["spline-dcs"] = "spline-dcs"
@@ -62,9 +76,19 @@ class SplineDCS(Specification, Model):
     ) -> Fit:
         """Estimate by maximum likelihood, at the posterior mode, or by NUTS.
 
-        The optimiser climbs from at least `starts` points. `draws`, `tune`, `chains`, `cores`,
-        `target_accept` and `seed` concern NUTS alone. A fit that did not converge is returned
-        with a `ConvergenceWarning`, and says why in `problems`.
+        method         "nuts", "map" or "ml"
+        engine         "fused", or "scan" for the slower PyTensor scan that defines the model
+        starts         the fewest points from which the optimiser climbs
+        progress       whether to show what is being done
+
+        For NUTS alone:
+        draws, tune    in each chain, the draws that are kept and those that tune the sampler first
+        chains, cores  how many chains, and how many at once (by default, one on each core)
+        target_accept  nearer 1, it takes shorter steps and diverges less
+        seed           the same seed gives the same draws
+
+        A fit that did not converge is returned with a `ConvergenceWarning`, and says why in
+        `problems`.
         """
         options = {name: value for name, value in locals().items() if name in Settings.model_fields}
         settings, data = Settings(**options), as_volume(data)
@@ -74,20 +98,44 @@ class SplineDCS(Specification, Model):
             message = f'method="{method}" does not sample, so it did not use {", ".join(changed)}.'
             warnings.warn(message, stacklevel=2)
         design, estimation, problems = estimate(self, data, settings)
-        if problems:
-            message = f"{self.name} did not converge. {' '.join(problems)}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        self._warn_of(problems)
         return Fit(self, data, design, estimation, tuple(problems))
 
-    def to_pymc(self, data: VolumeData, engine: Literal["fused", "scan"] = "fused") -> "pm.Model":
-        """A plain PyMC model, in which `volume` is observed."""
+    def to_pymc(
+        self,
+        data: VolumeData,
+        engine: Literal["fused", "scan"] = "fused",
+        *,
+        name: str = "",
+        parameters: Mapping[str, Any] | None = None,
+        log_scale: Any = None,
+    ) -> "pm.Model":
+        """A PyMC model in which `volume` is observed. Inside a model of yours, it joins that one.
+
+        name        a prefix for its variables, as in "AAPL::omega", so that several can join
+        parameters  your variables in the place of free parameters and their priors. A vector
+                    under a constraint, such as `kappa_star`, is projected onto it
+        log_scale   your term, added to lambda: a value for each bin of `data`
+        """
+        from .extension import Extension
         from .graph import ENGINES, build_model
 
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         data = as_volume(data)
         design = Design(self, data)
-        return build_model(design, data.bins, engine)
+        extension = Extension.checked(design, len(data), name, parameters or {}, log_scale)
+        return build_model(design, data.bins, engine, extension)
+
+    def from_posterior(self, idata: xr.DataTree, data: VolumeData, *, name: str = "") -> Fit:
+        """A full fit from any sampler's draws of `to_pymc(data, name=name)`, extended or not.
+
+        Draws of another model or other data are refused, and so is a `log_scale` term.
+        """
+        data = as_volume(data)
+        adopted = adopt(self, idata, data, name)
+        self._warn_of(adopted.problems)
+        return Fit(self, data, *adopted)
 
     def priors_for(self, data: VolumeData) -> dict[str, Prior]:
         """The prior of each free parameter on these data: yours, or the default scaled to them."""
@@ -123,6 +171,18 @@ class SplineDCS(Specification, Model):
             "observed_data": xr.Dataset({"volume": ("time", data.bins.volume[seen])}, time),
         }
         return xr.DataTree.from_dict(groups)
+
+    def _warn_of(self, problems: Sequence[str]) -> None:
+        if problems:
+            message = f"{self.name} did not converge. {' '.join(problems)}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+    def _in_other_shares(
+        self, groups: Mapping[str, xr.Dataset], sample: VolumeData, factor: float
+    ) -> Fit:
+        """Like `_restore`, for a `sample` whose volume has been multiplied by `factor`."""
+        shift, n_traded = float(np.log(factor)), int((sample.bins.volume > 0).sum())
+        return shifted_model(self, shift)._restore(sample, shifted_groups(groups, shift, n_traded))
 
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> Fit:
         design, unknown_priors = restored_design(self, sample, groups.get("priors"))

@@ -1,6 +1,6 @@
 """A parameter's laws as a PyMC random variable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
@@ -10,18 +10,8 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.logprob.abstract import _logprob, _logprob_helper
 
-from ..arrays import Floats, Tensor
+from ..arrays import Tensor
 from ..spec.laws import Law
-
-
-def numbers_of(laws: Sequence[Law]) -> dict[str, Floats]:
-    """The arguments of laws of one family, each with a value for every law."""
-    return dict(zip(laws[0].arguments, np.transpose([law.numbers for law in laws]), strict=True))
-
-
-def is_plain(laws: Sequence[Law]) -> bool:
-    """Whether one uncut PyMC distribution gives them all."""
-    return all(law.family == laws[0].family and law.is_whole for law in laws)
 
 
 class PriorRV(SymbolicRandomVariable):
@@ -38,7 +28,7 @@ class PriorRV(SymbolicRandomVariable):
         return tuple(node.inputs[: len(self.stretches)])
 
 
-def prior_variable(laws: Sequence[Law], start: Floats, guides: Sequence[Tensor] = ()) -> Tensor:
+def prior_variable(laws: Sequence[Law], start: Tensor, guides: Sequence[Tensor] = ()) -> Tensor:
     """An unnamed variable of the shape of `start`. Its last inputs are the `guides`."""
     stretches = [list(run) for _, run in groupby(laws, lambda law: (law.family, law.bounds))]
     parts = [_distribution(run, (len(run),) * start.ndim) for run in stretches]
@@ -55,8 +45,8 @@ def _distribution(laws: Sequence[Law], shape: tuple[int, ...]) -> Tensor:
     first = laws[0]
     if first.family == "Flat" and first.is_proper:
         return pm.Uniform.dist(*first.bounds, shape=shape)
-    numbers: Mapping[str, Any] = first.arguments if len(set(laws)) == 1 else numbers_of(laws)
-    exact = {name: np.asarray(value, float) for name, value in numbers.items()}
+    numbers = np.array(first.numbers if len(set(laws)) == 1 else [law.numbers for law in laws]).T
+    exact = dict(zip(first.arguments, map(np.asarray, numbers), strict=True))
     whole = getattr(pm, first.family).dist(**exact, shape=shape)
     if first.is_whole or first.family == "Flat":
         return whole

@@ -1,6 +1,7 @@
 """Immutable descriptions whose mistakes are reported by name."""
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
@@ -48,6 +49,28 @@ class Description(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed, checked like a new one."""
         return type(self)(**{**dict(self), **changes})
+
+    def _repr_html_(self) -> str | None:
+        """A table of the settings. Those that are switched off or empty share its last row."""
+        shown = {key: value for key, value in self if key not in ("kind", "name")}
+        unused = [key for key, value in shown.items() if value is False or value in ((), {})]
+        rows = {key: _lines(value) for key, value in shown.items() if key not in unused}
+        rows |= {"not used": [", ".join(unused)]} if unused else {}
+        left = 'style="text-align: left"'
+        cells = "".join(
+            f"<tr><th {left}>{key}</th><td {left}>{'<br>'.join(map(escape, lines))}</td></tr>"
+            for key, lines in rows.items()
+        )
+        title = f"{type(self).__name__} {getattr(self, 'name', '')}".strip()
+        return f"<p><b>{escape(title)}</b></p><table>{cells}</table>"
+
+
+def _lines(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        return [f"{key} = {each!r}" for key, each in value.items()]
+    if isinstance(value, tuple) and all(isinstance(each, Description) for each in value):
+        return [repr(each) for each in value]
+    return [value if isinstance(value, str) else repr(value)]
 
 
 def _explain(error: Mapping[str, Any]) -> str:

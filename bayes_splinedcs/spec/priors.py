@@ -152,3 +152,6 @@ class Prior(Description):
         return f"Prior({', '.join([repr(self.distribution), *shown])})"
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> None:
+        """Its one line of text says it all."""

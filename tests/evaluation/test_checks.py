@@ -59,7 +59,7 @@ def test_the_band_holds_simultaneously_95_times_in_100():
 
 def test_loo_and_waic_match_arviz_and_a_direct_computation(posterior, monkeypatch):
     monkeypatch.setattr(score_driven, "CHUNK", 800_000)  # several chunks
-    idata, ours = posterior.idata, criteria.pointwise(posterior)
+    idata, ours = posterior.idata.copy(), criteria.pointwise(posterior)
     idata["log_likelihood"] = posterior.pointwise_log_likelihood()
     assert_allclose(ours["loo"], az.loo(idata, pointwise=True, reff=1.0).elpd_i, rtol=1e-8)
 

@@ -61,8 +61,7 @@ def test_a_fit_that_did_not_converge_says_so_everywhere(moving_data, tmp_path):
             assert make().attrs["problems"] == fit.problems
     with pytest.warns(sd.ConvergenceWarning):
         assert "NOT CONVERGED" in repr(fit.forecast())
-    with pytest.warns(sd.ConvergenceWarning):
-        assert "NOT CONVERGED" in sd.plots.diurnal(fit).get_suptitle()
+    assert "NOT CONVERGED" in sd.plots.diurnal(fit).get_suptitle()
     assert "Not converged" in sd.report(fit, tmp_path / "report.html").read_text()
 
 
@@ -116,7 +115,8 @@ def test_pymcs_posterior_predictive_runs_free_like_ours(moving_data, posterior):
 
 
 def test_the_prior_predictive_draws_from_the_priors(moving_data):
-    drawn = DYNAMIC.prior_predictive(moving_data, 300, seed=0)
+    vague = DYNAMIC.replace(priors={"p_zero": sd.Prior("Beta", alpha=1.5, beta=1.5)})
+    drawn = vague.prior_predictive(moving_data, 300, seed=0)
     prior = DYNAMIC.priors_for(moving_data)["nu"].arguments
     assert (
         stats.kstest(

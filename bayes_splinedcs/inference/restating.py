@@ -1,0 +1,58 @@
+"""A fit in other shares, after a split. Of all its parameters, only omega has units."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from ..errors import InputError
+from ..spec.priors import Prior
+from ..spec.specification import Specification
+
+_LOCATIONS = {"Cauchy": "alpha", "Flat": None, "Uniform": None} | dict.fromkeys(
+    ("Normal", "TruncatedNormal", "StudentT", "Laplace", "Logistic"), "mu"
+)
+
+
+def shifted_model[S: Specification](spec: S, shift: float) -> S:
+    changes: dict[str, Any] = {}
+    for setting in ("fixed", "values"):
+        if "omega" in (values := getattr(spec, setting)):
+            changes[setting] = values | {"omega": _only(values["omega"]) + shift}
+    if "omega" in spec.priors:
+        changes["priors"] = spec.priors | {"omega": _shifted_prior(spec.priors["omega"], shift)}
+    return spec.replace(**changes)
+
+
+def shifted_groups(
+    groups: Mapping[str, xr.Dataset], shift: float, n_traded: int
+) -> dict[str, xr.Dataset]:
+    """The groups of a fit file, once the log of each of `n_traded` volumes has risen by `shift`."""
+    posterior, estimates, priors = groups["posterior"], groups["estimates"], groups["priors"]
+    places = [name for name in ("estimate", "q05", "q95") if name in estimates]
+    estimates = estimates.assign(estimates[places] + shift * (estimates["parameter"] == "omega"))
+    facts = json.loads(groups["estimates"].attrs["facts"])
+    facts["log_likelihood"] -= n_traded * shift
+    stated = json.loads(priors.attrs["stated"])
+    if "omega" in stated:
+        stated["omega"] = _shifted_prior(Prior(**stated["omega"]), shift).model_dump()
+    return {
+        **groups,
+        "posterior": posterior.assign(omega=posterior["omega"] + shift),
+        "estimates": estimates.assign_attrs(facts=json.dumps(facts)),
+        "priors": priors.assign_attrs(stated=json.dumps(stated)),
+    }
+
+
+def _shifted_prior(prior: Prior, shift: float) -> Prior:
+    if prior.distribution not in _LOCATIONS:
+        raise InputError(f"A split moves omega, and its prior {prior} cannot follow. Fit again.")
+    location = _LOCATIONS[prior.distribution]
+    arguments = ({location: 0.0} if location else {}) | prior.arguments
+    moved = {k: _only(v) + shift for k, v in arguments.items() if k in (location, "lower", "upper")}
+    return Prior(prior.distribution, **arguments | moved)
+
+
+def _only(value: float | tuple[float, ...]) -> float:
+    return value[0] if isinstance(value, tuple) else value

@@ -1,0 +1,187 @@
+"""NUTS for any PyMC model, as `fit` runs it: from the mode, whitened by the curvature there."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from arviz_base import dict_to_dataset
+from pydantic import Field
+from pymc.backends import arviz as to_arviz
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph import clone_replace, vectorize_graph
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
+
+from ..arrays import Floats, Tensor
+from ..errors import ConvergenceWarning, InputError
+from ..progress import stage
+from ..spec.base import Description
+from . import diagnostics, nuts
+from .optimise import Objective, find_mode
+
+_REACH = 10.0  # the standard deviations in one unit of the optimiser's coordinates
+
+
+class _Options(Description):
+    draws: int = Field(ge=4)
+    tune: int = Field(ge=1)
+    chains: int = Field(ge=1)
+    cores: int | None = Field(ge=1)
+    target_accept: float = Field(gt=0, lt=1)
+    seed: int | None = Field(ge=0, lt=2**63)
+
+
+def sample(
+    model: pm.Model | None = None,
+    draws: int = 1000,
+    *,
+    tune: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float = 0.95,
+    seed: int | None = None,
+    progress: bool = True,
+) -> xr.DataTree:
+    """Draws from a PyMC model of continuous variables, or from the one whose `with` this is in.
+
+    The result has the groups of `pm.sample`, and the options are those of `SplineDCS.fit`. Chains
+    that did not converge are returned with a `ConvergenceWarning`, and `attrs["problems"]`.
+    """
+    options = _Options(**{k: v for k, v in locals().items() if k in _Options.model_fields})
+    model = _continuous(model)
+    with threadpool_limits(1, "blas"):
+        with stage("Compiling", progress):
+            flat = _Flattened(model)
+        with stage("Finding the mode", progress):
+            centre, unit = _centre(flat.objective, flat.start)
+        with stage("Sampling", progress, chains * (tune + draws)) as report:
+            objective = _rescaled(flat.objective, centre, unit)
+            points, statistics = nuts.sample(objective, 0 * centre, report, **dict(options))
+
+    coords, dims = to_arviz.coords_and_dims_for_inferencedata(model)
+    labels: dict[str, Any] = {"coords": coords, "dims": dims, "inference_library": pm}
+    posterior = dict_to_dataset(flat.named(centre + unit * points), **labels)
+    groups = {"posterior": posterior, "sample_stats": statistics}
+    known = {"observed_data": to_arviz.find_observations, "constant_data": to_arviz.find_constants}
+    for group, find in known.items():
+        if arrays := find(model):
+            groups[group] = dict_to_dataset(arrays, sample_dims=[], **labels)
+    tree = xr.DataTree.from_dict(groups)
+    free = posterior[[variable.name for variable in model.free_RVs]]
+    tree.attrs["problems"] = " ".join(_problems(free, int(statistics["diverging"].sum())))
+    if tree.attrs["problems"]:
+        message = f"The chains did not converge. {tree.attrs['problems']}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return tree
+
+
+def _continuous(model: pm.Model | None) -> pm.Model:
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not isinstance(model, pm.Model):
+        raise InputError("sample takes a PyMC model, such as `model.to_pymc(data)`.")
+    model = model.root
+    if discrete := [variable.name for variable in model.discrete_value_vars]:
+        raise InputError(f"NUTS cannot draw the discrete {', '.join(discrete)}. Use pm.sample.")
+    if not model.free_RVs:
+        raise InputError("The model has no free variable to draw.")
+    return model
+
+
+class _Flattened:
+    """A model as functions of one vector that holds all of its unconstrained values."""
+
+    def __init__(self, model: pm.Model) -> None:
+        initial = model.initial_point(random_seed=0)
+        starts = [initial[value.name] for value in model.value_vars]
+        self.model, self.start = model, np.concatenate([start.ravel() for start in starts])
+        self.point, edges = pt.dvector("point"), np.cumsum([0, *(s.size for s in starts)]).tolist()
+        self.parts = {
+            value: self.point[edges[i] : edges[i + 1]].reshape(start.shape).astype(value.dtype)
+            for i, (value, start) in enumerate(zip(model.value_vars, starts, strict=True))
+        }
+        total = rewrite_pregrad(self._of_point(model.logp()))
+        with model:
+            compiled = compile_graph(
+                [self.point], [total, pt.grad(total, self.point)], mode="NUMBA"
+            )
+        # The bare numba function holds no buffers, so without the GIL chains can share it.
+        self._function = compiled.vm.jit_fn
+        self._function.targetoptions["nogil"] = True
+        self._data = [container.data for container in compiled.input_storage[1:]]
+        if not np.isfinite(self.objective(self.start)[0]):
+            raise InputError("The model's density is not finite at its start. See `model.debug()`.")
+
+    def objective(self, point: Floats) -> tuple[float, Floats]:
+        value, gradient = self._function(point, *self._data)
+        return float(value), gradient
+
+    def named(self, points: Floats) -> dict[str, Floats]:
+        """The random variables and deterministics at points of shape (chains, draws, size)."""
+        wanted = {variable.name for variable in self.model.unobserved_RVs}
+        outputs = [each for each in self.model.unobserved_value_vars if each.name in wanted]
+        rows = pt.dmatrix("points")
+        batched = vectorize_graph(self._of_point(outputs), {self.point: rows})
+        evaluate = compile_graph([rows], batched, mode="FAST_COMPILE", on_unused_input="ignore")
+        values = {}
+        for output, value in zip(outputs, evaluate(np.concatenate(points)), strict=True):
+            shape = value.shape[value.ndim - output.ndim :]
+            by_row = np.broadcast_to(value, (points[..., 0].size, *shape))
+            values[output.name] = by_row.reshape(*points.shape[:2], *shape).copy()
+        return values
+
+    def _of_point(self, graph: Any) -> Tensor:
+        return clone_replace(graph, self.parts)
+
+
+def _centre(objective: Objective, start: Floats) -> tuple[Floats, Floats]:
+    """The mode, and each coordinate's unit there.
+
+    A hierarchy in its centred form has no mode, only a spike where the groups are all alike. Then
+    the model's own start is the better place.
+    """
+    first_unit = _units(objective, start)
+    scaled = _rescaled(objective, start, first_unit)
+    wall = 1e4 - scaled(0 * start)[0]  # finite, so that a line search backs off from it
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        value, gradient = scaled(x)
+        usable = -value < wall and np.isfinite(value) and np.isfinite(gradient).all()
+        return (-value, -gradient) if usable else (wall, 0 * x)
+
+    near = start + first_unit * minimize(loss, 0 * start, jac=True, method="L-BFGS-B").x
+    unit = _units(objective, near)
+    mode = find_mode(_rescaled(objective, near, unit), 0 * near, 1, lambda done: None)
+    return (near + unit * mode.point, unit) if mode.converged else (start, first_unit)
+
+
+def _units(objective: Objective, point: Floats) -> Floats:
+    """About `_REACH` conditional standard deviations of each coordinate, whatever its size."""
+    unit = np.ones(len(point))
+    for _ in range(4):
+        moves = 1e-4 * np.diag(unit)
+        changes = [objective(point - move)[1] - objective(point + move)[1] for move in moves]
+        curvature = np.nan_to_num(np.abs(np.diag(changes)) * unit / 2e-4, nan=np.inf)
+        unit *= np.clip(_REACH / np.sqrt(np.where(curvature > 0, curvature, _REACH**2)), 1e-3, 30)
+    return unit
+
+
+def _rescaled(objective: Objective, origin: Floats, unit: Floats) -> Objective:
+    def in_units(x: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(origin + unit * x)
+        return value, unit * gradient
+
+    return in_units
+
+
+def _problems(free: xr.Dataset, divergences: int) -> list[str]:
+    tables = []
+    for name, array in free.items():
+        draws = np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), -1, 0)
+        columns = diagnostics.chain_diagnostics(draws) | {"sd": draws.std(axis=(1, 2))}
+        tables.append(pd.DataFrame(columns, index=[name] * len(draws)))
+    return diagnostics.sampler_problems(pd.concat(tables), divergences)
