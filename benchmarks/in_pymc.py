@@ -1,4 +1,4 @@
-"""PyMC's own sampler and optimiser on `to_pymc`, with no options, against `fit` on the panel."""
+"""PyMC's own sampler and optimiser on `to_pymc`, at their defaults, against `fit` on the panel."""
 
 import argparse
 import sys
@@ -12,14 +12,16 @@ from common import markdown, panel
 
 import bayes_splinedcs as sd
 
+UNCOMPILED = {"mode": "FAST_COMPILE"}  # the same steps, without a minute in the compiler
+
 
 def height_of_map(model, in_pymc, sample):
     """PyMC's log posterior at its own mode, less that at ours."""
     ours = model.fit(sample, "map", progress=False).idata["posterior"].isel(chain=0, draw=0)
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        theirs = pm.find_MAP(model=in_pymc, progressbar=False)
+        theirs = pm.find_MAP(model=in_pymc, progressbar=False, compile_kwargs=UNCOMPILED)
     bare = pm.model.transform.conditioning.remove_value_transforms(in_pymc)
-    logp = bare.compile_logp(mode="FAST_COMPILE")
+    logp = bare.compile_logp(**UNCOMPILED)
     names = [variable.name for variable in bare.free_RVs]
     heights = [logp({name: np.asarray(point[name]) for name in names}) for point in (theirs, ours)]
     return float(heights[0] - heights[1])

@@ -16,7 +16,7 @@ from scipy import stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference import export
-from bayes_splinedcs.inference.guide import Scaled
+from bayes_splinedcs.inference.transforms import Bounds, Scaled
 from bayes_splinedcs.inference.variables import prior_variable
 from bayes_splinedcs.spec.design import Design
 
@@ -89,8 +89,8 @@ def test_a_vector_of_mixed_priors_stays_within_each_bound(moving_data):
     model = DYNAMIC.replace(calendar_effects=True, priors=priors)
     calendar = Design(model, moving_data).parameters["calendar"]
     start, rng = calendar.free_start, np.random.default_rng(0)
-    transform = Scaled(calendar, start + np.vstack([0 * start, 1e-4 * np.eye(len(start))]))
-    z, guides = 30 * rng.normal(size=len(start)), (pt.as_tensor(0.0), pt.as_tensor(1.0))
+    transform = Scaled(Bounds(calendar, start), 0.1 * np.eye(len(start)))
+    z, guides = 30 * rng.normal(size=len(start)), (0.0, 1.0, 0.0)
     x = transform.backward(pt.as_tensor(z), *guides)
     assert_allclose(transform.forward(x, *guides).eval(**UNCOMPILED), z, rtol=1e-6)
     density = pm.logp(prior_variable(calendar.laws, start), x).eval(**UNCOMPILED)
