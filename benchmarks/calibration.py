@@ -8,7 +8,7 @@ import pandas as pd
 from common import ROOT, in_parallel, markdown
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.evaluation.uniformity import GRID, band, band_p_value
+from bayes_splinedcs.evaluation.bands import GRID, independent_band
 from bayes_splinedcs.inference.tables import flatten
 from bayes_splinedcs.spec.design import Design
 
@@ -39,7 +39,7 @@ def ranks(job):
 
 def picture(table, path):
     figure, panels = plt.subplots(1, 3, figsize=(10, 3.2), sharey=True, layout="constrained")
-    lower, upper = band(len(table))
+    lower, upper = independent_band(len(table)).limits
     for axes, name in zip(panels, ("gamma", "kappa_star", "tail_index"), strict=True):
         axes.fill_between(GRID, lower - GRID, upper - GRID, color="0.85")
         for _, values in table.filter(regex=f"^{name}").items():
@@ -65,7 +65,7 @@ if __name__ == "__main__":
     rows, divergences = zip(*in_parallel(ranks, jobs, options.workers), strict=True)
     table = pd.DataFrame(rows)
     picture(table, ROOT / "docs" / "calibration.png")
-    p_values = table.apply(lambda column: band_p_value(column.to_numpy(), len(column)))
+    p_values = table.apply(independent_band(len(table)).p_value)
     print(markdown(p_values.rename("p-value of uniformity").rename_axis("parameter").to_frame()))
     print(
         f"{np.count_nonzero(divergences)} of {len(table)} fits had a divergence. All are counted."
