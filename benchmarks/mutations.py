@@ -41,7 +41,7 @@ MUTATIONS = [
     Mutation("shares of what is left, not of the day", "forecasting/vwap",
              "traded + paths.sum(axis=1)", "paths.sum(axis=1)", FIGURES),
     Mutation("live weights forget the morning", "forecasting/fitted",
-             "volume, horizon.traded)", "volume, 0.0)", FIGURES),
+             "horizon.traded", "0.0", FIGURES),
     Mutation("one-sided intervals", "forecasting/forecast",
              "[(1 - interval) / 2, (1 + interval) / 2]", "[1 - interval, interval]", FIGURES),
     Mutation("a total that leaves out a bin", "forecasting/forecast",
