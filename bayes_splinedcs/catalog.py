@@ -6,13 +6,16 @@ import tomllib
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from .data import VolumeData
 from .errors import InputError, unknown
 from .files import PathLike
 from .forecasting import store
 from .forecasting.fitted import Fitted, Model
+
+if TYPE_CHECKING:
+    from .inference.model import SplineDCS
 
 type ModelLike = Model | PathLike
 
@@ -32,6 +35,12 @@ def list_models() -> list[str]:
     return sorted(path.stem for path in models_folder().glob("*.toml"))
 
 
+@overload
+def load_model(
+    name: Literal["adaptive", "static", "dynamic", "weekly", "weekly-restricted"] = ...,
+) -> "SplineDCS": ...
+@overload
+def load_model(name: PathLike) -> Any: ...
 def load_model(name: PathLike = DEFAULT_MODEL) -> Any:
     """The model with this name, or the one in this TOML file."""
     path = models_folder() / f"{name}.toml" if name in list_models() else Path(name).expanduser()

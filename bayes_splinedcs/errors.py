@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
+from pathlib import Path
+
+PACKAGE = str(Path(__file__).parent)  # warnings point at the first line outside it
 
 
 class InputError(ValueError):

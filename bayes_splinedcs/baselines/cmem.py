@@ -41,6 +41,7 @@ class CMEM(Peer):
     """
 
     estimator: ClassVar[str] = "GMM"
+    in_shares: ClassVar[tuple[str, ...]] = ("alpha0_eta",)
 
     kind: Literal["cmem"] = "cmem"
     name: str = "cmem"

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Flags, Floats
 from ..data import Bins
 from ..forecasting.predictor import OneStep, Predictor
+from .jit import compiled
 
 # With a negative second lag, only this keeps the intraday component positive for any returns.
 MU_FLOOR = 1e-4
@@ -89,7 +89,7 @@ class CMEMPredictor(Predictor):
         return self.one_step(blank).mean
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _filter(
     p: Dynamics,
     state: State,
@@ -126,7 +126,7 @@ def _filter(
     return trace, State(eta, mu, lagged, total, elapsed, event, last_price, close)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def deflator_gradient(p: Dynamics, trace: Trace, ratio: Floats) -> Floats:
     """The derivative of sum(log(mean) + volume / mean) in each bin's log deflator.
 

@@ -40,6 +40,7 @@ class LogGaussian(Peer):
     """
 
     estimator: ClassVar[str] = "maximum likelihood"
+    in_log_shares: ClassVar[tuple[str, ...]] = ("phi",)
 
     harmonics: Harmonics = "all"
 

@@ -52,6 +52,9 @@ class Peer(Model):
     """A model that the spline-DCS models are measured against."""
 
     estimator: ClassVar[str]
+    # The parameters that a split changes.
+    in_shares: ClassVar[tuple[str, ...]] = ()
+    in_log_shares: ClassVar[tuple[str, ...]] = ()
 
     def fit(self, data: VolumeData, method: Any = None, **options: Any) -> "PeerFit":
         """Estimate the model by its one estimator, which serves for "ml" and "map" alike.
@@ -90,6 +93,18 @@ class Peer(Model):
             saved["estimate"].to_series(), saved["sd"].to_series(), log_likelihood
         )
         return PeerFit(self, sample, estimates)
+
+    def _in_other_shares(
+        self, groups: Mapping[str, xr.Dataset], sample: VolumeData, factor: float
+    ) -> "PeerFit":
+        saved = groups["estimates"].copy(deep=True)
+        kinds = saved["parameter"].to_index().str.replace(r"\[.*", "", regex=True)
+        saved["estimate"] += np.log(factor) * kinds.isin(self.in_log_shares)
+        for column in ("estimate", "sd"):
+            saved[column] *= np.where(kinds.isin(self.in_shares), factor, 1.0)
+        if "log_likelihood" in saved:
+            saved["log_likelihood"] -= np.log(factor) * (sample.bins.volume > 0).sum()
+        return self._restore(sample, {"estimates": saved})
 
     def _require_trades(self, data: VolumeData, n_bins: int, n_days: int = 1) -> None:
         days = data.bins.day[data.bins.volume > 0]

@@ -17,6 +17,7 @@ class RollingMean(Peer):
     """The mean of each bin's last `window` observations, or of "all" of them."""
 
     estimator: ClassVar[str] = "averaging each bin"
+    in_shares: ClassVar[tuple[str, ...]] = ("mean",)
 
     kind: Literal["rolling-mean"] = "rolling-mean"
     name: str = "rolling-mean"
@@ -59,9 +60,10 @@ class RollingMeanPredictor(Predictor):
             return replace(self, slots=self.slots + totals, counts=self.counts + counts)
         slots, counts = self.slots.copy(), self.counts.copy()
         for day in bins.by_day():
-            known = day.observed
-            position = day.position[known]
-            slots[counts[position] % len(slots), position] = day.volume[known]
+            # A day longer than the usual one has several bins for a slot.
+            totals, n = bin_totals(day.volume, day.position, len(counts))
+            position = np.flatnonzero(n)
+            slots[counts[position] % len(slots), position] = totals[position] / n[position]
             counts[position] += 1
         return replace(self, slots=slots, counts=counts)
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..arrays import Flags, Floats
+from .jit import compiled
 
 
 class System(NamedTuple):
@@ -44,7 +44,7 @@ def stationary(system: System) -> Belief:
     return Belief(np.zeros(n), variance.reshape(n, n))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def kalman_filter(system: System, belief: Belief, y: Floats, first: Flags) -> Filtered:
     """Filter through `y`, in which NaN is missing. Plain loops beat BLAS at this size."""
     n, k = len(y), len(system.design)
@@ -80,7 +80,7 @@ def kalman_filter(system: System, belief: Belief, y: Floats, first: Flags) -> Fi
     return Filtered(mean, variance, gain, Belief(state, spread))
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def apply_precision(system: System, filtered: Filtered, y: Floats, first: Flags) -> Floats:
     """The inverse of the observations' covariance times `y`, by the disturbance smoother.
 

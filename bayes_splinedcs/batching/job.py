@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from ..data import VolumeData
-from ..errors import ConvergenceWarning, InputError
+from ..errors import ConvergenceWarning, DataWarning, InputError
 from ..forecasting.fitted import Model, marked_schedule
 
 type Task = Literal["fit", "forecast", "backtest"]
@@ -79,6 +79,8 @@ def run_job(job: Job) -> Outcome:
         with (
             threadpool_limits(1),
             warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+            # The status table and the schedule's own column hold these.
+            warnings.catch_warnings(action="ignore", category=DataWarning),
         ):
             entries, files = work(job)
     except Exception as error:  # whatever it is, it must not stop the other symbols

@@ -116,7 +116,8 @@ def _plan(model: ModelLike, task: Task, seed: int, options: dict[str, Any]) -> P
 
 
 def _doubts(data: VolumeData, task: Task) -> Iterator[str]:
-    yield from data.report["warnings"]
+    report = data.report
+    yield from dict.fromkeys([*report["warnings"], *report["cautions"] * (task == "forecast")])
     if task == "forecast" and not (ahead := data.future(1)).first[0]:
         yield (
             f"The data stop at {ahead.index[0]:%Y-%m-%d %H:%M}, so the schedule is for the rest of "

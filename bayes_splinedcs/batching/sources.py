@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data import VolumeData, read_symbols
-from ..data.files.sources import source_name
+from ..data.files.folders import pieces_of, source_name
 from ..errors import DataWarning, InputError
 from ..files import PathLike
 
@@ -15,7 +15,7 @@ type Prepare = Callable[[VolumeData], VolumeData]
 
 
 def list_files(sources: PathLike | Iterable[PathLike]) -> list[Path]:
-    """Each file once. A folder stands for the data files directly inside it."""
+    """Each file once. A folder stands for the data files directly inside it, or is a dataset."""
     files: dict[Path, Path] = {}
     for source in [sources] if isinstance(sources, str | OsPath) else sources:
         if not isinstance(source, str | OsPath):
@@ -23,11 +23,9 @@ def list_files(sources: PathLike | Iterable[PathLike]) -> list[Path]:
         path = Path(source).expanduser()
         try:
             path.stat()
-            found = sorted(filter(_holds_data, path.iterdir())) if path.is_dir() else [path]
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-        if not found:
-            raise InputError(f"{path} has no CSV, text, Parquet, Feather or Excel files.")
+        found = map(Path, pieces_of(path))
         for file in found:
             files.setdefault(file.resolve(), file)
     if not files:
@@ -53,11 +51,6 @@ def read_universe(
                 except Exception as error:
                     data = error
             yield symbol, file, data
-
-
-def _holds_data(path: Path) -> bool:
-    hidden = path.name.startswith((".", "~$"))  # the latter is Excel's lock file
-    return not hidden and not path.is_dir() and source_name(path) != path.name
 
 
 def _read_file(

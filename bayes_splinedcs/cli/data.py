@@ -10,7 +10,7 @@ from ..catalog import DEFAULT_MODEL, load_model
 from ..data import read_volume
 from ..errors import InputError
 from .console import show, show_json
-from .flags import AsJson, DataFile, ModelName, Reading
+from .flags import AsJson, DataFiles, ModelName, Reading, source_of
 from .groups import Flag, Group
 from .outputs import check_output, model_files, write_table
 
@@ -24,9 +24,9 @@ _MARKET = Group(
 )
 
 
-def inspect(data: DataFile, *, as_json: AsJson = False, reading: Reading) -> None:
+def inspect(data: DataFiles, *, as_json: AsJson = False, reading: Reading) -> None:
     """Show how a file is read: its grid, and what was inferred, dropped and filled."""
-    report = read_volume(data, **reading).report
+    report = read_volume(source_of(data), **reading).report
     if as_json:
         show_json(report)
     else:
@@ -67,6 +67,7 @@ def _describe(report: dict[str, Any]) -> Iterator[str]:
         "Filled": report.pop("filled"),
     }
     notes = report.pop("notes")
+    cautions = [text for text in report.pop("cautions") if text not in report["warnings"]]
     del report["warnings"]  # they are on standard error already
     yield from _aligned(report)
     for title, entries in sections.items():
@@ -74,6 +75,7 @@ def _describe(report: dict[str, Any]) -> Iterator[str]:
             yield f"\n{title}"
             yield from (f"  {line}" for line in _aligned(entries))
     yield from (f"\nNote: {note}" for note in notes)
+    yield from (f"\nForecasts will warn: {caution}" for caution in cautions)
 
 
 def _aligned(entries: Mapping[str, Any]) -> Iterator[str]:

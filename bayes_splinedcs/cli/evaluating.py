@@ -19,7 +19,7 @@ _MOST_PROBLEMS = 10
 
 
 def backtest(
-    data: flags.DataFile,
+    data: flags.DataFiles,
     *,
     train_days: Annotated[int, Option(min=1, help="Days to fit on. The rest are the test.")],
     models: Annotated[
@@ -39,9 +39,9 @@ def backtest(
 
     names, attach = flags.listed(models), attacher(**drivers)
     for table in ("forecasts", "daily", "scores"):
-        check_output(out / f"{table}.csv", data, *model_files(*names), *drivers.values())
+        check_output(out / f"{table}.csv", *data, *model_files(*names), *drivers.values())
     options = refits | rule | estimation
-    volume = attach(read_volume(data, **reading))
+    volume = attach(read_volume(flags.source_of(data), **reading))
     result = backtest(volume, names, train_days, cores=cores, progress=not quiet, **options)
     result.save(out)
     show(result)

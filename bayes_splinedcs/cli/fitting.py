@@ -16,6 +16,8 @@ from .console import require_converged, show, show_json, tell
 from .drivers import attacher
 from .outputs import check_output, model_files, write_table
 
+_WITHOUT_BARS = ("holidays", "closes", "splits", "calendar", "complete_until")
+
 
 def demo(
     out: Annotated[Path, Option(help="The folder to write to.")] = Path("demo"),
@@ -38,7 +40,7 @@ def models() -> None:
 
 
 def fit(
-    data: flags.DataFile,
+    data: flags.DataFiles,
     *,
     model: flags.ModelName = DEFAULT_MODEL,
     out: Annotated[Path, Option(help="The fit to write, such as fit.nc.")],
@@ -51,8 +53,8 @@ def fit(
 ) -> None:
     """Estimate a model, print its summary and save the fit."""
     chosen, attach = load_model(model), attacher(**drivers)
-    check_output(out, data, *model_files(model), *drivers.values())
-    sample = attach(read_volume(data, **reading))
+    check_output(out, *data, *model_files(model), *drivers.values())
+    sample = attach(read_volume(flags.source_of(data), **reading))
     if not quiet:
         tell(f"Read {str(sample).strip('<>').removeprefix('VolumeData ')}.")
     began = perf_counter()
@@ -75,7 +77,8 @@ def forecast(
     *,
     out: Annotated[Path, Option(help="The schedule to write.")] = Path("schedule.csv"),
     update: Annotated[
-        Path | None, Option(metavar="DATA", help="New bars to filter through first.")
+        list[Path] | None,
+        Option(metavar="DATA", help="New bars to filter through first. May be repeated."),
     ] = None,
     save: Annotated[
         Path | None, Option(metavar="FIT", help="Keep the updated fit here. May be FIT itself.")
@@ -87,15 +90,16 @@ def forecast(
     reading: flags.Reading,
 ) -> None:
     """Write a VWAP schedule for the rest of today, or for the next day after the close."""
-    if update is None and (reading or (save and not drivers)):
-        flag = next(iter(reading), "save").replace("_", "-")
+    about_bars = [name for name in reading if name not in _WITHOUT_BARS]
+    if not update and (about_bars or (save and not (drivers or reading))):
+        flag = next(iter(about_bars), "save").replace("_", "-")
         raise InputError(f"--{flag} concerns new bars, so it needs --update.")
-    check_output(out, fit, update, save, *drivers.values())
+    check_output(out, fit, *(update or ()), save, *drivers.values())
     if save:
-        check_output(save, update, *drivers.values())
+        check_output(save, *(update or ()), *drivers.values())
     attach, fitted = attacher(**drivers), load_fit(fit)
-    if update:
-        fitted = fitted.update(update, **reading)
+    if update or reading:
+        fitted = fitted.update(flags.source_of(update) if update else None, **reading)
     if drivers:
         fitted = fitted.update(attach(fitted.data))
     schedule = marked_schedule(fitted, seed=seed, **order, **rule)
@@ -138,7 +142,9 @@ def _outlook(fit: Fitted, interval: float = 0.9, **simulation: int) -> str:
 def _plan(schedule: pd.DataFrame, out: Path) -> str:
     order = f"{schedule['shares'].sum():,} shares over " if "shares" in schedule else ""
     mark = " NOT CONVERGED: see its warning column." if "warning" in schedule else ""
-    return f"Schedule: {order}{len(schedule)} bins from {schedule.index[0]:%H:%M}, in {out}.{mark}"
+    mark += " See its caution column." if "caution" in schedule else ""
+    begins = schedule["start"].iloc[0]
+    return f"Schedule: {order}{len(schedule)} bins from {begins:%H:%M}, in {out}.{mark}"
 
 
 def _amount(volume: float) -> str:

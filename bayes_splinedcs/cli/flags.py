@@ -9,8 +9,12 @@ from typer import Argument, Option
 from ..data import ReadOptions
 from .groups import Flag, Group
 
-DataFile = Annotated[
-    Path, Argument(metavar="DATA", help="Bars or trades: CSV, gzip, zip, Parquet or Excel.")
+DataFiles = Annotated[
+    list[Path],
+    Argument(
+        metavar="DATA...",
+        help="Bars or trades: CSV, JSON, Parquet or Excel. Several, or a folder, are one series.",
+    ),
 ]
 FitFile = Annotated[Path, Argument(metavar="FIT", help="A saved fit.")]
 ModelName = Annotated[str, Option(help="A name from `splinedcs models`, or a TOML file.")]
@@ -50,9 +54,9 @@ _ESTIMATION = Group(
 
 _ORDER = Group(
     "Schedule",
-    shares=Flag(int, "The size of an order to slice.", min=1),
+    shares=Flag(float, "The size of an order to slice.", min=1),
     lot=Flag(int, "Slices are multiples of this. Default: 1.", min=1),
-    traded=Flag(int, "Shares of the order that are already done.", min=0),
+    traded=Flag(float, "Shares of the order that are already done.", min=0),
     max_participation=Flag(float, "Cap a slice at this fraction of its bin's median volume."),
     start=Flag(str, "Trade from this time on the exchange's clock, such as 10:00."),
     end=Flag(str, "Trade until this time."),
@@ -83,6 +87,10 @@ Refits = Annotated[dict[str, Any], _REFITS]
 Cores = Annotated[
     int | None, Option(min=1, help="NUTS chains at once.", rich_help_panel="Estimation")
 ]
+
+
+def source_of(files: list[Path]) -> Path | list[Path]:
+    return files[0] if len(files) == 1 else files
 
 
 def listed(text: str) -> list[str]:

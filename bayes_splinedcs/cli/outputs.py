@@ -6,6 +6,7 @@ from tempfile import TemporaryFile
 import pandas as pd
 
 from ..catalog import list_models
+from ..data.files.folders import pieces_of
 from ..errors import InputError
 from ..files import atomic_path
 
@@ -35,12 +36,16 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         if path.suffix.lower() == ".parquet":
             table.to_parquet(scratch)
         elif path.suffix.lower() == ".xlsx":
-            table.tz_localize(None).to_excel(scratch)  # a workbook has no time zones
+            zoned = table.select_dtypes("datetimetz")  # a workbook has no time zones
+            naive = {str(name): column.dt.tz_localize(None) for name, column in zoned.items()}
+            table.assign(**naive).tz_localize(None).to_excel(scratch)
         else:
             table.to_csv(scratch)
 
 
 def _same(one: Path, other: Path) -> bool:
+    if other.is_dir():  # of files that are read as one series
+        return any(_same(one, Path(file)) for file in pieces_of(other) if file != other)
     if one.exists() and other.exists():
         return one.samefile(other)
     return one.resolve() == other.resolve()

@@ -3,15 +3,12 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import DataWarning
-
-_PACKAGE = str(Path(__file__).parents[1])
+from ..errors import PACKAGE, DataWarning
 
 
 @dataclass
@@ -23,6 +20,21 @@ class Audit:
     filled: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_all(cls, audits: Sequence["Audit"]) -> "Audit":
+        """One account for the readings of several files."""
+        whole = cls(inferred=dict(audits[0].inferred))
+        for audit in audits:
+            whole.rows += audit.rows
+            whole.total_volume += audit.total_volume
+            for reason, (rows, volume) in audit.dropped.items():
+                whole.drop(reason, np.array([volume]), rows)
+            for what, amount in audit.filled.items():
+                whole.count(what, amount)
+        whole.notes = list(dict.fromkeys(note for audit in audits for note in audit.notes))
+        whole.warnings = list(dict.fromkeys(text for audit in audits for text in audit.warnings))
+        return whole
 
     def drop(self, reason: str, volume: Floats, rows: int | None = None) -> None:
         if len(volume):
@@ -43,7 +55,7 @@ class Audit:
     def emit(self, name: str | None = None) -> None:
         for message in self.warnings:
             text = f"{name}: {message}" if name else message
-            warnings.warn(text, DataWarning, skip_file_prefixes=(_PACKAGE,))
+            warnings.warn(text, DataWarning, skip_file_prefixes=(PACKAGE,))
 
     def to_dict(self) -> dict[str, Any]:
         dropped = [

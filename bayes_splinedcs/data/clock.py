@@ -14,10 +14,40 @@ import pandas as pd
 from ..arrays import Ints
 from ..errors import InputError
 
+# The open and close of each continuous stretch of a day, in seconds from its midnight.
+type Sessions = tuple[tuple[int, int], ...]
+
 SECOND = 1_000_000_000
 DAY_SECONDS = 86_400
 DAY = DAY_SECONDS * SECOND
 UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
+# What vendors write after a time, and the zones that each may stand for.
+ABBREVIATED = {
+    abbreviation: tuple(zones.split())
+    for abbreviations, zones in {
+        "ET EST EDT": "America/New_York",
+        "CT CDT": "America/Chicago",
+        "CST": "America/Chicago Asia/Shanghai America/Mexico_City",
+        "MT MST MDT": "America/Denver",
+        "PT PST PDT": "America/Los_Angeles",
+        "BRT": "America/Sao_Paulo",
+        "BST": "Europe/London",
+        "WET WEST": "Europe/Lisbon",
+        "CET CEST MEZ MESZ": "Europe/Berlin",
+        "EET EEST": "Europe/Athens",
+        "MSK": "Europe/Moscow",
+        "SAST": "Africa/Johannesburg",
+        "IST": "Asia/Kolkata Asia/Jerusalem Europe/Dublin",
+        "IDT": "Asia/Jerusalem",
+        "HKT": "Asia/Hong_Kong",
+        "SGT": "Asia/Singapore",
+        "JST": "Asia/Tokyo",
+        "KST": "Asia/Seoul",
+        "AEST AEDT": "Australia/Sydney",
+        "NZST NZDT": "Pacific/Auckland",
+    }.items()
+    for abbreviation in abbreviations.split()
+}
 
 
 @dataclass(frozen=True)
@@ -64,7 +94,7 @@ def nanoseconds(index: pd.DatetimeIndex) -> Ints:
     return index.asi8 * UNITS[index.unit]
 
 
-def weekday(days: Ints) -> Ints:
+def weekday[Days: (int, Ints)](days: Days) -> Days:
     return (days + 3) % 7
 
 
@@ -76,9 +106,8 @@ def check_zone(name: str) -> None:
     try:
         pd.Timestamp(0, tz=name)
     except (LookupError, ValueError, TypeError, OSError):
-        raise InputError(
-            f"Unknown time zone {name!r}. Use a name such as America/New_York or UTC."
-        ) from None
+        meant = " or ".join(ABBREVIATED.get(name.upper(), ("America/New_York", "UTC")))
+        raise InputError(f"Unknown time zone {name!r}. Use a name such as {meant}.") from None
 
 
 def duration(value: str | timedelta, what: str) -> int:

@@ -1,5 +1,6 @@
 """Everything that can be said about how to read a file. What is left as None is inferred."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -11,8 +12,13 @@ from .clock import check_zone, duration, duration_text
 # The options that say how a file is written, which are remembered for updates.
 LAYOUT = (
     *("symbol", "time_column", "volume_column", "price_column", "symbol_column"),
-    *("time_format", "dayfirst", "sep", "decimal", "encoding", "sheet"),
+    *("time_format", "dayfirst", "sep", "decimal", "encoding", "sheet", "skip_conditions"),
 )
+_LISTS = ("holidays", "closes", "splits", "volume_column", "time_column", "skip_conditions")
+
+
+def _text(value: Any) -> str:
+    return str(value).removesuffix(" 00:00:00")
 
 
 def _option(text: str, *choices: str, kind: type = str) -> Any:
@@ -28,13 +34,21 @@ class ReadOptions:
     calendar: str | None = _option("Exchange calendar, such as XNYS, or none to use no calendar.")
     hours: str | None = _option("Trading hours, such as 09:30-11:30,13:00-15:00.")
     weekdays: str | None = _option("Days of the trading week, such as Mon-Fri or Sun-Thu.")
+    holidays: str | None = _option("More days off, such as 2027-01-01,2027-02-08..2027-02-12.")
+    closes: str | None = _option(
+        "Days with other hours, such as 2027-12-24 13:00,2027-01-04 10:00-16:30."
+    )
     timezone: str | None = _option("The exchange's time zone, such as America/New_York.")
     source_timezone: str | None = _option("Zone of the file's timestamps, if not the exchange's.")
     kind: str | None = _option("Whether the rows are bars or single trades.", "bars", "trades")
     bar: str | None = _option("Width of the file's bars, such as 5min.")
     label: str | None = _option("Which end of a bar its timestamp marks.", "start", "end")
     auction: str | None = _option(
-        "Volume this soon after a close joins the last bin. Default: 5min; 0min for none."
+        "Volume this soon after a close is its auction. Default: found; 0min for none."
+    )
+    auctions: str | None = _option(
+        "Whether auctions join the bin beside them or get their own. Default: merge.",
+        *("merge", "separate"),
     )
     absent: str | None = _option(
         "What an absent bar means. Default: missing for bars, zero for trades.", "missing", "zero"
@@ -48,11 +62,20 @@ class ReadOptions:
     )
     cumulative: bool | None = _option("Volume is a running total for each day.", kind=bool)
     splits: str | None = _option("Splits to adjust for, such as 2020-08-31:4,2024-06-10:10.")
+    night_dates: str | None = _option(
+        "Whether a night session's rows carry the calendar's date or the trading day's.",
+        *("calendar", "trading"),
+    )
+    skip_conditions: str | None = _option(
+        "TAQ sale conditions that only restate a trade. Default: M,Q,9; or none."
+    )
     complete_until: str | None = _option(
         "No more rows will come before this time, or this date's close. Default: the last row."
     )
     time_column: str | None = _option("Name or number of the time column, or two as date,time.")
-    volume_column: str | None = _option("Name or number (from 1) of the volume column.")
+    volume_column: str | None = _option(
+        "Name or number (from 1) of the volume column, or several to add, as Up,Down."
+    )
     price_column: str | None = _option("Name or number of the price column, or none.")
     symbol_column: str | None = _option("Name or number of the symbol column, or none.")
     time_format: str | None = _option("Format of the timestamps, such as %d/%m/%Y %H:%M.")
@@ -61,6 +84,15 @@ class ReadOptions:
     decimal: str | None = _option("The decimal mark.", ".", ",")
     encoding: str | None = _option("Text encoding, such as cp1251.")
     sheet: str | None = _option("The sheet of a workbook, or the file in a zip archive.")
+
+    @classmethod
+    def listing(cls) -> str:
+        """Each option with its meaning, for `help`."""
+        lines = []
+        for option in fields(cls):
+            choices = " | ".join(option.metadata["choices"]) or option.metadata["type"].__name__
+            lines.append(f"{option.name} : {choices}\n    {option.metadata['help']}")
+        return "\n".join(lines)
 
     def updated(self, **options: Any) -> Self:
         """These options, overridden by those of `options` that are not None."""
@@ -80,14 +112,25 @@ class ReadOptions:
                 if not seconds and name != "auction":
                     raise InputError(f"{name} is at least one second, not {value!r}.")
                 value = duration_text(seconds)
+            elif name in _LISTS and not isinstance(value, str) and np.iterable(value):
+                pairs = value.items() if isinstance(value, Mapping) else None
+                items = [f"{_text(date)}:{what}" for date, what in pairs] if pairs else value
+                value = ",".join(map(_text, items))
             else:
-                value = str(value)
+                value = _text(value) if name in _LISTS else str(value)
             if known[name]["choices"] and value not in known[name]["choices"]:
                 raise unknown(f"value of {name}", value, known[name]["choices"])
             if name.endswith("timezone"):
                 check_zone(value)
             given[name] = value
         return replace(self, **given)
+
+    def refuse_those_for_bars(self) -> None:
+        """For rows that are trades. The values that describe trades anyway are let through."""
+        harmless = {"label": "start", "partial": "keep", "duplicates": "sum", "cumulative": False}
+        for name in (*harmless, "bar"):
+            if getattr(self, name) not in (None, harmless.get(name)):
+                raise InputError(f"{name} concerns bars, and these rows are trades. Check kind.")
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

@@ -2,20 +2,25 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from inspect import cleandoc
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .calendar.activity import Activity
-from .calendar.recognition import infer
-from .clock import DAY_SECONDS, SECOND, duration, duration_text
-from .files.rows import Records, Rows, read_rows, symbols_in
-from .files.sources import source_name
+from .calendar.recognition import Written, recognise
+from .clock import DAY, DAY_SECONDS, SECOND, duration, duration_text
+from .files.folders import source_name
+from .files.rows import Records, Rows
+from .files.series import read_rows, read_series, symbols_in
 from .files.spacing import bar_seconds, distinct, ends_just_short
 from .grid.binning import POLICIES, Feed, absorb, empty_history
-from .grid.checks import check
+from .grid.checks import check, doubts_of
 from .grid.cleaning import drop_strays, to_bars
+from .grid.history import Bars
+from .grid.idle import Idle, find_idle
+from .grid.timetable import Timetable
 from .options import LAYOUT, ReadOptions
 from .volume import VolumeData
 
@@ -23,23 +28,25 @@ from .volume import VolumeData
 def read_volume(source: Any, freq: Any = None, *, events: Any = None, **options: Any) -> VolumeData:
     """Read one symbol's bars or trades onto a grid of bins `freq` wide.
 
-    `source` is a file (delimited text, Parquet or Excel; plain, gzipped or zipped), a pandas
-    Series or DataFrame, or a Polars or Arrow table. `options` are the fields of `ReadOptions`;
-    what they leave open is inferred, and listed in the result's `report`. `events` is passed to
-    `VolumeData.with_events`.
+    `source` is a file (delimited text, JSON, Parquet or Excel; plain, gzipped or zipped), a list
+    or a folder of files, a pandas Series or DataFrame, or a Polars or Arrow table. `events` is
+    passed to `VolumeData.with_events`. Bad input raises `InputError`, and doubtful input warns
+    with `DataWarning`.
 
-    Bad input raises `InputError`, and doubtful input warns with `DataWarning`.
+    What the options leave open is inferred, and listed in the result's `report`:
     """
     given = ReadOptions().updated(freq=freq, **options)
     if isinstance(source, VolumeData):
         return _regridded(source, given, events)
-    found = read_rows(source, given, only_one=True)
-    if not found:
+    symbol, rows = read_series(source, given)
+    if rows is None:
         raise InputError("The data have no rows.")
-    ((symbol, rows),) = found.items()
     data = _build(rows, symbol, given.symbol or source_name(source), given, events)
     rows.audit.emit()
     return data
+
+
+read_volume.__doc__ = f"{cleandoc(read_volume.__doc__ or '')}\n\n{ReadOptions.listing()}"
 
 
 def as_volume(data: Any) -> VolumeData:
@@ -77,8 +84,16 @@ def read_symbols(
 
 
 def _regridded(data: VolumeData, given: ReadOptions, events: Any) -> VolumeData:
-    options = {"symbol": data.name, "calendar": data.hours.calendar} | given.given()
-    return replace(read_volume(data.to_frame(), events=events, **options), simulated=data.simulated)
+    hours = data.hours
+    options = {"symbol": data.name, "label": "start", "bar": duration_text(hours.step)}
+    if not (given.timezone or given.source_timezone):
+        options["calendar"] = hours.calendar if data._feed.firm_calendar else None
+    regridded = read_volume(data.to_frame(), events=events, **options | given.given())
+    doubts = replace(regridded._timetable.doubts, calendar_unknown=False)
+    if hours.calendar or data._timetable.doubts.calendar_unknown:
+        doubts = regridded._timetable.doubts
+    timetable = replace(regridded._timetable, doubts=doubts)
+    return replace(regridded, _timetable=timetable, simulated=data.simulated)
 
 
 def _build(
@@ -88,27 +103,35 @@ def _build(
     records = drop_strays(rows.records(), audit)
     if np.isnan(records["volume"]).all():
         raise InputError("No row has a volume. Check volume_column.")
-    if not trades and (short := ends_just_short(records["time"])):
+    if trades:
+        options.refuse_those_for_bars()
+    elif short := ends_just_short(records["time"]):
         records["time"] += short
         options = replace(options, label=options.label or "end")
-    bar = rows.slot or _bar_width(records, options)
-    times, first = np.unique(records["time"], return_index=True)
-    if trades:
-        times, options = times - times % (bar * SECOND), replace(options, label="start")
-    activity = Activity(times, np.nan_to_num(records["volume"][first]), bar, trades)
-    timetable, label, auction, extended = infer(activity, rows.zone, audit.rows, options)
+    night_dates = options.night_dates or rows.night_dates or "calendar"
+    activity = _activity(records, rows.slot, night_dates, options)
+    found = recognise(activity, Written(rows.zone, rows.zone_is_named), audit.rows, options)
+    timetable, hours = Timetable(found.days, found.clock, found.doubts), found.days.hours
+    if night_dates == "trading" and hours.open >= 0:
+        raise InputError(
+            f"The clock runs backwards within every date, but {hours.text} has no night session. "
+            "Check hours and night_dates."
+        )
 
     policies = {name: value for name, value in options.given().items() if name in POLICIES}
+    inferred = {"label": found.label, "absent": "zero" if trades else "missing"}
     feed = Feed(
-        bar,
+        activity.bar,
         "trades" if trades else "bars",
-        auction=auction,
+        opening=found.windows.before,
+        auction=found.windows.after,
+        splits=options.splits,
         firm_calendar=options.calendar is not None,
         trades_at_latest=rows.at_last_time,
-        **{"label": label, "absent": "zero" if trades else "missing", **policies},
+        **inferred | policies | {"night_dates": night_dates},
     )
-    bars, reached, feed = to_bars(records, rows.zone is not None, timetable, feed, audit)
-    hours = timetable.hours
+    bars, reached, feed, outside = to_bars(records, rows.zone is not None, timetable, feed, audit)
+    timetable = replace(timetable, idle=_idle(bars, timetable, feed))
     timetable, history, _ = absorb(
         timetable, empty_history(timetable), bars, reached, feed, audit, 0, options.complete_until
     )
@@ -117,32 +140,69 @@ def _build(
             f"The rows complete no bin within {hours.text} on a trading day. "
             "Check hours, calendar, timezone and source_timezone."
         )
-    check(history.whole.bins, timetable, feed, audit)
+    bins = history.whole.bins
+    days_outside = np.unique(timetable.day_of(outside["time"][outside["volume"] > 0]))
+    feed = replace(feed, extended=bool(len(days_outside) > bins.first.sum() / 2))
+    doubts = doubts_of(bins, outside, timetable, feed, bool(options.hours))
+    audit.warnings += [*timetable.doubts.standing, *doubts]
+    check(bins, bars, timetable, feed, audit)
+    timetable = replace(timetable, doubts=timetable.doubts.adding(*doubts, *rows.doubts))
 
     settled = {
         "freq": duration_text(hours.step),
-        "bar": None if trades else duration_text(bar),
-        "label": None if trades else label,
+        "bar": None if trades else duration_text(feed.bar),
+        "label": None if trades else feed.label,
         "hours": hours.text,
         "timezone": hours.timezone,
         "source_timezone": rows.zone or timetable.clock.source,
         "calendar": hours.calendar,
-        "auction": duration_text(auction),
+        "auction": duration_text(feed.auction),
+        "night_dates": night_dates if hours.open < 0 else None,
         "absent": feed.absent,
     }
     remembered = {name: value for name, value in options.given().items() if name in LAYOUT}
     layout = ReadOptions(**remembered).updated(
         symbol=symbol or None, dayfirst=audit.inferred.get("dayfirst")
     )
+    if audit.inferred.get("symbol_column") == "none":  # contracts, whose next one is to come
+        layout = layout.updated(symbol_column="none")
     audit.inferred = {
         name: value
         for name, value in (audit.inferred | settled).items()
         if value is not None and getattr(options, name, None) is None
     }
-    if extended and not options.hours:
+    if found.extended and not options.hours:
         audit.notes.append("Extended hours are left out. Set hours to keep them.")
     data = VolumeData(timetable, history, feed, symbol or name, False, layout, audit.to_dict())
     return data if events is None else data.with_events(events)
+
+
+def _activity(
+    records: Records, slot: int | None, night_dates: str, options: ReadOptions
+) -> Activity:
+    times, first = np.unique(records["time"], return_index=True)
+    volume = np.nan_to_num(records["volume"][first])
+    if night_dates == "trading":  # near enough to recognise the hours, which then say exactly
+        day, time = np.divmod(times, DAY)
+        eve = np.busday_offset(day.view("M8[D]"), -1, "forward").view(np.int64)
+        evening, small_hours = time > 16 * 3600 * SECOND, time < 6 * 3600 * SECOND
+        times = np.where(evening | small_hours, eve + small_hours, day) * DAY + time
+        times, volume = np.sort(times), volume[times.argsort(kind="stable")]
+    if slot:
+        return Activity(times - times % (slot * SECOND), volume, slot, trades=True)
+    return Activity(times, volume, _bar_width(records, options), trades=False)
+
+
+def _idle(bars: Bars, timetable: Timetable, feed: Feed) -> Idle:
+    traded = bars[bars["volume"] > 0]
+    day, opens, closes, slots = timetable.describe(traded["key"])
+    # A print counts as in the bar beside it.
+    into = ((traded["start"] - timetable.days.wall(day, opens)) // SECOND).clip(
+        0, closes - opens - 1
+    )
+    hours = timetable.hours
+    second = np.minimum(hours.starts[slots] + into, hours.ends[slots] - 1)
+    return find_idle(hours, day, second, feed.bar)
 
 
 def _bar_width(records: Records, options: ReadOptions) -> int:

@@ -9,21 +9,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints
+from ..arrays import Floats
 from ..errors import InputError
 from ..files import PathLike
 from .audit import Audit
+from .calendar.days import TradingDays
 from .calendar.hours import WEEKDAYS, TradingHours
-from .clock import DAY, SECOND, Clock, duration_text
-from .grid import drivers, live, storage, updating
+from .clock import DAY, SECOND, Clock, date_text, duration_text
+from .grid import amending, drivers, live, splits, storage, surprises, updating
 from .grid.binning import Feed
 from .grid.bins import Bins
 from .grid.history import NO_BARS, History, Piece, return_signs
+from .grid.idle import Idle
 from .grid.timetable import Timetable, read_only
 from .options import ReadOptions
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_SHOWN = (
+    *("days", "bins_per_day", "freq", "hours", "calendar", "timezone"),
+    *("first_bin", "last_bin", "missing_bins", "zero_bins"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,9 +58,9 @@ class VolumeData:
             first = pd.Timestamp(start).tz_localize(None).as_unit("ns").value // DAY
         except (ValueError, TypeError):
             raise InputError(f"start is a date such as 2024-01-02, not {start!r}.") from None
-        timetable = Timetable(hours, Clock(hours.timezone))
-        piece = Piece(timetable.grid(timetable.following(first - 1, days)), NO_BARS, np.nan)
-        return cls(timetable, History.of(piece, hours.bins_per_day), Feed(hours.step))
+        timetable = Timetable(TradingDays(hours, first), Clock(hours.timezone))
+        piece = Piece(timetable.grid(timetable.days.following(first - 1, days)), NO_BARS, np.nan)
+        return cls(timetable, History.of(piece), Feed(hours.step))
 
     def __len__(self) -> int:
         return len(self._history)
@@ -69,6 +76,13 @@ class VolumeData:
             f"{' '.join(filter(None, [hours.text, hours.calendar or hours.timezone]))}, "
             f"{np.isnan(bins.volume).sum():,} missing, {(bins.volume == 0).sum():,} zero>"
         )
+
+    def _repr_html_(self) -> str:
+        report = self.report
+        notes = [*report["warnings"], *report["cautions"], *report["notes"]]
+        facts = {name: report[name] for name in _SHOWN} | {"notes": " ".join(dict.fromkeys(notes))}
+        title = f"{self.name or 'volume'}{' (simulated)' if self.simulated else ''}"
+        return pd.Series(facts, name=title).dropna().to_frame().to_html()
 
     @property
     def hours(self) -> TradingHours:
@@ -119,7 +133,7 @@ class VolumeData:
             "calendar": hours.calendar,
             "first_bin": ends[0] if ends else None,
             "last_bin": ends[-1] if ends else None,
-            "missing_bins": int(np.isnan(bins.volume).sum()),
+            "missing_bins": int((np.isnan(bins.volume) & ~bins.idle).sum()),
             "zero_bins": int((bins.volume == 0).sum()),
             "half_days": [str(day) for day in bins.day[bins.first & bins.half_day]],
             "inferred": {},
@@ -127,6 +141,7 @@ class VolumeData:
             "filled": {},
             "notes": [],
             "warnings": [],
+            "cautions": self.cautions(self.future(1)) if len(self) else [],
             **copy.deepcopy(dict(self._account)),
         }
 
@@ -164,60 +179,100 @@ class VolumeData:
             first = timetable.day_grid(day)[len(today) :]
         if days == 1:
             return first
-        later = timetable.following(int(first.day.view(np.int64)[0]), days - 1)
+        later = timetable.days.following(int(first.day.view(np.int64)[0]), days - 1)
         return read_only(Bins.concatenate([first, timetable.grid(later)]))
 
+    def today(self) -> Bins:
+        """The bins so far of the day that `future` continues; none after a close."""
+        bins = self._history.today.bins
+        return bins[:0] if bins.last[-1] else bins
+
     def under_way(self) -> tuple[float, float]:
-        """The part of the next bin that its finer bars or trades cover so far, and their volume."""
-        (bins, parts, _), timetable = self._history.today, self._timetable
-        last = self._history.last_day * self.bins_per_day + len(bins) - 1
-        if not len(parts) or parts["key"][-1] <= last:
+        """The seconds of the next bin that finer bars or trades cover so far, and their volume."""
+        bins, parts, _ = self._history.today
+        if not len(parts) or parts["key"][-1] <= (last := bins[-1:].keys[0]):
             return 0.0, 0.0
         parts = parts[parts["key"] > last]
         reached = (self._feed.kind == "trades" and self._feed.latest) or int(parts["end"][-1])
-        start, end = timetable.edges(parts["key"][:1])
-        done = ((reached - start) / (end - start)).clip(0, 0.999)
+        start, end = self._timetable.edges(parts["key"][:1])
+        done = (reached - start).clip(0, 0.9999 * (end - start)) / SECOND
         return float(done[0]), float(np.nansum(parts["volume"]))
 
-    def seconds_of(self, bins: Bins) -> tuple[Ints, Ints]:
-        """When each bin opens and closes, on the clock of `TradingHours.window`."""
-        start, end = self._timetable.edges(self._timetable.keys(bins))
-        midnight = bins.day.view(np.int64) * DAY
-        return (start - midnight) // SECOND, (end - midnight) // SECOND
+    def active_seconds(self, bins: Bins, begin: Any, end: Any) -> Floats:
+        """How long each bin trades between two times, on the clock of `Bins.opens`."""
+        begin, end = (np.clip(time, bins.opens, bins.closes) - bins.opens for time in (begin, end))
+        return self._timetable.active_seconds(bins.day.view(np.int64), bins.position, begin, end)
 
-    def warn_of_lapsed_regressors(self, future: Bins) -> None:
-        for regressor in self._timetable.regressors:
-            last = future[-1:]
-            if regressor.has_lapsed(self._timetable.keys(last)[0], last.day.view(np.int64)[0]):
-                message = (
-                    f"The regressor {regressor.name!r} ends before {last.index[0]}, and counts as "
-                    "0 from there. Give its later values to `update`, or by --regressors."
+    @property
+    def bar_seconds(self) -> int:
+        """The width of the source's bars; for trades, that of a bin."""
+        return self._feed.bar if self._feed.kind == "bars" else self.hours.step
+
+    @property
+    def on_foreign_clock(self) -> bool:
+        """Whether timestamps are shown on another clock than that of the hours."""
+        return self._timetable.clock.source is not None and not self._timetable.clock.aware
+
+    @property
+    def splits(self) -> Mapping[int, float]:
+        return splits.parse(self._feed.splits)
+
+    def cautions(self, future: Bins) -> list[str]:
+        """Why a forecast of these bins may be wrong, each with the option that settles it."""
+        timetable, (first, last) = self._timetable, future.day.view(np.int64)[[0, -1]].tolist()
+        finished = self._history.last_day - (self._history.last_day == first)
+        found = list(timetable.doubts.about(timetable.days, finished, first, last))
+        if (split := max(self.splits, default=first)) > first:
+            found.append(
+                f"Volume is in the shares of after the split of {date_text(split)}, which is still "
+                f"to come on {date_text(first)}. Give splits only from the evening before."
+            )
+        for regressor in timetable.regressors:
+            if regressor.has_lapsed(future[-1:].keys[0], last, self.bins_per_day):
+                found.append(
+                    f"The regressor {regressor.name!r} ends before {future[-1:].index[0]}, and "
+                    "counts as 0 from there. Give its later values to `update`, or by --regressors."
                 )
-                Audit(warnings=[message]).emit()
+        return found
 
-    def extend(self, source: Any, *, frozen: int = 0, **reading: Any) -> tuple[Self, int]:
+    def extend(self, source: Any = None, *, frozen: int = 0, **reading: Any) -> tuple[Self, int]:
         """These data with the bars of `source`, and how many leading bins are as they were.
 
         `source` is read as the original was, unless `reading` says otherwise. No bar is counted
         twice. A late or revised bar replaces its bin, unless that is among the first `frozen`.
         If `source` is VolumeData, its events and regressors renew those of the same name.
+        `holidays`, `closes` and `splits` need no source. A split restates all bins before it.
         """
-        state = updating.State(self._timetable, self._history, self._feed)
+        state, unchanged = updating.State(self._timetable, self._history, self._feed), len(self)
         plain = not (reading or self._layout.volume_column or self._layout.price_column)
         if plain and (advanced := live.next_bar(state, source)) is not None:
-            return replace(self, _history=advanced, _account={}), len(self)
+            Audit(warnings=surprises.in_bins(advanced, len(self), self.bins_per_day)).emit()
+            return replace(self, _history=advanced, _account={}), unchanged
         options = ReadOptions().updated(**reading)
+        about_rows = options.given().keys() - set(amending.AMENDMENTS)
+        if source is None and (about_rows or not options.given()):
+            raise InputError(f"{min(about_rows, default='An update')} needs new bars.")
         other = source if isinstance(source, VolumeData) else None
-        if other is not None and self._shares_grid(other):
-            theirs = updating.State(other._timetable, other._history, other._feed)
+        if other is not None and other.splits and not options.splits:
+            options = replace(options, splits=other._feed.splits)
+        state, unchanged = amending.amended(state, options, frozen)
+        if other is not None and self._shares_grid(other) and not about_rows:
+            theirs = other._restated(state.feed.splits)
             absorbed, feed, audit = updating.join(state, theirs, frozen, options.complete_until)
         else:
-            rows = source if other is None else other.to_frame()
-            absorbed, feed, audit = updating.update(state, rows, self._layout, options, frozen)
-        timetable, history, unchanged = absorbed
+            if other is not None:
+                history = other._restated(state.feed.splits).history
+                source, options = (
+                    replace(other, _history=history).to_frame(),
+                    replace(options, splits=None),
+                )
+            absorbed, feed, audit = updating.update(state, source, self._layout, options, frozen)
+        timetable, history, kept = absorbed
         moved = replace(self, _timetable=timetable, _history=history, _feed=feed)
+        unchanged = min(unchanged, kept)
+        audit.warnings += surprises.in_bins(history, len(self), self.bins_per_day)
         if other is not None and (other.event_names or other.regressor_names):
-            last_frozen = int(timetable.keys(moved.bins[:frozen]).max(initial=-(2**62)))
+            last_frozen = int(moved.bins[:frozen].keys.max(initial=-(2**62)))
             alike = self._shares_grid(other)
             renewed = drivers.renewed(timetable, other._timetable, alike, last_frozen, audit)
             before, moved = moved.bins, moved._driven_by(renewed)
@@ -226,6 +281,11 @@ class VolumeData:
             unchanged = int(np.flatnonzero(changed).min(initial=unchanged))
         audit.emit()
         return replace(moved, _account={"update": audit.to_dict()}), unchanged
+
+    def restated(self, like: "VolumeData") -> Self:
+        """These data in the shares of `like`, which may know of more splits."""
+        _, history, feed = self._restated(like._feed.splits)
+        return replace(self, _history=history, _feed=feed)
 
     def with_volume(
         self, volume: ArrayLike, price: ArrayLike | None = None, simulated: bool = True
@@ -239,10 +299,14 @@ class VolumeData:
             row = wrong.argmax()
             raise InputError(f"The volume of bin {row} is {volumes[row]}, which is impossible.")
         signs = return_signs(prices, np.nan)
-        bins = replace(self.bins, volume=volumes, price=prices, return_sign=signs)
-        history = History.of(Piece(bins, NO_BARS, np.nan), self.bins_per_day)
+        timetable, bins = self._timetable, self.bins
+        if (volumes[bins.idle] > 0).any():
+            timetable, bins = replace(timetable, idle=Idle()), replace(bins, idle=bins.idle & False)
+        bins = replace(bins, volume=volumes, price=prices, return_sign=signs)
+        history = History.of(Piece(bins, NO_BARS, np.nan))
         feed = Feed(self.hours.step, firm_calendar=self._feed.firm_calendar)
-        return replace(self, _history=history, _feed=feed, simulated=simulated, _account={})
+        changed = replace(self, _timetable=timetable, _history=history, _feed=feed)
+        return replace(changed, simulated=simulated, _account={})
 
     def with_events(
         self,
@@ -287,19 +351,27 @@ class VolumeData:
             raise InputError(f"That selects none of the {self.n_days:,} days in the data.")
         bins, parts, _ = self._history.whole
         bins = bins[begin:end]
-        keys = self._timetable.keys(bins)
+        keys = bins.keys
         parts = parts[slice(*parts["key"].searchsorted([keys[0], keys[-1] + 1]))]
-        history = History.of(Piece(bins, parts, np.nan), self.bins_per_day)
+        history = History.of(Piece(bins, parts, np.nan))
         feed = updating.caught_up(updating.State(self._timetable, history, self._feed))
         return replace(self, _history=history, _feed=feed, _account={})
+
+    def _restated(self, known: str | None) -> updating.State:
+        history, feed = self._history, self._feed
+        if new := splits.unapplied(known, feed.splits):
+            applied = splits.as_text({**self.splits, **new})
+            history, feed = splits.restated(history, new), replace(feed, splits=applied)
+        return updating.State(self._timetable, history, feed)
 
     def _shares_grid(self, other: "VolumeData") -> bool:
         ours, theirs = self.hours, other.hours
         one_clock = len({ours.timezone, theirs.timezone} - {None}) < 2
-        return one_clock and (ours.freq, ours.sessions) == (theirs.freq, theirs.sessions)
+        same_bins = np.array_equal([ours.starts, ours.ends], [theirs.starts, theirs.ends])
+        return one_clock and same_bins and ours.night == theirs.night
 
     def _driven_by(self, timetable: Timetable) -> Self:
         bins, parts, price_before = self._history.whole
-        bins = replace(bins, **timetable.drivers(bins.day.view(np.int64), bins.position))
-        history = History.of(Piece(bins, parts, price_before), self.bins_per_day)
+        bins = replace(bins, **timetable.drivers(bins.keys))
+        history = History.of(Piece(bins, parts, price_before))
         return replace(self, _timetable=timetable, _history=history)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike as OsPath
 from typing import Any, Literal, get_args
 
-import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.markup import escape
@@ -87,8 +86,8 @@ def backtest(
                     table = pd.DataFrame(replayed, whole.index)
                     daily.append(
                         {"day": pd.Timestamp(day.day[0]), "model": label}
-                        | day_losses(table, whole.price)
-                        | {"missing": np.isnan(whole.volume).sum(), "converged": fit.converged}
+                        | day_losses(table[~whole.idle], whole.price[~whole.idle])
+                        | {"missing": table["volume"].isna().sum(), "converged": fit.converged}
                     )
                     table.insert(0, "model", label)
                     forecasts.append(table.iloc[: len(day)])

@@ -15,7 +15,7 @@ from ..forecasting.vwap import DEFAULT_PATHS
 from ..inference.fit import Fit, require_spline_fit
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from .importance import smoothed_weights
-from .replay import unseen
+from .replay import scored, unseen
 from .uniformity import Calibration, discrepancy_p_values
 
 type Kind = Literal["in-sample", "loo", "one-step", "multi-step"]
@@ -37,7 +37,7 @@ def pit(fit: Fitted, kind: Kind = "in-sample", *, days: int = 1, seed: int = 0) 
     require_count("seed", seed, least=0)
     if days != 1 and kind != "multi-step":
         raise InputError(f'days is the horizon of a "multi-step" PIT, and this one is {kind}.')
-    predictor, seen = fit._after_sample, bins.observed
+    predictor, seen = fit._after_sample, scored(bins)
     if kind in ("in-sample", "loo"):
         spline = require_spline_fit(fit, f"The {kind} PIT", "nuts" if kind == "loo" else None)
         predictor = spline._draws.at_start()
@@ -75,7 +75,7 @@ def judged_bins(fit: Fitted, kind: Kind) -> Bins:
     if kind not in get_args(Kind.__value__):
         raise unknown("kind", kind, get_args(Kind.__value__))
     bins = fit.sample.bins if kind in ("in-sample", "loo") else fit.data.since(len(fit.sample))
-    if not bins.observed.any():
+    if not scored(bins).any():
         raise InputError(f"A {kind} check needs bars after the sample. Call fit.update first.")
     return bins
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..data import Bins
 from ..forecasting import vwap
 from ..forecasting.predictor import Predictor, Rule
@@ -25,7 +25,7 @@ def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) ->
     pit = absent
     if step.cdf is not None and step.cdf_below is not None:
         pit = step.cdf_below + rng.random(len(day)) * (step.cdf - step.cdf_below)
-    return {
+    columns = {
         "volume": day.volume,
         "mean": step.mean,
         "median": step.median,
@@ -36,6 +36,15 @@ def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) ->
         "crps": absent if step.crps is None else step.crps,
         "p_zero": absent if step.p_zero is None else step.p_zero,
     }
+    # An idle bin is known to hold nothing, so there is no forecast to score.
+    idle = dict.fromkeys(["volume", "mean", "median"], 0.0)
+    idle |= dict.fromkeys(["log_score", "pit", "crps", "p_zero"], np.nan)
+    return columns | {name: np.where(day.idle, idle[name], columns[name]) for name in idle}
+
+
+def scored(bins: Bins) -> Flags:
+    """The bins that can test a forecast."""
+    return bins.observed & ~bins.idle
 
 
 def unseen(bins: Bins) -> Bins:

@@ -20,6 +20,7 @@ from ..inference.components import filtered_components
 from ..inference.fit import Fit
 from ..recursion.draws import LAW
 from .pit import Kind, judged_bins, pit
+from .replay import scored
 from .uniformity import Calibration
 
 _MIN_BINS = 8
@@ -151,7 +152,7 @@ def _of_fit(fit: Fitted, kind: Kind) -> Residuals:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = (bins.volume / fit._before_sample.one_step(bins).mean)[rows]
         series = pd.DataFrame({"residual": ratio, "squared residual": ratio**2}, judged.index)
-        return Residuals(kind, series[np.isfinite(ratio)], per_day, fit.problems)
+        return Residuals(kind, series[scored(judged) & np.isfinite(ratio)], per_day, fit.problems)
     assert isinstance(fit, Fit)
     central = _central(fit._draws)
     series = filtered_components(central, bins, 0.9)[["residual", "score"]].iloc[rows]
@@ -161,7 +162,7 @@ def _of_fit(fit: Fitted, kind: Kind) -> Residuals:
         raise InputError(f"The {kind} bins hold no trades, so they have no residuals to check.")
     positive = values[rows][judged.volume > 0]
     return Residuals(
-        kind, series[judged.observed], per_day, fit.problems, positive, law.cdf, law.quantile
+        kind, series[scored(judged)], per_day, fit.problems, positive, law.cdf, law.quantile
     )
 
 

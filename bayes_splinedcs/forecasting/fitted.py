@@ -5,7 +5,9 @@ import json
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,15 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..data import Bins, VolumeData
-from ..errors import ConvergenceWarning, InputError, require_count
+from ..data.clock import duration
+from ..errors import PACKAGE, ConvergenceWarning, DataWarning, InputError, require_count
 from ..files import PathLike
 from ..spec.base import Description
 from . import store, vwap
 from .forecast import Forecast, interval_bounds, marked
 from .horizon import Horizon
-from .orders import check_order, slice_order
+from .orders import caps_of, check_order, slice_order
+from .pacing import Slice, next_interval, shares_due
 from .predictor import Predictor, Rule
 from .vwap import DEFAULT_PATHS
 
@@ -40,6 +44,12 @@ class Model(Description, ABC):
     @abstractmethod
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> "Fitted":
         """Rebuild the fit whose `_groups` these are."""
+
+    @abstractmethod
+    def _in_other_shares(
+        self, groups: Mapping[str, xr.Dataset], sample: VolumeData, factor: float
+    ) -> "Fitted":
+        """As `_restore`, for a sample whose volume has since been multiplied by `factor`."""
 
 
 class Fitted(ABC):
@@ -85,19 +95,29 @@ class Fitted(ABC):
     def summary(self) -> Any:
         """The estimates and their diagnostics, for printing."""
 
+    def _repr_html_(self) -> str:
+        return self.summary().folded_html()
+
     @abstractmethod
     def _groups(self) -> dict[str, xr.Dataset]:
         """All that `Model._restore` needs, as netCDF groups."""
 
-    def update(self, bars: Any, **reading: Any) -> Self:
+    def update(self, bars: Any = None, **reading: Any) -> Self:
         """A fit that has filtered on through `bars`, with the same parameters.
 
         `bars` is anything `read_volume` takes, and `reading` its options. A bar already seen is
         not counted again. A late or revised bar replaces its bin if that lies after the sample.
         For newer events or regressors, pass data that carry them: `fit.data.with_events(...)`.
+        `holidays`, `closes` and `splits` need no bars. A split restates the fit in the new shares.
         """
         data, unchanged = self._data.extend(bars, frozen=len(self._sample), **reading)
-        return self._moved_to(data, unchanged)
+        if data.splits == self._data.splits:
+            return self._moved_to(data, unchanged)
+        sample = self._sample.restated(data)
+        factor = np.nansum(sample.bins.volume) / np.nansum(self._sample.bins.volume)
+        restated = self._model._in_other_shares(self._groups(), sample, float(factor))
+        restated._problems = self._problems
+        return cast(Self, restated._moved_to(data, len(sample)))
 
     def forecast(
         self, days: int = 1, *, bins: int | None = None, paths: int = DEFAULT_PATHS, seed: int = 0
@@ -115,15 +135,17 @@ class Fitted(ABC):
             while len(future := self._data.future(days)) < bins:
                 days += 1
             future = future[:bins]
-        self._warn_unless_converged()
-        self._data.warn_of_lapsed_regressors(future)
+        cautions = self._warn(future)
         index, simulated = future.index, self._simulate(future, paths, seed)
         return Forecast(
-            pd.Series(self._predictor.means(future), index, name="mean"),
+            pd.Series(
+                np.where(future.idle, 0.0, self._predictor.means(future)), index, name="mean"
+            ),
             None
             if simulated is None
             else xr.DataArray(simulated, {"timestamp": index}, ("path", "timestamp"), "volume"),
             self._problems,
+            cautions,
         )
 
     def remaining_volume(
@@ -132,7 +154,7 @@ class Fitted(ABC):
         """Volume still to come today (all of the next day, after the close), with an interval."""
         whole, parts = self.forecast(paths=paths, seed=seed), Horizon.of(self._data).parts
         simulated = None if whole.paths is None else whole.paths * parts
-        return Forecast(whole.mean * parts, simulated, self._problems).total(interval)
+        return replace(whole, mean=whole.mean * parts, paths=simulated).total(interval)
 
     def vwap_weights(
         self,
@@ -150,14 +172,14 @@ class Fitted(ABC):
         and `end` are clock times that narrow the window. The intervals are those of the shares
         that the market will realise; with `interval=None` the ratio rule simulates nothing.
         """
-        return self._weights(rule, interval, start, end, paths, seed)[0]
+        return self._weights(Horizon.of(self._data, start, end), rule, interval, paths, seed)[0]
 
     def schedule(
         self,
-        shares: int | None = None,
+        shares: float | None = None,
         *,
-        lot: int = 1,
-        traded: int = 0,
+        lot: float = 1,
+        traded: float = 0,
         max_participation: float | None = None,
         rule: Rule | None = None,
         interval: float = 0.9,
@@ -168,27 +190,65 @@ class Fitted(ABC):
     ) -> pd.DataFrame:
         """`vwap_weights` with volume quantiles and, for an order of `shares`, its slices.
 
+        The columns `start` and `end` give the time that each row really covers.
         `traded` shares of the order are already done. `max_participation` caps a slice at that
         fraction of its bin's median volume, and `p_exceed` is the probability that the slice
         turns out to be a larger fraction of the bin's actual volume.
         """
         check_order(shares, lot, traded, max_participation)
-        table, volume = self._weights(rule, interval, start, end, paths, seed)
+        horizon = Horizon.of(self._data, start, end)
+        table, volume = self._weights(horizon, rule, interval, paths, seed)
+        columns: dict[str, Any] = {}
         if volume is not None:
-            columns = [f"volume_q{percent:02d}" for percent in VOLUME_QUANTILES]
-            table[columns] = np.percentile(volume, VOLUME_QUANTILES, axis=0).T
-        if shares is None:
-            return table
-        caps = None
-        if max_participation is not None:
-            if volume is None:
-                raise InputError("A participation cap needs a model with a predictive density.")
-            caps = max_participation * np.median(volume, axis=0)
-        slices = slice_order(table["weight"].to_numpy(), int(shares - traded), lot, caps)
-        table["shares"] = slices
-        if volume is not None and max_participation is not None:
-            table["p_exceed"] = (slices > max_participation * volume).mean(axis=0)
-        return table
+            names = [f"volume_q{percent:02d}" for percent in VOLUME_QUANTILES]
+            columns |= zip(names, np.percentile(volume, VOLUME_QUANTILES, axis=0), strict=True)
+        if shares is not None:
+            caps, weights = caps_of(volume, max_participation), table["weight"].to_numpy()
+            columns["shares"] = slice_order(weights, int(shares - traded), int(lot), caps)
+            if volume is not None and max_participation is not None:
+                columns["p_exceed"] = (columns["shares"] > max_participation * volume).mean(axis=0)
+        return table.assign(**columns, **horizon.times())
+
+    def next_slice(
+        self,
+        shares: float,
+        *,
+        traded: float = 0,
+        bar: str | timedelta | None = None,
+        lot: float = 1,
+        max_participation: float | None = None,
+        rule: Rule | None = None,
+        start: str | None = None,
+        end: str | None = None,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+    ) -> Slice:
+        """What to trade of an order from now until the next bar arrives.
+
+        `bar` is the width of the live feed's bars, and by default that of the fitted ones. The
+        other arguments are those of `schedule`. However fine the bars, each bin gets the same sum.
+        """
+        check_order(shares, lot, traded, max_participation)
+        width = self._data.bar_seconds if bar is None else duration(bar, "bar")
+        require_count("bar, in seconds,", width)
+        wait, left = next_interval(self._data, width), int(shares - traded)
+        if not left:
+            return Slice(0, wait.start, wait.end)
+        Horizon.of(self._data, start, end)  # refuses a window that is over
+        horizon = Horizon.of(self._data, start, end, whole_bins=True)
+        table, volume = self._weights(
+            horizon, rule, None, paths, seed, max_participation is not None
+        )
+        caps, weights = caps_of(volume, max_participation), table["weight"].to_numpy()
+        due = shares_due(
+            self._data,
+            horizon,
+            wait,
+            left,
+            int(lot),
+            lambda n: slice_order(weights, n, int(lot), caps),
+        )
+        return Slice(due, *wait.within(horizon))
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its data and its updates to one netCDF file, atomically."""
@@ -210,28 +270,27 @@ class Fitted(ABC):
 
     def _weights(
         self,
+        horizon: Horizon,
         rule: Rule | None,
         interval: float | None,
-        start: str | None,
-        end: str | None,
         n_paths: int,
         seed: int,
+        simulate: bool = False,
     ) -> tuple[pd.DataFrame, Floats | None]:
         """The table of weights, and the simulated volume of its bins if that was needed."""
         rule = vwap.resolve_rule(self._predictor, rule)
         bounds = None if interval is None else interval_bounds(interval)
-        horizon = Horizon.of(self._data, start, end)
-        self._warn_unless_converged()
         future = horizon.future
-        self._data.warn_of_lapsed_regressors(future)
-        volume = self._simulate(future, n_paths, seed) if bounds or rule == "share" else None
+        cautions = self._warn(future, horizon.cautions)
+        simulate = simulate or bounds is not None or rule == "share"
+        volume = self._simulate(future, n_paths, seed) if simulate else None
         if volume is not None:
             volume = horizon.part_of(volume)
         if rule == "ratio":
             weights = horizon.part_of(vwap.ratio_weights(self._predictor, future))
             weights = weights / weights.sum()
         else:
-            weights = vwap.expected_shares(volume, horizon.traded)
+            weights = vwap.expected_shares(volume, horizon.traded, horizon.parts == 0)
         columns = {"weight": weights}
         cumulative = {"cumulative": np.cumsum(weights)}
         if volume is not None and bounds:
@@ -241,7 +300,7 @@ class Fitted(ABC):
             band = np.quantile(np.cumsum(realised, axis=1), bounds, axis=0)
             cumulative["cumulative_lower"], cumulative["cumulative_upper"] = band
         table = pd.DataFrame(columns | cumulative, horizon.index)
-        return marked(table, self._problems), volume
+        return marked(table, self._problems, cautions), volume
 
     def _simulate(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
         require_count("paths", n_paths)
@@ -251,12 +310,20 @@ class Fitted(ABC):
                 f"{n_paths:,} paths of {len(future):,} bins exceed the limit of "
                 f"{MAX_SIMULATED_BINS:,} simulated bins. Ask for fewer paths or days."
             )
-        return self._predictor.paths(future, n_paths, seed)
+        return vwap.simulate(self._predictor, future, n_paths, seed)
+
+    def _warn(self, future: Bins, more: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """Warn of all that is doubtful in a forecast of `future`, and return the data's share."""
+        self._warn_unless_converged()
+        cautions = (*self._data.cautions(future), *more)
+        for caution in cautions:
+            warnings.warn(caution, DataWarning, skip_file_prefixes=(PACKAGE,))
+        return cautions
 
     def _warn_unless_converged(self) -> None:
         if self._problems:
             message = "This comes from a fit that did not converge. " + " ".join(self._problems)
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warnings.warn(message, ConvergenceWarning, skip_file_prefixes=(PACKAGE,))
 
 
 def marked_schedule(fit: Fitted, **options: Any) -> pd.DataFrame:
@@ -264,4 +331,6 @@ def marked_schedule(fit: Fitted, **options: Any) -> pd.DataFrame:
     schedule = fit.schedule(**options)
     if not fit.converged:
         schedule["warning"] = "The fit did not converge. " + " ".join(fit.problems)
+    if cautions := schedule.attrs["cautions"]:
+        schedule["caution"] = " ".join(cautions)
     return schedule

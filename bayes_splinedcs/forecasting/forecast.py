@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,13 @@ def interval_bounds(interval: float) -> list[float]:
     return [(1 - interval) / 2, (1 + interval) / 2]
 
 
-def marked[Table: (pd.Series, pd.DataFrame)](table: Table, problems: tuple[str, ...]) -> Table:
-    """A table that carries the reasons why its fit did not converge."""
+def marked[Table: (pd.Series, pd.DataFrame)](
+    table: Table, problems: tuple[str, ...], cautions: tuple[str, ...] | None = None
+) -> Table:
+    """A table that says why its fit did not converge, and what is doubtful about its days."""
     table.attrs["problems"] = problems
+    if cautions is not None:
+        table.attrs["cautions"] = cautions
     return table
 
 
@@ -28,12 +33,14 @@ class Forecast:
     """Predictive volume, in the data's units.
 
     `mean` is infinite where the distribution has none. `paths` has dims (path, timestamp), and
-    is None for a model with no density. `problems` says why the fit did not converge, if so.
+    is None for a model with no density. `problems` says why the fit did not converge, if so,
+    and `cautions` what is not known about the calendar or the data.
     """
 
     mean: pd.Series
     paths: xr.DataArray | None
     problems: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @property
     def median(self) -> pd.Series:
@@ -45,7 +52,9 @@ class Forecast:
         if not all(0 <= probability <= 1 for probability in probabilities):
             raise InputError(f"Probabilities lie between 0 and 1, not {list(probabilities)}.")
         values = np.quantile(self._simulated(), probabilities, axis=0).T
-        return marked(pd.DataFrame(values, self.mean.index, list(probabilities)), self.problems)
+        return marked(
+            pd.DataFrame(values, self.mean.index, list(probabilities)), self.problems, self.cautions
+        )
 
     def total(self, interval: float = 0.9) -> pd.Series:
         """Volume summed over the horizon: its mean, median and interval."""
@@ -54,17 +63,29 @@ class Forecast:
             levels = [0.5, *interval_bounds(interval)]
             values = np.quantile(self._simulated().sum(axis=1), levels)
             total |= dict(zip(("median", "lower", "upper"), values, strict=True))
-        return marked(pd.Series(total, name="volume"), self.problems)
+        return marked(pd.Series(total, name="volume"), self.problems, self.cautions)
 
     def to_frame(self, interval: float = 0.9) -> pd.DataFrame:
         """Mean, median and interval of each bin."""
         table = pd.DataFrame({"mean": self.mean, "median": self.median})
         if self.paths is not None:
             table[["lower", "upper"]] = self.quantiles(interval_bounds(interval)).to_numpy()
-        return marked(table, self.problems)
+        return marked(table, self.problems, self.cautions)
 
     def __repr__(self) -> str:
-        return "\n".join([*(f"NOT CONVERGED: {p}" for p in self.problems), repr(self.to_frame())])
+        return "\n".join([*self._headings(), repr(self.to_frame())])
+
+    def _repr_html_(self) -> str:
+        headings = (f"<p><strong>{escape(heading)}</strong></p>" for heading in self._headings())
+        return "".join(
+            [*headings, self.to_frame().to_html(max_rows=20, float_format="{:,.6g}".format)]
+        )
+
+    def _headings(self) -> list[str]:
+        return [
+            *(f"NOT CONVERGED: {p}" for p in self.problems),
+            *(f"CAUTION: {c}" for c in self.cautions),
+        ]
 
     def _simulated(self) -> np.ndarray:
         if self.paths is None:

@@ -7,18 +7,31 @@ from ..errors import InputError, require_count
 
 
 def check_order(
-    shares: int | None = None, lot: int = 1, traded: int = 0, max_participation: float | None = None
+    shares: float | None = None,
+    lot: float = 1,
+    traded: float = 0,
+    max_participation: float | None = None,
 ) -> None:
     if shares is None:
         if traded or max_participation is not None or lot != 1:
             raise InputError("lot, traded and max_participation need an order: give shares.")
         return
-    require_count("shares", shares)
-    require_count("lot", lot)
+    for name, count in (("shares", shares), ("lot", lot)):
+        whole = isinstance(count, float | np.floating) and count.is_integer()  # such as 1e5
+        require_count(name, int(count) if whole else count)
     if not 0 <= traded <= shares or traded != int(traded):
         raise InputError(f"traded is a whole number from 0 to {shares:,}, not {traded}.")
     if max_participation is not None and not 0 < max_participation <= 1:
         raise InputError(f"max_participation lies in (0, 1], not {max_participation}.")
+
+
+def caps_of(volume: Floats | None, max_participation: float | None) -> Floats | None:
+    """The most that each bin may take, from its simulated volume."""
+    if max_participation is None:
+        return None
+    if volume is None:
+        raise InputError("A participation cap needs a model with a predictive density.")
+    return max_participation * np.median(volume, axis=0)
 
 
 def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None = None) -> Ints:
@@ -28,6 +41,7 @@ def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None 
     """
     n_lots, odd = divmod(shares, lot)
     room = np.full(len(weights), float(shares)) if caps is None else np.minimum(caps, shares)
+    room = np.where(weights > 0, room, 0.0)
     room_in_lots = np.floor(room / lot)
     if room_in_lots.sum() < n_lots:
         raise _too_large(shares, room_in_lots.sum() * lot)
@@ -46,7 +60,7 @@ def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None 
 
 def _fill_to_caps(weights: Floats, total: int, caps: Floats) -> Floats:
     """Spread `total` by weight, passing what a full bin cannot take on to the others."""
-    full = np.zeros(len(weights), dtype=bool)
+    full = weights == 0
     while not full.all():
         share = (total - caps[full].sum()) * weights / weights[~full].sum()
         overflowing = ~full & (share > caps)

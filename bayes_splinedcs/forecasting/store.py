@@ -1,20 +1,25 @@
 """The fit file: one netCDF tree of plain arrays and JSON text, with a format version."""
 
+import json
+from hashlib import sha256
 from importlib.metadata import version
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..errors import InputError
 from ..files import PathLike, atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_tree(groups: dict[str, xr.Dataset], attrs: dict[str, str], path: PathLike) -> None:
     header = {"format_version": FORMAT_VERSION, "package_version": version("bayes-splinedcs")}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=header | attrs), **groups})
+    tree.attrs["sha256"] = _digest(tree)
     # Checksums make damage inside an array an error on loading, not a wrong forecast.
     encoding = {
         node.path: {
@@ -24,8 +29,11 @@ def write_tree(groups: dict[str, xr.Dataset], attrs: dict[str, str], path: PathL
         }
         for node in tree.subtree
     }
+    # HDF5 crashes the process if the disk fills under it, so it writes to memory.
+    # A view of that memory must not live on in a traceback, which crashes Python 3.12.
+    content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
     with atomic_path(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        scratch.write_bytes(content)
 
 
 def read_tree(path: PathLike) -> xr.DataTree:
@@ -44,10 +52,36 @@ def read_tree(path: PathLike) -> xr.DataTree:
             f"{path} has format version {found}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade bayes_splinedcs to open it."
         )
+    if (int(found) > 1 or "sha256" in tree.attrs) and tree.attrs.get("sha256") != _digest(tree):
+        raise damaged(path)
     for node in tree.subtree:
         for variable in node.variables.values():
             variable.encoding.clear()
     return tree
+
+
+def _digest(tree: xr.DataTree) -> str:
+    """Of every name, attribute and value, in a form that a passage through netCDF leaves alone."""
+    digest = sha256()
+    for node in sorted(tree.subtree, key=lambda node: node.path):
+        dataset = node.to_dataset(inherit=False)
+        attrs = {name: value for name, value in dataset.attrs.items() if name != "sha256"}
+        digest.update(_as_bytes([node.path, sorted(attrs.items())]))
+        for name, variable in sorted(dataset.variables.items()):
+            values = variable.to_numpy()
+            digest.update(_as_bytes([name, variable.dims, values.shape]))
+            if values.dtype.kind == "f":  # NaN has many spellings
+                digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+            elif values.dtype.kind in "iubM":
+                whole = values.astype("M8[ns]") if values.dtype.kind == "M" else values
+                digest.update(whole.astype("<i8").tobytes())
+            else:
+                digest.update(_as_bytes(values.tolist()))
+    return digest.hexdigest()
+
+
+def _as_bytes(value: Any) -> bytes:
+    return json.dumps(value, default=lambda array: array.tolist()).encode()
 
 
 def damaged(path: PathLike) -> InputError:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..data import Bins
 from ..errors import InputError, unknown
 from .predictor import Predictor, Rule
@@ -16,7 +16,15 @@ def resolve_rule(predictor: Predictor, rule: Rule | None) -> Rule:
     return rule or predictor.default_rule
 
 
-def expected_shares(paths: Floats | None, traded: float = 0.0) -> Floats:
+def simulate(predictor: Predictor, future: Bins, n_paths: int, seed: int) -> Floats | None:
+    """The predictor's paths, with no volume at times when there never is any."""
+    paths = predictor.paths(future, n_paths, seed)
+    return np.where(future.idle, 0.0, paths) if paths is not None and future.idle.any() else paths
+
+
+def expected_shares(
+    paths: Floats | None, traded: float = 0.0, idle: Flags | bool = False
+) -> Floats:
     """Weights in proportion to each bin's expected share of the day, which began with `traded`.
 
     They minimise expected slicing loss, and exist even when volume has no mean.
@@ -25,12 +33,12 @@ def expected_shares(paths: Floats | None, traded: float = 0.0) -> Floats:
         raise InputError('This model has no predictive density, so use rule="ratio".')
     totals = traded + paths.sum(axis=1)
     inverse = np.divide(1.0, totals, out=np.zeros_like(totals), where=totals > 0)
-    return _normalise(inverse @ paths)
+    return _normalise(inverse @ paths, idle)
 
 
 def ratio_weights(predictor: Predictor, future: Bins) -> Floats:
     """The papers' rule: each bin's expected volume over their sum."""
-    return _normalise(predictor.profile(future))
+    return _normalise(predictor.profile(future), future.idle)
 
 
 def plan(
@@ -44,10 +52,11 @@ def plan(
     """Weights over `future`, the rest of one day, after the market has traded `traded` in it."""
     if resolve_rule(predictor, rule) == "ratio":
         return ratio_weights(predictor, future)
-    return expected_shares(predictor.paths(future, n_paths, seed), traded)
+    return expected_shares(simulate(predictor, future, n_paths, seed), traded, future.idle)
 
 
-def _normalise(amounts: Floats) -> Floats:
+def _normalise(amounts: Floats, idle: Flags | bool) -> Floats:
     # A weight of zero would make the slicing loss infinite if the bin trades after all.
     floored = np.maximum(amounts, max(1e-9 * amounts.max(), np.finfo(float).tiny))
+    floored = floored if np.all(idle) else np.where(idle, 0.0, floored)
     return floored / floored.sum()

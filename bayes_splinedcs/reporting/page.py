@@ -12,7 +12,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from ..errors import ConvergenceWarning, InputError
+from ..errors import ConvergenceWarning, DataWarning, InputError
 from ..evaluation.comparison import Comparison
 from ..evaluation.pit import Kind, pit
 from ..evaluation.replay import has_density
@@ -30,8 +30,9 @@ _TEMPLATES = Environment(loader=PackageLoader(__package__, "."), autoescape=True
 
 def report(fit: Fitted, path: PathLike, comparison: Comparison | None = None) -> Path:
     """Write the page. It leads with whether the fit converged, is calibrated, and its schedule."""
-    # The page itself says so, at the top and on every picture.
+    # The page itself gives these warnings, at the top.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        warnings.simplefilter("ignore", DataWarning)
         schedule, kind = fit.schedule(), _kind(fit)
         check = _calibration(fit, kind)
         page = _TEMPLATES.get_template("report.html").render(
@@ -73,6 +74,7 @@ def _outlook(fit: Fitted, schedule: pd.DataFrame) -> dict[str, Any]:
     return {
         "day": f"{pd.Timestamp(fit.data.future(1).day[0]):%A %d %B %Y}",
         "volume": {name: _roughly(value) for name, value in fit.remaining_volume().items()},
+        "cautions": schedule.attrs["cautions"],
         "halfway": f"{(schedule['cumulative'] >= 0.5).idxmax():%H:%M}",
         "busiest": f"{schedule['weight'].idxmax():%H:%M}",
         "largest": f"{schedule['weight'].max():.1%}",
@@ -126,7 +128,8 @@ def _tables(
     kind: Kind,
     comparison: Comparison | None,
 ) -> dict[str, str]:
-    tables = {"Schedule": schedule.set_axis(schedule.index.strftime("%H:%M:%S").rename(None))}
+    spans = schedule["start"].dt.strftime("%H:%M:%S to ") + schedule["end"].dt.strftime("%H:%M:%S")
+    tables = {"Schedule": schedule.drop(columns=["start", "end"]).set_axis(spans)}
     tables["Parameters"] = parameters
     with suppress(InputError):  # a peer can be fitted to too few bins for these
         tables[f"Residual tests, {kind}"] = residual_tests(fit, kind)

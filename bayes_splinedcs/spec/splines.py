@@ -32,6 +32,32 @@ class Basis:
 
 
 def build_basis(spline: Spline, hours: TradingHours) -> Basis:
+    basis = _continuous_basis(spline, hours.continuous)
+    return _with_auctions(basis, hours) if hours.opening or hours.closing else basis
+
+
+def _with_auctions(basis: Basis, hours: TradingHours) -> Basis:
+    """An auction is no point on a curve, so its bin gets a height of its own, on every weekday."""
+    n_bins, n_continuous = hours.bins_per_day, hours.continuous.bins_per_day
+    slots = np.arange(len(basis.matrix) // n_continuous * n_bins)
+    auction = hours.is_auction(slots % n_bins)
+    curve = np.zeros((len(slots), basis.matrix.shape[1]))
+    curve[~auction] = basis.matrix
+    knots = np.interp(basis.knot_slots, np.arange(len(basis.matrix)), slots[~auction])
+    before, after = [0] * bool(hours.opening), [n_bins - 1] * bool(hours.closing)
+    days = [label.rpartition(" ")[0] for label in basis.slot_labels[::n_continuous]]
+    return Basis(
+        np.column_stack(
+            [*(slots % n_bins == s for s in before), curve, *(slots % n_bins == s for s in after)]
+        ),
+        ["open auction"] * len(before) + basis.labels + ["close auction"] * len(after),
+        np.concatenate([before, knots, after]),
+        [f"{day} {label}".strip() for day in days for label in hours.labels],
+        basis.weekday_slots // n_continuous * n_bins,
+    )
+
+
+def _continuous_basis(spline: Spline, hours: TradingHours) -> Basis:
     periodic = hours.around_the_clock if spline.periodic is None else spline.periodic
     knots = _periodic_knots(spline, hours) if periodic else _natural_knots(spline, hours)
     places, labels = np.array(list(knots.values())), [_label(time) for time in knots]
@@ -69,20 +95,21 @@ def _natural_knots(spline: Spline, hours: TradingHours) -> dict[int, float]:
         stretches = hours.sessions if spline.jump_at_breaks else [(hours.open, hours.close)]
         times = [_seconds(knot, hours) for knot in spline.knots]
         for opens, closes in stretches:
-            times += [opens, closes] if closes - opens > hours.step else [opens]
+            times += [opens, closes] if len(hours.cut_stretch(opens, closes)) > 2 else [opens]
     return {time: _position(time, hours) for time in sorted(times)}
 
 
 def _rule_of_thumb(opens: int, closes: int, hours: TradingHours) -> list[int]:
     """A knot every hour and a half at most, and more after the open and before the close."""
-    if closes - opens <= hours.step:
+    if len(hours.cut_stretch(opens, closes)) == 2:
         return [opens]
     first, last = opens + 90 * _MINUTE, closes - 30 * _MINUTE
     n_gaps = max(-((first - last) // (90 * _MINUTE)), 0)
     wanted = [opens + 30 * _MINUTE, *np.linspace(first, last, n_gaps + 1)]
     times = [opens]
     for time in wanted:
-        on_grid = opens + round((time - opens) / hours.step) * hours.step
+        origin = opens if hours.phase is None else hours.phase
+        on_grid = origin + round((time - origin) / hours.step) * hours.step
         if times[-1] + 2 * hours.step <= on_grid <= closes - hours.step:
             times.append(on_grid)
     return [*times, closes]
@@ -114,8 +141,9 @@ def _position(time: int, hours: TradingHours) -> float:
     """As in the papers, a knot sits on the bin that ends at its time, or on an opening bin."""
     position = float(np.interp(time, hours.ends, np.arange(hours.bins_per_day)))
     for opens, _ in hours.sessions:
-        if opens <= time < opens + hours.step:
-            return float(hours.starts.searchsorted(opens))
+        first = hours.starts.searchsorted(opens)
+        if opens <= time < (opens + hours.step if hours.phase is None else hours.ends[first]):
+            return float(first)
     return position
 
 

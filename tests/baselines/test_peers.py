@@ -123,7 +123,10 @@ def test_a_search_cut_short_is_reported_and_saved(name, monkeypatch, tmp_path):
 def test_the_rolling_mean_averages_each_bins_last_observations(window, kept):
     fit = sd.load_model("rolling-mean").replace(window=window).fit(DATA.head(SPLIT)).update(DATA)
     volume = DATA.to_series().dropna()
-    expected = volume.groupby(volume.index.time).agg(lambda each: each.tail(kept).mean())
+    # The last hour of a half day counts as the last hour of a usual one.
+    closing = DATA.bins.half_day[DATA.bins.observed] & (volume.index.hour == 12)
+    times = (volume.index + pd.to_timedelta(3 * closing, "h")).time
+    expected = volume.groupby(times).agg(lambda each: each.tail(kept).mean())
     assert_allclose(np.delete(fit.forecast().mean, 7), expected)
 
 

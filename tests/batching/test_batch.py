@@ -175,7 +175,9 @@ def test_spline_fits_are_those_of_the_library(tmp_path, scheduler):
         folder = tmp_path / "out" / row.folder
         pd.testing.assert_frame_equal(sd.load_fit(folder / "fit.nc").parameters, fit.parameters)
         schedule = pd.read_csv(folder / "schedule.csv", index_col=0)
-        np.testing.assert_allclose(schedule, fit.schedule(seed=row.seed))
+        expected = fit.schedule(seed=row.seed)
+        np.testing.assert_allclose(*(t.select_dtypes("number") for t in (schedule, expected)))
+        assert list(schedule["end"]) == list(expected["end"].astype(str))
 
 
 def test_bad_symbols_do_not_stop_the_rest(tmp_path, fragile, scheduler):

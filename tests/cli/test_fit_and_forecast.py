@@ -12,8 +12,14 @@ def strict_json(text):
     return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
 
 
+def assert_same_schedule(ours, theirs):
+    pd.testing.assert_frame_equal(
+        ours, theirs, rtol=1e-7, check_dtype=False, check_index_type=False
+    )
+
+
 def read_schedule(path="schedule.csv"):
-    return pd.read_csv(path, index_col="timestamp", parse_dates=True)
+    return pd.read_csv(path, index_col="timestamp", parse_dates=["timestamp", "start", "end"])
 
 
 def test_simulated_bars_lead_to_a_schedule(splinedcs):
@@ -31,7 +37,7 @@ def test_simulated_bars_lead_to_a_schedule(splinedcs):
     said = splinedcs("forecast fit.nc")
     schedule = read_schedule()
     assert list(schedule) == list(fit.schedule())
-    np.testing.assert_allclose(schedule, fit.schedule())
+    assert_same_schedule(schedule, fit.schedule())
     assert f"{schedule.index[0]:%Y-%m-%d}, the whole day" in said.stdout
     assert f"90% interval {fit.remaining_volume()['lower']:,.0f} to" in said.stdout
 
@@ -82,7 +88,7 @@ def test_an_update_replans_the_rest_of_an_order(splinedcs, bars):
     expected = fit.schedule(
         5000, traded=2000, lot=100, rule="ratio", interval=0.5, paths=300, seed=4, **limits
     )
-    np.testing.assert_allclose(read_schedule(), expected)
+    assert_same_schedule(read_schedule(), expected)
     splinedcs(f"forecast fit.nc --update morning.csv {order} --out again.csv")
     assert Path("again.csv").read_text() == Path("schedule.csv").read_text()
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from samples import at_values
@@ -98,6 +99,16 @@ def test_a_replay_counts_what_has_traded_on_a_day_that_skips_and_repeats_slots(d
         expected.append(left * shares[0] / shares.sum())
         left -= expected[-1]
     assert_allclose(found["dynamic_weight"], expected)
+
+
+def test_an_idle_bin_gets_no_weight_and_no_score(fit, data):
+    day = data.since(len(fit.sample))[:13]
+    idle = np.arange(13) == 11
+    day = replace(day, idle=idle, volume=np.where(idle, np.nan, day.volume))
+    table = pd.DataFrame(replay_day(fit._predictor, day, None, 0))
+    assert not table.loc[11, ["volume", "mean", "static_weight", "dynamic_weight"]].any()
+    assert table["pit"].isna().tolist() == idle.tolist()
+    assert table["dynamic_weight"].sum() == pytest.approx(1)
 
 
 def test_live_weights_are_expected_shares_of_the_whole_day(fit, data):

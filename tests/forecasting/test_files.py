@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -88,13 +90,49 @@ def test_a_damaged_file_gets_a_clear_error(stored, damage):
 
 
 def test_a_failed_save_leaves_the_old_file(stored, monkeypatch):
-    def half_written(tree, path, **options):
-        path.write_bytes(b"half")
+    def half_written(path, content):
+        with path.open("wb") as file:
+            file.write(content[:99])
         raise OSError(28, "No space left on device")
 
     fit, before = sd.load_fit(stored), stored.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", half_written)
+    monkeypatch.setattr(Path, "write_bytes", half_written)
     with pytest.raises(sd.InputError, match="No space left"):
         fit.save(stored)
     assert stored.read_bytes() == before
     assert list(stored.parent.iterdir()) == [stored]
+
+
+def test_a_disk_that_fills_is_an_error_and_no_crash(stored):
+    code = f"""
+import resource, signal, bayes_splinedcs as sd
+fit = sd.load_fit({str(FORMATS / "v1" / "rolling-mean.nc")!r})
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
+try:
+    fit.save({str(stored)!r})
+except sd.InputError as error:
+    print(error)
+"""
+    before = stored.read_bytes()
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout[:12]) == (0, "Cannot write"), done.stderr
+    assert stored.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b'"window":', b'"window":1'),
+        (b'"calendar": "XNYS"', b'"calendar": "XTSE"'),
+        (b"mean[09:30]", b"mean[09:31]"),
+    ],
+)
+def test_a_changed_byte_in_any_text_is_noticed(old, new, tmp_path):
+    data = sd.load_model("static").simulate(6, seed=0, freq="1h", calendar="XNYS")
+    sd.load_model("rolling-mean").fit(data).save(path := tmp_path / "fit.nc")
+    content = path.read_bytes()
+    at = content.index(old)
+    path.write_bytes(content[:at] + new + content[at + len(new) :])
+    with pytest.raises(sd.InputError, match="damaged"):
+        sd.load_fit(path)

@@ -155,6 +155,15 @@ def test_the_report_gives_each_doubt_once(moving_data, tmp_path):
     assert (page.count("It stopped early."), page.count("It diverged.")) == (1, 1)
 
 
+@pytest.mark.filterwarnings("error::bayes_splinedcs.DataWarning")
+def test_the_report_gives_a_caution_about_the_data_once(moving_data, tmp_path, monkeypatch):
+    monkeypatch.setattr(sd.VolumeData, "cautions", lambda *_: ["Tomorrow may be a holiday."])
+    fit = sd.load_model("rolling-mean").fit(moving_data)
+    page = sd.report(fit, tmp_path / "report.html").read_text()
+    assert page.count("Tomorrow may be a holiday.") == 1
+    assert "15:30:00 to 16:00:00" in page
+
+
 def test_names_from_a_users_file_stay_text(moving_data, tmp_path):
     name = "<script>alert(1)</script> $x^$"
     calendar = pd.DataFrame({"timestamp": moving_data.bins.index[[5]], "category": [name]})

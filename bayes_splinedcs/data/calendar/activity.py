@@ -1,13 +1,16 @@
 """When in the day rows occur and volume trades, and the sessions that this implies."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from ...arrays import Flags, Floats, Ints
-from ..clock import DAY, DAY_SECONDS, SECOND, weekday
-from .hours import Sessions, dated
+from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, weekday
+from .hours import dated
 
 RECENT_DAYS = 20
 _SHORTEST_BREAK = 900
@@ -32,11 +35,27 @@ class Activity:
         days = np.unique(self.wall // DAY)
         return self.wall >= days[-RECENT_DAYS:][0] * DAY
 
-    def shifted(self, label: str) -> "Activity":
+    @cached_property
+    def n_days(self) -> int:
+        return len(np.unique(self.wall // DAY))
+
+    def shifted(self, label: str) -> Self:
         """With every row at the start of its bar."""
-        if label == "start":
-            return self
-        return Activity(self.wall - self.bar * SECOND, self.volume, self.bar, self.trades)
+        return self if label == "start" else replace(self, wall=self.wall - self.bar * SECOND)
+
+    def converted(self, source: str | None, target: str | None) -> Self:
+        wall = convert(self.wall, source, target)
+        return self if wall is self.wall else replace(self, wall=wall)
+
+    def only(self, rows: Flags) -> Self:
+        return replace(self, wall=self.wall[rows], volume=self.volume[rows])
+
+    def usual(self) -> Self:
+        """Without the times of day that have rows on a few odd days only."""
+        block = self.second // max(self.bar, _SHORTEST_BREAK)
+        seen = np.unique(self.wall // DAY * DAY_SECONDS + block) % DAY_SECONDS
+        days = np.bincount(seen)
+        return self.only(days[block] > max(1, 0.1 * days.max())) if days.max() >= 5 else self
 
     def rows(self, begin: int, end: int) -> float:
         return _between(self._totals[0], begin, end)
@@ -50,16 +69,30 @@ class Activity:
     def label_for(self, sessions: Sessions) -> str:
         """Whether bars in these sessions are stamped at their start or their end."""
         opens, closes, bar = sessions[0][0], sessions[-1][1], self.bar
-        if self.trades or closes - opens == DAY_SECONDS:
+        if self.trades:
             return "start"
-        before, first, second = (self.rows(t, t + bar) for t in (opens - bar, opens, opens + bar))
+        if closes - opens == DAY_SECONDS:
+            first, last = (self.second[[0, -1]] - opens) % DAY_SECONDS
+            return "end" if (first, last) == (bar, 0) else "start"
+
+        def around(time: int, measure: Callable[[int, int], float]) -> list[float]:
+            """In the bar that holds `time`, if stamped at its start, and in its neighbours."""
+            return [measure(t - bar + 1, t + 1) for t in (time - bar, time, time + bar)]
+
+        # A print can stand at the day's open under either label, but none stands after a break.
+        _, first, second = around(sessions[-1][0], self.rows)
+        at_close = self.rows(closes, closes + bar) > 0.1 * self.rows(closes - bar, closes)
         if first <= 0.1 * second:
-            at_close = self.rows(closes, closes + bar) > 0.1 * self.rows(closes - bar, closes)
             return "end" if at_close and second else "start"
-        if before <= 0.1 * first:
-            return "start"
+        before, first, second = around(opens, self.traded)
+        if around(opens, self.rows)[0] <= 0.1 * around(opens, self.rows)[1]:
+            # Either the first row is a small opening print, or that at the close is an ordinary
+            # bar which the closing print follows.
+            edges = closes - bar, closes, closes + 1, closes + _HALF_HOUR + bar
+            last, at, later = (self.traded(*span) for span in pairwise(edges))
+            ends = 0 < first < 0.5 * second or (last / 2 < at < 2 * last and later > 2 * at)
+            return "end" if len(sessions) == 1 and at_close and ends else "start"
         # With a pre-market, the open shows only as a leap in volume.
-        before, first, second = (self.traded(t, t + bar) for t in (opens - bar, opens, opens + bar))
         return "end" if second > 2 * first and second * before > first * first else "start"
 
     def quiet_after(self, close: int) -> bool:
@@ -67,14 +100,6 @@ class Activity:
         span = max(_HALF_HOUR, self.bar)
         after = close + max(900, self.bar)
         return 4 * self.traded(after, after + span) <= self.traded(close - span, close)
-
-    def fills(self, sessions: Sessions, auction: int) -> bool:
-        """Whether rows occur all through these sessions, and at no other time."""
-        for count in (self.rows, self.recent_rows):
-            inside = sum(count(opens, closes + auction) for opens, closes in sessions)
-            if inside < 0.995 * count(0, DAY_SECONDS):
-                return False
-        return self._covers(sessions)
 
     def centres_on(self, sessions: Sessions) -> bool:
         """Whether these are the regular hours of data that include extended ones."""
@@ -89,7 +114,22 @@ class Activity:
             and 4 * self.traded(opens - span, opens) < opening
             and min(opening, closing) / span > 0.25 * inside / (closes - opens)
             and all(self.quiet_after(end) for _, end in sessions)
-            and self._covers(sessions)
+            and self.covers(sessions)
+        )
+
+    def covers(self, sessions: Sessions) -> bool:
+        """Whether rows occur all through these sessions."""
+        slot, block = self._slot, max(_HALF_HOUR, self.bar)
+        length = sum(closes - opens for opens, closes in sessions)
+        windows = [(t, t + block) for o, c in sessions for t in range(o, c - block + 1, block)]
+        windows += [w for o, c in sessions for w in ((o, o + slot), (c - slot, c))]
+        rates = [
+            (count, sum(count(*session) for session in sessions) / length)
+            for count in (self.rows, self.recent_rows)
+        ]
+        return all(
+            any(count(begin, end) > 0.15 * rate * (end - begin) for count, rate in rates)
+            for begin, end in windows
         )
 
     def sessions(self) -> Sessions:
@@ -144,20 +184,6 @@ class Activity:
         if self._dense:
             return self.bar
         return self.bar * -(-(300 if len(self.wall) > 2000 else _HALF_HOUR) // self.bar)
-
-    def _covers(self, sessions: Sessions) -> bool:
-        slot, block = self._slot, max(_HALF_HOUR, self.bar)
-        length = sum(closes - opens for opens, closes in sessions)
-        windows = [(t, t + block) for o, c in sessions for t in range(o, c - block + 1, block)]
-        windows += [w for o, c in sessions for w in ((o, o + slot), (c - slot, c))]
-        rates = [
-            (count, sum(count(*session) for session in sessions) / length)
-            for count in (self.rows, self.recent_rows)
-        ]
-        return all(
-            any(count(begin, end) > 0.15 * rate * (end - begin) for count, rate in rates)
-            for begin, end in windows
-        )
 
     @cached_property
     def _totals(self) -> list[tuple[Ints, Floats]]:

@@ -1,7 +1,9 @@
-"""Holidays, early closes and regular hours, from exchange_calendars."""
+"""The markets of exchange_calendars, registered ones included, and their hours on each date."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cache
+from inspect import isabstract
 from typing import Any
 
 import numpy as np
@@ -9,24 +11,100 @@ import pandas as pd
 
 from ...arrays import Ints
 from ...errors import unknown
-from ..clock import DAY, SECOND, nanoseconds
+from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, nanoseconds, weekday
 
-# Building a calendar takes a good part of a second, so one is built for many years at a time.
-_MARGIN_DAYS = 5 * 365
+# Building a calendar takes a tenth of a second or more, so one is built for years at a time.
+_MARGIN_DAYS = 800
+_EVER = 10**5
+_EDGES = ("open", "break_start", "break_end", "close")
 
 
-@dataclass(frozen=True)
-class _Span:
+@dataclass(eq=False)
+class Calendar:
+    """`definition` is an ExchangeCalendar, which knows its zone and regular hours unbuilt."""
+
+    name: str
+    definition: Any
     first: int
     last: int
-    calendar: Any
-    holidays: Ints
+    registered: bool  # by the user
+    fixed: bool = False  # registered as an instance, so it cannot be built for other dates
+    _built: tuple[int, int, pd.DataFrame | None] | None = None
+    _tables: dict[str, dict[int, Sessions]] = field(default_factory=dict)
+    _changes: list[list[tuple[int, int | None]]] = field(default_factory=list)
+
+    @property
+    def zone(self) -> str:
+        return str(self.definition.tz)
+
+    def regular_hours(self, day: int, zone: str | None = None) -> Sessions:
+        """The hours in force on `day`, whatever is special about that date."""
+        self._changes = self._changes or [self._changes_of(edge) for edge in _EDGES]
+        times = [
+            next((time for since, time in reversed(changes) if since <= day), None)
+            for changes in self._changes
+        ]
+        edges = [time for time in times if time is not None]
+        if zone not in (None, self.zone):
+            wall = day * DAY + np.array(edges) * SECOND
+            edges = ((convert(wall, self.zone, zone) - day * DAY) // SECOND).tolist()
+        return _paired(edges)
+
+    def regular_week(self, day: int) -> tuple[int, ...]:
+        """The weekdays that trade in the weeks that lead up to `day`, or that follow it."""
+        day = min(max(day, self.first + 21), self.last)
+        for days in (np.arange(day - 20, day + 1), np.arange(day - 20, day + 22)):
+            traded = days[[bool(hours) for hours in self.hours(days)]]
+            week = np.flatnonzero(np.bincount(weekday(traded), minlength=7) > len(days) / 14)
+            if len(week) >= 5:
+                break
+        return tuple(week.tolist())
+
+    def hours(self, days: Ints, zone: str | None = None) -> list[Sessions | None]:
+        """Each date's sessions: none on a day off, and None beyond the calendar's dates."""
+        if not len(days):
+            return []
+        table = self._table(int(days.min()), int(days.max()), zone or self.zone)
+        return [table.get(day, ()) if self.knows(day) else None for day in days.tolist()]
+
+    def knows(self, day: int) -> bool:
+        return self.first <= day <= self.last
+
+    def _changes_of(self, edge: str) -> list[tuple[int, int | None]]:
+        offset = getattr(self.definition, f"{edge}_offset", 0) * DAY_SECONDS
+        return [
+            (
+                -_EVER if since is None else _day(since),
+                time and offset + 3600 * time.hour + 60 * time.minute + time.second,
+            )
+            for since, time in getattr(self.definition, f"{edge}_times") or ()
+        ]
+
+    def _table(self, first: int, last: int, zone: str) -> dict[int, Sessions]:
+        if self._built is None or first < self._built[0] or last > self._built[1]:
+            begin, end = self._built[:2] if self._built else (first, last)
+            first, last = min(first - _MARGIN_DAYS, begin), max(last + _MARGIN_DAYS, end)
+            self._built, self._tables = (first, last, self._schedule(first, last)), {}
+        if zone not in self._tables:
+            schedule = self._built[2]
+            self._tables[zone] = {} if schedule is None else dict(_rows(schedule, zone))
+        return self._tables[zone]
+
+    def _schedule(self, first: int, last: int) -> pd.DataFrame | None:
+        from exchange_calendars import get_calendar
+
+        if self.fixed:
+            return self.definition.schedule
+        first, last = max(first, self.first), min(last, self.last)
+        if last - first < 14:
+            return None
+        start, end = (pd.Timestamp(day * DAY) for day in (first, last))
+        return get_calendar(self.name, start=start, end=end).schedule
 
 
-_spans: dict[str, _Span] = {}
+_calendars: dict[str, Calendar] = {}
 
 
-@cache
 def resolve(name: str) -> str:
     """The code of the calendar with this code or alias, in any letter case."""
     import exchange_calendars
@@ -34,63 +112,82 @@ def resolve(name: str) -> str:
     names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
     if name.upper() not in names:
         raise unknown("calendar", name, exchange_calendars.get_calendar_names(False))
-    return exchange_calendars.resolve_alias(names[name.upper()])
+    code = exchange_calendars.resolve_alias(names[name.upper()])
+    _forget_registered(code)
+    return code
 
 
-def zone(name: str) -> str:
-    return str(_definition(name).tz)
+def named(name: str) -> Calendar:
+    if name not in _calendars:
+        _calendars[name] = _describe(resolve(name))
+    return _calendars[name]
 
 
-def holidays(name: str, first: int, last: int) -> Ints:
-    """Days without a session, weekends included. None are known beyond the calendar's bounds."""
-    return _span(name, first, last).holidays
+def every_calendar() -> list[Calendar]:
+    from exchange_calendars import get_calendar_names
+
+    names = get_calendar_names(include_aliases=False)
+    for name in names:
+        _forget_registered(name)
+    return [named(name) for name in names]
 
 
-def early_closes(name: str, first: int, last: int, timezone: str | None) -> dict[int, int]:
-    """The close of each half day, in seconds from its midnight."""
-    calendar = _span(name, first, last).calendar
-    if calendar is None:
-        return {}
-    days = calendar.early_closes
-    closes = _seconds(calendar.closes[days], timezone or zone(name))
-    return dict(zip((nanoseconds(days) // DAY).tolist(), closes.tolist(), strict=True))
+def _forget_registered(name: str) -> None:
+    """A user may register another calendar under the same name at any time."""
+    if name in _calendars and _calendars[name].registered:
+        del _calendars[name]
 
 
-def regular_day(name: str, day: int, timezone: str) -> tuple[list[int], tuple[int, ...]]:
-    """The times of the open, any break and the close, and the weekdays, in force on `day`."""
-    calendar = _span(name, day, day).calendar or _definition(name)()
-    stop = max(calendar.sessions.searchsorted(pd.Timestamp(day * DAY), "right"), 15)
-    recent = calendar.schedule.iloc[:stop].tail(15)
-    columns = [recent[edge].dropna() for edge in ("open", "break_start", "break_end", "close")]
-    edges = [np.sort(_seconds(column, timezone)) for column in columns if len(column) > 7]
-    weekdays = tuple(sorted(set(recent.index.day_of_week.tolist())))
-    return [int(times[len(times) // 2]) for times in edges], weekdays
+def _describe(name: str) -> Calendar:
+    from exchange_calendars import get_calendar
+
+    registered, definition = name not in _shipped(), _shipped().get(name)
+    if definition is None:
+        definition = get_calendar(name)
+        try:
+            get_calendar(name, side=definition.side)
+        except ValueError:  # only an instance refuses arguments
+            first, last = _day(definition.first_session), _day(definition.last_session)
+            return Calendar(name, definition, first, last, registered, fixed=True)
+    lowest, highest = definition.bound_min(), definition.bound_max()
+    first, last = _day(lowest) if lowest else -_EVER, _day(highest) if highest else _EVER
+    return Calendar(name, definition, first, last, registered)
 
 
-def _seconds(times: pd.Series, timezone: str) -> Ints:
-    wall = pd.DatetimeIndex(times).tz_convert(timezone).tz_localize(None)
-    return (nanoseconds(wall) - nanoseconds(times.index)) // SECOND
+@cache
+def _shipped() -> dict[str, Any]:
+    """The package's own calendars, left unbuilt: building them all takes many seconds."""
+    from exchange_calendars import ExchangeCalendar
+
+    found, kinds = {}, ExchangeCalendar.__subclasses__()
+    for kind in kinds:
+        if kind.__module__.startswith("exchange_calendars."):
+            kinds += kind.__subclasses__()
+            if not isabstract(kind):
+                definition = object.__new__(kind)
+                found[definition.name] = definition
+    return found
 
 
-def _definition(name: str) -> Any:
-    # The class knows its zone and bounds without the cost of building it.
-    from exchange_calendars.calendar_utils import _default_calendar_factories
+def _rows(schedule: pd.DataFrame, zone: str) -> Iterator[tuple[int, Sessions]]:
+    midnight = nanoseconds(schedule.index)
+    columns = []
+    for edge in _EDGES:
+        times = pd.DatetimeIndex(schedule[edge].array, tz="UTC").tz_convert(zone).tz_localize(None)
+        seconds = (nanoseconds(times) - midnight) // SECOND
+        columns.append(np.where(times.isna(), None, seconds).tolist())  # type: ignore[call-overload]
+    for day, *edges in zip((midnight // DAY).tolist(), *columns, strict=True):
+        yield day, _paired([edge for edge in edges if edge is not None])
 
-    return _default_calendar_factories[resolve(name)]
+
+def _paired(edges: list[int]) -> Sessions:
+    """A half day keeps the times of the break that it does not reach, and so may a late open."""
+    opens, closes = edges[0], edges[-1]
+    stretches = [(opens, closes)]
+    if len(edges) == 4 and edges[1] < edges[2]:
+        stretches = [(opens, min(edges[1], closes)), (max(edges[2], opens), closes)]
+    return tuple((begin, end) for begin, end in stretches if begin < end)
 
 
-def _span(name: str, first: int, last: int) -> _Span:
-    if span := _spans.get(name):
-        if span.first <= first and last <= span.last:
-            return span
-        first, last = min(first, span.first), max(last, span.last)
-    first, last = first - _MARGIN_DAYS, last + _MARGIN_DAYS
-    definition = _definition(name)
-    start = max(pd.Timestamp(first * DAY), definition.bound_min() or pd.Timestamp.min)
-    end = min(pd.Timestamp(last * DAY), definition.bound_max() or pd.Timestamp.max)
-    calendar, closed = None, np.empty(0, np.int64)
-    if end - start > pd.Timedelta(days=30):
-        calendar = definition(start=start, end=end)
-        closed = nanoseconds(pd.date_range(start, end).difference(calendar.sessions)) // DAY
-    _spans[name] = _Span(first, last, calendar, closed)
-    return _spans[name]
+def _day(stamp: Any) -> int:
+    return pd.Timestamp(stamp).tz_localize(None).as_unit("ns").value // DAY

@@ -1,9 +1,9 @@
-"""The shape of a full trading day: when it opens, breaks and closes, and how it is cut up."""
+"""The shape of the usual trading day: when it opens, breaks and closes, and how it is cut up."""
 
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from typing import Self
@@ -11,15 +11,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
+from ...arrays import Flags, Ints
 from ...errors import InputError
-from ..clock import DAY_SECONDS, check_zone, duration, duration_text
+from ..clock import DAY, DAY_SECONDS, Sessions, check_zone, duration, duration_text
 from . import calendars
 
-type Sessions = tuple[tuple[int, int], ...]
-
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
 
 
 @dataclass(frozen=True)
@@ -28,14 +25,19 @@ class TradingHours:
 
     They are in seconds from midnight of the trading day's date on the exchange's clock, so a day
     that begins the evening before opens at a negative time. Where `freq` does not divide a
-    stretch, the stretch ends in a short bin.
+    stretch, the stretch ends in a short bin. A model has one slot for each bin of this day.
     """
 
     freq: pd.Timedelta
     sessions: Sessions
-    weekdays: tuple[int, ...] = MONDAY_TO_FRIDAY
+    weekdays: tuple[int, ...] = (0, 1, 2, 3, 4)
     timezone: str | None = None
     calendar: str | None = None
+    phase: int | None = None  # bins are cut from this time of day; if None, from each open
+    night: bool = False  # the first stretch trades on the evening of the trading day before
+    # Auctions with a bin of their own, in seconds from the open and from the close.
+    opening: tuple[int, int] | None = None
+    closing: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         edges = np.ravel(self.sessions)
@@ -55,14 +57,17 @@ class TradingHours:
         cls,
         hours: str = "09:30-16:00",
         freq: str | timedelta = "10min",
-        weekdays: str | Iterable[int] = MONDAY_TO_FRIDAY,
+        weekdays: str | Iterable[int] | None = None,
         calendar: str | None = None,
         timezone: str | None = None,
     ) -> Self:
         """Hours from text such as "09:30-11:30,13:00-15:00", "18:00-17:00" or "00:00-24:00"."""
         if calendar is not None:
             calendar = calendars.resolve(calendar)
-            timezone = timezone or calendars.zone(calendar)
+            timezone = timezone or calendars.named(calendar).zone
+        if weekdays is None:
+            today = pd.Timestamp.now().as_unit("ns").value // DAY
+            weekdays = calendars.named(calendar).regular_week(today) if calendar else range(5)
         step = pd.Timedelta(seconds=duration(freq, "freq"))
         days = parse_weekdays(weekdays) if isinstance(weekdays, str) else weekdays
         return cls(step, parse_sessions(hours), tuple(sorted(set(days))), timezone, calendar)
@@ -74,17 +79,37 @@ class TradingHours:
 
     @cached_property
     def starts(self) -> Ints:
-        starts = np.concatenate([np.arange(*session, self.step) for session in self.sessions])
-        starts.flags.writeable = False
-        return starts
+        return self.cut(self.sessions)[0]
 
     @cached_property
     def ends(self) -> Ints:
-        opens, closes = np.array(self.sessions).T
-        stretch = opens.searchsorted(self.starts, "right") - 1
-        ends = np.minimum(self.starts + self.step, closes[stretch])
-        ends.flags.writeable = False
-        return ends
+        return self.cut(self.sessions)[1]
+
+    def cut(self, sessions: Sessions) -> tuple[Ints, Ints]:
+        """The starts and ends of the bins of a day with these sessions."""
+        stretches = [self.cut_stretch(*stretch) for stretch in sessions]
+        if self.opening:
+            stretches.insert(0, sessions[0][0] + np.array(self.opening))
+        if self.closing:
+            stretches.append(sessions[-1][1] + np.array(self.closing))
+        starts = np.concatenate([edges[:-1] for edges in stretches])
+        ends = np.concatenate([edges[1:] for edges in stretches])
+        starts.flags.writeable = ends.flags.writeable = False
+        return starts, ends
+
+    def cut_stretch(self, opens: int, closes: int) -> Ints:
+        """The edges of its bins, both ends included."""
+        first = opens if self.phase is None else opens - (opens - self.phase) % self.step
+        return np.append(np.arange(first, closes, self.step).clip(opens), closes)
+
+    def is_auction(self, slots: Ints) -> Flags:
+        first, last = slots == 0, slots == self.bins_per_day - 1
+        return first & bool(self.opening) | last & bool(self.closing)
+
+    @property
+    def continuous(self) -> Self:
+        """These hours without the auctions' bins."""
+        return replace(self, opening=None, closing=None)
 
     @property
     def bins_per_day(self) -> int:
@@ -109,15 +134,12 @@ class TradingHours:
     @property
     def text(self) -> str:
         """The sessions as `parse` takes them."""
-        return ",".join(
-            f"{clock_text(opens)}-{'24:00' if closes == DAY_SECONDS else clock_text(closes)}"
-            for opens, closes in self.sessions
-        )
+        return sessions_text(self.sessions)
 
     def window(self, start: str | None, end: str | None) -> tuple[int, int]:
         """The seconds from midnight of two clock times, between which the market must trade."""
-        opens = self.open if start is None else self._within_day(start, closing=False)
-        closes = self.close if end is None else self._within_day(end, closing=True)
+        opens = int(self.starts[0]) if start is None else self.second_at(start, closing=False)
+        closes = int(self.ends[-1]) if end is None else self.second_at(end, closing=True)
         if not (np.minimum(self.ends, closes) > np.maximum(self.starts, opens)).any():
             raise InputError(
                 f"No bin lies between {start or 'the open'} and {end or 'the close'}: "
@@ -126,9 +148,7 @@ class TradingHours:
         return opens, closes
 
     def to_json(self) -> str:
-        names = ("sessions", "weekdays", "timezone", "calendar")
-        settings = {"freq": duration_text(self.step)} | {n: getattr(self, n) for n in names}
-        return json.dumps(settings, default=int)
+        return json.dumps(asdict(self) | {"freq": duration_text(self.step)}, default=int)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -139,14 +159,32 @@ class TradingHours:
             tuple(saved["weekdays"]),
             saved["timezone"],
             saved["calendar"],
+            saved.get("phase"),
+            saved.get("night", False),
+            *(saved.get(name) and tuple(saved[name]) for name in ("opening", "closing")),
         )
 
-    def _within_day(self, text: str, closing: bool) -> int:
+    def second_at(self, text: str, closing: bool) -> int:
+        """A clock time in seconds from midnight of the trading day's date."""
         seconds = clock_seconds(text)
         if self.open >= 0 and self.close <= DAY_SECONDS:
             return seconds
-        elapsed = (seconds - self.open) % DAY_SECONDS
-        return self.open + (DAY_SECONDS if closing and not elapsed else elapsed)
+        elapsed = (seconds - self.turn) % DAY_SECONDS
+        return self.turn + (DAY_SECONDS if closing and not elapsed else elapsed)
+
+    @property
+    def turn(self) -> int:
+        """When one trading day gives way to the next, pre-market and after hours included."""
+        if self.open >= 0 and self.close < DAY_SECONDS:
+            return 0
+        return (self.open + self.close - DAY_SECONDS) // 2
+
+
+def sessions_text(sessions: Sessions) -> str:
+    return ",".join(
+        f"{clock_text(opens)}-{'24:00' if closes == DAY_SECONDS else clock_text(closes)}"
+        for opens, closes in sessions
+    )
 
 
 def parse_sessions(text: str) -> Sessions:

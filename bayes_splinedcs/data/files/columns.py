@@ -12,6 +12,7 @@ from ...arrays import Floats
 from ...errors import InputError, unknown
 from ..options import ReadOptions
 from . import headers
+from .amounts import shares_behind, size_and_price
 from .headers import known_names, plain
 from .numerals import as_text, parse_numbers
 from .stamps import looks_dated, stamp_text
@@ -25,7 +26,7 @@ class Series(NamedTuple):
     """The columns of one symbol, which is named only where several lie side by side."""
 
     symbol: str | None
-    volume: int
+    volume: tuple[int, ...]  # to be added
     price: int | None
 
 
@@ -39,6 +40,7 @@ class Columns:
         self.names = max(rows, key=known_names)
         self._plain = [plain(name) for name in self.names]
         self._other_rows = [row for row in rows if row is not self.names]
+        self.notes: list[str] = []
         self._cells = [_Cells(chunk[column]) for column in range(width)]
 
     def title(self, column: int) -> str:
@@ -81,7 +83,7 @@ class Columns:
             if self._cells[n].has_clock and self._plain[n] in headers.TIME:
                 return (n,)
         unnamed = [date + 1] if not any(self.names) and len(self.names) > date + 2 else []
-        for n in [*self.named(("time", "hhmm", "время")), *unnamed]:
+        for n in [*self.named(("time", "hhmm", "время", "시간", "时间")), *unnamed]:
             if n != date and self._cells[n].share(r"(?:[0-2]?\d)?[0-5]?\d(?:[0-5]\d)?") > 0.9:
                 return date, n
         return (date,)
@@ -97,7 +99,10 @@ class Columns:
 
     @cached_property
     def series(self) -> list[Series]:
-        volume, price = self._volume_and_price()
+        volumes, price = self._volume_and_price()
+        if len(volumes) > 1:
+            return [Series(None, volumes, price)]
+        (volume,) = volumes
         twins = [n for n, name in enumerate(self._plain) if name == self._plain[volume]]
         symbols = next((row for row in self._other_rows if all(row[n] for n in twins)), None)
         if symbols is None:
@@ -106,32 +111,69 @@ class Columns:
                     f"{len(twins)} columns are called {self.names[volume]}. "
                     "Give the number of one as volume_column."
                 )
-            return [Series(None, volume, price)]
+            return [Series(None, volumes, price)]
         prices = {} if price is None else {symbols[n]: n for n in self.named((self._plain[price],))}
-        return [Series(symbols[n], n, prices.get(symbols[n])) for n in twins]
+        return [Series(symbols[n], (n,), prices.get(symbols[n])) for n in twins]
 
     @cached_property
     def numeric(self) -> list[int]:
         taken = (*self.time, self.symbol)
         return [n for n, cells in enumerate(self._cells) if n not in taken and cells.numeric]
 
-    def _volume_and_price(self) -> tuple[int, int | None]:
+    def doubts(self, kind: str | None) -> list[str]:
+        volume = self.series[0].volume[0]
+        if (
+            kind == "trades"
+            or self._options.volume_column
+            or volume not in self.named(headers.MONEY)
+        ):
+            return []
+        return [
+            f"The column {self.title(volume)} is taken for volume, but may be money. Set "
+            "volume_column to confirm or change it."
+        ]
+
+    def _volume_and_price(self) -> tuple[tuple[int, ...], int | None]:
         options = self._options
-        price = next(iter(self.named(headers.PRICE)), None)
-        volumes = self.named(headers.VOLUME) or [
+        # Charts add studies with a Close of their own after the bar's Last.
+        price = min(self.named(headers.LAST), default=next(iter(self.named(headers.PRICE)), None))
+        named = self.named(headers.VOLUME) or [
             n for n, name in enumerate(self._plain) if name.startswith("volume")
         ]
-        if options.volume_column:
-            volume = self.stated(options.volume_column, "volume_column")
-        elif volumes:
+        pairs = (found for pair in headers.VOLUME_PAIRS if len(found := self.named(pair)) == 2)
+        if stated := options.volume_column:
+            parts = [stated] if stated in self.names else re.split("[,+]", stated)
+            volume = [self.stated(part, "volume_column") for part in parts]
+            if len(set(volume)) < len(volume):
+                raise InputError(f"volume_column names a column twice: {stated}.")
+        elif named:
             # Some exports leave one volume column at zero and fill another.
-            traded = (n for n in volumes if as_text(self._chunk[n]).str.contains("[1-9]").any())
-            volume = next(traded, volumes[0]) if len(volumes) > 1 else volumes[0]
-        else:
-            volume, price = self._by_position()
+            traded = (n for n in named if as_text(self._chunk[n]).str.contains("[1-9]").any())
+            volume = [next(traded, named[0]) if len(named) > 1 else named[0]]
+        elif not (volume := next(pairs, [])):
+            column, price = self._by_position()
+            volume = [column]
+        if not stated and len(volume) == 1 and price is not None:
+            volume = [self._in_shares(volume[0], price)]
         if stated := options.price_column:
             price = None if stated.lower() == "none" else self.stated(stated, "price_column")
-        return volume, price
+        return tuple(volume), price
+
+    def _in_shares(self, volume: int, price: int) -> int:
+        """The column of shares, if `volume` is their value."""
+        others = [n for n in self.numeric if n not in (volume, price, *self.named(headers.RANGE))]
+        others = [n for n in others if not self._plain[n] or self._plain[n] != self._plain[volume]]
+        if not others:
+            return volume
+        values = {n: self._cells[n].values for n in others}
+        shares = shares_behind(self._cells[volume].values, self._cells[price].values, values)
+        if shares is None:
+            return volume
+        self.notes.append(
+            f"Column {self.title(volume)} is the price times column {self.title(shares)}, so it is "
+            "money, and the latter is read as volume. Set volume_column to choose."
+        )
+        return shares
 
     def _by_position(self) -> tuple[int, int | None]:
         after = [n for n in self.numeric if n > self.time[-1]] or self.numeric
@@ -146,6 +188,9 @@ class Columns:
                 bounded = (values[2] <= values[3]) & (values[3] <= values[1])
                 if bounded.mean() > 0.9:  # open, high, low, close, volume
                     return after[4], after[3]
+            unnamed = {n: self._cells[n].values for n in self.numeric[:8]}
+            if not any(self.names) and (found := size_and_price(unnamed)):
+                return found
         raise InputError(
             f"No column is clearly volume. Name one with volume_column: {self._listed}."
         )

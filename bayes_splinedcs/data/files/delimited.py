@@ -12,7 +12,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ..options import ReadOptions
-from .headers import Header, find_header
+from .headers import Header, find_header, known_names
+from .stamps import NO_DATES
 
 _SAMPLE_BYTES = 1 << 17
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -24,7 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CODE_PAGES = ["cp1252", "cp1251", "gb18030", "cp932"]
+_CODE_PAGES = ["cp1252", "cp1251", "gb18030", "cp932", "cp949", "cp950"]
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Delimited:
 def sniff(stream: IO[bytes], options: ReadOptions) -> Delimited:
     sample = stream.read(_SAMPLE_BYTES)
     stream.seek(0)
-    encoding = options.encoding or _encoding(sample)
+    encoding = options.encoding or encoding_of(sample)
     try:
         text = sample.decode(encoding, errors="replace")
     except LookupError:
@@ -91,10 +92,21 @@ def sniff(stream: IO[bytes], options: ReadOptions) -> Delimited:
         widths = Counter(len(row) > 1 for row in rows if any(row))
         if widths[True] >= min(widths[False], 20) and (header := find_header(rows)) is not None:
             return Delimited(encoding, sep, header, max(len(sample) // len(lines), 1))
+    if _only_times_of_day(lines[1:300]):
+        raise InputError(NO_DATES)
     raise InputError(
         "Found no rows with a date and time beside a number. If this is a table of text, "
         "set sep or encoding."
     )
+
+
+def _only_times_of_day(lines: list[str]) -> bool:
+    """Whether rows begin with a clock time, or with a rising count of milliseconds in a day."""
+    cells = [re.split(r"[\t;|, ]", line.strip('"'))[0].strip('"') for line in lines if line]
+    if cells and all(re.fullmatch(r"\d\d?:\d\d.*", cell) for cell in cells):
+        return True
+    counts = [float(cell) for cell in cells if re.fullmatch(r"\d{4,8}(\.\d+)?", cell)]
+    return len(counts) == len(cells) > 5 and counts == sorted(counts) and counts[-1] <= 86_400_000
 
 
 def _fields(line: str, sep: str) -> list[str]:
@@ -102,7 +114,7 @@ def _fields(line: str, sep: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line], delimiter=sep, skipinitialspace=True))]
 
 
-def _encoding(sample: bytes) -> str:
+def encoding_of(sample: bytes) -> str:
     for mark, name in _MARKS.items():
         if sample.startswith(mark):
             return name
@@ -113,6 +125,13 @@ def _encoding(sample: bytes) -> str:
     except UnicodeDecodeError:
         from charset_normalizer import from_bytes
 
+        # A short header is little to go by, but the names that it spells are.
+        def names_in(page: str) -> int:
+            return known_names(re.split(r"[\t;|,\r\n]", sample[:2000].decode(page, "replace")))
+
+        counts = {page: names_in(page) for page in _CODE_PAGES}
+        if max(counts.values()) > min(counts.values()):
+            return max(counts, key=counts.__getitem__)
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         return best.encoding if best else _CODE_PAGES[0]
     return "utf-8"

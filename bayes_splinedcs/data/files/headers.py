@@ -11,17 +11,56 @@ from .stamps import looks_dated
 TIME = (
     *("timestamp", "datetime", "tsevent", "opentime", "starttime", "windowstart", "date", "time"),
     *("gmttime", "localtime", "tradedate", "day", "dt", "ts", "t", "datum", "дата", "日期"),
+    *(
+        "tradetime",
+        "时间",
+        "時間",
+        "日時",
+        "日付",
+        "체결시간",
+        "일자",
+        "날짜",
+        "시간",
+        "data",
+        "hora",
+        "fecha",
+    ),
 )
 TRADE_SIZE = ("size", "qty", "quantity", "tradesize", "lastsize", "shares", "amount")
 VOLUME = (
     *("volume", "vol", "realvolume", "totalvolume", "pxvolume", "basevolume", "tradevolume", "v"),
-    *("volumen", "volumefrom", "объем", "объём", "成交量", "出来高"),
+    *("volumen", "volumefrom", "объем", "объём", "成交量", "出来高", "거래량"),
+    *("quantidade", "cantidad", "stück"),
     *TRADE_SIZE,
     *("tickvol", "tickvolume"),
 )
-PRICE = ("close", "last", "price", "closeprice", "lastprice", "tradeprice", "pxlast", "c", "vwap")
-RANGE = ("open", "high", "low", "o", "h", "l")
-SYMBOL = ("symbol", "ticker", "sym", "symroot", "ric", "instrument", "security", "code", "pair")
+# Two columns that make up the volume where there is none of their total.
+VOLUME_PAIRS = (
+    *(("up", "down"), ("upvolume", "downvolume"), ("upvol", "downvol")),
+    *(("bidvolume", "askvolume"), ("buyvolume", "sellvolume"), ("buyvol", "sellvol")),
+)
+MONEY = ("amount",)  # a trade's size in some feeds, but a bar's value in most
+LAST = ("close", "last")
+PRICE = (
+    *(*LAST, "price", "closeprice", "lastprice", "tradeprice", "pxlast", "c"),
+    *("收盘", "收盘价", "終値", "종가", "현재가", "fechamento", "cierre", "vwap"),
+)
+TAQ_CONDITION = ("trscond", "salecondition", "cond")
+CONDITION = (*TAQ_CONDITION, "condition", "conditions")
+RANGE = ("open", "high", "low", "o", "h", "l", "开盘", "시가", "abertura")
+SYMBOL = (
+    "symbol",
+    "ticker",
+    "sym",
+    "symroot",
+    "ric",
+    "instrument",
+    "security",
+    "code",
+    "pair",
+    "tscode",
+    "ativo",
+)
 _KNOWN = {*TIME, *VOLUME, *PRICE, *RANGE, *SYMBOL}
 
 

@@ -20,14 +20,14 @@ import pyarrow as pa
 
 from ...errors import InputError, unknown
 from ..options import ReadOptions
-from . import delimited
+from . import delimited, json_text
+from .folders import is_dataset, source_name
 from .headers import find_header
 
 MAX_ROWS = 200_000_000
 CHUNK_ROWS = 250_000
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_ENDINGS = {".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".parquet", ".feather", ".xlsx"}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
 
@@ -39,6 +39,7 @@ class Table:
     chunks: Iterator[pd.DataFrame]
     found: dict[str, Any] = field(default_factory=dict)  # what was inferred on opening
     size: int = 0  # rows, where they can be counted or estimated without reading them
+    serial_shift: int = 0  # days by which a workbook's serial dates begin late
 
 
 @contextmanager
@@ -58,16 +59,6 @@ def check_size(rows: int) -> None:
         raise InputError(f"About {rows:,} rows exceed the limit of {MAX_ROWS:,}. Split the file.")
 
 
-def source_name(source: Any) -> str | None:
-    """A file's name without its folder and endings."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    path = Path(source)
-    while path.suffix.lower() in _ENDINGS:
-        path = path.with_suffix("")
-    return path.name
-
-
 def _open(source: Any, options: ReadOptions, stack: ExitStack) -> Table:
     if isinstance(source, pd.Series):
         source = source.to_frame("volume")
@@ -78,6 +69,9 @@ def _open(source: Any, options: ReadOptions, stack: ExitStack) -> Table:
         path = Path(source).expanduser()
         if not path.exists():
             raise InputError(f"There is no file at {path}.")
+        if path.is_dir() and is_dataset(path):
+            _refuse_unused(options, "Parquet")
+            return _dataset(path)
         stream = stack.enter_context(path.open("rb"))
         if stream.seekable():
             return _stream(stream, path.stat().st_size, options, stack)
@@ -91,8 +85,8 @@ def _open(source: Any, options: ReadOptions, stack: ExitStack) -> Table:
     if hasattr(source, "__arrow_c_stream__"):
         return _batches(pa.RecordBatchReader.from_stream(source))
     raise InputError(
-        f"Cannot read a {type(source).__name__}. Give a path, a pandas Series or DataFrame, "
-        "or a Polars or Arrow table."
+        f"Cannot read a {type(source).__name__}. Give a path or several, a pandas Series or "
+        "DataFrame, or a Polars or Arrow table."
     )
 
 
@@ -112,6 +106,8 @@ def _stream(
         if not unpacked:
             member = _member(archive, options)
             return _stream(stack.enter_context(archive.open(member)), size, options, stack, True)
+    if magic.startswith((b"PAR1", b"ARROW1")):
+        _refuse_unused(options, "Parquet or Feather", in_archive=unpacked)
     if magic.startswith(b"PAR1"):
         from pyarrow import parquet
 
@@ -122,10 +118,55 @@ def _stream(
         return _batches(map(reader.get_batch, range(reader.num_record_batches)))
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if options.sheet is not None and not unpacked:
+        raise InputError("sheet needs a workbook or a zip archive, and this file is neither.")
+    start = stream.read(4096)
+    stream.seek(0)
+    encoding = options.encoding or delimited.encoding_of(start)
+    if _starts_as_json(start, encoding):
+        lines = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
+        return _frames(json_text.frames(lines, CHUNK_ROWS), 0)
     text = delimited.sniff(stream, options)
     found = {"encoding": text.encoding, "sep": text.sep}
     lines = stack.enter_context(io.TextIOWrapper(stream, text.encoding, errors="replace"))
     return Table(text.header.rows, text.chunks(lines, CHUNK_ROWS), found, size // text.line_bytes)
+
+
+def _starts_as_json(start: bytes, encoding: str) -> bool:
+    try:
+        return json_text.is_json(start.decode(encoding, errors="replace"))
+    except LookupError:  # reading it as text reports the encoding
+        return False
+
+
+def _refuse_unused(options: ReadOptions, kind: str, in_archive: bool = False) -> None:
+    if options.sheet is not None and not in_archive:
+        raise InputError(f"sheet needs a workbook or a zip archive, and this is {kind}.")
+
+
+def _dataset(folder: Path) -> Table:
+    from pyarrow import dataset
+
+    files = sorted(
+        str(path)
+        for path in folder.rglob("*.parquet")
+        if not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+    )
+    # Keys are read as text, so that the symbol 0005 keeps its zeros.
+    folders = (part for file in files for part in Path(file).relative_to(folder).parts[:-1])
+    keys = dict.fromkeys(part.partition("=")[0] for part in folders if "=" in part)
+    schemas = pa.unify_schemas(
+        [fragment.physical_schema for fragment in dataset.dataset(files).get_fragments()],
+        promote_options="permissive",
+    )
+    key_fields = [pa.field(key, pa.string()) for key in keys if key not in schemas.names]
+    parts = dataset.dataset(
+        files,
+        schema=pa.schema([*schemas, *key_fields], schemas.metadata),
+        partitioning=dataset.partitioning(pa.schema(key_fields), flavor="hive"),
+        partition_base_dir=str(folder),
+    )
+    return _batches(parts.to_batches(batch_size=CHUNK_ROWS), parts.count_rows())
 
 
 def _member(archive: zipfile.ZipFile, options: ReadOptions) -> zipfile.ZipInfo:
@@ -169,12 +210,12 @@ def _workbook(stream: Any, options: ReadOptions, stack: ExitStack) -> Table:
     if len(tables) > 1:
         raise InputError(f"Several sheets hold data. Choose one with sheet: {', '.join(tables)}.")
     ((name, (header, body)),) = tables.items()
-    columns = range(header.width)
+    columns, shift = range(header.width), 1462 * (book.epoch.year == 1904)
     frames = (
         pd.DataFrame(list(batch), dtype="str").reindex(columns=columns).astype("str")
         for batch in batched(body, CHUNK_ROWS)
     )
-    return Table(header.rows, _numbered(frames, header.skip + 1), {"sheet": name})
+    return Table(header.rows, _numbered(frames, header.skip + 1), {"sheet": name}, 0, shift)
 
 
 def _cell(value: Any) -> str:
@@ -214,6 +255,7 @@ def _frames(frames: Iterator[pd.DataFrame], size: int) -> Table:
     headers = [
         [*index_names, *map(str, first.columns.get_level_values(level))]
         for level in range(first.columns.nlevels)
+        if not isinstance(first.columns, pd.RangeIndex)  # numbered columns have no names
     ]
 
     def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -14,12 +14,18 @@ from dateutil import parser, tz
 
 from ...arrays import Flags, Ints
 from ...errors import InputError
-from ..clock import DAY, SECOND, check_zone, convert, nanoseconds
+from ..clock import DAY, SECOND, check_zone, nanoseconds
 from .numerals import as_text
+from .zones import in_utc, name_offsets
 
 INVALID = np.iinfo(np.int64).min
 _YEARS = (1700, 2200)  # safely within the range of nanosecond timestamps
 _EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial day
+
+NO_DATES = (
+    "The rows have times of day but no dates. Add a column with the date, even if the file's "
+    "name has it."
+)
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])"
@@ -31,19 +37,19 @@ _DATED = re.compile(
     re.IGNORECASE,
 )
 _PARTS = (
-    r"(?i)^(?P<date>.*?\d日?)(?:[\sT_,@-]+(?:at )?(?P<hour>\d\d?)[:.h](?P<minute>\d\d)"
+    r"(?i)^(?P<date>.*?\d日?)(?:[\sTD_,@-]+(?:at )?(?P<hour>\d\d?)[:.h](?P<minute>\d\d)"
     r"(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<zone>[a-z+(\[-].*)?)?$"
 )
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d\d|\d{4})")
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|Z")
-_ABBREVIATIONS = {"EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7, "CET": 1, "CEST": 2}
-_ABBREVIATIONS |= {"BST": 1, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "JST": 9}
-# Offsets that change within a file are matched against these.
-_SEASONAL_ZONES = (
-    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
-    *("Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney"),
+_WEEKDAY = (
+    r"\s*\(?(?:(?:星期|周|週)[一二三四五六日天]|[月火水木金土日]曜日?|[월화수목금토일]요일)\)?"
+    r"|\s*\([^\d()]{1,3}\) "
 )
+
+
+class UnclearOrder(InputError):
+    """The dates could have their day or their month first."""
 
 
 class Stamps(NamedTuple):
@@ -69,6 +75,8 @@ class StampParser:
 
     dayfirst: bool | None = None
     time_format: str | None = None
+    serial_shift: int = 0  # days by which a workbook's serial dates begin late
+    abbreviation: str = ""  # of a zone, if it has several meanings and so leaves the times naive
 
     def __call__(self, column: pd.Series, clock: pd.Series | None = None) -> Stamps:
         """Read a column of timestamps, or one of dates with `clock` holding the times of day."""
@@ -86,9 +94,9 @@ class StampParser:
         except pa.ArrowInvalid:
             pass
         numeric = text.str.fullmatch(r"\d+(?:[.,]\d*)?").to_numpy()
-        compact = text.str.fullmatch(rf"{_COMPACT_DATE}(?:\d{{4}}|\d{{6}})?").to_numpy()
+        compact = text.str.fullmatch(rf"{_COMPACT_DATE}(?:\d{{4}}|\d{{6}}|\d{{9}})?").to_numpy()
         if (numeric & ~compact).sum() > (text != "").sum() / 2:
-            return _counted(text.where(numeric, "0"), numeric)
+            return _counted(text.where(numeric, "0"), numeric, self.serial_shift)
         return self._spelled(text)
 
     def _formatted(self, text: pd.Series) -> Stamps:
@@ -102,6 +110,9 @@ class StampParser:
     def _spelled(self, text: pd.Series) -> Stamps:
         """Dates and zones are few, so each is parsed once, however it is spelt."""
         compact = r"^(\d{8})[\sT_-]*(\d\d)(\d\d)"
+        if not text.str.isascii().all() or text.iloc[:50].str.contains(r"\(").any():
+            text = text.str.replace(_WEEKDAY, " ", regex=True).str.strip()
+        text = text.str.replace(compact + r"(\d\d)(\d{3})$", r"\1 \2:\3:\4.\5", regex=True)
         text = text.str.replace(compact + r"(\d\d)", r"\1 \2:\3:\4", regex=True)
         text = text.str.replace(compact + "$", r"\1 \2:\3", regex=True)
         found = pc.extract_regex(pa.array(text), _PARTS)
@@ -117,7 +128,8 @@ class StampParser:
         hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
         fraction = _whole((part["fraction"] + "0" * 9).str.slice(0, 9))
         wall = days * valid * DAY + (hour * 3600 + minute * 60 + second) * SECOND + fraction
-        return _zoned(wall, valid, part["zone"])
+        times, valid, zone, self.abbreviation = in_utc(wall, valid, part["zone"])
+        return Stamps(np.where(valid, times, INVALID), zone)
 
     def _settle_order(self, dates: list[str], text: pd.Series) -> None:
         matches = [match for cell in dates if (match := _NUMERIC_DATE.fullmatch(cell))]
@@ -135,7 +147,7 @@ class StampParser:
                 return
         for match in matches:
             if int(match[1]) != int(match[3]):
-                raise InputError(
+                raise UnclearOrder(
                     f"Row {text.str.startswith(match[0]).idxmax():,}: the date {match[0]} could "
                     "have its day or its month first. Set dayfirst to true or false."
                 )
@@ -173,52 +185,29 @@ def _typed(index: pd.DatetimeIndex) -> Stamps:
         check_zone(name)
     except InputError:  # a zone object with no name that could be saved
         valid = times != INVALID
-        name = _name_offsets(times[valid], nanoseconds(index.tz_localize(None))[valid])
+        name = name_offsets(times[valid], nanoseconds(index.tz_localize(None))[valid])
     return Stamps(times, name)
 
 
-def _counted(text: pd.Series, valid: Flags) -> Stamps:
+def _counted(text: pd.Series, valid: Flags, serial_shift: int) -> Stamps:
     """Time since 1970 in the unit that its size implies, or a spreadsheet's serial days."""
     value = text.str.replace(",", ".").astype(float).to_numpy()
     if np.median(value[valid]) < 1e5:
         valid = valid & (value > 1) & (value < 1e5)
-        seconds = np.round((value * valid - _EXCEL_EPOCH) * 86_400).astype(np.int64)
+        days = np.unique(value[valid].astype(np.int64))
+        if len(days) > max(valid.sum() / 2, 20) and (value % 1 != 0).any():
+            raise InputError(NO_DATES)  # seconds after midnight, and not a row for each day
+        seconds = np.round((value * valid + serial_shift - _EXCEL_EPOCH) * 86_400)
+        # Few decimals of a day leave every time a second or more off its minute.
+        off = np.abs((seconds[valid] + 30) % 60 - 30)
+        coarse = 0 < off.max(initial=0) <= 5 and len(off) > 10
+        seconds = (np.round(seconds / 60) * 60 if coarse else seconds).astype(np.int64)
         return Stamps(np.where(valid, seconds * SECOND, INVALID), None)
     unit = 1000 ** (3 - np.searchsorted([1e11, 1e14, 1e17], value))
     valid = valid & (value * unit < 7e18)
     whole = _whole(text.where(valid, "0").str.replace(r"[.,].*", "", regex=True))
     fraction = np.round(value % 1 * unit, -3).astype(np.int64)
     return Stamps(np.where(valid, whole * unit + fraction, INVALID), "UTC")
-
-
-def _zoned(wall: Ints, valid: Flags, zones: pd.Series) -> Stamps:
-    codes, names = pd.factorize(zones.str.strip("()[] "))
-    naive = np.asarray(names == "")[codes]
-    if (naive & valid).sum() >= (~naive & valid).sum():
-        return Stamps(np.where(valid & naive, wall, INVALID), None)
-    utc, valid, named = wall.copy(), valid & ~naive, None
-    for code, name in enumerate(names):
-        rows = codes == code
-        if match := _OFFSET.fullmatch(name.upper()):
-            minutes = 60 * int(match[2] or 0) + int(match[3] or 0)
-            utc[rows] -= (-minutes if match[1] == "-" else minutes) * 60 * SECOND
-        elif name.upper() in _ABBREVIATIONS:
-            utc[rows] -= _ABBREVIATIONS[name.upper()] * 3600 * SECOND
-        else:
-            try:
-                check_zone(name)
-                utc[rows], named = convert(wall[rows], name, "UTC"), name
-            except InputError:
-                valid[rows] = False
-    return Stamps(np.where(valid, utc, INVALID), named or _name_offsets(utc[valid], wall[valid]))
-
-
-def _name_offsets(utc: Ints, wall: Ints) -> str:
-    offsets = np.unique(wall - utc) // (60 * SECOND)
-    if len(offsets) == 1 and 0 < abs(minutes := int(offsets[0])) < 24 * 60:
-        return f"UTC{'+' if minutes > 0 else '-'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
-    zones = _SEASONAL_ZONES if len(offsets) > 1 else ()
-    return next((zone for zone in zones if (convert(utc, "UTC", zone) == wall).all()), "UTC")
 
 
 def _clock_text(column: pd.Series) -> pd.Series:

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..audit import Audit
 from ..clock import SECOND
 from ..files.spacing import distinct
+from .bins import key_of, split_keys
 from .history import NO_BARS, Bars, History, Piece, return_signs
 from .timetable import Timetable
 
@@ -17,7 +18,7 @@ from .timetable import Timetable
 MAX_PARTS = 100_000
 MAX_GAP_DAYS = 366
 # The reading options that a Feed holds as they are.
-POLICIES = ("label", "absent", "partial", "zeros", "duplicates", "cumulative", "splits")
+POLICIES = ("label", "absent", "partial", "zeros", "duplicates", "cumulative", "night_dates")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class Feed:
     latest: int | None = None  # wall-clock nanoseconds of the last trade or running total read
     trades_at_latest: int = 0  # how many trades read share that time
     running_total: float = 0.0
+    opening: int = 0  # how long before an open its auction may print, as `auction` is for a close
+    night_dates: str = "calendar"
+    extended: bool = False  # the source usually has rows outside the hours
 
 
 class Absorbed(NamedTuple):
@@ -68,12 +72,11 @@ def absorb(
     complete_until: str | None = None,
 ) -> Absorbed:
     """Add `bars`, which are sorted and keyed, from a source that is complete up to `reached`."""
-    per_day = timetable.hours.bins_per_day
-    known = np.append(timetable.keys(history.today.bins), history.today.parts["key"])
+    known = np.append(history.today.bins.keys, history.today.parts["key"])
     if not len(known) and not len(bars):
         return Absorbed(timetable, history, 0)
-    past, old = history.split(int(np.append(known, bars["key"]).min()) // per_day, per_day)
-    settled, old_keys = len(history) - len(old.bins), timetable.keys(old.bins)
+    past, old = history.split(int(split_keys(np.append(known, bars["key"]))[0].min()))
+    settled, old_keys = len(history) - len(old.bins), old.bins.keys
     if len(old_keys) and not past:
         early = bars["key"] < old_keys[0]
         audit.drop("before the first bin", bars["volume"][early])
@@ -85,21 +88,24 @@ def absorb(
         parts = _refuse_changes(old, old_keys, parts, touched, limit, timetable, feed, audit)
         touched = touched[touched > limit]
 
-    days = np.unique(np.concatenate([old_keys, parts["key"]]) // per_day)
+    days = np.unique(split_keys(np.concatenate([old_keys, parts["key"]]))[0])
     if complete_until and len(days):
         stated = timetable.moment(complete_until, "complete_until")
         reached, days = max(reached, stated), _up_to(stated, days, timetable)
     before = past[-1].bins.day[-1:].view(np.int64) if past else days[:0]
     if len(history):
         _warn_of_skipped_days(history.last_day, days, timetable, audit)
-    timetable = timetable.trading_only(np.append(before, days))
+    timetable = timetable.on(timetable.days.trading_only(np.append(before, days)))
     grid = timetable.grid(days)
-    keys = timetable.keys(grid)
+    keys = grid.keys
     size = int(timetable.edges(keys)[1].searchsorted(reached, "right"))
     if len(parts):  # a later bar completes all the bins before its own
         size = max(size, int(keys.searchsorted(parts["key"][-1])))
     if len(old_keys):
         size = max(size, int(keys.searchsorted(old_keys[-1], "right")))
+    if size and not grid.last[size - 1]:  # a day is over when only idle time is left of it
+        end = size + int(grid.last[size:].argmax()) + 1
+        size = end if grid.idle[size:end].all() else size
     grid, keys = grid[:size], keys[:size]
 
     volume = np.full(size, 0.0 if feed.absent == "zero" else np.nan)
@@ -111,7 +117,7 @@ def absorb(
     rows = keys.searchsorted(sums.key)
     volume[rows] = sums.volume
     price[rows] = np.where(np.isnan(sums.price), price[rows], sums.price)
-    if not len(history) and len(rows) and rows[0] > per_day / 4:
+    if not len(history) and len(rows) and rows[0] > timetable.hours.bins_per_day / 4:
         volume[: rows[0]] = np.nan  # the file begins late in its first day, whatever the policy
     if empty := size - len(distinct(np.append(old_keys, sums.key))):
         audit.count(f"absent_bins_as_{feed.absent}", empty)
@@ -124,7 +130,7 @@ def absorb(
     signs[:unchanged] = old.bins.return_sign[:unchanged]
     bins = replace(grid, volume=volume, price=price, return_sign=signs)
     piece = Piece(bins, _worth_keeping(parts, timetable), old.price_before)
-    return Absorbed(timetable, History.of(piece, per_day, past), settled + unchanged)
+    return Absorbed(timetable, History.of(piece, past), settled + unchanged)
 
 
 def whole_bars(timetable: Timetable, keys: Ints, volume: Floats, price: Floats) -> Bars:
@@ -140,13 +146,13 @@ def _up_to(moment: int, days: Ints, timetable: Timetable) -> Ints:
     day = timetable.day_of(np.array([moment]))
     if day[0] > days[-1] + MAX_GAP_DAYS:
         raise InputError(f"complete_until lies more than {MAX_GAP_DAYS} days beyond the data.")
-    begun = moment >= timetable.edges(day * timetable.hours.bins_per_day)[1]
-    return np.append(days, day[begun & (day > days[-1]) & timetable.trades(day)])
+    begun = moment >= timetable.edges(key_of(day, timetable.days.layout(day[0]).starts[0]))[1]
+    return np.append(days, day[begun & (day > days[-1]) & timetable.days.trades(day)])
 
 
 def _warn_of_skipped_days(last_day: int, days: Ints, timetable: Timetable, audit: Audit) -> None:
     between = np.arange(last_day + 1, days[days > last_day].min(initial=days[-1]))
-    skipped = between[timetable.trades(between)]
+    skipped = between[timetable.days.trades(between)]
     # Without a calendar, a day or two may well be holidays.
     if len(skipped) > (0 if timetable.hours.calendar else 2):
         audit.warnings.append(
@@ -173,8 +179,8 @@ def _merge(
         covered = _overlap(parts, new)
         holds = (covered > 0) & (covered < parts["end"] - parts["start"])
         blocked = _overlap(new, parts[holds]) > 0
-        # A bin that forgot its parts may hold its closing auction already.
-        late = new["start"] >= timetable.edges(new["key"])[1]
+        # A bin that forgot its parts may hold its auction already.
+        late = is_print(new, timetable)
         if feed.bar < timetable.hours.step:
             blocked |= late & np.isin(new["key"], whole["key"][_overlap(whole, new) == 0])
         audit.drop("part of a wider bar already read", new["volume"][blocked])
@@ -217,13 +223,29 @@ def _sum(parts: Bars, timetable: Timetable, feed: Feed) -> _Sums:
     volume = np.bincount(which, parts["volume"], len(keys)).astype(float)
     price, priced = np.full(len(keys), np.nan), ~np.isnan(parts["price"])
     price[which[priced]] = parts["price"][priced]  # the last assignment stands
-    start, end = timetable.edges(keys)
-    inside = (np.minimum(parts["end"], end[which]) - parts["start"]).clip(0) // SECOND
-    partial = np.bincount(which, inside, len(keys)) < (end - start) // SECOND
-    partial &= feed.kind == "bars" and feed.absent == "missing"
+    partial = np.zeros(len(keys), bool)
+    if feed.kind == "bars" and feed.absent == "missing":
+        partial = _lacks_bars(parts, keys, which, timetable)
     if feed.partial == "missing":
         volume[partial] = np.nan
     return _Sums(keys, volume, price, partial)
+
+
+def _lacks_bars(parts: Bars, keys: Ints, which: Ints, timetable: Timetable) -> Flags:
+    day, opens, closes, slots = timetable.describe(keys)
+    start, length = timetable.days.wall(day, opens)[which], closes - opens
+    begin, end = ((parts[edge] - start) // SECOND for edge in ("start", "end"))
+    inside = (np.minimum(end, length[which]) - begin.clip(0)).clip(0)
+    due = timetable.active_seconds(day, slots, 0, length)
+    # A closing print stands for the last bar, which a call leaves out.
+    inside = np.where(begin >= length[which], end - begin, inside)
+    return (np.bincount(which, inside, len(keys)) < due) & ~timetable.hours.is_auction(slots)
+
+
+def is_print(bars: Bars, timetable: Timetable) -> Flags:
+    """Which bars lie outside the bins that they are counted in."""
+    start, end = timetable.edges(bars["key"])
+    return (bars["start"] < start) | (bars["start"] >= end)
 
 
 def _account(
@@ -247,7 +269,7 @@ def _worth_keeping(parts: Bars, timetable: Timetable) -> Bars:
         parts = parts[parts["key"] >= parts["key"][-MAX_PARTS]]
     start, end = timetable.edges(parts["key"])
     _, which, counts = np.unique(parts["key"], return_inverse=True, return_counts=True)
-    return parts[(counts[which] > 1) | (parts["start"] > start) | (parts["end"] < end)]
+    return parts[(counts[which] > 1) | (parts["start"] != start) | (parts["end"] < end)]
 
 
 def _overlap(bars: Bars, others: Bars) -> Ints:

@@ -3,13 +3,27 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ...arrays import Flags, Floats, Ints
+from ..clock import DAY_SECONDS
+
+_KEYS_A_DAY = 1 << 19  # room for every second from the eve of a date to the day after it
+
+
+def key_of(day: Any, second: Any = -DAY_SECONDS) -> Any:
+    """A number that orders bins and names them for good. A day's alone precedes all its bins'."""
+    return day * _KEYS_A_DAY + second + DAY_SECONDS
+
+
+def split_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """The day of each key, and the second at which its bin opens."""
+    day, rest = np.divmod(keys, _KEYS_A_DAY)
+    return day, rest - DAY_SECONDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +36,12 @@ class Bins:
 
     start: NDArray[np.datetime64]  # ns; UTC if `timezone` is set, else the data's own clock
     day: NDArray[np.datetime64]  # the trading day's date, in days
-    position: Ints  # place in a full day, from 0 to bins_per_day - 1
+    opens: Ints  # seconds from that date's midnight, on the exchange's clock
+    closes: Ints
+    position: Ints  # its slot in the usual day; a day with other hours skips or repeats some
     first: Flags  # opens its day
     last: Flags  # closes its day
+    idle: Flags  # nothing ever trades at this time, as in the call before an auction
     half_day: Flags  # its day closes early
     month_end: Flags  # its day is the month's last trading day
     expiry: Flags  # its day is the third Friday, or the trading day before if that is closed
@@ -49,8 +66,16 @@ class Bins:
     @property
     def index(self) -> pd.DatetimeIndex:
         """Bin starts as the user knows them."""
-        index = pd.DatetimeIndex(self.start, name="timestamp")
+        return self.index_of(self.start)
+
+    def index_of(self, times: NDArray[np.datetime64]) -> pd.DatetimeIndex:
+        """Times on the clock of `start`, as the user knows them."""
+        index = pd.DatetimeIndex(times, name="timestamp")
         return index.tz_localize("UTC").tz_convert(self.timezone) if self.timezone else index
+
+    @property
+    def keys(self) -> Ints:
+        return key_of(self.day.view(np.int64), self.opens)
 
     @property
     def observed(self) -> Flags:

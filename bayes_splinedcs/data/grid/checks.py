@@ -5,50 +5,106 @@ import numpy as np
 from ...arrays import Flags
 from ..audit import Audit
 from ..calendar.activity import RECENT_DAYS
+from ..calendar.days import NEAR
+from ..calendar.hours import clock_text, sessions_text
 from ..clock import date_text, duration_text
+from ..files.rows import Records
 from .binning import Feed
 from .bins import Bins
+from .history import Bars
 from .timetable import Timetable
 
 FEW_DAYS = 5
+_GAPS = "If that is a halt or a gap in the feed, set zeros=missing."
 
 
-def check(bins: Bins, timetable: Timetable, feed: Feed, audit: Audit) -> None:
+def check(bins: Bins, bars: Bars, timetable: Timetable, feed: Feed, audit: Audit) -> None:
     n_days = int(bins.first.sum())
     found = [
         f"Only {n_days} day(s) of data: too few for a daily pattern."
         if n_days < FEW_DAYS
         else None,
-        _mostly_outside(timetable, audit),
-        _changed_hours(bins, timetable) or _gaps(bins),
-        _false_zeros(bins, timetable),
+        (None if timetable.doubts.standing else _changed_hours(bins, timetable)) or _gaps(bins),
+        _zero_bar(bars, timetable, feed) or run_of_zeros(bins, bins),
         None if feed.cumulative else _running_totals(bins),
-        _split(bins),
+        likely_split(bins),
     ]
     audit.warnings += filter(None, found)
 
     hours, days = timetable.hours, bins.day[bins.first].view(np.int64)
     span = np.arange(days[0], days[-1] + 1)
-    absent = span[timetable.scheduled(span) & ~np.isin(span, days)]
+    absent = span[timetable.days.scheduled(span) & ~np.isin(span, days)]
     if len(absent):
         what = f"open on {hours.calendar}" if hours.calendar else "in the trading week"
         listed = ", ".join(map(date_text, absent[:5])) + (", ..." if len(absent) > 5 else "")
         audit.notes.append(f"{len(absent):,} day(s) {what} have no rows and are skipped: {listed}.")
-    for position in np.flatnonzero(hours.ends - hours.starts < hours.step):
+    auction = hours.is_auction(np.arange(hours.bins_per_day))
+    for position in np.flatnonzero((hours.ends - hours.starts < hours.step) & ~auction):
         length = duration_text(int(hours.ends[position] - hours.starts[position]))
         audit.notes.append(f"The bin at {hours.labels[position]} is short: it lasts {length}.")
+    if timetable.idle.spans:
+        spans = sessions_text(timetable.idle.spans)
+        audit.notes.append(f"Nothing ever trades in {spans}, so that time gets no weight.")
     if not bins.last[-1]:
         audit.notes.append(f"The last day is unfinished: its last bin is {_when(bins, -1)}.")
 
 
-def _mostly_outside(timetable: Timetable, audit: Audit) -> str | None:
-    outside = audit.dropped.get("outside trading hours", (0, 0.0))[1]
-    if outside <= 0.25 * audit.total_volume:
+def doubts_of(
+    bins: Bins, outside: Records, timetable: Timetable, feed: Feed, chosen_hours: bool
+) -> list[str]:
+    """The faults that would make every forecast wrong, so that each one repeats the warning."""
+    found = [
+        _volume_outside(bins, outside, timetable, feed, chosen_hours),
+        _same_all_day(bins),
+        _idle_edge(timetable),
+    ]
+    return list(filter(None, found))
+
+
+def _volume_outside(
+    bins: Bins, outside: Records, timetable: Timetable, feed: Feed, chosen_hours: bool
+) -> str | None:
+    hours, volume = timetable.hours, np.nan_to_num(outside["volume"])
+    total = np.nansum(bins.volume) + volume.sum()
+    if not volume.any():
+        return None
+    width = max(feed.bar, 300)
+    times, which = np.unique(timetable.days.place(outside["time"])[1] // width, return_inverse=True)
+    by_time = np.bincount(which, volume)
+    usual = np.nansum(bins.volume) * width / (hours.ends - hours.starts).sum()
+    # Extended hours are thin and widely spread. An auction or a session is not.
+    heavy = by_time[by_time > 0.7 * usual].sum() > 0.03 * total
+    isolated = np.count_nonzero(by_time) <= 3 and by_time.max() > 0.005 * total
+    all_night = np.count_nonzero(by_time) * width > 11 * 3600 and not feed.firm_calendar
+    if volume.sum() <= 0.25 * total and (chosen_hours or not (heavy or isolated or all_night)):
         return None
     return (
-        f"{outside / audit.total_volume:.0%} of the volume lies outside {timetable.hours.text} "
-        "and is left out. Check hours, timezone and source_timezone."
+        f"{volume.sum() / total:.1%} of the volume lies outside {hours.text} and is left out, "
+        f"most of all at {clock_text(times[by_time.argmax()] * width)}. If that is an auction, "
+        "set auction. Otherwise check hours, timezone and source_timezone."
     )
+
+
+def _same_all_day(bins: Bins) -> str | None:
+    steps = np.diff(bins.volume)
+    within = ~bins.first[1:] & (bins.volume[1:] > 0) & ~np.isnan(steps)
+    if within.sum() < 20 or (steps[within] == 0).mean() < 0.95 or not steps[bins.first[1:]].any():
+        return None
+    return (
+        "Volume is the same in every bar of each day, so it is likely the day's total and shows "
+        "no pattern. Check volume_column."
+    )
+
+
+def _idle_edge(timetable: Timetable) -> str | None:
+    hours = timetable.hours
+    for opens, closes in timetable.idle.spans:
+        if (opens == hours.open or closes == hours.close) and closes - opens > NEAR:
+            return (
+                f"The data never trade in {sessions_text(((opens, closes),))}, though the hours "
+                f"are {hours.text}, so that time gets no weight. Check hours and label."
+            )
+    return None
 
 
 def _changed_hours(bins: Bins, timetable: Timetable) -> str | None:
@@ -56,12 +112,16 @@ def _changed_hours(bins: Bins, timetable: Timetable) -> str | None:
     day, size = bins.first.cumsum(), timetable.hours.bins_per_day
     if day[-1] < 2 * RECENT_DAYS:
         return None
+    ends = day <= RECENT_DAYS, day > day[-1] - RECENT_DAYS
+    due = [np.bincount(bins.position[rows & ~bins.idle], minlength=size) for rows in ends]
     early, late = (
         np.bincount(bins.position[rows & (bins.volume > 0)], minlength=size) / RECENT_DAYS
-        for rows in (day <= RECENT_DAYS, day > day[-1] - RECENT_DAYS)
+        for rows in ends
     )
     for before, after, end in ((early, late, "first"), (late, early, "last")):
-        changed = np.flatnonzero((before == 0) & (after > 0.9))
+        changed = np.flatnonzero(
+            (before == 0) & (after > 0.9) & (np.minimum(*due) > RECENT_DAYS / 2)
+        )
         if len(changed) and np.median(before) > 0.9:
             return (
                 f"The hours seem to change: {len(changed)} bin(s) from "
@@ -72,7 +132,7 @@ def _changed_hours(bins: Bins, timetable: Timetable) -> str | None:
 
 
 def _gaps(bins: Bins) -> str | None:
-    missing = np.isnan(bins.volume)
+    missing = np.isnan(bins.volume) & ~bins.idle
     missing[: missing.argmin()] = False  # a file may begin at any time
     if not missing.any():
         return None
@@ -83,22 +143,33 @@ def _gaps(bins: Bins) -> str | None:
     )
 
 
-def _false_zeros(bins: Bins, timetable: Timetable) -> str | None:
-    zero = bins.volume == 0
-    if not 0 < zero.mean() < 0.05:
+def _zero_bar(bars: Bars, timetable: Timetable, feed: Feed) -> str | None:
+    """One time of day that is nearly always zero, in a series that seldom is."""
+    zero = bars["volume"] == 0
+    if feed.kind == "trades" or not 0 < zero.mean() < 0.05 + 1.5 / timetable.hours.bins_per_day:
         return None
-    advice = "If they are gaps in the feed, set zeros=missing."
-    by_position, n_days = np.bincount(bins.position[zero]), bins.first.sum()
-    if n_days >= FEW_DAYS and by_position.max() >= 0.8 * n_days:
-        label = timetable.hours.labels[by_position.argmax()]
-        return f"The {label} bin is zero on {by_position.max():,} of {n_days:,} days. {advice}"
+    day, second = timetable.days.place(bars["start"])
+    times, counts = np.unique(second[zero], return_counts=True)
+    n_days, call = len(np.unique(day)), times >= timetable.hours.close - NEAR
+    counts[call & (times + feed.bar < timetable.hours.close)] = 0  # no fault before an auction
+    if n_days < FEW_DAYS or counts.max() < 0.8 * n_days:
+        return None
+    label = clock_text(times[counts.argmax()])
+    return f"The {label} bin is zero on {counts.max():,} of {n_days:,} days. {_GAPS}"
+
+
+def run_of_zeros(bins: Bins, usual: Bins) -> str | None:
+    """More zeros in a row than the `usual` share of them explains."""
+    zero, share = (bins.volume == 0) & ~bins.idle, ((usual.volume == 0) & ~usual.idle).mean()
+    if not zero.any() or share >= 0.05:
+        return None
     start, length = _longest_run(zero)
-    chance = len(bins) * zero.mean() ** length
-    if length < 3 or chance > 0.01:
+    chance = len(bins) * max(share, 1 / len(usual)) ** length
+    if chance > 0.01 or (length < 3 and (bins is usual or share)):
         return None
     return (
         f"{length:,} bins in a row are zero from {_when(bins, start)}, in a series that is "
-        f"seldom zero. {advice}"
+        f"seldom zero. {_GAPS}"
     )
 
 
@@ -113,7 +184,7 @@ def _running_totals(bins: Bins) -> str | None:
     return "Volume only rises through each day. If it is a cumulative total, set cumulative."
 
 
-def _split(bins: Bins) -> str | None:
+def likely_split(bins: Bins) -> str | None:
     priced = np.flatnonzero(bins.price > 0)
     ratio = bins.price[priced[:-1]] / bins.price[priced[1:]]
     size = np.maximum(ratio, 1 / ratio)

@@ -8,13 +8,17 @@ import pandas as pd
 from ...arrays import Flags, Ints
 from ...errors import InputError
 from ..audit import Audit
+from ..calendar.prints import bar_starts
 from ..clock import DAY, SECOND
 from ..files.rows import Records
+from . import splits
 from .binning import Feed
+from .bins import split_keys
 from .history import BAR, Bars
 from .timetable import Timetable
 
 _STRAY_GAP_DAYS = 45
+_NEVER = np.iinfo(np.int64).max
 
 
 def drop_strays(records: Records, audit: Audit) -> Records:
@@ -35,50 +39,95 @@ def drop_strays(records: Records, audit: Audit) -> Records:
 
 def to_bars(
     records: Records, utc: bool, timetable: Timetable, feed: Feed, audit: Audit
-) -> tuple[Bars, int, Feed]:
-    """Keyed bars, the time up to which they are complete, and the feed moved on past them."""
-    width = feed.bar * SECOND
+) -> tuple[Bars, int, Feed, Records]:
+    """Keyed bars, the time up to which they are complete, the feed moved on past them, and the
+    rows that lie outside the trading hours."""
+    width, days = feed.bar * SECOND, timetable.days
     if feed.kind != "trades":
         records = _without_duplicates(records, feed.duplicates, audit)
     records = records.copy()
-    if feed.label == "end":
-        records["time"] -= width
-    records["time"] = timetable.clock.to_wall(records["time"].copy(), utc)
-    records = records[records["time"].argsort(kind="stable")]
-    reached = int(records["time"][-1]) + width
+    # A stamp at a bar's end may fall just after the clocks change, when the bar does not.
+    ended = SECOND * (feed.label == "end")
+    stamps = timetable.clock.to_wall(records["time"] - ended, utc) + ended
+    if feed.night_dates == "trading":
+        stamps = _on_calendar_dates(stamps, timetable)
+    records["time"] = (
+        stamps if feed.kind == "trades" else bar_starts(days, stamps, feed.bar, feed.label)
+    )
+    order = stamps.argsort(kind="stable")
+    records, stamps = records[order], stamps[order]
     if feed.kind == "trades":
-        feed = replace(feed, latest=int(records["time"][-1]))
-        reached = _reached_by_trade(int(records["time"][-1]), timetable)
-        records["time"] -= records["time"] % width
+        feed = replace(feed, latest=int(stamps[-1]))
+        stamps = records["time"] = stamps - stamps % width
+    reached = int(stamps[-1]) + width * (feed.label == "start")
+    if feed.kind == "trades":
+        reached = _reached_by_trade(int(feed.latest or 0), timetable)
     elif feed.cumulative:
         records, feed = _differenced(records, timetable, feed, audit)
     if feed.zeros == "missing" and (zero := records["volume"] == 0).any():
         records["volume"][zero] = np.nan
         audit.count("zeros_made_missing", int(zero.sum()))
     if feed.splits:
-        _adjust_for_splits(records, feed.splits, timetable, audit)
+        factor = splits.factors(timetable.day_of(records["time"]), splits.parse(feed.splits))
+        audit.count("volume_added_by_splits", float(np.nansum(records["volume"] * (factor - 1))))
+        records["volume"] *= factor
+        records["price"] /= factor
 
-    keys, inside = timetable.locate(records["time"], feed.auction)
-    day = keys // timetable.hours.bins_per_day
-    _drop(audit, "outside trading hours", records[~inside])
+    keys, inside = timetable.locate(records["time"], feed.opening, feed.auction)
+    outside, day = records[~inside], split_keys(keys)[0]
+    _drop(audit, "outside trading hours", outside)
     closed = inside & ~_permitted(day, inside & (records["volume"] > 0), timetable, feed)
     _drop(audit, "on a day when the market is closed", records[closed])
     if (lost := records[closed & (records["volume"] > 0)]).size:
         when = timetable.clock.show(lost["time"][0])
         audit.warnings.append(
             f"Row {lost['row'][0]:,}: the market is closed at {when}. Left out "
-            f"{lost['count'].sum():,} such row(s). Check calendar and weekdays."
+            f"{lost['count'].sum():,} such row(s). Check calendar, holidays and weekdays."
         )
-    records, keys = records[inside & ~closed], keys[inside & ~closed]
+    bars = _keyed(records[inside & ~closed], keys[inside & ~closed], timetable, feed, audit)
+    if len(bars) and timetable.hours.is_auction(timetable.describe(bars["key"][-1:])[3])[0]:
+        opens, closes = timetable.edges(bars["key"][-1:])
+        reached = max(reached, int(closes[0])) if bars["end"][-1] > opens[0] else reached
+    return bars, reached, feed, outside
 
+
+def _keyed(records: Records, keys: Ints, timetable: Timetable, feed: Feed, audit: Audit) -> Bars:
     bars = np.empty(len(records), BAR)
     bars["key"], bars["start"] = keys, records["time"]
     bars["volume"], bars["price"] = records["volume"], records["price"]
-    bars["end"] = np.minimum(bars["start"] + width, np.append(bars["start"][1:], reached + width))
-    late = bars["start"] >= timetable.edges(keys)[1]
-    if late.any():
-        audit.count("auction_volume", float(np.nansum(bars["volume"][late])))
-    return bars[~(late & np.isnan(bars["volume"]))], reached, feed
+    opens, closes = timetable.edges(keys)
+    prints = (bars["start"] < opens) | (bars["start"] >= closes)
+    # A bar ends where the next begins, and a print before the open ends there.
+    limit = np.where(bars["start"] < opens, opens, np.where(prints, _NEVER, closes))
+    following = np.append(bars["start"][1:], _NEVER)[: len(bars)]
+    bars["end"] = np.minimum(bars["start"] + feed.bar * SECOND, np.minimum(following, limit))
+    if prints.any():
+        audit.count("auction_volume", float(np.nansum(bars["volume"][prints])))
+    if feed.kind == "bars":
+        _warn_if_astride(bars, following, closes, feed, timetable, audit)
+    return bars[~(prints & np.isnan(bars["volume"]))]
+
+
+def _warn_if_astride(
+    bars: Bars, following: Ints, closes: Ints, feed: Feed, timetable: Timetable, audit: Audit
+) -> None:
+    width = feed.bar * SECOND
+    astride = (bars["start"] < closes) & (following > closes) & (following == bars["start"] + width)
+    astride[:-1] &= np.diff(bars["key"]) <= timetable.hours.step
+    if astride.sum() > 0.25 * len(np.unique(bars["key"])):
+        first = timetable.clock.show(bars["start"][astride][0])
+        audit.warnings.append(
+            f"{astride.sum():,} bar(s), first at {first}, lie across two bins and count in the "
+            "first. Check label, bar and hours."
+        )
+
+
+def _on_calendar_dates(stamps: Ints, timetable: Timetable) -> Ints:
+    """From stamps whose date is the trading day's, though their night began before it."""
+    turn = timetable.hours.turn * SECOND
+    day, time = np.divmod(stamps, DAY)
+    second, fraction = np.divmod((time - turn) % DAY + turn, SECOND)
+    return timetable.days.wall(day, second) + fraction
 
 
 def _drop(audit: Audit, reason: str, records: Records) -> None:
@@ -123,7 +172,7 @@ def _differenced(
     before = np.where(np.diff(day, prepend=day[0] - 1) == 0, np.roll(total, 1), 0.0)
     baseline = None
     if feed.latest is not None:
-        opening = day[0] * DAY + timetable.hours.open * SECOND
+        opening = timetable.days.wall(day[:1], timetable.days.layout(day[0]).starts[:1])[0]
         if time[0] > feed.latest and timetable.day_of(np.array([feed.latest]))[0] == day[0]:
             before[0] = feed.running_total
         elif opening < time[0] <= feed.latest:
@@ -140,35 +189,18 @@ def _differenced(
     return records if baseline is None else np.delete(records, baseline), feed
 
 
-def _adjust_for_splits(records: Records, splits: str, timetable: Timetable, audit: Audit) -> None:
-    """Restate earlier volume and prices in the shares of after each split."""
-    day = timetable.day_of(records["time"])
-    for split in splits.split(","):
-        date, _, ratio = split.strip().partition(":")
-        try:
-            first, factor = np.datetime64(date, "D"), float(ratio)
-            if np.isnat(first) or not 0 < factor < np.inf:
-                raise ValueError(split)
-        except ValueError:
-            raise InputError(f"A split looks like 2020-08-31:4, not {split!r}.") from None
-        earlier = day < first.astype(np.int64)
-        added = (factor - 1) * float(np.nansum(records["volume"][earlier]))
-        audit.count("volume_added_by_splits", added)
-        records["volume"][earlier] *= factor
-        records["price"][earlier] /= factor
-
-
 def _permitted(day: Ints, traded: Flags, timetable: Timetable, feed: Feed) -> Flags:
-    days, which = np.unique(day, return_inverse=True)
-    permitted = timetable.trades(days) | timetable.scheduled(days)
+    (dates, which), days = np.unique(day, return_inverse=True), timetable.days
+    permitted = days.trades(dates) | days.scheduled(dates)
     if not feed.firm_calendar:
-        permitted |= timetable.in_week(days) & np.isin(days, day[traded])
+        guessed = ~np.isin(dates, list(days.stated))
+        permitted |= days.in_week(dates) & np.isin(dates, day[traded]) & guessed
     return permitted[which]
 
 
 def _reached_by_trade(latest: int, timetable: Timetable) -> int:
     """A trade in the last moments of a day completes it, since no later one may come."""
     day = timetable.day_of(np.array([latest]))
-    close = int(day[0] * DAY + timetable.closes(day)[0] * SECOND)
+    close = int(day[0] * DAY + timetable.days.sessions(day)[0][-1][1] * SECOND)
     nearly = close - max(timetable.hours.step // 5, min(timetable.hours.step, 60)) * SECOND
     return max(latest, close) if latest >= nearly else latest

@@ -17,6 +17,7 @@ from ..files.numerals import as_text, decimal_mark, parse_numbers
 from ..files.sources import open_table
 from ..files.stamps import INVALID, StampParser
 from ..options import ReadOptions
+from .bins import split_keys
 from .timetable import Driver, Timetable
 
 MAX_CATEGORIES = 50
@@ -143,7 +144,7 @@ def renewed(
         if not (daily or same_grid) or (driver.name, driver.kind) not in offered:
             return driver
         newer = offered.pop((driver.name, driver.kind))
-        return driver.renewed(newer, after // ours.hours.bins_per_day if daily else after)
+        return driver.renewed(newer, int(split_keys(np.array(after))[0]) if daily else after)
 
     events, regressors = (tuple(map(renew, group)) for group in (ours.events, ours.regressors))
     if offered:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from .bins import Bins
+from .bins import Bins, key_of
 from .timetable import read_only
 
 # A source bar: the key of its bin, its wall-clock start and end, its volume and last price.
@@ -32,9 +32,9 @@ class Piece(NamedTuple):
     def last_price(self) -> float:
         return last_known(self.bins.price, self.price_before)
 
-    def split(self, day: int, bins_per_day: int) -> tuple["Piece", "Piece"]:
+    def split(self, day: int) -> tuple["Piece", "Piece"]:
         row = int(self.bins.day.view(np.int64).searchsorted(day))
-        part = self.parts["key"].searchsorted(day * bins_per_day)
+        part = self.parts["key"].searchsorted(key_of(day))
         before = Piece(self.bins[:row], self.parts[:part], self.price_before)
         return before, Piece(self.bins[row:], self.parts[part:], before.last_price)
 
@@ -48,13 +48,13 @@ class History:
     today: Piece
 
     @classmethod
-    def of(cls, piece: Piece, bins_per_day: int, past: tuple[Piece, ...] = ()) -> Self:
+    def of(cls, piece: Piece, past: tuple[Piece, ...] = ()) -> Self:
         read_only(piece.bins)
         if len(piece.bins):
-            before, piece = piece.split(int(piece.bins.day.view(np.int64)[-1]), bins_per_day)
+            before, piece = piece.split(int(piece.bins.day.view(np.int64)[-1]))
             past = (*past, before) if len(before.bins) else past
         elif past:
-            return cls.of(_join([past[-1], piece]), bins_per_day, past[:-1])
+            return cls.of(_join([past[-1], piece]), past[:-1])
         # Joining pieces of like size keeps their number logarithmic.
         while len(past) > 1 and len(past[-2].bins) <= len(past[-1].bins):
             past = (*past[:-2], _join(list(past[-2:])))
@@ -85,11 +85,11 @@ class History:
                 break
         return read_only(Bins.concatenate(runs[::-1]))
 
-    def split(self, day: int, bins_per_day: int) -> tuple[tuple[Piece, ...], Piece]:
+    def split(self, day: int) -> tuple[tuple[Piece, ...], Piece]:
         """The pieces before `day`, and everything from it onward."""
         past, tail = list(self.past), [self.today]
         while past and past[-1].bins.day.view(np.int64)[-1] >= day:
-            before, after = past.pop().split(day, bins_per_day)
+            before, after = past.pop().split(day)
             tail.insert(0, after)
             if len(before.bins):
                 past.append(before)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..clock import DAY, SECOND, UNITS
+from . import splits
+from .bins import key_of
 from .history import BAR, History, Piece
 from .timetable import read_only
 from .updating import State, declared_width, is_binned
@@ -22,22 +24,29 @@ def next_bar(state: State, source: Any) -> History | None:
     time, volume, price = bar
     width = declared_width(source) or feed.bar
     if not is_binned(source):
-        if feed.splits or (volume == 0 and feed.zeros == "missing"):
+        if volume == 0 and feed.zeros == "missing":
             return None
         time -= width * SECOND if feed.label == "end" else 0
     if feed.latest is not None or not 0 <= volume < 1e30:
         return None
 
-    hours, (today, parts, price_before) = timetable.hours, history.today
+    today, parts, price_before = history.today
     new_day = bool(today.last[-1])
     grid = timetable.day_grid(history.last_day, after=new_day)
     position, day = 0 if new_day else len(today), int(grid.day.view(np.int64)[0])
-    key = day * hours.bins_per_day + position
-    pending = parts[parts["key"].searchsorted(key) :].tolist()
-    opens = day * DAY + int(hours.starts[position]) * SECOND
-    closes = day * DAY + int(hours.ends[position]) * SECOND
-    if grid.last[position] and grid.half_day[position]:
+    second, length = int(grid.opens[position]), int(grid.closes[position] - grid.opens[position])
+    hours = timetable.hours
+    # Short bins, nights and the end of an idle day need the long way.
+    if length != hours.step or (hours.night and second < hours.sessions[1][0]):
         return None
+    if grid.idle[position : position + 2].any() or feed.night_dates == "trading":
+        return None
+    if feed.splits and day < max(splits.parse(feed.splits)):
+        return None
+    key = key_of(day, second)
+    pending = parts[parts["key"].searchsorted(key) :].tolist()
+    opens = day * DAY + second * SECOND
+    closes = opens + length * SECOND
     start = opens + sum(end - begin for _, begin, end, _, _ in pending)
     end = start + width * SECOND
     due = int(grid.start.view(np.int64)[position]) + start - opens
@@ -60,8 +69,8 @@ def next_bar(state: State, source: Any) -> History | None:
     }
     bins = replace(grid[: position + 1], **columns)
     if new_day:
-        ended, begun = Piece(today, parts, price_before).split(day, hours.bins_per_day)
-        return History.of(begun._replace(bins=bins), hours.bins_per_day, (*history.past, ended))
+        ended, begun = Piece(today, parts, price_before).split(day)
+        return History.of(begun._replace(bins=bins), (*history.past, ended))
     return History(history.past, history.settled, Piece(read_only(bins), parts, price_before))
 
 

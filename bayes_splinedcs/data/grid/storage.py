@@ -1,26 +1,32 @@
-"""Volume data as plain arrays and JSON text: their part of file format 1.
+"""Volume data as plain arrays and JSON text: their part of the fit file.
 
 Days and bins are stored as they were, so a later change to an exchange's calendar cannot alter
-a saved sample. docs/data.md lists the variables.
+a saved sample. docs/file-format.md lists the variables.
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..calendar.days import TradingDays
+from ..calendar.doubts import Doubts
 from ..calendar.hours import TradingHours
-from ..clock import Clock
+from ..clock import Clock, Sessions
+from . import format_1
 from .binning import Feed
-from .bins import Bins
+from .bins import Bins, key_of
 from .history import BAR, History, Piece
+from .idle import Idle
 from .timetable import Driver, Timetable
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _DAY_FLAGS = ("half_day", "month_end", "expiry")
+_BIN_TIMES = ("opens", "closes", "position")
 _BAR_FIELDS = BAR.names or ()
 
 
@@ -30,24 +36,21 @@ def to_dataset(
     import xarray as xr
 
     bins, parts, _ = history.whole
-    drivers = (*timetable.events, *timetable.regressors)
+    drivers, dates = (*timetable.events, *timetable.regressors), bins.day[bins.first].view(np.int64)
     groups: dict[str, dict[str, Any]] = {
         "bin": {
             "start": bins.start.view(np.int64),
+            **{name: getattr(bins, name).astype(np.int32) for name in _BIN_TIMES},
             "volume": bins.volume,
             "price": bins.price,
             "return_sign": bins.return_sign.astype(np.int8),
         },
         "day": {
-            "date": bins.day[bins.first].view(np.int64),
+            "date": dates,
             "bins": np.diff(np.flatnonzero(bins.first), append=len(bins)),
             **{name: getattr(bins, name)[bins.first].astype(np.int8) for name in _DAY_FLAGS},
         },
         "bar": {name: parts[name].copy() for name in _BAR_FIELDS},
-        "exception": {
-            "date": np.array(list(timetable.exceptions), np.int64),
-            "close": np.array(list(timetable.exceptions.values()), np.int64),
-        },
         "driver": {
             "key": np.concatenate([np.empty(0, np.int64), *(d.keys for d in drivers)]),
             "value": np.concatenate([np.empty(0), *(d.values for d in drivers)]),
@@ -59,7 +62,18 @@ def to_dataset(
         for name, values in group.items()
         if len(values)
     }
+    days, usual = timetable.days, timetable.hours.sessions
+    sampled = dict(zip(dates.tolist(), days.sessions(dates), strict=True))
+    seen = {**days.seen, **sampled}
     attrs = {
+        "days": {
+            "as_of": days.as_of,
+            "stated": dict(days.stated),
+            "seen": {d: seen[d] for d in sorted(seen) if d not in sampled or seen[d] != usual},
+            "close_moves": days.close_moves,
+        },
+        "doubts": asdict(timetable.doubts),
+        "idle": asdict(timetable.idle),
         "clock": asdict(timetable.clock),
         "feed": asdict(feed),
         "drivers": [{"name": d.name, "kind": d.kind, "size": len(d.keys)} for d in drivers],
@@ -70,43 +84,59 @@ def to_dataset(
 
 
 def from_dataset(dataset: "xr.Dataset") -> tuple[Timetable, History, Feed, dict[str, Any]]:
+    arrays = {str(name): array.to_numpy() for name, array in dataset.data_vars.items()}
+    saved = {name: json.loads(text) for name, text in dataset.attrs.items()}
+    hours = TradingHours.from_json(dataset.attrs["hours"])
+    if "days" not in saved:
+        format_1.upgrade(arrays, saved, hours)
+
     def column(name: str, dtype: Any = np.int64) -> Any:
         present = name.partition("_")[0] in dataset.dims
-        return np.array(dataset[name].values if present else [], dtype)
+        return np.array(arrays[name] if present else [], dtype)
 
     drivers, begin = [], 0
     keys, values = column("driver_key"), column("driver_value", float)
-    for saved in json.loads(dataset.attrs["drivers"]):
-        rows = slice(begin, begin := begin + saved["size"])
-        drivers.append(Driver(saved["name"], saved["kind"], keys[rows], values[rows]))
-    dates, closes = column("exception_date").tolist(), column("exception_close").tolist()
+    for entry in saved["drivers"]:
+        rows = slice(begin, begin := begin + entry["size"])
+        drivers.append(Driver(entry["name"], entry["kind"], keys[rows], values[rows]))
+    dates, days = column("day_date"), saved["days"]
+    seen = dict.fromkeys(dates.tolist(), hours.sessions) | _by_day(days["seen"])
     timetable = Timetable(
-        TradingHours.from_json(dataset.attrs["hours"]),
-        Clock(**json.loads(dataset.attrs["clock"])),
-        dict(zip(dates, closes, strict=True)),
+        TradingDays(hours, days["as_of"], _by_day(days["stated"]), seen, days["close_moves"]),
+        Clock(**saved["clock"]),
+        Doubts(**saved["doubts"]),
+        Idle(_sessions(saved["idle"]["spans"]), saved["idle"]["since"]),
         tuple(driver for driver in drivers if driver.kind == "event"),
         tuple(driver for driver in drivers if driver.kind != "event"),
     )
 
-    about = json.loads(dataset.attrs["about"])
-    lengths = column("day_bins")
-    day = column("day_date").repeat(lengths)
-    position = np.arange(len(day)) - (lengths.cumsum() - lengths).repeat(lengths)
-    last = position == (lengths - 1).repeat(lengths)
+    about, lengths = saved["about"], column("day_bins")
+    day, (opens, closes, slots) = dates.repeat(lengths), (column(f"bin_{n}") for n in _BIN_TIMES)
+    last = np.diff(day, append=-1) != 0
     last[-1:] = about.pop("day_complete")
     bins = Bins(
         start=column("bin_start").view("M8[ns]"),
         day=day.view("M8[D]"),
-        position=position,
-        first=position == 0,
+        opens=opens,
+        closes=closes,
+        position=slots,
+        first=np.diff(day, prepend=day[:1] - 1) != 0,
         last=last,
+        idle=timetable.active_seconds(day, slots, 0, closes - opens) == 0,
         **{name: column(f"day_{name}", bool).repeat(lengths) for name in _DAY_FLAGS},
         **{name: column(f"bin_{name}", float) for name in ("volume", "price", "return_sign")},
-        **timetable.drivers(day, position),
+        **timetable.drivers(key_of(day, opens)),
         timezone=timetable.clock.exchange if timetable.clock.aware else None,
     )
     parts = np.empty(dataset.sizes.get("bar", 0), BAR)
     for name in _BAR_FIELDS:
         parts[name] = column(f"bar_{name}", BAR[name])
-    history = History.of(Piece(bins, parts, np.nan), timetable.hours.bins_per_day)
-    return timetable, history, Feed(**json.loads(dataset.attrs["feed"])), about
+    return timetable, History.of(Piece(bins, parts, np.nan)), Feed(**saved["feed"]), about
+
+
+def _by_day(saved: Mapping[Any, Any]) -> dict[int, Sessions]:
+    return {int(day): _sessions(sessions) for day, sessions in saved.items()}
+
+
+def _sessions(saved: Any) -> Sessions:
+    return tuple((int(opens), int(closes)) for opens, closes in saved)

@@ -1,10 +1,6 @@
-"""All that is known ahead: which days trade, when they close, and what falls in each bin.
-
-A bin's key is `day * bins_per_day + position`, which orders bins and names them for good.
-"""
+"""All that is known ahead about each bin: its day, its times, and what falls in it."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -14,14 +10,14 @@ import pandas as pd
 
 from ...arrays import Flags, Floats, Ints
 from ...errors import InputError
-from ..calendar import calendars
+from ..calendar.days import TradingDays
+from ..calendar.doubts import Doubts
 from ..calendar.hours import TradingHours
-from ..clock import DAY, DAY_SECONDS, SECOND, Clock, weekday
-from .bins import Bins
+from ..clock import DAY, SECOND, Clock, weekday
+from .bins import Bins, key_of, split_keys
+from .idle import Idle
 
 MAX_BINS = 5_000_000
-MAX_DAYS_AHEAD = 25_000
-CLOSED = -(10**6)  # the close of a day without trading: before any open
 _FRIDAY = 4
 
 
@@ -51,77 +47,41 @@ class Driver:
         values, order = np.append(self.values[kept], newer.values[taken]), keys.argsort()
         return replace(self, keys=keys[order], values=values[order])
 
-    def has_lapsed(self, key: int, day: int) -> bool:
+    def has_lapsed(self, key: int, day: int, bins_per_day: int) -> bool:
         """Whether it had a value for most bins, unlike an indicator, and ends before this one."""
         if len(self.keys) < 5 or self.keys[-1] >= (day if self.kind == "daily" else key):
             return False
-        return bool(np.count_nonzero(self.values) > np.ptp(self.keys) / 2)
+        days = self.keys if self.kind == "daily" else split_keys(self.keys)[0]
+        per_day = 1 if self.kind == "daily" else bins_per_day
+        return bool(np.count_nonzero(self.values) > max(int(np.ptp(days)), 1) * per_day / 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """`exceptions` holds the close of each day on which the data departed from the calendar."""
-
-    hours: TradingHours
+    days: TradingDays
     clock: Clock
-    exceptions: Mapping[int, int] = field(default_factory=dict)
+    doubts: Doubts = field(default_factory=Doubts)
+    idle: Idle = field(default_factory=Idle)
     events: tuple[Driver, ...] = ()
     regressors: tuple[Driver, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Timetable, (self.hours, self.clock, self.exceptions, self.events, self.regressors)
+        drivers = self.events, self.regressors
+        return Timetable, (self.days, self.clock, self.doubts, self.idle, *drivers)
 
-    def scheduled(self, days: Ints) -> Flags:
-        """Whether the weekdays and the calendar have the market open."""
-        trades = self.in_week(days)
-        if self.hours.calendar and len(days):
-            trades &= ~np.isin(days, calendars.holidays(self.hours.calendar, *_bounds(days)))
-        return trades
+    @property
+    def hours(self) -> TradingHours:
+        return self.days.hours
 
-    def in_week(self, days: Ints) -> Flags:
-        return np.isin(np.arange(7), self.hours.weekdays)[weekday(days)]
-
-    def closes(self, days: Ints) -> Ints:
-        """When each day closes, or would close if it traded."""
-        hours, early = self.hours, {}
-        if hours.calendar and len(days):
-            early = calendars.early_closes(hours.calendar, *_bounds(days), hours.timezone)
-        early |= {day: close for day, close in self.exceptions.items() if close != CLOSED}
-        closes = np.array([early.get(day, hours.close) for day in days.tolist()], np.int64)
-        return closes.clip(hours.open + 1, hours.close)
-
-    def trades(self, days: Ints) -> Flags:
-        seen = zip(days.tolist(), self.scheduled(days).tolist(), strict=True)
-        known = self.exceptions
-        return np.array([known[d] != CLOSED if d in known else due for d, due in seen], bool)
-
-    def following(self, day: int, count: int) -> Ints:
-        """The next `count` trading days after `day`."""
-        if count > MAX_DAYS_AHEAD:
-            raise InputError(f"{count:,} days exceed the limit of {MAX_DAYS_AHEAD:,}.")
-        found = np.empty(0, np.int64)
-        while len(found) < count:
-            days = day + 1 + np.arange(count + 14)
-            found, day = np.append(found, days[self.trades(days)]), days[-1]
-        return found[:count]
-
-    def trading_only(self, days: Ints) -> Self:
-        """This timetable with exactly `days` trading, from the first of them to the last."""
-        span = np.arange(days[0], days[-1] + 1)
-        seen = np.isin(span, days)
-        changed = seen != self.trades(span)
-        if not changed.any():
-            return self
-        closes = np.where(seen[changed], self.closes(span[changed]), CLOSED)
-        changes = dict(zip(span[changed].tolist(), closes.tolist(), strict=True))
-        return replace(self, exceptions={**self.exceptions, **changes})
+    def on(self, days: TradingDays) -> Self:
+        return self if days is self.days else replace(self, days=days)
 
     def day_of(self, wall: Ints) -> Ints:
-        """The trading day to which each time belongs, its pre-market and after hours included."""
-        hours, turn = self.hours, 0
-        if hours.open < 0 or hours.close >= DAY_SECONDS:
-            turn = (hours.open + hours.close - DAY_SECONDS) // 2
-        return (wall - turn * SECOND) // DAY
+        return self.days.place(wall)[0]
+
+    def closing_time(self, day: int) -> int:
+        """When the day's last bin ends, on the wall clock."""
+        return int(self.days.wall(np.array([day]), self.days.layout(day).ends[-1:])[0])
 
     def moment(self, text: str, what: str) -> int:
         """The wall-clock time that `text` names. A date alone stands for its close."""
@@ -131,69 +91,86 @@ class Timetable:
             stamp = None
         if stamp is None or not re.match(r"\s*\d{4}-\d\d-\d\d", text):
             raise InputError(f"{what} is like 2024-01-02 or 2024-01-02 11:30, not {text!r}.")
-        if ":" in text:
-            return (
-                int(self.clock.to_wall(np.array([stamp.value]), True)[0])
-                if stamp.tz
-                else stamp.value
-            )
-        return stamp.value + int(self.closes(np.array([stamp.value // DAY]))[0]) * SECOND
+        if ":" not in text:
+            return self.closing_time(stamp.value // DAY)
+        return (
+            int(self.clock.to_wall(np.array([stamp.value]), True)[0]) if stamp.tz else stamp.value
+        )
 
-    def locate(self, wall: Ints, grace: int = 0) -> tuple[Ints, Flags]:
-        """The key of the last bin begun by each time, and whether the time is in that bin.
+    def locate(self, wall: Ints, before: int = 0, after: int = 0) -> tuple[Ints, Flags]:
+        """The key of each time's bin, and whether it has one; if not, the key of a bin near it.
 
-        A time less than `grace` seconds after a close counts as in the bin before the close.
+        A time at most `before` seconds before an open, or less than `after` seconds after a
+        close, belongs to the nearest bin.
         """
-        hours, day = self.hours, self.day_of(wall)
-        days, which = np.unique(day, return_inverse=True)
-        close = self.closes(days)[which]
-        second = (wall - day * DAY) // SECOND
-        position = hours.starts.searchsorted(np.minimum(second, close - 1), "right") - 1
-        inside = (position >= 0) & (second < np.minimum(hours.ends[position], close) + grace)
-        return day * hours.bins_per_day + position, inside
+        day, second = self.days.place(wall)
+        starts, inside = np.empty_like(second), np.empty(len(second), bool)
+        for layout, rows in self.days.layouts(day):
+            lows, highs = layout.catchment(before, after)
+            found = lows.searchsorted(second[rows], "right") - 1
+            inside[rows] = (found >= 0) & (second[rows] < highs[found])
+            starts[rows] = layout.starts[found.clip(0)]
+        return key_of(day, starts), inside
+
+    def describe(self, keys: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+        """Each bin's day, the seconds at which it opens and closes, and its slot."""
+        day, opens = split_keys(keys)
+        closes, slots = np.empty_like(opens), np.empty_like(opens)
+        for layout, rows in self.days.layouts(day):
+            found = (layout.starts.searchsorted(opens[rows], "right") - 1).clip(0)
+            closes[rows], slots[rows] = layout.ends[found], layout.slots[found]
+        return day, opens, closes, slots
 
     def edges(self, keys: Ints) -> tuple[Ints, Ints]:
         """The wall-clock start and end of each bin."""
-        day, position = np.divmod(keys, self.hours.bins_per_day)
-        days, which = np.unique(day, return_inverse=True)
-        end = np.minimum(self.hours.ends[position], self.closes(days)[which])
-        return day * DAY + self.hours.starts[position] * SECOND, day * DAY + end * SECOND
+        day, opens, closes, _ = self.describe(keys)
+        start = self.days.wall(day, opens)
+        return start, start + (closes - opens) * SECOND
 
-    def keys(self, bins: Bins) -> Ints:
-        return bins.day.view(np.int64) * self.hours.bins_per_day + bins.position
+    def active_seconds(self, day: Ints, slots: Ints, begin: Any, end: Any) -> Floats:
+        """How long these bins trade between `begin` and `end` seconds after they open."""
+        return self.idle.active_seconds(day, self.hours.starts[slots], begin, end)
 
     def grid(self, days: Ints) -> Bins:
         """Every bin of these days, with nothing observed."""
-        hours = self.hours
-        lengths = hours.starts.searchsorted(self.closes(days))
+        layouts = list(self.days.layouts(days))
+        lengths, half_day = np.zeros(len(days), np.int64), np.zeros(len(days), bool)
+        for layout, rows in layouts:
+            lengths[rows], half_day[rows] = len(layout.starts), layout.half_day
         if (size := int(lengths.sum())) > MAX_BINS:
             raise InputError(
                 f"{len(days):,} days make {size:,} bins, over the limit of {MAX_BINS:,}. "
                 "Use a coarser freq or fewer days."
             )
-        day = days.repeat(lengths)
-        position = np.arange(size) - (lengths.cumsum() - lengths).repeat(lengths)
+        day, firsts = days.repeat(lengths), lengths.cumsum() - lengths
+        opens, closes, slots = np.empty((3, size), np.int64)
+        for layout, rows in layouts:
+            at = firsts[rows, None] + np.arange(len(layout.starts))
+            opens[at], closes[at], slots[at] = layout.starts, layout.ends, layout.slots
+        count = np.arange(size) - firsts.repeat(lengths)
         month_end, expiry = self._landmarks(days)
-        start = self.clock.from_wall(day * DAY + hours.starts[position] * SECOND)
         return Bins(
-            start=start.view("M8[ns]"),
+            start=self.clock.from_wall(self.days.wall(day, opens)).view("M8[ns]"),
             day=day.view("M8[D]"),
-            position=position,
-            first=position == 0,
-            last=position == (lengths - 1).repeat(lengths),
-            half_day=(lengths < hours.bins_per_day).repeat(lengths),
+            opens=opens,
+            closes=closes,
+            position=slots,
+            first=count == 0,
+            last=count == (lengths - 1).repeat(lengths),
+            idle=self.active_seconds(day, slots, 0, closes - opens) == 0,
+            half_day=half_day.repeat(lengths),
             month_end=month_end.repeat(lengths),
             expiry=expiry.repeat(lengths),
             volume=np.full(size, np.nan),
             price=np.full(size, np.nan),
             return_sign=np.zeros(size),
-            **self.drivers(day, position),
+            **self.drivers(key_of(day, opens)),
             timezone=self.clock.exchange if self.clock.aware else None,
         )
 
-    def drivers(self, day: Ints, position: Ints) -> dict[str, Any]:
+    def drivers(self, keys: Ints) -> dict[str, Any]:
         """The `events` and `regressors` of these bins."""
-        keys = day * self.hours.bins_per_day + position
+        day = split_keys(keys)[0]
         return {
             name: np.array([d.at(keys, day) for d in group]).reshape(len(group), len(keys)).T.copy()
             for name, group in (("events", self.events), ("regressors", self.regressors))
@@ -204,7 +181,7 @@ class Timetable:
         if (grid := self._recent.get((day, after))) is None:
             if len(self._recent) > 16:
                 self._recent.clear()
-            grid = read_only(self.grid(self.following(day, 1) if after else np.array([day])))
+            grid = read_only(self.grid(self.days.following(day, 1) if after else np.array([day])))
             self._recent[day, after] = grid
         return grid
 
@@ -217,7 +194,7 @@ class Timetable:
         if not len(days):
             return np.empty(0, bool), np.empty(0, bool)
         span = np.arange(days[0], days[-1] + 32)
-        open_days = np.append(span[self.scheduled(span)], span[-1] + 1)
+        open_days = np.append(span[self.days.scheduled(span)], span[-1] + 1)
         next_day = open_days[open_days.searchsorted(days, "right")]
         month = days.view("M8[D]").astype("M8[M]")
         first = month.astype("M8[D]").view(np.int64)
@@ -231,7 +208,3 @@ def read_only(bins: Bins) -> Bins:
         if isinstance(column, np.ndarray):
             column.setflags(write=False)
     return bins
-
-
-def _bounds(days: Ints) -> tuple[int, int]:
-    return int(days.min()), int(days.max())

@@ -10,9 +10,11 @@ from ...arrays import Ints
 from ...errors import InputError
 from ..audit import Audit
 from ..clock import DAY, SECOND, duration, duration_text
-from ..files.rows import Records, Rows, Seam, read_rows
+from ..files.rows import NO_ROWS, Records, Rows, Seam
+from ..files.series import read_series
 from ..files.spacing import bar_seconds, ends_just_short
 from ..options import ReadOptions
+from . import surprises
 from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
 from .cleaning import to_bars
 from .history import NO_BARS, History
@@ -34,8 +36,7 @@ def update(
 ) -> tuple[Absorbed, Feed, Audit]:
     """Add the rows of `source`, read by `options` and otherwise as the first ones were."""
     timetable, history, feed = state
-    _check_same_grid(timetable, options)
-    rows = _read(source, state, layout, options)
+    rows = Rows(None, Audit()) if source is None else _read(source, state, layout, options)
     records = rows.records()
     audit, utc, until = rows.audit, rows.zone is not None, options.complete_until
     if not rows.slot:
@@ -52,10 +53,11 @@ def update(
             absorbed = absorb(state.timetable, history, NO_BARS, 0, feed, audit, frozen, until)
         return absorbed, feed, audit
     used = _feed_for(source, rows, records, state._replace(timetable=timetable), options)
-    bars, reached, used = to_bars(records, utc, timetable, used, audit)
+    bars, reached, used, outside = to_bars(records, utc, timetable, used, audit)
     if not len(bars) and len(records) > timetable.hours.bins_per_day:
         audit.warnings.append(f"None of the new rows lies within {timetable.hours.text}.")
-    absorbed = absorb(state.timetable, history, bars, reached, used, audit, frozen, until)
+    timetable = surprises.in_hours(state.timetable, history, bars, outside, used, audit)
+    absorbed = absorb(timetable, history, bars, reached, used, audit, frozen, until)
     if used.kind == feed.kind and used.cumulative == feed.cumulative:
         feed = replace(feed, latest=used.latest, running_total=used.running_total)
         feed = replace(feed, trades_at_latest=rows.at_last_time)
@@ -70,27 +72,28 @@ def join(
     """Add the bins of data on the same grid, with the bars they were made from."""
     timetable, history, feed = state
     bins, parts, _ = other.history.whole
-    keys, audit = timetable.keys(bins), Audit(len(bins), float(np.nansum(bins.volume)))
+    keys, audit = bins.keys, Audit(len(bins), float(np.nansum(bins.volume)))
     days = np.append(history.last_day, bins.day.view(np.int64))
     days = np.unique(days[days >= history.last_day])
     if np.diff(days).max(initial=0) > MAX_GAP_DAYS:
         raise InputError(f"The new data leave a gap of more than {MAX_GAP_DAYS} days.")
-    # The other's days close when its own calendar says.
+    # The other's days have the hours that its own calendar says.
     later = days[1:]
-    theirs = other.timetable.closes(later)
-    differs = theirs != timetable.closes(later)
-    if differs.any():
-        closes = dict(zip(later[differs].tolist(), theirs[differs].tolist(), strict=True))
-        timetable = replace(timetable, exceptions={**timetable.exceptions, **closes})
+    pairs = zip(timetable.days.sessions(later), other.timetable.days.sessions(later), strict=True)
+    theirs = {day: new for day, (old, new) in zip(later.tolist(), pairs, strict=True) if old != new}
+    timetable = timetable.on(timetable.days.having_seen(theirs))
     parts = parts[~np.isin(parts["key"], keys[np.isnan(bins.volume)])]
     unsplit = ~np.isin(keys, parts["key"])
     bars = whole_bars(timetable, keys[unsplit], bins.volume[unsplit], bins.price[unsplit])
     bars = np.concatenate([bars, parts])
     bars = bars[bars["start"].argsort(kind="stable")]
-    bars = bars[timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]]
+    known = timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]
     reached = int(timetable.edges(keys[-1:])[1][0])
-    as_bins = replace(feed, kind="bins")
-    absorbed = absorb(timetable, history, bars, reached, as_bins, audit, frozen, complete_until)
+    as_bins = replace(feed, kind="bins", bar=timetable.hours.step)
+    timetable = surprises.in_hours(timetable, history, bars[known], NO_ROWS, as_bins, audit)
+    absorbed = absorb(
+        timetable, history, bars[known], reached, as_bins, audit, frozen, complete_until
+    )
     if len(absorbed.history) > len(history):
         feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
     return absorbed, feed, audit
@@ -102,7 +105,7 @@ def caught_up(state: State) -> Feed:
     if feed.latest is None:
         return feed
     bins, parts, _ = history.today
-    last = timetable.keys(bins[-1:])
+    last = bins[-1:].keys
     closed = int(timetable.edges(last)[1][0])
     total = np.nansum(bins.volume) + np.nansum(parts["volume"][parts["key"] > last[0]])
     latest = int(parts["end"].max(initial=closed)) - 1
@@ -121,20 +124,6 @@ def declared_width(source: Any) -> int | None:
     if isinstance(freq, pd.offsets.Tick) and freq.nanos >= SECOND:
         return freq.nanos // SECOND
     return source.attrs.get(BIN_SECONDS)
-
-
-def _check_same_grid(timetable: Timetable, options: ReadOptions) -> None:
-    hours = timetable.hours
-    fixed = {
-        "freq": duration_text(hours.step),
-        "hours": hours.text,
-        "calendar": hours.calendar or "none",
-        "timezone": hours.timezone or "none",
-        "weekdays": None,
-    }
-    for name, value in fixed.items():
-        if (given := getattr(options, name)) and given.lower() != str(value).lower():
-            raise InputError(f"An update cannot change {name}. Read all the data again to do so.")
 
 
 def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
@@ -160,8 +149,9 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     for attempt in attempts:
         try:
             merged = ReadOptions(**attempt).updated(**options.given())
-            found = read_rows(source, merged, only_one=True, after=after)
-            rows = next(iter(found.values()), Rows(None, Audit()))
+            rows = read_series(source, merged, after)[1] or Rows(None, Audit())
+            if rows.abbreviation and timetable.clock.aware and not options.source_timezone:
+                rows.require_zone(timetable.clock.source or timetable.clock.exchange)
             if rows.error is None:
                 return rows
             errors.append(rows.error)
@@ -176,11 +166,15 @@ def _feed_for(
     """The policies for this batch of rows, whose bars may be wider or finer than the first."""
     feed, step = state.feed, state.timetable.hours.step
     if is_binned(source):
-        feed = replace(feed, label="start", cumulative=False, splits=None)
+        feed = replace(feed, label="start", cumulative=False, night_dates="calendar")
+        feed = replace(feed, splits=options.splits)
     feed = replace(feed, **{name: v for name, v in options.given().items() if name in POLICIES})
     if options.auction:
         feed = replace(feed, auction=duration(options.auction, "auction"))
+    if rows.night_dates and not options.night_dates:
+        feed = replace(feed, night_dates=rows.night_dates)
     if rows.slot:
+        options.refuse_those_for_bars()
         return replace(feed, kind="trades", bar=rows.slot, label="start")
     if options.bar:
         width = duration(options.bar, "bar")
@@ -221,8 +215,8 @@ def _may_be_parts(records: Records, utc: bool, feed: Feed, state: State) -> bool
         return False
     timetable, history, _ = state
     wall = timetable.clock.to_wall(records["time"] - SECOND * (feed.label == "end"), utc)
-    bins = history.split(int(timetable.day_of(wall).min()), timetable.hours.bins_per_day)[1].bins
-    held = pd.Series(bins.volume, timetable.keys(bins)).reindex(timetable.locate(wall)[0])
+    bins = history.split(int(timetable.day_of(wall).min()))[1].bins
+    held = pd.Series(bins.volume, bins.keys).reindex(timetable.locate(wall)[0])
     return bool((held > 0).any() and not ((held > 0) & (held == records["volume"])).any())
 
 

@@ -1,0 +1,133 @@
+"""JSON and JSON Lines, in the shapes that vendors and pandas give them, as one table."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import batched
+from typing import IO, Any
+
+import pandas as pd
+
+from ...errors import InputError
+from .headers import SYMBOL, known_names, plain
+from .stamps import looks_dated
+
+_OPENING = re.compile(r"""\s*(\{\s*["}]|\[\s*[\[{\]\d"])""")
+
+
+def is_json(start: str) -> bool:
+    return _OPENING.match(start) is not None
+
+
+def frames(text: IO[str], rows: int) -> Iterator[pd.DataFrame]:
+    """JSON Lines come `rows` at a time, and a single document whole."""
+    first = text.readline()
+    second = text.readline()
+    try:
+        json.loads(first)
+        one_a_line = bool(second.strip())
+    except ValueError:
+        one_a_line = False
+    if not one_a_line:
+        yield _table(_parsed(first + second + text.read()))
+        return
+    lines = (line for part in ([first, second], text) for line in part)
+    columns = None
+    for batch in batched(enumerate(lines, 1), rows):
+        frame = _table([_parsed(line, number) for number, line in batch if line.strip()])
+        columns = frame.columns if columns is None else columns
+        yield frame.reindex(columns=columns)
+
+
+def _parsed(text: str, line: int = 0) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"Line {line or error.lineno:,} is not valid JSON: {error.msg}.") from None
+    except RecursionError:
+        raise InputError("The JSON is nested too deeply to be a table.") from None
+
+
+def _table(document: Any) -> pd.DataFrame:
+    found = _tables(document, "")
+    if not found:
+        raise InputError("The JSON holds no list of bars or trades.")
+    largest = max(found, key=lambda pair: pair[1].size)[1]
+    alike = [(name, frame) for name, frame in found if frame.columns.equals(largest.columns)]
+    if len(alike) == 1:
+        return largest
+    # Tables side by side are pages of one series, or are named for their symbols.
+    named = len({name for name, _ in alike}) > 1 and not any(
+        plain(str(c)) in SYMBOL for c in largest
+    )
+    return pd.concat(
+        [f.assign(symbol=name) if named else f for name, f in alike], ignore_index=True
+    )
+
+
+def _tables(node: Any, name: str) -> list[tuple[str, pd.DataFrame]]:
+    """Every table within `node`, with the key that it stands under."""
+    if (frame := _as_frame(node)) is not None:
+        return [(name, frame)]
+    if isinstance(node, list):
+        return [table for child in node for table in _tables(child, name)]
+    if not isinstance(node, dict):
+        return []
+    symbol = next((v for k, v in node.items() if plain(k) in SYMBOL and isinstance(v, str)), None)
+    return [table for key, child in node.items() for table in _tables(child, symbol or key)]
+
+
+def _as_frame(node: Any) -> pd.DataFrame | None:
+    if isinstance(node, list) and node:
+        if all(isinstance(row, dict) for row in node) and _has_a_date(node[0].values()):
+            nested = any(_as_frame(value) is not None for value in node[0].values())
+            return None if nested else pd.json_normalize(node, max_level=1).rename(columns=_leaf)
+        if all(isinstance(row, list) for row in node) and _has_a_date(node[-1]):
+            headed = not _has_a_date(node[0])
+            return pd.DataFrame(node[headed:], columns=node[0] if headed else None)
+    if not isinstance(node, dict) or not node:
+        return None
+    if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
+        try:
+            return pd.DataFrame(node["data"], node.get("index"), node["columns"]).pipe(_timed_index)
+        except (ValueError, TypeError):
+            return None
+    values = list(node.values())
+    if all(map(looks_dated, node)):  # rows keyed by their time
+        rows = [row if isinstance(row, dict) else {"volume": row} for row in values]
+        return pd.DataFrame(rows, list(node)).pipe(_timed_index)
+    if all(isinstance(column, dict) and _is_flat(column.values()) for column in values):
+        by_column = known_names(list(node)) > 0
+        return pd.DataFrame(node).pipe(_timed_index) if by_column else None
+    columns = dict(_columns(node))
+    length = max(map(len, columns.values()), default=0)
+    columns = {key: column for key, column in columns.items() if len(column) == length}
+    direct = any(isinstance(v, list) and len(v) == length and _has_a_date(v[:1]) for v in values)
+    return pd.DataFrame(columns) if direct and len(columns) > 1 else None
+
+
+def _columns(node: Any) -> Iterator[tuple[str, list[Any]]]:
+    """The lists of plain values at any depth, as in Yahoo's charts."""
+    for key, value in node.items() if isinstance(node, dict) else (("", each) for each in node):
+        if isinstance(value, list) and key and _is_flat(value):
+            yield key, value
+        elif isinstance(value, dict | list):
+            yield from _columns(value)
+
+
+def _timed_index(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reset_index(
+        names="timestamp", drop=not _has_a_date(frame.index[:1]), allow_duplicates=True
+    )
+
+
+def _has_a_date(values: Any) -> bool:
+    return any(isinstance(v, str | int | float) and looks_dated(str(v)) for v in values)
+
+
+def _is_flat(values: Any) -> bool:
+    return not any(isinstance(value, dict | list) for value in values)
+
+
+def _leaf(name: str) -> str:
+    return name if known_names([name]) else name.rpartition(".")[2]

@@ -1,0 +1,268 @@
+"""One pass over a table, giving each symbol's times, volumes and prices."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from math import gcd
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Flags, Floats, Ints
+from ...errors import InputError
+from ..audit import Audit
+from ..calendar.hours import parse_sessions
+from ..clock import duration
+from ..options import ReadOptions
+from . import headers
+from .columns import Columns, Series
+from .numerals import as_text, decimal_mark, parse_numbers
+from .rows import ROW, Records, Rows, Seam
+from .sources import Table, check_size, open_table
+from .spacing import bar_seconds, without_jitter
+from .stamps import INVALID, StampParser
+
+# TAQ's official close and open, and its corrected close, which repeat trades already reported.
+_RESTATING = "M,Q,9"
+_MAY_RESTATE = (
+    "Some trades have the condition M, which in TAQ repeats the closing auction. Set "
+    f"skip_conditions to {_RESTATING} to leave such rows out, or to none."
+)
+
+
+def scan_table(
+    source: Any,
+    options: ReadOptions,
+    after: Seam | None,
+    watch: Callable[[Iterable[str | None]], None],
+    stop_at_fault: bool,
+) -> tuple[dict[str | None, Rows], set[str]]:
+    """Rows by symbol, and the symbols passed over. `watch` sees those found after each chunk."""
+    with open_table(source, options) as table:
+        first = next(table.chunks, None)
+        if first is None or first.empty:
+            return {}, set()
+        scan = _Scan(table, first, options, after)
+        for chunk in chain([first], table.chunks):
+            check_size(int(chunk.index[-1]))
+            scan.take(chunk)
+            watch(scan.symbols)
+            if stop_at_fault and any(rows.error for rows in scan.symbols.values()):
+                break
+    for rows in scan.symbols.values():
+        scan.describe(rows)
+    return scan.symbols, scan.passed_over
+
+
+def symbols_of_table(source: Any, options: ReadOptions) -> list[str]:
+    with open_table(source, options) as table:
+        first = next(table.chunks, None)
+        if first is None or first.empty:
+            return []
+        columns = Columns(table.headers, first, options)
+        if columns.symbol is None:
+            return [series.symbol for series in columns.series if series.symbol]
+        found: dict[str, None] = {}
+        for chunk in chain([first], table.chunks):
+            named = chunk[columns.symbol][_is_data(chunk[columns.time[0]])]
+            found |= dict.fromkeys(as_text(named).unique())
+        return [symbol for symbol in found if symbol]
+
+
+class _Scan:
+    """Settles the layout on the first chunk, and holds to it."""
+
+    def __init__(
+        self,
+        table: Table,
+        first: pd.DataFrame,
+        options: ReadOptions,
+        after: Seam | None,
+    ) -> None:
+        self.table, self.options, self.after = table, options, after
+        self.columns = columns = Columns(table.headers, first, options)
+        self.stamps = StampParser(options.dayfirst, options.time_format, table.serial_shift)
+        sample = first.iloc[:: max(len(first) // 5000, 1)]
+        self.decimal = options.decimal or "."
+        if options.decimal is None and any(dtype.kind == "O" for dtype in first.dtypes):
+            self.decimal = decimal_mark(
+                (sample[column] for series in columns.series for column in series.volume),
+                (sample[column] for column in columns.numeric),
+                table.found.get("sep"),
+            )
+        self.kind = options.kind
+        self.conditions = next(iter(columns.named(headers.CONDITION)), None)
+        self.skipped = (options.skip_conditions or _RESTATING).replace(",", "")
+        # Other feeds may give the same letters other meanings.
+        self.skips = bool(options.skip_conditions or columns.named(headers.TAQ_CONDITION))
+        if self.skipped.lower() == "none":
+            self.conditions = None
+        elif options.skip_conditions and self.conditions is None:
+            raise InputError("skip_conditions needs a column of sale conditions, such as TR_SCOND.")
+        self.symbols: dict[str | None, Rows] = {}
+        self.passed_over: set[str] = set()
+
+    def describe(self, rows: Rows) -> None:
+        columns, (_, volume, price) = self.columns, self.columns.series[0]
+        rows.abbreviation, rows.doubts = self.stamps.abbreviation, columns.doubts(self.kind)
+        rows.audit.warnings += rows.doubts
+        rows.audit.notes += columns.notes
+        found = {
+            "time_column": ",".join(map(columns.title, columns.time)),
+            "volume_column": ",".join(map(columns.title, volume)),
+            "price_column": None if price is None else columns.title(price),
+            "symbol_column": None if columns.symbol is None else columns.title(columns.symbol),
+            "decimal": self.decimal if self.table.found else None,
+            "dayfirst": self.stamps.dayfirst,
+            "kind": self.kind,
+        }
+        found = self.table.found | found
+        rows.audit.inferred |= {name: value for name, value in found.items() if value is not None}
+
+    def take(self, chunk: pd.DataFrame) -> None:
+        times, zone = self.stamps(*(chunk[column] for column in self.columns.time))
+        if self.kind != "trades":
+            times = without_jitter(times, INVALID)
+        for series in self.columns.series:
+            records = np.empty(len(chunk), ROW)
+            records["time"], records["row"], records["count"] = times, chunk.index, 1
+            records["volume"], garbled = self._volume(chunk, series)
+            records["price"], unpriced = np.nan, np.zeros(len(chunk), bool)
+            if series.price is not None:
+                price, unpriced = parse_numbers(chunk[series.price], self.decimal)
+                records["price"] = _as_prices(price)
+            kept = self._data_rows(chunk, records)
+            groups = list(self._groups(chunk, series, np.flatnonzero(kept)))
+            if groups and self.kind is None:
+                self.kind = self._kind(times[max((rows for _, rows in groups), key=len)], series)
+            for symbol, rows in groups:
+                self._add(symbol, records[rows], garbled[rows], zone, chunk, series)
+                audit, wrong = self.symbols[symbol].audit, chunk.index[rows[unpriced[rows]]]
+                audit.count_rows("unreadable_prices", wrong, "the price is not a number")
+
+    def _volume(self, chunk: pd.DataFrame, series: Series) -> tuple[Floats, Flags]:
+        parsed = [parse_numbers(chunk[column], self.decimal) for column in series.volume]
+        if len(parsed) == 1:
+            return parsed[0]
+        parts = np.array([volume for volume, _ in parsed])
+        # A negative part must not hide in the sum.
+        total = np.where((parts < 0).any(axis=0), np.fmin.reduce(parts), parts.sum(axis=0))
+        return total, np.any([garbled for _, garbled in parsed], axis=0)
+
+    def _data_rows(self, chunk: pd.DataFrame, records: Records) -> Flags:
+        """Not empty rows, repeated headers, footnotes or totals."""
+        kept = records["time"] != INVALID
+        if not kept.all():
+            cells = chunk[self.columns.time[0]][~kept]
+            words = ~_is_data(cells) & (as_text(cells) != "").to_numpy()
+            words |= as_text(chunk[0][~kept]).str.fullmatch("(?i)(grand )?total:?|sum").to_numpy()
+            kept[~kept] = ~words & ~np.isnan(records["volume"][~kept])
+        return kept
+
+    def _groups(
+        self, chunk: pd.DataFrame, series: Series, rows: Ints
+    ) -> Iterator[tuple[str | None, Ints]]:
+        groups = {series.symbol: rows} if len(rows) else {}
+        if self.columns.symbol is not None:
+            names = as_text(chunk[self.columns.symbol].iloc[rows])
+            groups = {
+                name: rows[at] for name, at in names.groupby(names, sort=False).indices.items()
+            }
+        for symbol, chosen in groups.items():
+            wanted = self.options.symbol
+            if symbol is None or wanted is None or symbol.casefold() == wanted.casefold():
+                yield symbol, chosen
+            else:
+                self.passed_over.add(symbol)
+
+    def _kind(self, times: Ints, series: Series) -> str:
+        if self.options.bar or self.columns.named(headers.RANGE):
+            return "bars"
+        times = times[times != INVALID]
+        distinct = np.unique(times)
+        sized = series.volume[0] in self.columns.named(headers.TRADE_SIZE)
+        if sized and len(distinct) < 0.8 * len(times):
+            return "trades"
+        return "trades" if len(distinct) > 2 and bar_seconds(distinct) is None else "bars"
+
+    def _add(
+        self,
+        symbol: str | None,
+        records: Records,
+        garbled: Flags,
+        zone: str | None,
+        chunk: pd.DataFrame,
+        series: Series,
+    ) -> None:
+        if symbol not in self.symbols:
+            slot = _trade_slot(self.options) if self.kind == "trades" else None
+            times = chunk[self.columns.time[-1]]
+            named = zone is not None and zone in f"{times.dtype} {times.iloc[0]}"
+            self.symbols[symbol] = Rows(slot, Audit(), zone, named)
+        rows, volume = self.symbols[symbol], records["volume"]
+        if rows.error:
+            return
+        unreported = volume == -1
+        impossible = (volume < 0) & ~unreported | (volume > 1e30)
+        problems = (
+            (
+                (records["time"] == INVALID) | ((zone is None) != (rows.zone is None)),
+                self.columns.time,
+                "is not a date and time like the rest. Correct it, or set time_format or dayfirst",
+            ),
+            (
+                garbled,
+                series.volume,
+                "is not a volume. Correct it, or set decimal or volume_column",
+            ),
+            (
+                impossible,
+                series.volume,
+                "is not a possible volume. Correct it, or leave it empty",
+            ),
+        )
+        for wrong, columns, message in problems:
+            if wrong.any():
+                row = records["row"][wrong.argmax()]
+                cell = " ".join(str(chunk.at[row, column]) for column in columns)
+                return rows.fail(f"Row {row:,}: {cell[:40]!r} {message}.")
+        volume[unreported] = np.nan
+        rows.audit.count_rows(
+            "unreported_bars", records["row"][unreported].tolist(), "the volume is -1"
+        )
+        rows.audit.rows += len(records)
+        rows.audit.total_volume += float(np.nansum(volume))
+        if rows.slot and self.conditions is not None:
+            codes = as_text(chunk[self.conditions].loc[records["row"]])
+            repeats = codes.str.contains(f"[{re.escape(self.skipped)}]").to_numpy()
+            if self.skips:
+                rows.audit.drop("restates a trade, by its sale condition", volume[repeats])
+                records = records[~repeats]
+            elif codes.isin(["M", "@M", "@ M"]).any() and _MAY_RESTATE not in rows.audit.warnings:
+                rows.audit.warnings.append(_MAY_RESTATE)
+        if rows.slot:
+            rows.note_last_time(records["time"])
+        if rows.slot and self.after:
+            wall = self.after.clock.to_wall(records["time"].copy(), zone is not None)
+            records = rows.unread(records, wall, self.after)
+        rows.add(records)
+
+
+def _as_prices(values: Floats) -> Floats:
+    prices = np.where(np.isfinite(values) & (values != 0), values, np.nan)
+    known = prices[~np.isnan(prices)]
+    # Korean brokers sign a price by its move. One that is truly negative passed through zero.
+    signed = (known < 0).any() and np.abs(known).min() > 0.3 * np.abs(known).max()
+    return np.abs(prices) if signed else prices
+
+
+def _is_data(cells: pd.Series) -> Flags:
+    return as_text(cells).str.contains(r"\d").to_numpy()
+
+
+def _trade_slot(options: ReadOptions) -> int:
+    """The longest stretch of seconds that cannot straddle two bins."""
+    lengths = [duration(text, "freq") for text in (options.freq, options.auction) if text]
+    edges = chain.from_iterable(parse_sessions(options.hours)) if options.hours else ()
+    return gcd(60, *lengths, *edges)

@@ -1,0 +1,88 @@
+"""The options of an update that change what is known, rather than say how its rows are written."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from ..calendar import calendars
+from ..calendar.hours import parse_sessions, parse_weekdays
+from ..calendar.stated import with_stated
+from ..clock import date_text, duration
+from ..options import ReadOptions
+from . import splits
+from .bins import split_keys
+from .timetable import Timetable
+from .updating import State
+
+# These need no new rows, and apply to rows of any kind.
+AMENDMENTS = (
+    *("freq", "hours", "weekdays", "timezone", "calendar", "auctions"),
+    *("holidays", "closes", "splits", "complete_until"),
+)
+
+
+def amended(state: State, options: ReadOptions, frozen: int) -> tuple[State, int]:
+    """`state` with the stated calendar, holidays, closes and splits; and how many leading bins
+    are as they were, but for the units of the first `frozen`."""
+    timetable, history, feed = state
+    _require_same_grid(timetable, options)
+    if options.calendar:  # the same one, which the user now vouches for
+        doubts = replace(timetable.doubts, calendar_unknown=False, guess=None, rivals={})
+        timetable, feed = replace(timetable, doubts=doubts), replace(feed, firm_calendar=True)
+    if options.holidays or options.closes:
+        timetable = _with_days(state._replace(timetable=timetable), options)
+    unchanged = len(history)
+    if new := splits.unapplied(options.splits, feed.splits):
+        days = history.whole.bins.day.view(np.int64)
+        for day in new:
+            if frozen and days[0] < day <= days[frozen - 1]:
+                raise InputError(
+                    f"The split of {date_text(day)} lies within the fitted sample. Read all the "
+                    "data again with splits, and refit."
+                )
+        if (factors := splits.factors(days, new)).min() != factors.max():
+            unchanged = frozen
+        history = splits.restated(history, new)
+        applied = splits.as_text({**splits.parse(feed.splits), **new})
+        feed = replace(feed, splits=applied)
+    return State(timetable, history, feed), unchanged
+
+
+def _with_days(state: State, options: ReadOptions) -> Timetable:
+    timetable, history, _ = state
+    before, after = timetable.days, with_stated(timetable.days, options.holidays, options.closes)
+    bins, parts, _ = history.whole
+    begun = np.union1d(bins.day.view(np.int64), split_keys(parts["key"])[0])
+    for day in np.intersect1d(begun, list(after.stated)).tolist():
+        held = bins[slice(*bins.day.view(np.int64).searchsorted([day, day + 1]))]
+        if after.stated[day] == before.sessions(np.array([day]))[0]:
+            continue
+        layout = after.layout(day)
+        n = len(held)
+        # Today's hours may still change, if the bins so far stay as they are.
+        same = n < len(layout.starts) and np.array_equal(layout.ends[:n], held.closes)
+        if not (after.stated[day] and same and not held.last.any()):
+            raise InputError(
+                f"{date_text(day)} already has bars, so an update cannot change its hours. If it "
+                "is over, set complete_until; or read all the data again."
+            )
+    return timetable.on(after)
+
+
+def _require_same_grid(timetable: Timetable, options: ReadOptions) -> None:
+    hours = timetable.hours
+    separate = bool(hours.opening or hours.closing)
+    same = {
+        "freq": lambda text: duration(text, "freq") == hours.step,
+        "hours": lambda text: parse_sessions(text) == hours.sessions,
+        "weekdays": lambda text: parse_weekdays(text) == hours.weekdays,
+        "timezone": lambda text: text.lower() == str(hours.timezone).lower(),
+        "auctions": lambda text: (text == "separate") == separate,
+        "calendar": lambda text: (
+            (text.lower() != "none" and calendars.resolve(text)) == (hours.calendar or False)
+        ),
+    }
+    for name, agrees in same.items():
+        if (given := getattr(options, name)) and not agrees(given):
+            raise InputError(f"An update cannot change {name}. Read all the data again to do so.")

@@ -1,0 +1,59 @@
+"""Times within trading hours at which nothing ever trades, such as the call before an auction."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ..calendar.activity import RECENT_DAYS
+from ..calendar.hours import TradingHours
+from ..clock import Sessions
+
+_FEWEST_DAYS = 5
+_NEIGHBOURS = 5
+_CHANCE = 1e-3  # of taking a thinly traded time for an idle one
+
+
+@dataclass(frozen=True)
+class Idle:
+    """Spans of the usual day, idle from the day `since`. They move with their slots."""
+
+    spans: Sessions = ()
+    since: int = 0
+
+    def active_seconds(self, day: Ints, origin: Ints, begin: Any, end: Any) -> Floats:
+        """The time from `begin` to `end` that is not idle. Both count from `origin`."""
+        active = np.maximum(end - begin, np.zeros(len(day)))
+        for opens, closes in self.spans:
+            overlap = np.minimum(origin + end, closes) - np.maximum(origin + begin, opens)
+            active -= overlap.clip(0) * (day >= self.since)
+        return active
+
+
+def find_idle(hours: TradingHours, day: Ints, second: Ints, bar: int) -> Idle:
+    """From the day and the second of the usual day at which each bar with volume begins."""
+    days = np.unique(day)
+    if len(days) < _FEWEST_DAYS:
+        return Idle()
+    edges = [np.arange(*bin, bar) for bin in zip(hours.starts, hours.ends, strict=True)]
+    for slot in np.flatnonzero(hours.is_auction(np.arange(len(edges)))):
+        edges[slot] = edges[slot][:1]
+    starts = np.concatenate(edges)
+    ends = np.minimum(
+        np.append(starts[1:], hours.ends[-1]), hours.ends.repeat(list(map(len, edges)))
+    )
+    cell = (starts.searchsorted(second, "right") - 1).clip(0)
+    recent = days[-RECENT_DAYS:]
+    rate = (np.bincount(cell[day >= recent[0]], minlength=len(starts)) / len(recent)).clip(0, 0.99)
+
+    spans, since = [], int(days[0])
+    for begin, end in np.flatnonzero(np.diff(rate == 0, prepend=False, append=False)).reshape(
+        -1, 2
+    ):
+        sides = rate[max(begin - _NEIGHBOURS, 0) : begin], rate[end : end + _NEIGHBOURS]
+        usual = min((side.mean() for side in sides if len(side)), default=0)
+        if usual >= 0.25 and len(starts) * (1 - usual) ** (len(recent) * (end - begin)) < _CHANCE:
+            spans.append((int(starts[begin]), int(ends[end - 1])))
+            since = max(since, int(day[(begin <= cell) & (cell < end)].max(initial=0)) + 1)
+    return Idle(tuple(spans), since) if spans else Idle()

@@ -1,0 +1,92 @@
+"""What to trade until the next bar, when bars may be finer or wider than the plan's bins."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..data import VolumeData
+from .horizon import Horizon, times_in
+
+
+class Slice(NamedTuple):
+    """Trade `shares` evenly from `start` to `end`."""
+
+    shares: int
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+
+class Interval(NamedTuple):
+    """From now until the next bar, in seconds on the clock of `Bins.opens`, and as timestamps."""
+
+    now: float
+    until: float
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+    def within(self, horizon: Horizon) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The part of this time that is in the order's window; all of it, if none is."""
+        times = horizon.times()
+        start, end = max(self.start, times["start"][0]), min(self.end, times["end"][-1])
+        return (start, end) if start < end else (self.start, self.end)
+
+
+def next_interval(data: VolumeData, bar: int) -> Interval:
+    """The next `bar` seconds in which the market trades, up to a break or the close."""
+    future = data.future(1)
+    now = future.opens[0] + data.under_way()[0]
+    # No bar comes for a time at which nothing trades, so the wait lasts until one can.
+    breaks = np.append(future.opens[1:] > future.closes[:-1], True)
+    row = int((data.active_seconds(future, now, np.inf) > 0).argmax())
+    now = max(now, future.opens[row])
+    limit = future.closes[row + breaks[row:].argmax()]
+    until = now + bar if bar > data.hours.step else min(now + bar, future.closes[row])
+    while until < limit and not data.active_seconds(future, now, until).any():
+        until += bar
+    until = min(until, limit)
+    last = int(future.closes.searchsorted(until))
+    start = times_in(future[row : row + 1], np.array([now]))[0]
+    return Interval(now, until, start, times_in(future[last : last + 1], np.array([until]))[0])
+
+
+def shares_due(
+    data: VolumeData,
+    horizon: Horizon,
+    interval: Interval,
+    left: int,
+    lot: int,
+    cut: Callable[[int], Ints],
+) -> int:
+    """`horizon` begins with the bin under way, and `cut` slices an order over its rows.
+
+    The bin is given the slice that it was due when it began, so that the finer the bars, the
+    smaller the pieces, but never another sum. That order is found by adding back what the time
+    already gone has taken.
+    """
+    bins = horizon.future[horizon.rows]
+    whole = data.active_seconds(bins, horizon.begins, horizon.ends)
+    before, after = (
+        np.divide(
+            data.active_seconds(bins, horizon.begins, np.minimum(time, horizon.ends)),
+            whole,
+            out=np.zeros(len(whole)),
+            where=whole > 0,
+        )
+        for time in (interval.now, interval.until)
+    )
+
+    def taken(slices: Ints, gone: Floats) -> int:
+        pieces = np.minimum(np.floor(slices * gone / lot + 0.5) * lot, slices // lot * lot)
+        return int(np.where(gone >= 1, slices, pieces).sum())
+
+    if (after[whole > 0] >= 1).all():
+        return left
+    if np.count_nonzero(whole) == 1:  # the last bin takes all that is left, whatever it was due
+        return taken(np.array([left]), np.array([(after - before).max() / (1 - before.max())]))
+    order = left
+    while (earlier := left + taken(slices := cut(order), before)) > order:
+        order = earlier
+    return min(taken(slices, after) - taken(slices, before), left)
