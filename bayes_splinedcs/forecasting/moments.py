@@ -13,12 +13,14 @@ from ..compiler.code import Code
 from ..compiler.elementary import exp, log, sigmoid
 from ..compiler.values import Value, where
 from ..distributions.families import Parent
-from ..recursion.draws import LAW, Rows, each_block, filter_draws
+from ..recursion.draws import Rows, each_block
 from ..recursion.kernel import Bin, State, fill, n_entries
 from ..recursion.layout import Form, Layout, Series
 from ..recursion.step import Law, predict, update
 from ..spec.equations import Autoregression, MovingZeros
 from ..spec.equations.component import Now, Scores
+
+_CONVEXITY = 3  # its row of the record, after those of the law
 
 
 def expected_log_scale(
@@ -35,12 +37,10 @@ def expected_log_scale(
     probability or a widening that moves is held at its value in the first result, which is
     approximate.
     """
-    n_bins, coefficients, states = len(series.slot), coefficients[draws], states[draws]
-    unseen = series.given(log_volume=np.full(n_bins, np.nan), fall=np.zeros(n_bins))
-    central = filter_draws(layout, unseen, coefficients, states, LAW.stop)[1][LAW]
-    known = unseen.given(central=central[0], flat_share=np.full(n_bins, flat_share))
-    rows = Rows(layout, known, coefficients, states, np.arange(len(draws)))
-    return central, rows.run(_write, 1, cost=n_bins // 2)[0]
+    n_bins = len(series.slot)
+    known = series.given(flat_share=np.full(n_bins, flat_share))
+    record = Rows(layout, known, coefficients, states, draws).run(_write, 4, cost=n_bins // 2)
+    return record[:_CONVEXITY], record[_CONVEXITY]
 
 
 def _write(code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...]) -> None:
@@ -53,17 +53,26 @@ def _write(code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...]
         now = state.seen_at(at, shared)
         return predict(form, Now(now | {name: find(name, at.t)[0] for name in own}))
 
+    def copied(i: int) -> State:
+        fill(vector.after(size * i), size, vector)
+        return State(code, form, vector.after(size * i))
+
     with each_block(code) as find:
+        central = copied(1)
+        with code.loop(0, n_bins) as t:
+            now, law = enter(central, at := Bin(code, form, t))
+            central.leave(at, update(form, now, Scores()))
+            for row, value in enumerate(law.recorded):
+                find("out", n_bins * row + t)[0] = value
+
         central = State(code, form, vector)
         with code.loop(0, n_bins) as s:
             source = Bin(code, form, s)
             then, law = enter(central, source)
             # A response is what a copy of the state gains on the central one after a unit score.
-            kicked = []
-            for i, kick in enumerate(kicks, start=1):
-                fill(vector.after(size * i), size, vector)
-                kicked.append(State(code, form, vector.after(size * i)))
-                kicked[-1].leave(source, update(form, then, kick))
+            kicked = [copied(i + 1) for i in range(len(kicks))]
+            for state, kick in zip(kicked, kicks, strict=True):
+                state.leave(source, update(form, then, kick))
             central.leave(source, update(form, then, Scores()))
 
             nu = then.nu if law.widening is None else then.nu * exp(law.widening)  # u's factor
@@ -72,14 +81,14 @@ def _write(code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...]
                 at, responses = Bin(code, form, t), []
                 for state in kicked:
                     now, later = enter(state, at)
-                    responses.append(later.log_scale - now.central)
+                    responses.append(later.log_scale - find("out", t)[0])
                     state.leave(at, update(form, now, Scores()))
                 k = responses[0]
                 mgf = _raised_mgf(form, *shock, k)
                 if asymmetric:
                     down, up = (_raised_mgf(form, *shock, k + x * responses[1]) for x in (1, -1))
                     mgf = then.flat_share * mgf + (1 - then.flat_share) * (down + up) / 2
-                find("out", t)[0] += log(mgf) - k * nu * then.xi
+                find("out", n_bins * _CONVEXITY + t)[0] += log(mgf) - k * nu * then.xi
 
 
 def _raised_mgf(form: Form, now: Now, nu: Value, p_zero: Value, k: Value) -> Value:
@@ -103,10 +112,12 @@ def _kummer(a: Value, b: Value, x: Value) -> Value:
     a, size = where(x < 0, b - a, a), where(finite, abs(x), 0.0)
     term, total, count = code.variable(1.0), code.variable(1.0), code.variable()
     with code.repeat() as again:
-        n = count.get()
-        latest = term.get() * ((a + n) * size / ((b + n) * (n + 1)))
-        total.add(latest)
-        count.add(1.0)
+        latest = term.get()
+        for _ in range(4):  # fewer turns, so fewer guesses at the last one
+            n = count.get()
+            latest = latest * ((a + n) * size / ((b + n) * (n + 1)))
+            total.add(latest)
+            count.add(1.0)
         unfinished = latest > 1e-16 * total.get()
         term.set(where(unfinished, latest, 0.0))  # a lane that is done ignores the others' turns
         again(unfinished)

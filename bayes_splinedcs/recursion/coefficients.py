@@ -84,7 +84,7 @@ class OwnTerm(Component):
 
 def with_own_term(layout: Layout, series: Series) -> tuple[Layout, Series]:
     """For coefficients that go on with a term for each bin. Each bin gets a slot of its own."""
-    bins, end = np.arange(len(series.slot)), max(span.stop for span in layout.spans.values())
+    bins, end = np.arange(len(series.slot)), layout.size
     form = Form((*layout.form.components, OwnTerm()), (*layout.form.coefficients, "own_term"))
     spans = layout.spans | {"own_term": slice(end, end + len(bins))}
     places = np.column_stack([layout.places[series.slot], end + bins])

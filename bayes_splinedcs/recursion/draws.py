@@ -79,7 +79,7 @@ class Rows:
         self.own = tuple(own)
         self.given = arguments(layout, series) | own
         self.given |= {"rows": blocks, "padded": self.padded, "keep": int(keep)}
-        self.given["changes"] = (blocks != np.roll(blocks, 1, axis=0)).sum(axis=1, dtype=np.int64)
+        self.given["changes"] = (blocks[1:] != blocks[:-1]).sum(axis=1, dtype=np.int64)
         for name, table, used in (
             ("coefficients", coefficients, self._coefficients_used()),
             ("state", states, self._entries_used(keep)),
@@ -116,7 +116,9 @@ class Rows:
         return np.ascontiguousarray(array)
 
     def _coefficients_used(self) -> Ints:
-        used = np.zeros(max(span.stop for span in self.layout.spans.values()), bool)
+        if self.n_rows == 1:
+            return np.arange(self.layout.size)
+        used = np.zeros(self.layout.size, bool)
         slots = np.flatnonzero(np.bincount(self.series.slot))
         used[self.layout.places[slots]] = used[self.given["effects"]] = True
         return np.flatnonzero(used)
@@ -124,7 +126,7 @@ class Rows:
     def _entries_used(self, keep: bool) -> Ints:
         """Until a night passes, a memory matters only at the bins that are visited."""
         form, n_positions = self.layout.form, self.layout.n_positions
-        if self.series.first.any():
+        if self.n_rows == 1 or self.series.first.any():
             return np.arange(len(self.layout.entries))
         starts = len(form.states) + n_positions * np.arange(len(form.memories) * (1 + keep))
         visited = starts[:, None] + np.unique(self.series.position)
@@ -152,12 +154,13 @@ def each_block(code: Code) -> Iterator[Callable[[str, Index], Lanes]]:
     def find(name: str, row: Index) -> Lanes:
         return code.numbers(name).after(row * code.integer("padded") + block * width).as_lanes()
 
-    changed = code.counter(1)
     with code.loop(begin, code.integer("end")) as block:
         rows = [code.integers("rows")[block * width + lane] for lane in range(width)]
-        with code.when(changed.get() + code.integers("changes")[block] > 0):
+        changes = code.counter(1)  # the paths of one draw need its coefficients only once
+        with code.when(block > begin):
+            changes.set(code.integers("changes")[block - 1])
+        with code.when(changes.get() > 0):
             move("coefficients")
-        changed.set(0)
         move("state")
         yield find
         with code.when(code.integer("keep") > 0):
@@ -178,12 +181,10 @@ def _write(
             done = step(form, now, drawn if simulating else observed)
             state.leave(at, done.after)
 
-            law = done.law
-            recorded = [done.log_volume if simulating else done.log_likelihood, law.log_scale]
-            recorded += [0.0 if law.widening is None else law.widening, law.zero_logit]
+            recorded = [done.log_volume if simulating else done.log_likelihood, *done.law.recorded]
             if not simulating:
                 recorded += [done.score.u, *(done.now[name] for name in form.states)]
-                recorded += law.terms.values()
+                recorded += done.law.terms.values()
             for row, value in enumerate(recorded):
                 with code.when(code.integer("n_recorded") > row):
                     find("out", n_bins * row + t)[0] = value

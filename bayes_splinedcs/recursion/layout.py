@@ -15,6 +15,9 @@ class Form:
     components: tuple[Component, ...]
     coefficients: tuple[str, ...]  # all but those of the sums
 
+    def __hash__(self) -> int:
+        return hash(self.coefficients)  # quick, as every call looks its kernel up by this
+
     @cached_property
     def errors(self) -> Errors:
         return next(part for part in self.components if isinstance(part, Errors))
@@ -60,6 +63,10 @@ class Layout:
     spans: dict[str, slice]
     places: Ints  # (slots, form.coefficients)
     n_positions: int  # the length of a memory
+
+    @cached_property
+    def size(self) -> int:
+        return max(span.stop for span in self.spans.values())
 
     @cached_property
     def entries(self) -> list[str]:

@@ -50,9 +50,8 @@ def _scan(layout: Layout, series: Series, c: Tensor, source: model.Source) -> Pa
 
         _, law, log_volume, log_likelihood, _, after = model.step(form, now, source)
 
-        widening = 0.0 if law.widening is None else law.widening
         return [
-            pt.stack([law.log_scale, widening, law.zero_logit, log_volume, log_likelihood]),
+            pt.stack([*law.recorded, log_volume, log_likelihood]),
             pt.stack([after[name] for name in form.states]),
             *(_taught(now, name, learnt[name], position, after[name]) for name in learnt),
         ]

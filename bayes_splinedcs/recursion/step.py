@@ -22,6 +22,10 @@ class Law(NamedTuple):
     widening: Tensor | None
     zero_logit: Tensor
 
+    @property
+    def recorded(self) -> list[Tensor]:
+        return [self.log_scale, 0.0 if self.widening is None else self.widening, self.zero_logit]
+
 
 class Outcome(NamedTuple):
     log_volume: Tensor  # minus infinity at a zero, and NaN where missing
