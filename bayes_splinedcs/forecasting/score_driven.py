@@ -15,7 +15,6 @@ from ..recursion import draws as kernel
 from ..recursion.coefficients import coefficients, layout_of, series_of, slots_of
 from ..recursion.draws import LAW, LOG_VOLUME
 from ..spec.design import Design
-from ..spec.equations import MovingZeros
 from .moments import expected_log_scale
 from .predictor import OneStep, Predictor, Rule
 
@@ -153,7 +152,7 @@ class ScorePredictor(Predictor):
     def means(self, future: Bins) -> Floats:
         """Analytic where they can be. Trackers and moving zeros have no closed form."""
         form = self.draws.form
-        if isinstance(form.zeros, MovingZeros):
+        if form.nonlinear:
             return self._simulated_means(future)
         if not form.wideners:
             return self._analytic_means(future)[0]
@@ -165,6 +164,8 @@ class ScorePredictor(Predictor):
 
     def profile(self, future: Bins) -> Floats:
         means, central = self._analytic_means(future)
+        if self.draws.form.nonlinear - {self.draws.form.zeros}:
+            means = self._simulated_means(future)
         # Without a mean, the ratio of scales is what the ratio of means tends to.
         return means if np.isfinite(means).all() else central
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from ..arrays import Named
+from ..arrays import Floats, Named
 from ..data import VolumeData
 from ..errors import DataWarning, InputError
 from ..forecasting.score_driven import Draws
@@ -18,6 +18,7 @@ from ..progress import stage
 from ..recursion.draws import LOG_LIKELIHOOD, available_cores
 from ..spec.base import Description
 from ..spec.design import Design
+from ..spec.laws import REAL
 from ..spec.specification import Specification
 from . import diagnostics, tables
 from .coordinates import Coordinates
@@ -36,10 +37,10 @@ class Settings(Description):
     method: Literal["ml", "map", "nuts"]
     engine: Literal["fused", "scan"]
     draws: int = Field(ge=4)
-    tune: int = Field(ge=1)
+    tune: int | None = Field(ge=1)
     chains: int = Field(ge=1)
     cores: int | None = Field(ge=1)
-    target_accept: float = Field(gt=0, lt=1)
+    target_accept: float | None = Field(gt=0, lt=1)
     starts: int = Field(ge=1)
     seed: int | None = Field(ge=0, lt=2**63)
     progress: bool
@@ -72,7 +73,9 @@ def estimate(
             density(np.zeros(coordinates.size))
         with timed("optimize", "Finding the mode", settings.starts) as report:
             objective = Fenced(density, coordinates.bounded)
-            mode = find_mode(objective, _scatter(design), settings.starts, report)
+            mode = find_mode(
+                objective, _scatter(design), settings.starts, report, _negative(coordinates)
+            )
         if not np.isfinite(mode.value):
             raise InputError(
                 "The likelihood is not finite at any starting point. Check the fixed values and "
@@ -92,12 +95,16 @@ def estimate(
     if settings.method == "nuts" and design.free:
         from . import nuts
 
-        total = settings.chains * (settings.tune + settings.draws)
-        with timed("sample", "Sampling", total) as report:
-            coordinates, centre = coordinates.centred_on(mode.point)
-            density = density.in_terms_of(coordinates)
-            options = settings.model_dump(include={*SAMPLER_OPTIONS, "cores", "seed"})
-            points, statistics = nuts.sample(density, centre, report, **options)
+        coordinates, centre = coordinates.centred_on(mode.point)
+        density = density.in_terms_of(coordinates)
+        options = settings.model_dump(include={"draws", "chains", "cores", "seed"})
+        for title, tune, target_accept in _attempts(settings):
+            with timed("sample", title, settings.chains * (tune + settings.draws)) as report:
+                options |= {"tune": tune, "target_accept": target_accept}
+                points, statistics = nuts.sample(density, centre, report, **options)
+            if not statistics["diverging"].any():
+                break
+        assert statistics is not None
         values = coordinates.values(points.reshape(-1, coordinates.size))
         table = tables.posterior_table(design, values, settings.chains)
         problems = diagnostics.sampler_problems(table, int(statistics["diverging"].sum()))
@@ -108,6 +115,20 @@ def estimate(
         facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
         problems = diagnostics.optimiser_problems(mode, settings.method)
     return design, Estimation.of(design, values, statistics, table, facts), problems
+
+
+def _attempts(settings: Settings) -> list[tuple[str, int, float]]:
+    """Title, tuning steps and target. Whitened at the mode, most posteriors allow long steps."""
+    if settings.target_accept is not None:
+        return [("Sampling", settings.tune or 500, settings.target_accept)]
+    return [
+        ("Sampling", settings.tune or 250, 0.8),
+        (
+            "Some transitions diverged. Sampling again with shorter steps",
+            settings.tune or 500,
+            0.95,
+        ),
+    ]
 
 
 def _require_enough(design: Design, sample: VolumeData) -> None:
@@ -142,6 +163,16 @@ def _scatter(design: Design) -> np.ndarray:
     dynamics = ("kappa_mu", "kappa_eta", "kappa_beta", "rho", "pacf", "phi", "decay")
     spreads = [np.full(p.n_free, 0.6 if p.name.startswith(dynamics) else 0.05) for p in design.free]
     return np.concatenate(spreads)
+
+
+def _negative(coordinates: Coordinates) -> list[Floats]:
+    """A start at which the level's gain is below zero, if it may be. No climb gets there alone."""
+    gain = coordinates.design.parameters.get("kappa_mu")
+    if gain is None or not gain.n_free or gain.bounds != REAL:
+        return []
+    start = np.zeros(coordinates.size)
+    start[coordinates.slices["kappa_mu"]] = -1.3 * gain.free_start / gain.free_unit
+    return [start]
 
 
 def _log_likelihood(design: Design, values: Named, sample: VolumeData) -> float:

@@ -66,10 +66,10 @@ class SplineDCS(Specification, Model):
         *,
         engine: Literal["fused", "scan"] = "fused",
         draws: int = 1000,
-        tune: int = 500,
+        tune: int | None = None,
         chains: int = 4,
         cores: int | None = None,
-        target_accept: float = 0.95,
+        target_accept: float | None = None,
         starts: int = 3,
         seed: int | None = None,
         progress: bool = True,
@@ -83,8 +83,10 @@ class SplineDCS(Specification, Model):
 
         For NUTS alone:
         draws, tune    in each chain, the draws that are kept and those that tune the sampler first
-        chains, cores  how many chains, and how many at once (by default, one on each core)
-        target_accept  nearer 1, it takes shorter steps and diverges less
+        chains, cores  how many chains, and on how many cores (by default, all)
+        target_accept  nearer 1, it takes shorter steps and diverges less. Left out, it is 0.8, with
+                       250 tuning steps. If any transition diverges, the chains run again at 0.95
+                       with 500, which is also the default `tune` beside a target of your own
         seed           the same seed gives the same draws
 
         A fit that did not converge is returned with a `ConvergenceWarning`, and says why in

@@ -30,7 +30,7 @@ def sample(
     size, peak = len(mode), objective(mode)[0]
     root = whitening(curvature_at(objective, mode, rough=True), flattest=0.25)
     chains, cores = settings["chains"], settings["cores"] or available_cores()
-    in_lanes = hasattr(objective, "many") and chains > cores
+    in_lanes = getattr(objective, "width", 1) > 1 and chains > cores
     teams = [Together(for_many(objective), len(range(i, chains, cores))) for i in range(cores)]
     team_of: dict[int, Objective] = {}  # by thread
 
@@ -73,7 +73,7 @@ def sample(
         save_warmup=False,
         progress_bar=False,
         progress_callback=lambda chains: report(sum(chain.finished_draws for chain in chains)),
-        **settings | {"cores": chains if in_lanes else cores},
+        **settings | {"cores": chains if in_lanes else settings["cores"]},
     )
     z = trace["posterior"]["z"].to_numpy()
     # nutpie answers an interrupt by returning what it has, which is not the fit that was asked for.

@@ -1,6 +1,6 @@
 """Finding the mode, and checking that it is one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,9 +45,13 @@ class Fenced:
 
 
 def find_mode(
-    objective: Objective, scatter: Floats, starts: int, report: Callable[[int], None]
+    objective: Objective,
+    scatter: Floats,
+    starts: int,
+    report: Callable[[int], None],
+    also: Sequence[Floats] = (),
 ) -> Mode:
-    """Climb from the origin and from points scattered around it, and keep the best.
+    """Climb from the origin and from points scattered around it and `also`, and keep the best.
 
     Up to twice as many starts again are tried until two agree on the best optimum, every second
     one scattered around that optimum. They are the same for every seed, so that a point estimate
@@ -55,7 +59,7 @@ def find_mode(
     """
     rng = np.random.default_rng(0)
     first = [0 * scatter, *scatter * rng.standard_normal((starts - 1, len(scatter)))]
-    first = [_pulled_in(objective, start) for start in first]
+    first = [_pulled_in(objective, start) for start in (*first, *also)]
     # The first leg is most of a climb, and all these starts take it side by side.
     root = whitening(curvature_at(objective, first[0], rough=True), 1.0)
     pending = side_by_side(lambda shared, start: _ascend(shared, start, root), objective, first)
@@ -76,7 +80,7 @@ def find_mode(
         best = max(ends, key=_merit)
         agreeing = sum(bool(abs(end.value - best.value) < SAME_OPTIMUM) for end in ends)
         settled = best.converged and agreeing >= min(starts, 2)
-        if len(ends) >= (starts if settled else 3 * starts):
+        if not pending and len(ends) >= (starts if settled else 3 * starts):
             return Mode(best.point, best.value, best.curvature, best.converged, len(ends), agreeing)
 
 

@@ -45,11 +45,20 @@ class Form:
     @cached_property
     def terms(self) -> tuple[Component, ...]:
         """The components that have a term in the log scale."""
-        return tuple(p for p in self.components if type(p).log_scale is not Component.log_scale)
+        return self._with("log_scale")
 
     @cached_property
     def wideners(self) -> tuple[Component, ...]:
-        return tuple(p for p in self.components if type(p).widening is not Component.widening)
+        return self._with("widening")
+
+    @cached_property
+    def nonlinear(self) -> set[Component]:
+        """Those through which the mean of volume has no closed form, the widening aside."""
+        return {part for part in self._with("update") if not part.linear} - set(self.wideners)
+
+    def _with(self, method: str) -> tuple[Component, ...]:
+        default = getattr(Component, method)
+        return tuple(p for p in self.components if getattr(type(p), method) is not default)
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ def by_bin(layout: Layout, series: Series, coefficients: Tensor, name: str) -> T
 
 
 def _scan(layout: Layout, series: Series, c: Tensor, source: model.Source) -> Path:
-    form, known = layout.form, _known(layout, series, c)
+    form, (known, rows) = layout.form, _known(layout, series, c)
 
     def step(row: Tensor, position: Tensor, state: Tensor, *memories: Tensor) -> list[Tensor]:
         now = Now({name: row[i] for i, name in enumerate(known)}, xp=pt)
@@ -59,7 +59,7 @@ def _scan(layout: Layout, series: Series, c: Tensor, source: model.Source) -> Pa
     blank_memory = pt.zeros((2, layout.n_positions))
     outputs = pytensor.scan(
         step,
-        sequences=[pt.stack(list(known.values()), axis=1), pt.as_tensor(series.position)],
+        sequences=[rows, pt.as_tensor(series.position)],
         outputs_info=[None, pt.zeros(len(form.states)), *[blank_memory] * len(form.memories)],
         strict=True,
         return_updates=False,
@@ -67,14 +67,12 @@ def _scan(layout: Layout, series: Series, c: Tensor, source: model.Source) -> Pa
     return Path(*(outputs[0][:, i] for i in range(len(Path._fields))))
 
 
-def _known(layout: Layout, series: Series, c: Tensor) -> dict[str, Tensor]:
-    """All that a step reads but its state, with a value for each bin."""
-    return {
-        **{name: by_bin(layout, series, c, name) for name in layout.form.coefficients},
-        **{name: pt.dot(x, c[layout.spans[name]]) for name, x in series.features.items()},
-        **series.inputs,
-        "first": series.first.astype(float),
-    }
+def _known(layout: Layout, series: Series, c: Tensor) -> tuple[list[str], Tensor]:
+    """All that a step reads but its state: the names, and a row for each bin."""
+    sums = {name: pt.dot(x, c[layout.spans[name]]) for name, x in series.features.items()}
+    others = sums | series.inputs | {"first": series.first.astype(float)}
+    columns = [c[layout.places[series.slot]], pt.stack(list(others.values()), axis=1)]
+    return [*layout.form.coefficients, *others], pt.concatenate(columns, axis=1)
 
 
 def _at_dawn(now: Now, name: str, memory: Tensor) -> Tensor:

@@ -6,7 +6,8 @@ import pytensor.tensor as pt
 import pytest
 import reference
 from numpy.testing import assert_allclose
-from samples import KNOTS, roughened
+from samples import KNOTS, at_values, roughened
+from scipy import signal
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.distributions.families import FAMILIES
@@ -16,7 +17,9 @@ from bayes_splinedcs.inference.simulation import true_draws
 from bayes_splinedcs.recursion import draws as kernel
 from bayes_splinedcs.recursion import op, scan
 from bayes_splinedcs.recursion.coefficients import series_of, with_own_term
+from bayes_splinedcs.spec import equations
 from bayes_splinedcs.spec.design import Design
+from bayes_splinedcs.spec.equations import Component
 
 DATA = roughened(sd.SplineDCS().simulate(5, seed=0, freq="30min"))
 PAPER = sd.SplineDCS(
@@ -186,3 +189,37 @@ def test_a_term_of_the_users_own_acts_as_a_regressor_does(engine):
     )
     assert_allclose(total, expected, rtol=1e-12)
     assert_allclose(slopes[-len(DATA) :] @ news, by_coefficients[known[0].spans["regression"]])
+
+
+class Unrest(Component):
+    """Neither linear in the score, nor the same on all days."""
+
+    switch, states, inputs = "unrest", ("unrest",), ("weekday",)
+
+    def log_scale(self, now):
+        return now.unrest
+
+    def series(self, on, bins):
+        return {"weekday": bins.weekday}
+
+    def update(self, now, score):
+        return {"unrest": 0.6 * now.unrest + 0.02 * (1 + now.weekday) * abs(score.u)}
+
+
+class Restless(sd.SplineDCS):
+    unrest: bool = True
+
+
+@pytest.mark.filterwarnings("ignore:The regressor")
+def test_a_new_component_gets_both_engines_and_true_means(monkeypatch):
+    monkeypatch.setattr(equations, "COMPONENTS", [*equations.COMPONENTS, Unrest])
+    fit = at_values(Restless(events=False, regressors=False), DATA)
+    table, ones = fit.components().fillna(0), np.ones(len(DATA))
+    kicks = 0.02 * (1 + DATA.bins.weekday) * table["score"].abs().to_numpy()
+    assert_allclose(table["unrest"], signal.lfilter([0, 1], [1, -0.6], kicks), atol=1e-14)
+
+    fused, scanned = (run(fit._draws.c[0], ones) for run in both_engines(fit._draws, DATA))
+    assert_allclose([fused[0], scanned[0]], fit.log_likelihood)
+    assert_same_gradients(fused[1], scanned[1])
+    forecast = fit.forecast(paths=40_000)
+    assert_allclose(forecast.mean, forecast.paths.mean("path"), rtol=0.02)

@@ -16,6 +16,7 @@ class Autoregression(Component):
     j: int
     order: int
     asymmetry: bool
+    linear = True
 
     @classmethod
     def of(cls, on: Setting) -> Iterator[Self]:

@@ -83,6 +83,9 @@ class Component:
 
     switch: ClassVar[str]  # the setting of the model that turns it on
     moves_zeros: ClassVar[bool] = True  # whether a moving chance of no trade follows its term
+    linear: ClassVar[bool] = (
+        False  # whether `update` is so in the scores, which analytic means need
+    )
     inputs: ClassVar[tuple[str, ...]] = ()  # numbers known before each bin; see `series`
     sums: ClassVar[tuple[str, ...]] = ()  # each a bin's features times the coefficient of its name
     # A memory holds a number for each bin of the day. A step reads its own bin's, and `update`

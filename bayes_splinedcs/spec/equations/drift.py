@@ -12,6 +12,7 @@ from .component import Component, Now, Scores, Setting
 class Drift(Component):
     switch = "drift"
     states = ("drift", "slope")
+    linear = True
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
         days_per_bin = 1 / on.hours.bins_per_day

@@ -20,6 +20,7 @@ class Level(Component):
 
     label = "level"
     states = ("score_sum",)
+    linear = True
 
     @classmethod
     def of(cls, on: Setting) -> Iterator[Self]:

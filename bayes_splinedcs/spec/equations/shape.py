@@ -34,6 +34,7 @@ class LearningShape(Component):
 
     switch, label = "learning_shape", "learned_shape"
     memories = ("own", "near")
+    linear = True
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
         # The priors are firm because a sample that looks stable says little of shifts to come.

@@ -1,0 +1,79 @@
+"""How a fit is run: threads that share lanes, a second attempt, and what the user is told."""
+
+import numpy as np
+import pytest
+
+import bayes_splinedcs as sd
+from bayes_splinedcs import progress
+from bayes_splinedcs.inference import nuts, together
+
+
+class Squares:
+    def __init__(self):
+        self.sizes = []
+
+    def many(self, points):
+        self.sizes.append(len(points))
+        if (points < 0).any():
+            raise ValueError("negative")
+        return (points**2).sum(axis=1), 2 * points
+
+
+def count_up(objective, n):
+    return [objective(np.array([10.0 * n + i]))[0] for i in range(abs(n))]
+
+
+def test_threads_share_calls_and_each_gets_its_own_answers(monkeypatch):
+    monkeypatch.setattr(together, "_PATIENCE", 60)
+    squares = Squares()
+    assert together.side_by_side(count_up, squares, [3, 1, 2]) == [
+        [900, 961, 1024],
+        [100],
+        [400, 441],
+    ]
+    assert squares.sizes == [3, 2, 1]
+
+
+def test_an_error_reaches_the_caller_and_a_thread_that_vanishes_blocks_no_other():
+    with pytest.raises(ValueError, match="negative"):
+        together.side_by_side(count_up, Squares(), [3, -2])
+    assert count_up(together.Together(Squares().many, 2), 1) == [100]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("options", "diverges", "expected"),
+    [
+        ({}, False, [(250, 0.8)]),
+        ({}, True, [(250, 0.8), (500, 0.95)]),
+        ({"tune": 30}, True, [(30, 0.8), (30, 0.95)]),
+        ({"target_accept": 0.7}, True, [(500, 0.7)]),
+    ],
+)
+def test_chains_that_diverge_run_again_unless_the_user_chose_the_target(
+    moving_data, monkeypatch, options, diverges, expected
+):
+    attempts, sample = [], nuts.sample
+
+    def briefly(*arguments, **settings):
+        attempts.append((settings["tune"], settings["target_accept"]))
+        points, statistics = sample(*arguments, **settings | {"tune": 10})
+        statistics["diverging"][:] = diverges
+        return points, statistics
+
+    monkeypatch.setattr(nuts, "sample", briefly)
+    fit = sd.SplineDCS().fit(moving_data, draws=8, chains=2, seed=0, progress=False, **options)
+    assert attempts == expected
+    assert any("diverged" in problem for problem in fit.problems) == diverges
+
+
+def test_a_log_is_told_now_and_then_how_long_is_left(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "monotonic", iter([0, 5, 20, 25, 60]).__next__)
+    with progress.stage("Sampling", show=True, total=100) as report:
+        for done in (5, 20, 25, 80):
+            report(done)
+    assert capsys.readouterr().err.splitlines() == [
+        "Sampling...",
+        "Sampling: 20% done, about 0:01:20 left",
+        "Sampling: 80% done, about 0:00:15 left",
+    ]
