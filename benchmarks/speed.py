@@ -1,175 +1,219 @@
-"""Speed, as ratios from one run. Run it on an otherwise idle machine."""
+"""Speed against the last release, as ratios from one run. Run it on an otherwise idle machine.
+
+The release is unpacked from git into a scratch folder. Each side runs in processes of its own,
+with caches that start empty, and through the public interface alone.
+"""
 
 import argparse
-import math
+import compileall
+import io
+import json
+import os
 import resource
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import timeit
-import tracemalloc
-import warnings
+from functools import cached_property
 from pathlib import Path
 
-import arviz as az
 import numpy as np
-import pymc as pm
-from numba import njit
+import pandas as pd
+from common import ROOT, geometric_mean, markdown, panel
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.evaluation.criteria import pointwise
-from bayes_splinedcs.inference.coordinates import Coordinates
-from bayes_splinedcs.inference.density import Density
-from bayes_splinedcs.recursion import draws as kernel
-from bayes_splinedcs.spec.design import Design
 
-warnings.simplefilter("ignore", sd.ConvergenceWarning)
-MODEL = sd.load_model("ibm-2000-dynamic")
-DATA = MODEL.simulate(seed=0)  # 19,500 bins
+RELEASE = "3a4bb59"
+DAYS = 250
+LOSSES = ["dynamic_kl", "static_kl", "mae"]
 
 
-def best_of(*tasks, rounds=20, number=5):
-    """The least time of each task. Taking turns keeps a slow spell from favouring one."""
-    times = [[min(timeit.repeat(t, number=1, repeat=number)) for t in tasks] for _ in range(rounds)]
-    return np.min(times, axis=0)
+class Side:
+    """One version of the package, and the folder in which it works."""
+
+    def __init__(self, source, folder):
+        self.source, self.folder, self.caches = source, folder, None
+        folder.mkdir()
+        compileall.compile_dir(source / "bayes_splinedcs", quiet=1)  # as an install would
+        self.empty_the_caches()
+
+    def empty_the_caches(self):
+        self.caches = tempfile.mkdtemp(dir=self.folder)
+
+    def python(self, *arguments):
+        places = {
+            "PYTHONPATH": str(self.source),
+            "PYTENSOR_FLAGS": f"base_compiledir={self.caches}",
+        }
+        places |= dict.fromkeys(("NUMBA_CACHE_DIR", "SPLINEDCS_CACHE"), self.caches)
+        usual = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
+        command = [sys.executable, *map(str, arguments)]
+        done = subprocess.run(command, cwd=self.folder, env=usual | places, capture_output=True)
+        if done.returncode:
+            sys.exit(f"{command} failed:\n{done.stderr.decode()}")
+        return done.stdout
+
+    def seconds(self, *lines):
+        began = time.perf_counter()
+        for line in lines:
+            self.python("-m", "bayes_splinedcs.cli", *line.split())
+        return time.perf_counter() - began
+
+    def run(self, task, *arguments):
+        """One of the functions below, in a new process."""
+        found = self.python(Path(__file__).resolve(), "--task", task.__name__, *arguments)
+        source, result = json.loads(found)
+        assert Path(source).is_relative_to(self.source), source
+        return result
 
 
-def gradient(data, engine):
-    design = Design(MODEL, data)
-    density, point = (
-        Density(Coordinates(design), data.bins, engine, "nuts"),
-        np.zeros(design.n_free),
-    )
-    density(point)
-    return lambda: density(point)
-
-
-@njit(error_model="numpy")
-def floor(x):
-    """One exp and one division a bin, each waiting for the last."""
-    state = 0.0
-    for value in x:
-        state = 1 / (1 + math.exp(value - state))
-    return state
-
-
-def log_density():
-    noise = np.random.default_rng(0).standard_normal(len(DATA))
-    floor(noise)
-    bare, fused, scan = best_of(
-        lambda: floor(noise), gradient(DATA, "fused"), gradient(DATA, "scan")
-    )
-    print(f"Log density and gradient at {len(DATA):,} bins: fused {1e3 * fused:.3f} ms")
-    print(f"  scan on numba / fused: {scan / fused:.1f}\n  fused / floor: {fused / bare:.2f}")
-
-
-def scaling():
-    figures = []
-    for days in (26, 260):
-        data = MODEL.replace(
-            values=MODEL.values | {"p_zero": 1e-4, "kappa_star": (0.0,) * 4}
-        ).simulate(days, 0)
-        (seconds,) = best_of(gradient(data, "fused"))
-        tracemalloc.start()
-        fit = MODEL.fit(data, "map", progress=False)
-        figures.append(
-            (len(data), seconds, fit.seconds["optimize"], tracemalloc.get_traced_memory()[1])
-        )
-        tracemalloc.stop()
-    ratios = np.divide(*figures[::-1])
-    print(
-        "{:.0f} times the bins: gradient {:.1f}, MAP fit {:.1f}, peak memory {:.1f} times".format(
-            *ratios
-        )
-    )
-
-
-def effective_draws(data):
-    fit = MODEL.fit(data, seed=1, progress=False)
+def fit_by_nuts(bars):
+    fit = sd.load_model().fit(sd.read_volume(bars), seed=1, progress=False)
+    fit.save("nuts.nc")
     seconds = fit.seconds["optimize"] + fit.seconds["sample"]
-    rate = fit.diagnostics["min_ess_bulk"] / seconds
-    print(
-        f"NUTS at {len(data):,} bins: {seconds:.1f} s, ESS {rate:.1f} a second, {fit.diagnostics}"
-    )
-    return fit, rate
+    steps = float(fit.idata["sample_stats"]["n_steps"].mean())
+    return {"seconds": seconds, "steps": steps, "converged": fit.converged, **fit.diagnostics}
 
 
-def against_pm_sample():
-    """At a tenth of the size, since the scan would take an hour at the whole."""
-    data = MODEL.simulate(seed=0, freq="5min")
-    ours = effective_draws(data)[1]
-    with MODEL.to_pymc(data, engine="scan") as model:
-        idata = pm.sample(random_seed=1, progressbar=False)
-    seconds = idata["posterior"].attrs["sampling_time"]
-    ess = az.ess(idata, var_names=[variable.name for variable in model.free_RVs])
-    theirs = min(float(value.min()) for value in ess.values()) / seconds
-    print(f"pm.sample, scan: {seconds:.0f} s, ESS {theirs:.3f} a second, ratio {ours / theirs:.0f}")
+def replan(path):
+    """The median time to take in the first bar of the day and plan the rest of it."""
+    fit = sd.load_fit(path)
+    bar = pd.Series(float(fit.data.bins.volume[0]), fit.data.future(1).index[:1])
+    return np.median(timeit.repeat(lambda: fit.update(bar).schedule(50_000), number=1, repeat=100))
 
 
-def loo_memory():
-    """4,000 draws from a short sample are laid on a long one, which spares a long fit."""
-    model = sd.load_model("dynamic")
-    data = model.simulate(2565, seed=0)
-    short = model.fit(data.select_days(0, 40), seed=1, progress=False)
-    fit = sd.Fit(model, data, short._draws.design, short._estimation)
-    pointwise(fit)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(f"LOO and WAIC of {len(data):,} bins by 4,000 draws: the process peaked at {peak:.2f} GB")
+def schedule_of(path):
+    return sd.load_fit(path).schedule()[["weight", "volume_q05", "volume_q95"]].to_numpy().tolist()
 
 
-def sampling():
-    fit = effective_draws(DATA)[0]
-    predictor = fit._draws.thinned(400).at_start()
-    (both,) = best_of(lambda: predictor.observe(DATA.bins), rounds=5, number=1)
-    threshold, kernel._STEPS_WORTH_A_THREAD = kernel._STEPS_WORTH_A_THREAD, sys.maxsize
-    (one,) = best_of(lambda: predictor.observe(DATA.bins), rounds=5, number=1)
-    kernel._STEPS_WORTH_A_THREAD = threshold
-    print(f"Filtering 400 draws: one core / all cores {one / both:.2f}")
-
-
-def replanning():
-    for name in ("dynamic", "adaptive"):
-        model = sd.load_model(name)
-        data = model.simulate(21, seed=0, freq="5min")
-        history, bar = data.select_days(0, 20), data.select_days(20, 21).to_series().iloc[:1]
-        for method, label in (("map", "a point estimate"), ("nuts", "1,000 draws")):
-            fit = model.fit(history, method, draws=500, tune=200, chains=2, seed=0, progress=False)
-            fit._problems = ()  # a warning would be timed too
-            (seconds,) = best_of(
-                lambda fit=fit, bar=bar: fit.update(bar).vwap_weights("ratio", interval=None)
-            )
-            print(
-                f"Re-plan after the first of 78 bins, {name}, from {label}: {1e3 * seconds:.2f} ms"
-            )
-
-
-def second_process():
-    with tempfile.TemporaryDirectory() as folder:
-        bars, fit = Path(folder, "bars.csv"), Path(folder, "fit.nc")
-        sd.load_model("dynamic").simulate(40, seed=5, freq="15min").to_frame().to_csv(bars)
-        commands = [
-            ["--help"],
-            ["inspect", bars],
-            ["fit", bars, "--model", "dynamic", "--method", "map", "--out", fit],
-            ["forecast", fit, "--out", Path(folder, "schedule.csv")],
+def point_fits(bars, *names):
+    """The least time of each model's fit, taking turns. The first round compiles."""
+    data, models = sd.read_volume(bars), {name: sd.load_model(name) for name in names}
+    rounds = [
+        [
+            timeit.timeit(lambda m=m: m.fit(data, "map", progress=False), number=1)
+            for m in models.values()
         ]
-        for command in commands:
-            began = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-m", "bayes_splinedcs.cli", *command],
-                check=True,
-                capture_output=True,
+        for _ in range(6)
+    ]
+    return dict(zip(names, np.min(rounds, axis=0), strict=True))
+
+
+def cost_of_a_fit(bars, method):
+    """Its time, and what it adds to the peak memory of a process that has made a small one."""
+    model, data = sd.load_model(), sd.read_volume(bars)
+    model.fit(data.select_days(0, 10), "map", progress=False)
+    before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    fit = model.fit(data, method, seed=1, progress=False)
+    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    per_mb = 2**20 if sys.platform == "darwin" else 2**10
+    memory = {"peak MB": peak / per_mb, "added MB": (peak - before) / per_mb}
+    return {"seconds": seconds, **memory, "converged": fit.converged}
+
+
+def panel_losses():
+    scores = (sd.backtest(data, ["adaptive"], days).scores for data, days in panel().values())
+    return [each.loc["adaptive", LOSSES].tolist() for each in scores]
+
+
+class Study:
+    """Each public method is a part, and prints its figures."""
+
+    def __init__(self, scratch):
+        self.scratch, self.ours = scratch, Side(ROOT, scratch / "ours")
+
+    @cached_property
+    def release(self):
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+            packed.extractall(self.scratch / "source", filter="data")
+        return Side(self.scratch / "source", self.scratch / "release")
+
+    def demo(self):
+        for side in self._sides:
+            side.empty_the_caches()
+        _ratio(
+            "`splinedcs demo`, caches empty", [side.seconds("demo") for side in self._sides], "s"
+        )
+
+    def start(self):
+        lines = f"fit {self._bars()} --method map --out map.nc", "forecast map.nc --shares 50000"
+        for side in self._sides:
+            side.empty_the_caches()
+        _ratio("file to schedule, caches empty", [x.seconds(*lines) for x in self._sides], "s")
+        rounds = [[side.seconds(*lines) for side in self._sides] for _ in range(2)]
+        _ratio("file to schedule, afterwards", np.min(rounds, axis=0), "s")
+        self._replanning("map")
+
+    def sampling(self):
+        found = [side.run(fit_by_nuts, self._bars()) for side in self._sides]
+        print(markdown(pd.DataFrame(found, pd.Index(["release", "now"], name="NUTS"))))
+        each = [1e3 * side["seconds"] / side["min_ess_bulk"] for side in found]
+        _ratio("an effective draw of the slowest parameter", each, "ms")
+        self._replanning("nuts")
+
+    def peers(self):
+        for name, seconds in self.ours.run(
+            point_fits, self._bars(), "adaptive", "kalman", "cmem"
+        ).items():
+            print(f"point estimate of {name}: {seconds:.2f} s")
+
+    def scaling(self):
+        sizes = [(DAYS, "5min"), (DAYS // 5, "1min"), (DAYS, "1min")]
+        rows = {
+            f"{method}, {days} days of {freq}": self.ours.run(
+                cost_of_a_fit, self._bars(days, freq), method
             )
-            print(f"splinedcs {command[0]} in a new process: {time.perf_counter() - began:.1f} s")
-        print(f"  of which compiling: {sd.load_fit(fit).seconds['compile']:.1f} s")
+            for method in ("map", "nuts")
+            for days, freq in sizes
+        }
+        print(
+            markdown(
+                pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit"), default="{:.1f}"
+            )
+        )
+
+    def losses(self):
+        before, now = (pd.DataFrame(side.run(panel_losses), columns=LOSSES) for side in self._sides)
+        table = (now / before).set_axis(pd.Index(panel(), name="now / release"))
+        table.loc["all"] = geometric_mean(table)
+        print(markdown(table, default="{:.4f}"))
+
+    @property
+    def _sides(self):
+        return self.release, self.ours
+
+    def _bars(self, days=DAYS, freq="5min"):
+        if not (path := self.scratch / f"{days}-{freq}.csv").exists():
+            sd.load_model().simulate(days, seed=0, freq=freq).to_frame().to_csv(path)
+        return path
+
+    def _replanning(self, method):
+        rounds = [[side.run(replan, f"{method}.nc") for side in self._sides] for _ in range(2)]
+        _ratio(f"update and schedule, after {method}", 1e3 * np.min(rounds, axis=0), "ms")
+        stored = self.release.folder / f"{method}.nc"
+        before, now = (np.array(side.run(schedule_of, stored)) for side in self._sides)
+        print(f"  the release's fit gives its schedule to within {abs(now / before - 1).max():.0e}")
+
+
+def _ratio(what, times, unit):
+    before, now = times
+    print(f"{what}: release {before:.2f} {unit}, now {now:.2f} {unit}, {before / now:.1f} times")
 
 
 if __name__ == "__main__":
-    usual = [log_density, scaling, sampling, replanning, second_process]
-    parts = {part.__name__: part for part in [*usual, against_pm_sample, loo_memory]}
+    parts = [name for name, x in vars(Study).items() if callable(x) and not name.startswith("_")]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", choices=parts, help="by default, all but the last two")
-    for part in [parts[name] for name in parser.parse_args().parts] or usual:
-        part()
-        sys.stdout.flush()
+    parser.add_argument("parts", nargs="*", choices=parts, help="by default, all")
+    parser.add_argument("--task", nargs="+", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.task:
+        print(json.dumps([sd.__file__, globals()[options.task[0]](*options.task[1:])]))
+    else:
+        sys.stdout.reconfigure(line_buffering=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            study = Study(Path(scratch).resolve())
+            for part in options.parts or parts:
+                getattr(study, part)()
