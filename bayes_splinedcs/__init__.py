@@ -10,6 +10,9 @@ _HOMES = {
     "InputError": ".errors",
     "VolumeData": ".data",
     "read_volume": ".data",
+    "Universe": ".data",
+    "read_universe": ".data",
+    "UniverseFit": ".universe.fits",
     "list_models": ".catalog",
     "load_fit": ".catalog",
     "load_model": ".catalog",
@@ -38,7 +41,9 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .catalog import list_models as list_models
     from .catalog import load_fit as load_fit
     from .catalog import load_model as load_model
+    from .data import Universe as Universe
     from .data import VolumeData as VolumeData
+    from .data import read_universe as read_universe
     from .data import read_volume as read_volume
     from .distributions.errors import ErrorDistribution as ErrorDistribution
     from .distributions.symbolic import ZeroAugmentedGB2 as ZeroAugmentedGB2
@@ -60,6 +65,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .spec.components import AR as AR
     from .spec.components import Spline as Spline
     from .spec.priors import Prior as Prior
+    from .universe.fits import UniverseFit as UniverseFit
 
     __version__: str
 else:

@@ -12,7 +12,8 @@ from .data import VolumeData
 from .errors import InputError, unknown
 from .files import PathLike
 from .forecasting import store
-from .forecasting.fitted import Fitted, Model
+from .forecasting.fitted import Model
+from .universe.fits import restored
 
 if TYPE_CHECKING:
     from .inference.model import SplineDCS
@@ -64,21 +65,20 @@ def as_model(model: ModelLike) -> Model:
 
 
 def load_fit(path: PathLike) -> Any:
-    """Open a fit written by `save`."""
+    """Open a fit, of one symbol or of a universe, written by `save`."""
     tree = store.read_tree(path)
     try:
         groups = {name: node.to_dataset() for name, node in tree.children.items()}
-        sample = VolumeData.from_dataset(groups["sample"])
-        fit: Fitted = _build(json.loads(tree.attrs["model"]))._restore(sample, groups)
-        fit._problems = tuple(json.loads(tree.attrs["problems"]))
-        if "updated" in groups:
-            fit = fit._moved_to(VolumeData.from_dataset(groups["updated"]), len(sample))
+        model = _build(json.loads(tree.attrs["model"]))
+        if "universe" in tree.attrs:
+            return restored(model, groups, json.loads(tree.attrs["universe"]), _build)
+        fit = model._restore(VolumeData.from_dataset(groups["sample"]), groups)
+        return fit._resumed(groups, tuple(json.loads(tree.attrs["problems"])))
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         raise store.damaged(path) from error
-    return fit
 
 
-def _build(settings: Mapping[str, Any]) -> Model:
+def _build(settings: Mapping[str, Any]) -> Any:
     kind = settings.get("kind", "spline-dcs")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)

@@ -11,12 +11,13 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator
 
-from ..data import VolumeData
+from ..data import Universe, VolumeData
 from ..data.reading import as_volume
 from ..errors import InputError, unknown
-from ..forecasting.fitted import Fitted, Model
+from ..forecasting.fitted import Fitted
 from ..forecasting.predictor import Predictor
 from ..forecasting.summary import Summary
+from ..universe.fits import UniverseModel, refuse_for_one_series
 
 # One call can fit any model. A peer is quiet, deterministic and on one core, so it meets these,
 MET_OPTIONS = ("seed", "progress", "cores")
@@ -48,7 +49,7 @@ class Estimates:
     problems: tuple[str, ...] = ()
 
 
-class Peer(Model):
+class Peer(UniverseModel):
     """A model that the spline-DCS models are measured against."""
 
     estimator: ClassVar[str]
@@ -56,13 +57,17 @@ class Peer(Model):
     in_shares: ClassVar[tuple[str, ...]] = ()
     in_log_shares: ClassVar[tuple[str, ...]] = ()
 
-    def fit(self, data: VolumeData, method: Any = None, **options: Any) -> "PeerFit":
+    def fit(self, data: VolumeData | Universe, method: Any = None, **options: Any) -> Any:
         """Estimate the model by its one estimator, which serves for "ml" and "map" alike.
 
         It warns of any other `method`, and of options that only a spline model can obey.
         """
+        where = {name: options.pop(name, None) for name in ("workers", "scheduler")}
         for option in options.keys() - {*MET_OPTIONS, *SPLINE_OPTIONS}:
             raise unknown("option", option, [*MET_OPTIONS, *SPLINE_OPTIONS])
+        if isinstance(data, Universe):
+            return self._fit_universe(data, method, **where, **options)
+        refuse_for_one_series(**where)
         unmet = [] if method in (None, "ml", "map") else [f"method={method!r}"]
         if unmet := unmet + [name for name in SPLINE_OPTIONS if name in options]:
             warnings.warn(

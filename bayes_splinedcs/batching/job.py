@@ -14,14 +14,12 @@ from typing import Any, Literal, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from ..data import VolumeData
-from ..errors import ConvergenceWarning, DataWarning, InputError
+from ..errors import ConvergenceWarning, DataWarning
 from ..forecasting.fitted import Model, marked_schedule
+from ..parallel.each import seed_for
+from ..parallel.task import Failure, explained
 
 type Task = Literal["fit", "forecast", "backtest"]
-
-
-class WorkerLost(Exception):
-    """Workers died while they held this job, which may or may not be to blame."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +41,8 @@ class Outcome(NamedTuple):
     files: dict[str, bytes]
 
     @classmethod
-    def failure(cls, error: BaseException) -> "Outcome":
-        expected = isinstance(error, InputError | WorkerLost)
-        message = str(error) if expected else f"{type(error).__name__}: {error}"
+    def failure(cls, error: BaseException | Failure) -> "Outcome":
+        message = error.message if isinstance(error, Failure) else explained(error)
         return cls({"status": "failed", "message": message}, {})
 
 
@@ -57,9 +54,7 @@ class Job:
 
     @property
     def seed(self) -> int:
-        """The same on any worker, and whatever other symbols there are."""
-        digest = sha256(json.dumps([self.plan.seed, self.symbol]).encode()).digest()
-        return int.from_bytes(digest[:4])
+        return seed_for(self.plan.seed, self.symbol)
 
     def fingerprint(self) -> str:
         """A digest of all that the results depend on."""

@@ -19,11 +19,13 @@ from ..errors import InputError, require_count, unknown
 from ..files import PathLike
 from ..forecasting.fitted import Fitted
 from ..forecasting.orders import check_order
-from .cluster import DaskPool
+from ..parallel.cluster import DaskPool
+from ..parallel.each import open_pool
+from ..parallel.local import LocalPool
+from ..parallel.task import Failure, WorkerLost
 from .folder import STATUS, BatchFolder
-from .job import Job, Outcome, Plan, Task, WorkerLost
-from .local import LocalPool
-from .sources import Prepare, list_files, read_universe
+from .job import Job, Outcome, Plan, Task, run_job
+from .sources import Prepare, each_symbol, list_files
 
 __all__ = ["batch"]
 
@@ -68,17 +70,15 @@ def batch(
         list_files(sources),
         Path(out).expanduser(),
     )
-    if workers is not None:
-        require_count("workers", workers)
     if (out / STATUS).resolve() in map(Path.resolve, files):
         raise InputError(f"{out / STATUS} is among the sources. Write to another folder.")
 
-    pool = LocalPool(workers) if scheduler is None else DaskPool(scheduler, workers)
+    pool = open_pool(workers, scheduler)
     with closing(pool), _counter(progress) as count:
         folder = BatchFolder(out, task)
         queue = _Queue(pool, folder, count)
         try:
-            for symbol, file, data in read_universe(files, plan.reading, prepare):
+            for symbol, file, data in each_symbol(files, plan.reading, prepare):
                 row = folder.add(symbol, file)
                 if isinstance(data, Exception):
                     folder.settle(row, Outcome.failure(data))
@@ -138,7 +138,7 @@ class _Queue:
         self, pool: LocalPool | DaskPool, folder: BatchFolder, count: Callable[[int], None]
     ) -> None:
         self._pool, self._folder, self._count = pool, folder, count
-        self._running: dict[Future[Outcome], _Ticket] = {}
+        self._running: dict[Future[Outcome | Failure], _Ticket] = {}
         self._suspects: list[_Ticket] = []
 
     def add(self, row: dict[str, Any], job: Job) -> None:
@@ -146,13 +146,15 @@ class _Queue:
         if not self._folder.resume(row, fingerprint):
             while len(self._running) >= self._pool.room():
                 self.collect(timeout=1)
-            self._running[self._pool.submit(job)] = _Ticket(row, job, fingerprint)
+            self._running[self._pool.submit(run_job, job)] = _Ticket(row, job, fingerprint)
 
     def collect(self, timeout: float = 0, last_chance: bool = False) -> None:
         for future in wait(self._running, timeout, FIRST_COMPLETED).done:
             ticket = self._running.pop(future)
             try:
-                self._folder.settle(ticket.row, future.result(), ticket.fingerprint)
+                found = future.result()
+                outcome = Outcome.failure(found) if isinstance(found, Failure) else found
+                self._folder.settle(ticket.row, outcome, ticket.fingerprint)
             except WorkerLost as lost:
                 if last_chance:
                     self._folder.settle(ticket.row, Outcome.failure(lost))
@@ -166,7 +168,7 @@ class _Queue:
             self.collect(timeout=1)
         # A job can lose its workers through a neighbour's fault, so each is judged alone.
         for ticket in self._suspects:
-            self._running[self._pool.submit(ticket.job)] = ticket
+            self._running[self._pool.submit(run_job, ticket.job)] = ticket
             while self._running:
                 self.collect(timeout=1, last_chance=True)
 

@@ -33,7 +33,7 @@ def list_files(sources: PathLike | Iterable[PathLike]) -> list[Path]:
     return list(files.values())
 
 
-def read_universe(
+def each_symbol(
     files: Iterable[Path], reading: Mapping[str, Any], prepare: Prepare | None
 ) -> Iterator[tuple[str, Path, VolumeData | Exception]]:
     """Each symbol with its file, and its data or what is wrong with them."""

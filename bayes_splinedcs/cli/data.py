@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..catalog import DEFAULT_MODEL, load_model
-from ..data import read_volume
+from ..data import Universe
+from ..data.universe_reading import read_any
 from ..errors import InputError
 from .console import show, show_json
 from .flags import AsJson, DataFiles, ModelName, Reading, source_of
@@ -26,11 +27,14 @@ _MARKET = Group(
 
 def inspect(data: DataFiles, *, as_json: AsJson = False, reading: Reading) -> None:
     """Show how a file is read: its grid, and what was inferred, dropped and filled."""
-    report = read_volume(source_of(data), **reading).report
-    if as_json:
-        show_json(report)
+    found = read_any(source_of(data), **reading)
+    if isinstance(found, Universe):
+        table = found.report.dropna(axis=1, how="all")
+        show_json(table.to_dict("index")) if as_json else show(table.to_string(na_rep=""))
+    elif as_json:
+        show_json(found.report)
     else:
-        show("\n".join(_describe(report)))
+        show("\n".join(_describe(found.report)))
 
 
 def simulate(

@@ -100,12 +100,8 @@ def batch(
         Literal["fit", "forecast", "backtest"], Option(help="What to do with each symbol.")
     ] = "fit",
     train_days: Annotated[int | None, Option(min=1, help="Days to fit on in a backtest.")] = None,
-    workers: Annotated[
-        int | None, Option(min=1, help="Symbols at once. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     quiet: flags.Quiet = False,
     estimation: flags.Estimation,
     order: flags.Order,

@@ -5,14 +5,15 @@ from time import perf_counter
 from typing import Annotated, Any
 
 import pandas as pd
-from typer import Option
+from typer import Exit, Option
 
 from ..catalog import DEFAULT_MODEL, list_models, load_fit, load_model, models_folder
-from ..data import read_volume
+from ..data import Universe
+from ..data.universe_reading import read_any
 from ..errors import InputError
 from ..forecasting.fitted import Fitted, marked_schedule
 from . import flags
-from .console import require_converged, show, show_json, tell
+from .console import BAD_INPUT, require_converged, show, show_json, tell
 from .drivers import attacher
 from .outputs import check_output, model_files, write_table
 
@@ -48,20 +49,28 @@ def fit(
     quiet: flags.Quiet = False,
     estimation: flags.Estimation,
     cores: flags.Cores = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     drivers: flags.Drivers,
     reading: flags.Reading,
 ) -> None:
-    """Estimate a model, print its summary and save the fit."""
+    """Estimate a model on one symbol or many, print its summary and save the fit."""
     chosen, attach = load_model(model), attacher(**drivers)
     check_output(out, *data, *model_files(model), *drivers.values())
-    sample = attach(read_volume(flags.source_of(data), **reading))
+    sample = attach(read_any(flags.source_of(data), **reading))
     if not quiet:
-        tell(f"Read {str(sample).strip('<>').removeprefix('VolumeData ')}.")
+        summary = str(sample).strip("<>").removeprefix("VolumeData ").removeprefix("Universe: ")
+        tell(f"Read {summary}.")
     began = perf_counter()
-    fitted = chosen.fit(sample, cores=cores, progress=not quiet, **estimation)
+    fitted = chosen.fit(
+        sample, cores=cores, progress=not quiet, workers=workers, scheduler=scheduler, **estimation
+    )
     elapsed = perf_counter() - began
     fitted.save(out)
-    if as_json:
+    if isinstance(sample, Universe):
+        status = fitted.summary()
+        show_json(status.to_dict("index")) if as_json else show(status.to_string(max_rows=60))
+    elif as_json:
         show_json(_facts(fitted, elapsed))
     else:
         show(fitted.summary())
@@ -69,6 +78,8 @@ def fit(
         tell(f"Saved {out}, marked as not converged.")
     elif not quiet:
         tell(f"Saved {out}.")
+    if isinstance(sample, Universe) and fitted.failed:
+        raise Exit(BAD_INPUT)
     require_converged(fitted.converged)
 
 

@@ -37,12 +37,15 @@ _DRIVERS = Group(
     event_category=Flag(str, "The column that groups events.", metavar="COLUMN"),
     event_keep=Flag(str, "The categories to keep, such as High,Medium."),
     event_where=Flag(list[str], "A filter on rows, such as currency=EUR,USD. May be repeated."),
+    special_days=Flag(Path, "Earnings and other special days, past and future.", metavar="FILE"),
     regressors=Flag(Path, "Numeric columns known ahead, by date or time.", metavar="FILE"),
 )
 
 _ESTIMATION = Group(
     "Estimation",
-    method=Flag(Literal["ml", "map", "nuts"], "Default: nuts, but map in a backtest."),
+    method=Flag(
+        Literal["ml", "map", "nuts"], "Default: nuts, but map for a universe or a backtest."
+    ),
     engine=Flag(Literal["fused", "scan"], "The fast kernel (default), or its definition."),
     draws=Flag(int, "NUTS draws in each chain.", min=4),
     tune=Flag(int, "NUTS tuning steps in each chain.", min=1),
@@ -87,6 +90,10 @@ Refits = Annotated[dict[str, Any], _REFITS]
 Cores = Annotated[
     int | None, Option(min=1, help="NUTS chains at once.", rich_help_panel="Estimation")
 ]
+
+
+Workers = Annotated[int | None, Option(min=1, help="Symbols at once. Default: one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
 def source_of(files: list[Path]) -> Path | list[Path]:

@@ -1,15 +1,15 @@
 """Reading bars or trades into VolumeData."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from inspect import cleandoc
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from .calendar.activity import Activity
-from .calendar.recognition import Written, recognise
+from .calendar.recognition import Recognised, Written, recognise
 from .clock import DAY, DAY_SECONDS, SECOND, duration, duration_text
 from .files.folders import source_name
 from .files.rows import Records, Rows
@@ -50,6 +50,8 @@ read_volume.__doc__ = f"{cleandoc(read_volume.__doc__ or '')}\n\n{ReadOptions.li
 
 
 def as_volume(data: Any) -> VolumeData:
+    if isinstance(data, Mapping) and any(isinstance(each, VolumeData) for each in data.values()):
+        raise InputError("This needs one symbol's data, such as universe['AAPL'].")
     return data if isinstance(data, VolumeData) else read_volume(data)
 
 
@@ -99,29 +101,59 @@ def _regridded(data: VolumeData, given: ReadOptions, events: Any) -> VolumeData:
 def _build(
     rows: Rows, symbol: str | None, name: str | None, options: ReadOptions, events: Any
 ) -> VolumeData:
-    audit, trades = rows.audit, rows.slot is not None
-    records = drop_strays(rows.records(), audit)
+    records, options = usable_records(rows, options)
+    data = on_grid(rows, records, market_of(rows, records, options), symbol, name, options)
+    return data if events is None else data.with_events(events)
+
+
+class Market(NamedTuple):
+    """What the symbols of one feed have in common."""
+
+    found: Recognised
+    bar: int
+    night_dates: str
+
+
+def usable_records(rows: Rows, options: ReadOptions) -> tuple[Records, ReadOptions]:
+    records = drop_strays(rows.records(), rows.audit)
     if np.isnan(records["volume"]).all():
         raise InputError("No row has a volume. Check volume_column.")
-    if trades:
+    if rows.slot:
         options.refuse_those_for_bars()
     elif short := ends_just_short(records["time"]):
         records["time"] += short
         options = replace(options, label=options.label or "end")
+    return records, options
+
+
+def market_of(rows: Rows, records: Records, options: ReadOptions) -> Market:
     night_dates = options.night_dates or rows.night_dates or "calendar"
     activity = _activity(records, rows.slot, night_dates, options)
-    found = recognise(activity, Written(rows.zone, rows.zone_is_named), audit.rows, options)
-    timetable, hours = Timetable(found.days, found.clock, found.doubts), found.days.hours
-    if night_dates == "trading" and hours.open >= 0:
+    found = recognise(activity, Written(rows.zone, rows.zone_is_named), rows.audit.rows, options)
+    if night_dates == "trading" and (hours := found.days.hours).open >= 0:
         raise InputError(
             f"The clock runs backwards within every date, but {hours.text} has no night session. "
             "Check hours and night_dates."
         )
+    return Market(found, activity.bar, night_dates)
 
+
+def on_grid(
+    rows: Rows,
+    records: Records,
+    market: Market,
+    symbol: str | None,
+    name: str | None,
+    options: ReadOptions,
+    market_reached: int | None = None,
+) -> VolumeData:
+    """With `market_reached`, a bin that ends by then is complete even if this symbol has no row."""
+    audit, trades, (found, bar, night_dates) = rows.audit, rows.slot is not None, market
+    timetable, hours = Timetable(found.days, found.clock, found.doubts), found.days.hours
     policies = {name: value for name, value in options.given().items() if name in POLICIES}
     inferred = {"label": found.label, "absent": "zero" if trades else "missing"}
     feed = Feed(
-        activity.bar,
+        bar,
         "trades" if trades else "bars",
         opening=found.windows.before,
         auction=found.windows.after,
@@ -131,6 +163,7 @@ def _build(
         **inferred | policies | {"night_dates": night_dates},
     )
     bars, reached, feed, outside = to_bars(records, rows.zone is not None, timetable, feed, audit)
+    reached = max(reached, market_reached or reached)
     timetable = replace(timetable, idle=_idle(bars, timetable, feed))
     timetable, history, _ = absorb(
         timetable, empty_history(timetable), bars, reached, feed, audit, 0, options.complete_until
@@ -173,8 +206,7 @@ def _build(
     }
     if found.extended and not options.hours:
         audit.notes.append("Extended hours are left out. Set hours to keep them.")
-    data = VolumeData(timetable, history, feed, symbol or name, False, layout, audit.to_dict())
-    return data if events is None else data.with_events(events)
+    return VolumeData(timetable, history, feed, symbol or name, False, layout, audit.to_dict())
 
 
 def _activity(

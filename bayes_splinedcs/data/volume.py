@@ -16,12 +16,13 @@ from .audit import Audit
 from .calendar.days import TradingDays
 from .calendar.hours import WEEKDAYS, TradingHours
 from .clock import DAY, SECOND, Clock, date_text, duration_text
-from .grid import amending, drivers, live, splits, storage, surprises, updating
+from .files.rows import Rows
+from .grid import amending, drivers, live, special_days, splits, storage, surprises, updating
 from .grid.binning import Feed
-from .grid.bins import Bins
+from .grid.bins import PRICES, Bins
 from .grid.history import NO_BARS, History, Piece, return_signs
 from .grid.idle import Idle
-from .grid.timetable import Timetable, read_only
+from .grid.timetable import Driver, Timetable, read_only
 from .options import ReadOptions
 
 if TYPE_CHECKING:
@@ -83,6 +84,10 @@ class VolumeData:
         facts = {name: report[name] for name in _SHOWN} | {"notes": " ".join(dict.fromkeys(notes))}
         title = f"{self.name or 'volume'}{' (simulated)' if self.simulated else ''}"
         return pd.Series(facts, name=title).dropna().to_frame().to_html()
+
+    @property
+    def _state(self) -> updating.State:
+        return updating.State(self._timetable, self._history, self._feed)
 
     @property
     def hours(self) -> TradingHours:
@@ -151,8 +156,13 @@ class VolumeData:
         return series
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns `volume` and `close`, which `read_volume` and `extend` read back."""
-        return self.to_series().to_frame().assign(close=self.bins.price)
+        """The columns `volume` and `close`, which `read_volume` and `extend` read back.
+
+        `open`, `high` and `low` follow if the source had them.
+        """
+        bins = self.bins
+        known = {name: getattr(bins, name) for name in PRICES[1:] if not np.isnan(bins.high).all()}
+        return self.to_series().to_frame().assign(close=bins.price, **known)
 
     def select_days(self, start: int | None = None, stop: int | None = None) -> Self:
         """The days that `[start:stop]` picks. Those after them stay known as days to come."""
@@ -243,8 +253,11 @@ class VolumeData:
         If `source` is VolumeData, its events and regressors renew those of the same name.
         `holidays`, `closes` and `splits` need no source. A split restates all bins before it.
         """
-        state, unchanged = updating.State(self._timetable, self._history, self._feed), len(self)
-        plain = not (reading or self._layout.volume_column or self._layout.price_column)
+        state, unchanged = self._state, len(self)
+        renamed = (self._layout.volume_column or self._layout.price_column) and not isinstance(
+            source, Rows
+        )
+        plain = not (reading or renamed)
         if plain and (advanced := live.next_bar(state, source)) is not None:
             Audit(warnings=surprises.in_bins(advanced, len(self), self.bins_per_day)).emit()
             return replace(self, _history=advanced, _account={}), unchanged
@@ -302,7 +315,7 @@ class VolumeData:
         timetable, bins = self._timetable, self.bins
         if (volumes[bins.idle] > 0).any():
             timetable, bins = replace(timetable, idle=Idle()), replace(bins, idle=bins.idle & False)
-        bins = replace(bins, volume=volumes, price=prices, return_sign=signs)
+        bins = replace(bins.unobserved(), volume=volumes, price=prices, return_sign=signs)
         history = History.of(Piece(bins, NO_BARS, np.nan))
         feed = Feed(self.hours.step, firm_calendar=self._feed.firm_calendar)
         changed = replace(self, _timetable=timetable, _history=history, _feed=feed)
@@ -321,13 +334,33 @@ class VolumeData:
         `category` names the column that groups events, `keep` picks and orders its values, and
         `where` maps other columns to the values that a row must have.
         """
-        events = drivers.read_events(source, self._timetable, category, keep, where or {})
-        return self._driven_by(replace(self._timetable, events=events))
+        return self._with_events(drivers.read_events(source, category, keep, where or {}), None)
+
+    def _with_events(self, events: drivers.Events, symbol: str | None) -> Self:
+        placed = events.placed(self._timetable, symbol)
+        return self._driven_by(replace(self._timetable, events=placed))
 
     def with_regressors(self, source: pd.DataFrame | pd.Series | PathLike) -> Self:
         """These data with numeric columns known ahead, by date or timestamp, or a file of them."""
         regressors = drivers.read_regressors(source, self._timetable)
-        return self._driven_by(replace(self._timetable, regressors=regressors))
+        days = [d for d in self._timetable.regressors if d.name.startswith(special_days.PREFIX)]
+        days = [d for d in days if d.name not in {new.name for new in regressors}]
+        return self._driven_by(replace(self._timetable, regressors=(*regressors, *days)))
+
+    def with_days(self, source: Any, *, category: str | None = None) -> Self:
+        """These data with special days, past and future, as regressors named `day:CATEGORY`.
+
+        A row has a date or a time, and may have a category and a symbol. A time after the close
+        marks the next session. A date alone also marks the next as `day:after CATEGORY`.
+        """
+        return self._with_days(special_days.read(source, category), self.name)
+
+    def _with_days(self, calendar: special_days.Calendar, symbol: str | None) -> Self:
+        return self._adding(calendar.regressors(self._timetable, symbol))
+
+    def _adding(self, regressors: tuple[Driver, ...]) -> Self:
+        by_name = {driver.name: driver for driver in (*self._timetable.regressors, *regressors)}
+        return self._driven_by(replace(self._timetable, regressors=tuple(by_name.values())))
 
     def to_dataset(self) -> "xr.Dataset":
         about = {

@@ -252,11 +252,21 @@ class Fitted(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its data and its updates to one netCDF file, atomically."""
+        attrs = {"model": self._model.model_dump_json(), "problems": json.dumps(self._problems)}
+        store.write_tree(self._saved(), attrs, path)
+
+    def _saved(self) -> dict[str, xr.Dataset]:
         groups = {**self._groups(), "sample": self._sample.to_dataset()}
         if self._data is not self._sample:
             groups["updated"] = self._data.to_dataset()
-        attrs = {"model": self._model.model_dump_json(), "problems": json.dumps(self._problems)}
-        store.write_tree(groups, attrs, path)
+        return groups
+
+    def _resumed(self, groups: Mapping[str, xr.Dataset], problems: tuple[str, ...]) -> Self:
+        """This fit, just restored from `_saved` groups, as it was after its updates."""
+        self._problems = problems
+        if "updated" not in groups:
+            return self
+        return self._moved_to(VolumeData.from_dataset(groups["updated"]), len(self._sample))
 
     def _moved_to(self, data: VolumeData, unchanged: int) -> Self:
         """This fit at the end of `data`, whose first `unchanged` bins it has already seen."""

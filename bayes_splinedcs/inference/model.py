@@ -3,22 +3,22 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from ..data import VolumeData
+from ..data import Universe, VolumeData
 from ..data.reading import as_volume
 from ..errors import ConvergenceWarning, require_count, unknown
-from ..forecasting.fitted import Model
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
 from ..spec.fitted_priors import restored_design, stated_priors
 from ..spec.inventory import check_names_and_ranges
 from ..spec.priors import Prior
 from ..spec.specification import Specification
+from ..universe.fits import UniverseFit, UniverseModel, refuse_for_one_series
 from . import simulation
 from .coordinates import Coordinates
 from .estimate import SAMPLER_OPTIONS, Settings, estimate
@@ -30,8 +30,10 @@ from .result import Estimation, labelled_draws
 if TYPE_CHECKING:
     import pymc as pm
 
+type Method = Literal["ml", "map", "nuts"]
 
-class SplineDCS(Specification, Model):
+
+class SplineDCS(Specification, UniverseModel):
     """Ito's score-driven model of volume. The defaults give the static model of the papers.
 
     Volume is exp(lambda) times an error, and lambda sums a level, AR components, a spline and
@@ -59,10 +61,14 @@ class SplineDCS(Specification, Model):
         check_names_and_ranges(self)
         return self
 
-    def fit(  # type: ignore[override]
+    @overload
+    def fit(self, data: VolumeData, method: Method | None = None, **options: Any) -> Fit: ...
+    @overload
+    def fit(self, data: Universe, method: Method | None = None, **options: Any) -> UniverseFit: ...
+    def fit(  # type: ignore[misc]
         self,
-        data: VolumeData,
-        method: Literal["ml", "map", "nuts"] = "nuts",
+        data: VolumeData | Universe,
+        method: Method | None = None,
         *,
         engine: Literal["fused", "scan"] = "fused",
         draws: int = 1000,
@@ -73,13 +79,19 @@ class SplineDCS(Specification, Model):
         starts: int = 3,
         seed: int | None = None,
         progress: bool = True,
-    ) -> Fit:
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> Fit | UniverseFit:
         """Estimate by maximum likelihood, at the posterior mode, or by NUTS.
 
-        method         "nuts", "map" or "ml"
+        method         "nuts" (the default for one symbol), "map" (for a universe) or "ml"
         engine         "fused", or "scan" for the slower PyTensor scan that defines the model
         starts         the fewest points from which the optimiser climbs
         progress       whether to show what is being done
+
+        For a universe alone:
+        workers        how many symbols at once (by default, one on each core)
+        scheduler      the address of a Dask cluster to fit them on
 
         For NUTS alone:
         draws, tune    in each chain, the draws that are kept and those that tune the sampler first
@@ -93,8 +105,13 @@ class SplineDCS(Specification, Model):
         `problems`.
         """
         options = {name: value for name, value in locals().items() if name in Settings.model_fields}
-        settings, data = Settings(**options), as_volume(data)
-        usual = SplineDCS.fit.__kwdefaults__ or {}
+        options["method"] = method = method or ("map" if isinstance(data, Universe) else "nuts")
+        settings, usual = Settings(**options), SplineDCS.fit.__kwdefaults__ or {}
+        if isinstance(data, Universe):
+            given = {name: value for name, value in options.items() if value != usual.get(name)}
+            return self._fit_universe(data, workers=workers, scheduler=scheduler, **given)
+        refuse_for_one_series(workers=workers, scheduler=scheduler)
+        data = as_volume(data)
         changed = [name for name in SAMPLER_OPTIONS if options[name] != usual[name]]
         if changed and method != "nuts":
             message = f'method="{method}" does not sample, so it did not use {", ".join(changed)}.'

@@ -28,6 +28,7 @@ class Series(NamedTuple):
     symbol: str | None
     volume: tuple[int, ...]  # to be added
     price: int | None
+    range: tuple[int, ...] = ()  # open, high and low
 
 
 class Columns:
@@ -101,7 +102,7 @@ class Columns:
     def series(self) -> list[Series]:
         volumes, price = self._volume_and_price()
         if len(volumes) > 1:
-            return [Series(None, volumes, price)]
+            return [Series(None, volumes, price, self._range(price))]
         (volume,) = volumes
         twins = [n for n, name in enumerate(self._plain) if name == self._plain[volume]]
         symbols = next((row for row in self._other_rows if all(row[n] for n in twins)), None)
@@ -111,9 +112,28 @@ class Columns:
                     f"{len(twins)} columns are called {self.names[volume]}. "
                     "Give the number of one as volume_column."
                 )
-            return [Series(None, volumes, price)]
+            return [Series(None, volumes, price, self._range(price))]
         prices = {} if price is None else {symbols[n]: n for n in self.named((self._plain[price],))}
-        return [Series(symbols[n], (n,), prices.get(symbols[n])) for n in twins]
+        return [
+            Series(name, (n,), prices.get(name), self._range(price, [s == name for s in symbols]))
+            for n in twins
+            for name in [symbols[n]]
+        ]
+
+    def _range(self, price: int | None, own: list[bool] | None = None) -> tuple[int, ...]:
+        if price is None:
+            return ()
+        if not any(self.names):  # the three before the close, if they hold it
+            columns = tuple(range(price - 3, price))
+            if not set(columns) <= set(self.numeric):
+                return ()
+            high, low, close = (self._cells[n].values for n in (price - 2, price - 1, price))
+            return columns if ((low <= close) & (close <= high)).mean() > 0.9 else ()
+        found = [
+            [n for n in self.named(names) if not own or own[n]] for names in headers.OPEN_HIGH_LOW
+        ]
+        last = self._plain[price] in headers.PRICE[:-1]  # an adjusted price has another range
+        return tuple(min(each) for each in found) if all(found) and last else ()
 
     @cached_property
     def numeric(self) -> list[int]:

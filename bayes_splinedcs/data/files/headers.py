@@ -47,7 +47,12 @@ PRICE = (
 )
 TAQ_CONDITION = ("trscond", "salecondition", "cond")
 CONDITION = (*TAQ_CONDITION, "condition", "conditions")
-RANGE = ("open", "high", "low", "o", "h", "l", "开盘", "시가", "abertura")
+OPEN_HIGH_LOW = (
+    ("open", "o", "openprice", "pxopen", "开盘", "开盘价", "始値", "시가", "abertura"),
+    ("high", "h", "highprice", "pxhigh", "最高", "最高价", "高値", "고가", "máximo"),
+    ("low", "l", "lowprice", "pxlow", "最低", "最低价", "安値", "저가", "mínimo"),
+)
+RANGE = tuple(name for names in OPEN_HIGH_LOW for name in names)
 SYMBOL = (
     "symbol",
     "ticker",

@@ -1,5 +1,6 @@
 """One symbol's rows as they are gathered: bars as they come, and trades summed by the minute."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,7 +16,13 @@ from .stamps import INVALID
 MAX_BARS = 20_000_000  # for one symbol; trades count once they are summed by the minute
 
 # `count` is the number of rows summed into this one, and `row` the number of the last of them.
-ROW = np.dtype([("time", "i8"), ("volume", "f8"), ("price", "f8"), ("row", "i4"), ("count", "i4")])
+ROW = np.dtype(
+    [
+        ("time", "i8"),
+        *((name, "f8") for name in ("volume", "price", "open", "high", "low")),
+        *((name, "i4") for name in ("row", "count")),
+    ]
+)
 type Records = NDArray[np.void]
 NO_ROWS: Records = np.empty(0, ROW)
 
@@ -26,6 +33,9 @@ class Seam(NamedTuple):
     clock: Clock
     latest: int
     trades: int
+
+
+type Seams = Callable[[str | None], Seam | None]  # by symbol
 
 
 @dataclass
@@ -139,5 +149,8 @@ def _summed(trades: Records, slot: int) -> Records:
     starts = np.flatnonzero(np.diff(trades["time"] // (slot * SECOND), prepend=INVALID // 2))
     sums = trades[np.append(starts[1:], len(trades)) - 1]
     sums["volume"] = np.add.reduceat(np.nan_to_num(trades["volume"]), starts)
+    sums["open"] = trades["open"][starts]
+    sums["high"] = np.fmax.reduceat(trades["high"], starts)
+    sums["low"] = np.fmin.reduceat(trades["low"], starts)
     sums["count"] = np.add.reduceat(trades["count"], starts)
     return sums

@@ -18,7 +18,7 @@ from ..options import ReadOptions
 from . import headers
 from .columns import Columns, Series
 from .numerals import as_text, decimal_mark, parse_numbers
-from .rows import ROW, Records, Rows, Seam
+from .rows import ROW, Records, Rows, Seams
 from .sources import Table, check_size, open_table
 from .spacing import bar_seconds, without_jitter
 from .stamps import INVALID, StampParser
@@ -34,7 +34,7 @@ _MAY_RESTATE = (
 def scan_table(
     source: Any,
     options: ReadOptions,
-    after: Seam | None,
+    after: Seams | None,
     watch: Callable[[Iterable[str | None]], None],
     stop_at_fault: bool,
 ) -> tuple[dict[str | None, Rows], set[str]]:
@@ -78,7 +78,7 @@ class _Scan:
         table: Table,
         first: pd.DataFrame,
         options: ReadOptions,
-        after: Seam | None,
+        after: Seams | None,
     ) -> None:
         self.table, self.options, self.after = table, options, after
         self.columns = columns = Columns(table.headers, first, options)
@@ -104,7 +104,7 @@ class _Scan:
         self.passed_over: set[str] = set()
 
     def describe(self, rows: Rows) -> None:
-        columns, (_, volume, price) = self.columns, self.columns.series[0]
+        columns, (_, volume, price, _) = self.columns, self.columns.series[0]
         rows.abbreviation, rows.doubts = self.stamps.abbreviation, columns.doubts(self.kind)
         rows.audit.warnings += rows.doubts
         rows.audit.notes += columns.notes
@@ -136,10 +136,17 @@ class _Scan:
             groups = list(self._groups(chunk, series, np.flatnonzero(kept)))
             if groups and self.kind is None:
                 self.kind = self._kind(times[max((rows for _, rows in groups), key=len)], series)
+            self._add_range(records, chunk, series)
             for symbol, rows in groups:
                 self._add(symbol, records[rows], garbled[rows], zone, chunk, series)
                 audit, wrong = self.symbols[symbol].audit, chunk.index[rows[unpriced[rows]]]
                 audit.count_rows("unreadable_prices", wrong, "the price is not a number")
+
+    def _add_range(self, records: Records, chunk: pd.DataFrame, series: Series) -> None:
+        for n, name in enumerate(("open", "high", "low")):
+            records[name] = records["price"] if self.kind == "trades" else np.nan
+            if series.range:
+                records[name] = _as_prices(parse_numbers(chunk[series.range[n]], self.decimal)[0])
 
     def _volume(self, chunk: pd.DataFrame, series: Series) -> tuple[Floats, Flags]:
         parsed = [parse_numbers(chunk[column], self.decimal) for column in series.volume]
@@ -243,9 +250,9 @@ class _Scan:
                 rows.audit.warnings.append(_MAY_RESTATE)
         if rows.slot:
             rows.note_last_time(records["time"])
-        if rows.slot and self.after:
-            wall = self.after.clock.to_wall(records["time"].copy(), zone is not None)
-            records = rows.unread(records, wall, self.after)
+        if rows.slot and self.after and (seam := self.after(symbol)):
+            wall = seam.clock.to_wall(records["time"].copy(), zone is not None)
+            records = rows.unread(records, wall, seam)
         rows.add(records)
 
 

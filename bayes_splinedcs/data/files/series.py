@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,8 @@ import pandas as pd
 from ...errors import InputError
 from ..audit import Audit
 from ..options import ReadOptions
-from .folders import pieces_of
-from .rows import Rows, Seam
+from .folders import pieces_of, source_name
+from .rows import Rows, Seam, Seams
 from .scanning import scan_table, symbols_of_table
 from .stamps import UnclearOrder
 
@@ -24,8 +25,12 @@ _CONTRACT = re.compile(
 )
 
 
+class SeveralSymbols(InputError):
+    """One series was asked for."""
+
+
 def read_rows(
-    source: Any, options: ReadOptions, after: Seam | None = None
+    source: Any, options: ReadOptions, after: Seams | None = None
 ) -> dict[str | None, Rows]:
     """Rows by symbol, or under None if the tables name none.
 
@@ -35,7 +40,7 @@ def read_rows(
 
 
 def read_series(
-    source: Any, options: ReadOptions, after: Seam | None = None
+    source: Any, options: ReadOptions, after: Seams | None = None
 ) -> tuple[str | None, Rows | None]:
     """The one symbol in `source`, and its rows."""
     found = _read(source, options, after, only_one=True)
@@ -53,13 +58,36 @@ def read_series(
     return None, rows
 
 
+def read_panel(source: Any, options: ReadOptions, after: Seams | None = None) -> dict[str, Rows]:
+    """Rows by symbol. A file that names none is a symbol itself, and so is one that is faulty."""
+    found: dict[str, list[Rows]] = {}
+    pieces = pieces_of(source)
+    for piece in pieces:
+        name = source_name(piece) or "volume"
+        try:
+            symbols = read_rows(piece, options, after and partial(_seam_of, after, name))
+        except InputError as error:
+            if len(pieces) == 1:
+                raise
+            symbols = {None: Rows(None, Audit(), error=error)}
+        for symbol, rows in symbols.items():
+            if symbol == "":
+                rows.fail(f"{rows.audit.rows:,} row(s) have no symbol.")
+            found.setdefault(symbol or name, []).append(rows)
+    return {symbol: _joined(parts) for symbol, parts in found.items()}
+
+
+def _seam_of(after: Seams, file: str, symbol: str | None) -> Seam | None:
+    return after(symbol or file)
+
+
 def symbols_in(source: Any, options: ReadOptions) -> list[str]:
     found = (symbols_of_table(piece, options) for piece in pieces_of(source))
     return list(dict.fromkeys(symbol for symbols in found for symbol in symbols))
 
 
 def _read(
-    source: Any, options: ReadOptions, after: Seam | None, only_one: bool
+    source: Any, options: ReadOptions, after: Seams | None, only_one: bool
 ) -> dict[str | None, Rows]:
     pieces = pieces_of(source)
     found: dict[str | None, list[tuple[int, Rows]]] = {}
@@ -116,7 +144,7 @@ def _joined(parts: list[Rows]) -> Rows:
     elif None in zones and len(zones) > 1:
         joined.fail("Some of the files have a time zone in their timestamps, and others have none.")
     elif problem := _overlap(parts):
-        joined.fail(problem)
+        joined.error = problem
     else:
         for rows in parts:
             joined.take_over(rows)
@@ -126,23 +154,23 @@ def _joined(parts: list[Rows]) -> Rows:
     return joined
 
 
-def _overlap(parts: list[Rows]) -> str | None:
+def _overlap(parts: list[Rows]) -> InputError | None:
     """Files may repeat some of each other's bars, but they cannot disagree about most."""
     for one, other in pairwise(sorted(parts, key=Rows.span)):
         if one.span()[1] <= other.span()[0]:
             continue
         when = pd.Timestamp(other.span()[0])
         if one.slot:
-            return (
+            return InputError(
                 f"Two files hold trades from {when} on, which could count twice. Cut the overlap, "
                 "or join them into one file if the trades differ."
             )
         ours, theirs = one.records(), other.records()
         _, i, j = np.intersect1d(ours["time"], theirs["time"], return_indices=True)
         if len(i) > 10 and (ours["volume"][i] != theirs["volume"][j]).mean() > 0.5:
-            return (
+            return SeveralSymbols(
                 f"Two files give different volume for most bars from {when} on, so they are not "
-                "one series. For a file to each symbol, use batch."
+                "one series. For a file to each symbol, use read_universe or batch."
             )
     return None
 
@@ -154,7 +182,7 @@ def _one_future(names: Iterable[str | None]) -> bool:
 
 def _several(names: Iterable[str | None]) -> InputError:
     listed = ", ".join(map(str, list(names)[:8]))
-    return InputError(
+    return SeveralSymbols(
         f"The data hold several symbols. Choose with symbol: {listed}. If they are one series "
         "under changing names, set symbol_column=none."
     )

@@ -1,7 +1,7 @@
 """Putting bars into bins. A first reading and an update take the same path, so they agree."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...errors import InputError
 from ..audit import Audit
 from ..clock import SECOND
 from ..files.spacing import distinct
-from .bins import key_of, split_keys
+from .bins import PRICES, Bins, key_of, split_keys
 from .history import NO_BARS, Bars, History, Piece, return_signs
 from .timetable import Timetable
 
@@ -53,7 +53,7 @@ class Absorbed(NamedTuple):
 class _Sums(NamedTuple):
     key: Ints
     volume: Floats
-    price: Floats
+    prices: dict[str, Floats]
     partial: Flags
 
 
@@ -109,14 +109,16 @@ def absorb(
     grid, keys = grid[:size], keys[:size]
 
     volume = np.full(size, 0.0 if feed.absent == "zero" else np.nan)
-    price, rows = np.full(size, np.nan), keys.searchsorted(old_keys)
-    volume[rows], price[rows] = old.bins.volume, old.bins.price
+    prices, kept = {name: np.full(size, np.nan) for name in PRICES}, keys.searchsorted(old_keys)
+    volume[kept] = old.bins.volume
     fresh = np.isin(parts["key"], touched) | ~np.isin(parts["key"], old_keys)
     complete = np.isin(parts["key"], keys)
     sums = _sum(parts[fresh & complete], timetable, feed)
     rows = keys.searchsorted(sums.key)
     volume[rows] = sums.volume
-    price[rows] = np.where(np.isnan(sums.price), price[rows], sums.price)
+    for name, price in prices.items():
+        price[kept] = getattr(old.bins, name)
+        price[rows] = np.where(np.isnan(sums.prices[name]), price[rows], sums.prices[name])
     if not len(history) and len(rows) and rows[0] > timetable.hours.bins_per_day / 4:
         volume[: rows[0]] = np.nan  # the file begins late in its first day, whatever the policy
     if empty := size - len(distinct(np.append(old_keys, sums.key))):
@@ -125,19 +127,24 @@ def absorb(
 
     n = len(old_keys)
     same = (keys[:n] == old_keys) & _same(volume[:n], old.bins.volume)
-    unchanged = int(np.append(same & _same(price[:n], old.bins.price), False).argmin())
-    signs = return_signs(price, old.price_before)
+    for name, price in prices.items():
+        same &= _same(price[:n], getattr(old.bins, name))
+    unchanged = int(np.append(same, False).argmin())
+    signs = return_signs(prices["price"], old.price_before)
     signs[:unchanged] = old.bins.return_sign[:unchanged]
-    bins = replace(grid, volume=volume, price=price, return_sign=signs)
+    observed: dict[str, Any] = prices | {"volume": volume, "return_sign": signs}
+    bins = replace(grid, **observed)
     piece = Piece(bins, _worth_keeping(parts, timetable), old.price_before)
     return Absorbed(timetable, History.of(piece, past), settled + unchanged)
 
 
-def whole_bars(timetable: Timetable, keys: Ints, volume: Floats, price: Floats) -> Bars:
-    """Bins as bars of their own width."""
-    bars = np.empty(len(keys), NO_BARS.dtype)
-    bars["key"], bars["volume"], bars["price"] = keys, volume, price
-    bars["start"], bars["end"] = timetable.edges(keys)
+def whole_bars(timetable: Timetable, bins: Bins, chosen: Flags) -> Bars:
+    """The chosen bins as bars of their own width."""
+    bars = np.empty(chosen.sum(), NO_BARS.dtype)
+    bars["key"] = bins.keys[chosen]
+    for name in ("volume", *PRICES):
+        bars[name] = getattr(bins, name)[chosen]
+    bars["start"], bars["end"] = timetable.edges(bars["key"])
     return bars
 
 
@@ -168,9 +175,7 @@ def _merge(
     new = new[~(np.isnan(new["volume"]) & np.isin(new["key"], old_keys))]  # no news erases nothing
     unsplit = ~np.isin(old_keys, old.parts["key"]) & np.isin(old_keys, new["key"])
     unsplit &= old.bins.volume > 0
-    whole = whole_bars(
-        timetable, old_keys[unsplit], old.bins.volume[unsplit], old.bins.price[unsplit]
-    )
+    whole = whole_bars(timetable, old.bins, unsplit)
     parts = _in_order(old.parts, whole)
     if feed.kind == "bins":
         parts = parts[~np.isin(parts["key"], new["key"])]
@@ -188,7 +193,8 @@ def _merge(
         # A bar repeated without its price keeps the one it had.
         twin = parts[parts["start"].searchsorted(new["start"]).clip(max=len(parts) - 1)]
         repeated = (twin["start"] == new["start"]) & np.isnan(new["price"])
-        new["price"][repeated] = twin["price"][repeated]
+        for name in PRICES:
+            new[name][repeated] = twin[name][repeated]
         parts = parts[_overlap(parts, new) == 0]
     return _in_order(parts, new), distinct(new["key"])
 
@@ -221,14 +227,18 @@ def _refuse_changes(
 def _sum(parts: Bars, timetable: Timetable, feed: Feed) -> _Sums:
     keys, which = np.unique(parts["key"], return_inverse=True)
     volume = np.bincount(which, parts["volume"], len(keys)).astype(float)
-    price, priced = np.full(len(keys), np.nan), ~np.isnan(parts["price"])
-    price[which[priced]] = parts["price"][priced]  # the last assignment stands
+    prices = {name: np.full(len(keys), np.nan) for name in PRICES}
+    for name, order in (("price", 1), ("open", -1)):
+        priced = np.flatnonzero(~np.isnan(parts[name]))[::order]
+        prices[name][which[priced]] = parts[name][priced]  # the last assignment stands
+    np.fmax.at(prices["high"], which, parts["high"])
+    np.fmin.at(prices["low"], which, parts["low"])
     partial = np.zeros(len(keys), bool)
     if feed.kind == "bars" and feed.absent == "missing":
         partial = _lacks_bars(parts, keys, which, timetable)
     if feed.partial == "missing":
         volume[partial] = np.nan
-    return _Sums(keys, volume, price, partial)
+    return _Sums(keys, volume, prices, partial)
 
 
 def _lacks_bars(parts: Bars, keys: Ints, which: Ints, timetable: Timetable) -> Flags:

@@ -1,7 +1,7 @@
 """A run of consecutive trading bins, past or future: what every model consumes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...arrays import Flags, Floats, Ints
 from ..clock import DAY_SECONDS
 
+PRICES = ("price", "open", "high", "low")
 _KEYS_A_DAY = 1 << 19  # room for every second from the eve of a date to the day after it
 
 
@@ -31,7 +32,7 @@ class Bins:
     """Parallel arrays with one row for each bin in which the market is open.
 
     Closed time (nights, holidays, the rest of a half day) has no rows, so a filter's state is
-    frozen across it. Everything but `volume`, `price` and `return_sign` is known ahead.
+    frozen across it. Everything but volume, prices and `return_sign` is known ahead.
     """
 
     start: NDArray[np.datetime64]  # ns; UTC if `timezone` is set, else the data's own clock
@@ -47,6 +48,9 @@ class Bins:
     expiry: Flags  # its day is the third Friday, or the trading day before if that is closed
     volume: Floats  # NaN where missing or still to come
     price: Floats  # the last price; NaN where unknown
+    open: Floats  # NaN where the source has none
+    high: Floats
+    low: Floats
     return_sign: Floats  # sign of the change from the last known price; 0 where unknown
     events: Floats  # (bins, categories): 1 where an event of the category falls in the bin
     regressors: Floats  # (bins, regressors)
@@ -90,6 +94,11 @@ class Bins:
     def weekday(self) -> Ints:
         """Day of the week of the trading day, with Monday as 0."""
         return (self.day.astype(np.int64) + 3) % 7
+
+    def unobserved(self) -> Self:
+        """These bins as they were known ahead."""
+        unknown: dict[str, Any] = dict.fromkeys(("volume", *PRICES), np.full(len(self), np.nan))
+        return replace(self, **unknown, return_sign=np.zeros(len(self)))
 
     def by_day(self) -> Iterator[Self]:
         changes = np.flatnonzero(self.day[1:] != self.day[:-1]) + 1

@@ -13,7 +13,7 @@ from ..clock import DAY, SECOND
 from ..files.rows import Records
 from . import splits
 from .binning import Feed
-from .bins import split_keys
+from .bins import PRICES, split_keys
 from .history import BAR, Bars
 from .timetable import Timetable
 
@@ -71,7 +71,8 @@ def to_bars(
         factor = splits.factors(timetable.day_of(records["time"]), splits.parse(feed.splits))
         audit.count("volume_added_by_splits", float(np.nansum(records["volume"] * (factor - 1))))
         records["volume"] *= factor
-        records["price"] /= factor
+        for name in PRICES:
+            records[name] /= factor
 
     keys, inside = timetable.locate(records["time"], feed.opening, feed.auction)
     outside, day = records[~inside], split_keys(keys)[0]
@@ -94,7 +95,8 @@ def to_bars(
 def _keyed(records: Records, keys: Ints, timetable: Timetable, feed: Feed, audit: Audit) -> Bars:
     bars = np.empty(len(records), BAR)
     bars["key"], bars["start"] = keys, records["time"]
-    bars["volume"], bars["price"] = records["volume"], records["price"]
+    for name in ("volume", *PRICES):
+        bars[name] = records[name]
     opens, closes = timetable.edges(keys)
     prints = (bars["start"] < opens) | (bars["start"] >= closes)
     # A bar ends where the next begins, and a print before the open ends there.

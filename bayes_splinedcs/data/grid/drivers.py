@@ -4,12 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...arrays import Flags, Ints
 from ...errors import InputError, unknown
+from ...files import PathLike
 from ..audit import Audit
 from ..clock import DAY, nanoseconds
 from ..files.columns import Columns
@@ -24,13 +26,37 @@ MAX_CATEGORIES = 50
 _CATEGORY_NAMES = ("category", "impact", "type")
 
 
+class Events(NamedTuple):
+    """The chosen rows of a calendar. `symbols` is empty where a row concerns them all."""
+
+    times: Ints
+    utc: bool
+    labels: np.ndarray
+    symbols: np.ndarray
+    names: list[str]
+
+    def of(self, symbol: str | None) -> Flags:
+        if symbol is None:
+            return np.ones(len(self.times), bool)
+        return (self.symbols == "") | (self.symbols == symbol.casefold())
+
+    def placed(self, timetable: Timetable, symbol: str | None) -> tuple[Driver, ...]:
+        own = self.of(symbol)
+        keys, inside = timetable.locate(timetable.clock.to_wall(self.times[own], self.utc))
+        hits = (np.unique(keys[inside & (self.labels[own] == name)]) for name in self.names)
+        return tuple(
+            Driver(name, "event", hit, np.ones(len(hit)))
+            for name, hit in zip(self.names, hits, strict=True)
+        )
+
+
 def read_events(
     source: Any,
-    timetable: Timetable,
     category: str | None,
     keep: Sequence[str] | None,
     where: Mapping[str, Any],
-) -> tuple[Driver, ...]:
+    unnamed: str = "event",
+) -> Events:
     with open_table(source, ReadOptions()) as table:
         chunks = list(table.chunks)
     if not chunks:
@@ -38,24 +64,21 @@ def read_events(
     frame = pd.concat(chunks)
     columns = Columns(table.headers, frame, ReadOptions())
     times, zone = StampParser()(*(frame[column] for column in columns.time))
-    dated = times != INVALID
-    if (unreadable := ~dated & (as_text(frame[columns.time[0]]) != "").to_numpy()).any():
+    chosen = times != INVALID
+    if (unreadable := ~chosen & (as_text(frame[columns.time[0]]) != "").to_numpy()).any():
         row = frame.index[unreadable][0]
         raise InputError(f"Row {row:,} of the events has no readable date and time.")
-    keys, wanted = np.zeros(len(frame), np.int64), dated.copy()
-    wall = timetable.clock.to_wall(times[dated], zone is not None)
-    keys[dated], wanted[dated] = timetable.locate(wall)
-
-    chosen = dated
     for name, values in where.items():
         allowed = [str(value) for value in np.atleast_1d(values)]
         chosen = chosen & columns.text(name, "column of the events").isin(allowed).to_numpy()
     if not chosen.any():
         raise InputError(f"No event matches where={dict(where)}.")
     category = category or next(map(columns.title, columns.named(_CATEGORY_NAMES)), None)
-    labels = pd.Series("event", frame.index)
+    labels, symbols = pd.Series(unnamed, frame.index), pd.Series("", frame.index)
     if category:
         labels = columns.text(category, "column of the events")
+    if columns.symbol is not None:
+        symbols = as_text(frame[columns.symbol]).str.casefold()
     found = sorted(set(labels[chosen].unique()) - {""})
     names = found if keep is None else list(dict.fromkeys(map(str, np.atleast_1d(keep))))
     if len(names) > MAX_CATEGORIES:
@@ -63,17 +86,14 @@ def read_events(
             f"The events fall into {len(names):,} categories, over the limit of {MAX_CATEGORIES}. "
             "Choose some with keep, or another column with category."
         )
-    events = []
-    for name in names:
-        if name not in found:
-            raise unknown("event category", name, found[:MAX_CATEGORIES])
-        hit = np.unique(keys[wanted & chosen & (labels == name).to_numpy()])
-        events.append(Driver(name, "event", hit, np.ones(len(hit))))
-    return tuple(events)
+    for name in set(names) - set(found):
+        raise unknown("event category", name, found[:MAX_CATEGORIES])
+    texts = (column[chosen].to_numpy(str) for column in (labels, symbols))
+    return Events(times[chosen], zone is not None, next(texts), next(texts), names)
 
 
 def read_regressors(source: Any, timetable: Timetable) -> tuple[Driver, ...]:
-    frame = regressors_in(Path(source)) if isinstance(source, str | os.PathLike) else source
+    frame = regressors_in(source) if isinstance(source, str | os.PathLike) else source
     if isinstance(frame, pd.Series):
         frame = frame.to_frame(frame.name or "regressor")
     try:
@@ -104,7 +124,8 @@ def read_regressors(source: Any, timetable: Timetable) -> tuple[Driver, ...]:
     )
 
 
-def regressors_in(path: Path) -> pd.DataFrame:
+def regressors_in(source: PathLike) -> pd.DataFrame:
+    path = Path(source)
     with open_table(path, ReadOptions()) as table:
         chunks = list(table.chunks)
     if not chunks:

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from .bins import Bins, key_of
+from .bins import PRICES, Bins, key_of
 from .timetable import read_only
 
-# A source bar: the key of its bin, its wall-clock start and end, its volume and last price.
-BAR = np.dtype([("key", "i8"), ("start", "i8"), ("end", "i8"), ("volume", "f8"), ("price", "f8")])
+# A source bar: the key of its bin, its wall-clock start and end, its volume and prices.
+BAR = np.dtype(
+    [(name, "i8") for name in ("key", "start", "end")] + [(n, "f8") for n in ("volume", *PRICES)]
+)
 type Bars = NDArray[np.void]
 NO_BARS: Bars = np.empty(0, BAR)
 

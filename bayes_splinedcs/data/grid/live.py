@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..clock import DAY, SECOND, UNITS
+from ..files.rows import Rows
 from . import splits
 from .bins import key_of
 from .history import BAR, History, Piece
 from .timetable import read_only
 from .updating import State, declared_width, is_binned
 
-_PLAIN_COLUMNS = {"open", "high", "low", "close", "volume"}
+_PLAIN_COLUMNS = ("volume", "close", "open", "high", "low")
 
 
 def next_bar(state: State, source: Any) -> History | None:
@@ -21,7 +22,7 @@ def next_bar(state: State, source: Any) -> History | None:
     timetable, history, feed = state
     if (bar := _lone_bar(source, timetable.clock.aware)) is None:
         return None
-    time, volume, price = bar
+    time, volume, prices = bar
     width = declared_width(source) or feed.bar
     if not is_binned(source):
         if volume == 0 and feed.zeros == "missing":
@@ -47,22 +48,29 @@ def next_bar(state: State, source: Any) -> History | None:
     pending = parts[parts["key"].searchsorted(key) :].tolist()
     opens = day * DAY + second * SECOND
     closes = opens + length * SECOND
-    start = opens + sum(end - begin for _, begin, end, _, _ in pending)
+    start = opens + sum(end - begin for _, begin, end, *_ in pending)
     end = start + width * SECOND
     due = int(grid.start.view(np.int64)[position]) + start - opens
     if time != due or end > closes or (pending and pending[-1][2] != start):
         return None
 
     if pending or end < closes:
-        parts = np.concatenate([parts, np.array([(key, start, end, volume, price)], BAR)])
+        parts = np.concatenate([parts, np.array([(key, start, end, volume, *prices)], BAR)])
     if end < closes:
         return History(history.past, history.settled, Piece(today, parts, price_before))
-    total, last_price = 0.0, np.nan
-    for *_, part_volume, part_price in [*pending, (volume, price)]:
-        total += part_volume
-        last_price = last_price if np.isnan(part_price) else part_price
-    change = last_price - history.today.last_price
-    observed = {"volume": total, "price": last_price, "return_sign": (change > 0) - (change < 0)}
+    volumes, *seen = zip(*(part[3:] for part in pending), (volume, *prices), strict=True)
+    closes_seen, opens_seen, highs, lows = (
+        [p for p in each if p == p] or [np.nan] for each in seen
+    )
+    change = closes_seen[-1] - history.today.last_price
+    observed = {
+        "volume": sum(volumes),
+        "price": closes_seen[-1],
+        "open": opens_seen[0],
+        "high": max(highs),
+        "low": min(lows),
+        "return_sign": (change > 0) - (change < 0),
+    }
     columns: dict[str, Any] = {
         name: np.concatenate([getattr(today, name)[:position], [float(value)]])
         for name, value in observed.items()
@@ -74,7 +82,14 @@ def next_bar(state: State, source: Any) -> History | None:
     return History(history.past, history.settled, Piece(read_only(bins), parts, price_before))
 
 
-def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
+def _lone_bar(source: Any, aware: bool) -> tuple[int, float, list[float]] | None:
+    """Its time, its volume, and its prices in the order of PRICES."""
+    if isinstance(source, Rows):
+        if source.audit.rows != 1 or source.error or source.slot or source.audit.warnings:
+            return None
+        time, volume, *prices = source.records()[0].tolist()[:6]
+        plain = (source.zone is not None) == aware and not source.abbreviation
+        return (time, volume, prices) if plain else None
     if not isinstance(source, pd.Series | pd.DataFrame) or len(source) != 1:
         return None
     index, values = source.index, source.to_numpy()
@@ -84,9 +99,10 @@ def _lone_bar(source: Any, aware: bool) -> tuple[int, float, float] | None:
         return None
     time = int(index.asi8[0]) * UNITS[index.unit]
     if values.ndim == 1:
-        return time, float(values[0]), np.nan
+        return time, float(values[0]), [np.nan] * 4
     row = dict(zip(source.columns.tolist(), values[0].tolist(), strict=True))
-    price = float(row.get("close") or np.nan)
-    if "volume" not in row or not row.keys() <= _PLAIN_COLUMNS or np.isinf(price):
+    prices = [float(row.get(name) or np.nan) for name in _PLAIN_COLUMNS[1:]]
+    whole = row.keys() in ({"volume"}, {"volume", "close"}, set(_PLAIN_COLUMNS))
+    if not whole or any(price < 0 or price == np.inf for price in prices):
         return None
-    return time, float(row["volume"]), price
+    return time, float(row["volume"]), prices

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..clock import date_text
-from .bins import split_keys
+from .bins import PRICES, split_keys
 from .history import History, Piece
 
 type Splits = Mapping[int, float]  # by the first day in the new shares
@@ -64,8 +64,10 @@ def restated(history: History, splits: Splits) -> History:
     priced = np.flatnonzero(~np.isnan(price))
     across = np.flatnonzero(np.diff(factor[priced]))
     signs[priced[across + 1]] = np.sign(np.diff(price[priced])[across])
-    bins = replace(bins, volume=bins.volume * factor, price=price, return_sign=signs)
+    prices = {name: getattr(bins, name) / factor for name in PRICES}
+    bins = replace(bins, volume=bins.volume * factor, **prices, return_sign=signs)
     factor = factors(split_keys(parts["key"])[0], splits)
     parts["volume"] *= factor
-    parts["price"] /= factor
+    for name in PRICES:
+        parts[name] /= factor
     return History.of(Piece(bins, parts, np.nan))

@@ -17,7 +17,7 @@ from ..calendar.hours import TradingHours
 from ..clock import Clock, Sessions
 from . import format_1
 from .binning import Feed
-from .bins import Bins, key_of
+from .bins import PRICES, Bins, key_of
 from .history import BAR, History, Piece
 from .idle import Idle
 from .timetable import Driver, Timetable
@@ -42,7 +42,7 @@ def to_dataset(
             "start": bins.start.view(np.int64),
             **{name: getattr(bins, name).astype(np.int32) for name in _BIN_TIMES},
             "volume": bins.volume,
-            "price": bins.price,
+            **{name: getattr(bins, name) for name in PRICES},
             "return_sign": bins.return_sign.astype(np.int8),
         },
         "day": {
@@ -60,7 +60,7 @@ def to_dataset(
         f"{dim}_{name}": (dim, values)
         for dim, group in groups.items()
         for name, values in group.items()
-        if len(values)
+        if len(values) and not (name in PRICES[1:] and np.isnan(values).all())
     }
     days, usual = timetable.days, timetable.hours.sessions
     sampled = dict(zip(dates.tolist(), days.sessions(dates), strict=True))
@@ -91,8 +91,10 @@ def from_dataset(dataset: "xr.Dataset") -> tuple[Timetable, History, Feed, dict[
         format_1.upgrade(arrays, saved, hours)
 
     def column(name: str, dtype: Any = np.int64) -> Any:
-        present = name.partition("_")[0] in dataset.dims
-        return np.array(arrays[name] if present else [], dtype)
+        dim, _, what = name.partition("_")
+        if dim not in dataset.dims or (what in PRICES[1:] and name not in arrays):
+            return np.full(dataset.sizes.get(dim, 0), np.nan).astype(dtype)
+        return np.array(arrays[name], dtype)
 
     drivers, begin = [], 0
     keys, values = column("driver_key"), column("driver_value", float)
@@ -124,7 +126,7 @@ def from_dataset(dataset: "xr.Dataset") -> tuple[Timetable, History, Feed, dict[
         last=last,
         idle=timetable.active_seconds(day, slots, 0, closes - opens) == 0,
         **{name: column(f"day_{name}", bool).repeat(lengths) for name in _DAY_FLAGS},
-        **{name: column(f"bin_{name}", float) for name in ("volume", "price", "return_sign")},
+        **{name: column(f"bin_{name}", float) for name in ("volume", *PRICES, "return_sign")},
         **timetable.drivers(key_of(day, opens)),
         timezone=timetable.clock.exchange if timetable.clock.aware else None,
     )

@@ -14,7 +14,7 @@ from ..calendar.days import TradingDays
 from ..calendar.doubts import Doubts
 from ..calendar.hours import TradingHours
 from ..clock import DAY, SECOND, Clock, weekday
-from .bins import Bins, key_of, split_keys
+from .bins import PRICES, Bins, key_of, split_keys
 from .idle import Idle
 
 MAX_BINS = 5_000_000
@@ -162,7 +162,7 @@ class Timetable:
             month_end=month_end.repeat(lengths),
             expiry=expiry.repeat(lengths),
             volume=np.full(size, np.nan),
-            price=np.full(size, np.nan),
+            **{name: np.full(size, np.nan) for name in PRICES},
             return_sign=np.zeros(size),
             **self.drivers(key_of(day, opens)),
             timezone=self.clock.exchange if self.clock.aware else None,

@@ -84,7 +84,7 @@ def join(
     timetable = timetable.on(timetable.days.having_seen(theirs))
     parts = parts[~np.isin(parts["key"], keys[np.isnan(bins.volume)])]
     unsplit = ~np.isin(keys, parts["key"])
-    bars = whole_bars(timetable, keys[unsplit], bins.volume[unsplit], bins.price[unsplit])
+    bars = whole_bars(timetable, bins, unsplit)
     bars = np.concatenate([bars, parts])
     bars = bars[bars["start"].argsort(kind="stable")]
     known = timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]
@@ -126,20 +126,27 @@ def declared_width(source: Any) -> int | None:
     return source.attrs.get(BIN_SECONDS)
 
 
-def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
+def reading_of(source: Any, state: State, options: ReadOptions) -> ReadOptions:
+    """The options with which to scan new rows."""
     timetable, _, feed = state
     kind = options.kind or ("bars" if is_binned(source) or options.bar else feed.kind)
     freq, auction = duration_text(timetable.hours.step), duration_text(feed.auction)
-    options = replace(options, kind=kind, freq=freq, hours=timetable.hours.text, auction=auction)
-    after = None
-    if kind == "trades":
-        clock = replace(timetable.clock, source=options.source_timezone or timetable.clock.source)
-        seen = (
-            feed
-            if feed.kind == "trades"
-            else caught_up(state._replace(feed=replace(feed, latest=0)))
-        )
-        after = Seam(clock, seen.latest or 0, seen.trades_at_latest)
+    return replace(options, kind=kind, freq=freq, hours=timetable.hours.text, auction=auction)
+
+
+def seam(state: State, options: ReadOptions) -> Seam:
+    """Where the trades that were read end."""
+    timetable, _, feed = state
+    clock = replace(timetable.clock, source=options.source_timezone or timetable.clock.source)
+    if feed.kind != "trades":
+        feed = caught_up(state._replace(feed=replace(feed, latest=0)))
+    return Seam(clock, feed.latest or 0, feed.trades_at_latest)
+
+
+def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
+    if isinstance(source, Rows):  # one symbol's, from a universe's update
+        return source
+    timetable, options = state.timetable, reading_of(source, state, options)
     remembered = layout.given()
     # The new rows may be laid out differently, as when a Series follows a vendor's file.
     attempts = [remembered, {"symbol": layout.symbol}]
@@ -149,7 +156,9 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     for attempt in attempts:
         try:
             merged = ReadOptions(**attempt).updated(**options.given())
-            rows = read_series(source, merged, after)[1] or Rows(None, Audit())
+            rows = read_series(source, merged, lambda _: seam(state, options))[1] or Rows(
+                None, Audit()
+            )
             if rows.abbreviation and timetable.clock.aware and not options.source_timezone:
                 rows.require_zone(timetable.clock.source or timetable.clock.exchange)
             if rows.error is None:

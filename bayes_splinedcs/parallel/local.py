@@ -8,24 +8,30 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import SimpleQueue
 from threading import Lock, Thread
-from typing import IO
+from typing import IO, Any
 
-from .job import Job, Outcome, WorkerLost, run_job
+from .task import Failure, WorkerLost, attempt, explained
 
 _ATTEMPTS = 2
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
+
+
+def n_cores() -> int:
+    return (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    ) or 1
 
 
 class LocalPool:
     """`size` workers that start on demand and stay alive, with their compiled graphs."""
 
     def __init__(self, size: int | None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._size = size or cores or 1
+        self._size = size or n_cores()
         self._threads = ThreadPoolExecutor(self._size)  # each waits on one worker
         self._lock, self._closed = Lock(), False
         self._alive: set[_Worker] = set()
@@ -35,8 +41,8 @@ class LocalPool:
         """How many jobs to hold at once: one running and one ready for each worker."""
         return 2 * self._size
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        return self._threads.submit(self._run, job)
+    def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
+        return self._threads.submit(self._run, (function, item))
 
     def close(self) -> None:
         with self._lock:
@@ -47,7 +53,7 @@ class LocalPool:
         for worker in self._alive:
             worker.end()
 
-    def _run(self, job: Job) -> Outcome:
+    def _run(self, job: tuple[Any, Any]) -> Any:
         request = pickle.dumps(job)
         for _ in range(_ATTEMPTS):
             worker = self._hire()
@@ -68,7 +74,7 @@ class LocalPool:
     def _hire(self) -> "_Worker":
         with self._lock:
             if self._closed:
-                raise WorkerLost("The batch was stopped.")
+                raise WorkerLost("The work was stopped.")
             worker = self._idle.pop() if self._idle else _Worker()
             self._alive.add(worker)
             return worker
@@ -89,7 +95,7 @@ class _Worker:
         assert self.process.stdout is not None
         self._requests, self._replies = self.process.stdin, self.process.stdout
 
-    def ask(self, request: bytes) -> Outcome:
+    def ask(self, request: bytes) -> Any:
         _send(request, self._requests)
         return pickle.load(self._replies)
 
@@ -118,9 +124,9 @@ def _serve() -> None:
     while True:
         request = requests.get()
         try:
-            outcome = run_job(pickle.loads(request))
+            outcome = attempt(*pickle.loads(request))
         except Exception as error:  # such as a model whose class cannot be imported here
-            outcome = Outcome.failure(error)
+            outcome = Failure(explained(error))
         with suppress(BrokenPipeError):
             _send(outcome, replies)
 

@@ -1,11 +1,12 @@
 """Workers on a Dask cluster."""
 
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
 from ..errors import InputError
-from .job import Job, Outcome, WorkerLost, run_job
+from .task import Failure, WorkerLost, attempt, explained
 
 _LEAST_ROOM = 2  # an adaptive cluster starts workers only when tasks wait
 
@@ -34,8 +35,8 @@ class DaskPool:
         """How many jobs to hold at once. It follows the cluster as that grows and shrinks."""
         return self._limit or max(2 * sum(self._connected().nthreads().values()), _LEAST_ROOM)
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        future: Future[Outcome] = Future()
+    def submit(self, function: Callable[[Any], Any], item: Any) -> Future[Any]:
+        future: Future[Any] = Future()
 
         def settle(finished: Any) -> None:
             try:
@@ -45,13 +46,13 @@ class DaskPool:
                 future.set_exception(WorkerLost(lost))
             except BaseException as error:  # asyncio's CancelledError is not an Exception
                 if self._client.status == "running" and not finished.cancelled():
-                    future.set_result(Outcome.failure(error))
+                    future.set_result(Failure(explained(error)))
                 else:
                     future.set_exception(self._disconnected())
             finally:
                 finished.release()
 
-        self._connected().submit(run_job, job, pure=False).add_done_callback(settle)
+        self._connected().submit(attempt, function, item, pure=False).add_done_callback(settle)
         return future
 
     def close(self) -> None:

@@ -1,0 +1,123 @@
+"""Many symbols' volume. They may list, halt and leave at different times."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, unknown
+from .grid import drivers, special_days
+from .volume import VolumeData
+
+
+class Universe(Mapping[str, VolumeData]):
+    """Immutable data by symbol. `failed` says why each further symbol could not be read."""
+
+    def __init__(
+        self, symbols: Mapping[str, VolumeData], failed: Mapping[str, str] | None = None
+    ) -> None:
+        if not all(isinstance(data, VolumeData) for data in symbols.values()):
+            raise InputError("A Universe maps symbols to VolumeData. Use read_universe for tables.")
+        self._symbols, self._failed = dict(symbols), dict(failed or {})
+
+    def __getitem__(self, symbol: str) -> VolumeData:
+        return found_or_explained(symbol, self._symbols, self._failed)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._symbols)
+
+    def __len__(self) -> int:
+        return len(self._symbols)
+
+    def __repr__(self) -> str:
+        span = f", {self.days[0]:%F} to {self.days[-1]:%F}" if self else ""
+        failed = f", {len(self._failed):,} failed" if self._failed else ""
+        return f"<Universe: {len(self):,} symbols, {len(self.days):,} days{span}{failed}>"
+
+    def _repr_html_(self) -> str:
+        return self.report.to_html(max_rows=20)
+
+    @property
+    def failed(self) -> Mapping[str, str]:
+        return MappingProxyType(self._failed)
+
+    @cached_property
+    def days(self) -> pd.DatetimeIndex:
+        """Those on which any symbol trades."""
+        days = [data.bins.day[data.bins.first] for data in self.values()]
+        distinct = np.unique(np.concatenate([np.empty(0, "M8[D]"), *days]))
+        return pd.DatetimeIndex(distinct.astype("M8[ns]"), name="day")
+
+    @property
+    def report(self) -> pd.DataFrame:
+        """A row for each symbol: its grid, and its warnings or why it failed."""
+        shown = ("days", "bins_per_day", "hours", "calendar", "first_bin", "last_bin")
+        rows = {
+            symbol: {name: report[name] for name in shown}
+            | {"warnings": " ".join(dict.fromkeys([*report["warnings"], *report["cautions"]]))}
+            for symbol, report in ((symbol, data.report) for symbol, data in self.items())
+        }
+        rows |= {symbol: {"failed": reason} for symbol, reason in self._failed.items()}
+        table = pd.DataFrame.from_dict(rows, "index", columns=[*shown, "warnings", "failed"])
+        return table.rename_axis("symbol")
+
+    def select(self, symbols: Iterable[str]) -> Self:
+        return type(self)({symbol: self[symbol] for symbol in symbols})
+
+    def select_days(self, start: int | None = None, stop: int | None = None) -> Self:
+        """The universe's days that `[start:stop]` picks, and the symbols that trade on them."""
+        if not len(days := self.days[start:stop]):
+            raise InputError(f"That selects none of the {len(self.days):,} days in the data.")
+        rows = {s: data.days.slice_locs(days[0], days[-1]) for s, data in self.items()}
+        chosen = {s: self[s].select_days(*span) for s, span in rows.items() if span[0] < span[1]}
+        return type(self)(chosen, self._failed)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A long table, which `read_universe` reads back."""
+        frames = {symbol: data.to_frame() for symbol, data in self.items()}
+        table = pd.concat(frames, names=["symbol"]).reset_index()
+        return table.dropna(subset="volume").reset_index(drop=True)
+
+    def with_events(
+        self,
+        source: Any,
+        *,
+        category: str | None = None,
+        keep: Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """As `VolumeData.with_events`. A row with a symbol is that symbol's alone."""
+        events = drivers.read_events(source, category, keep, where or {})
+        return self._each(lambda symbol, data: data._with_events(events, symbol))
+
+    def with_days(self, source: Any, *, category: str | None = None) -> Self:
+        """As `VolumeData.with_days`. A row with a symbol is that symbol's alone."""
+        calendar = special_days.read(source, category)
+        return self._each(lambda symbol, data: data._with_days(calendar, symbol))
+
+    def with_regressors(self, source: Any) -> Self:
+        """As `VolumeData.with_regressors`, the same for every symbol."""
+        table = (
+            source
+            if isinstance(source, pd.Series | pd.DataFrame)
+            else drivers.regressors_in(source)
+        )
+        return self._each(lambda _, data: data.with_regressors(table))
+
+    def _each(self, change: Callable[[str, VolumeData], VolumeData]) -> Self:
+        return type(self)({s: change(s, data) for s, data in self.items()}, self._failed)
+
+
+class UnknownSymbol(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+def found_or_explained[T](symbol: str, found: Mapping[str, T], failed: Mapping[str, str]) -> T:
+    if symbol in found:
+        return found[symbol]
+    if symbol in failed:
+        raise UnknownSymbol(f"{symbol} failed: {failed[symbol]}")
+    raise UnknownSymbol(str(unknown("symbol", symbol, found)).partition(" Valid choices")[0])

@@ -1,0 +1,1 @@
+"""Fits of many symbols, which are updated, forecast and saved together."""
