@@ -20,11 +20,12 @@ from ..errors import PACKAGE, ConvergenceWarning, DataWarning, InputError, requi
 from ..files import PathLike
 from ..spec.base import Description
 from . import store, vwap
-from .forecast import Forecast, interval_bounds, marked
+from .forecast import Forecast, interval_bounds, marked, table_of
 from .horizon import Horizon
 from .orders import caps_of, check_order, slice_order
 from .pacing import Slice, next_interval, shares_due
 from .predictor import Predictor, Rule
+from .quantiles import quantiles, share_bands
 from .vwap import DEFAULT_PATHS
 
 VOLUME_QUANTILES = (5, 25, 50, 75, 95)
@@ -172,7 +173,9 @@ class Fitted(ABC):
         and `end` are clock times that narrow the window. The intervals are those of the shares
         that the market will realise; with `interval=None` the ratio rule simulates nothing.
         """
-        return self._weights(Horizon.of(self._data, start, end), rule, interval, paths, seed)[0]
+        horizon = Horizon.of(self._data, start, end)
+        columns, _, cautions = self._weights(horizon, rule, interval, paths, seed)
+        return marked(table_of(columns, horizon.index), self._problems, cautions)
 
     def schedule(
         self,
@@ -197,17 +200,18 @@ class Fitted(ABC):
         """
         check_order(shares, lot, traded, max_participation)
         horizon = Horizon.of(self._data, start, end)
-        table, volume = self._weights(horizon, rule, interval, paths, seed)
-        columns: dict[str, Any] = {}
+        columns, volume, cautions = self._weights(horizon, rule, interval, paths, seed)
         if volume is not None:
             names = [f"volume_q{percent:02d}" for percent in VOLUME_QUANTILES]
-            columns |= zip(names, np.percentile(volume, VOLUME_QUANTILES, axis=0), strict=True)
+            columns |= zip(
+                names, quantiles(volume, [q / 100 for q in VOLUME_QUANTILES]), strict=True
+            )
         if shares is not None:
-            caps, weights = caps_of(volume, max_participation), table["weight"].to_numpy()
-            columns["shares"] = slice_order(weights, int(shares - traded), int(lot), caps)
+            caps = caps_of(volume, max_participation)
+            columns["shares"] = slice_order(columns["weight"], int(shares - traded), int(lot), caps)
             if volume is not None and max_participation is not None:
                 columns["p_exceed"] = (columns["shares"] > max_participation * volume).mean(axis=0)
-        return table.assign(**columns, **horizon.times())
+        return marked(table_of(columns | horizon.times(), horizon.index), self._problems, cautions)
 
     def next_slice(
         self,
@@ -236,10 +240,10 @@ class Fitted(ABC):
             return Slice(0, wait.start, wait.end)
         Horizon.of(self._data, start, end)  # refuses a window that is over
         horizon = Horizon.of(self._data, start, end, whole_bins=True)
-        table, volume = self._weights(
+        columns, volume, _ = self._weights(
             horizon, rule, None, paths, seed, max_participation is not None
         )
-        caps, weights = caps_of(volume, max_participation), table["weight"].to_numpy()
+        caps, weights = caps_of(volume, max_participation), columns["weight"]
         due = shares_due(
             self._data,
             horizon,
@@ -286,8 +290,8 @@ class Fitted(ABC):
         n_paths: int,
         seed: int,
         simulate: bool = False,
-    ) -> tuple[pd.DataFrame, Floats | None]:
-        """The table of weights, and the simulated volume of its bins if that was needed."""
+    ) -> tuple[dict[str, Any], Floats | None, tuple[str, ...]]:
+        """The columns of weights, the simulated volume of their bins if any, and the cautions."""
         rule = vwap.resolve_rule(self._predictor, rule)
         bounds = None if interval is None else interval_bounds(interval)
         future = horizon.future
@@ -301,16 +305,12 @@ class Fitted(ABC):
             weights = weights / weights.sum()
         else:
             weights = vwap.expected_shares(volume, horizon.traded, horizon.parts == 0)
-        columns = {"weight": weights}
-        cumulative = {"cumulative": np.cumsum(weights)}
+        columns, cumulative = {"weight": weights}, {"cumulative": np.cumsum(weights)}
         if volume is not None and bounds:
-            active = volume[volume.any(axis=1)] if volume.any() else weights[None]
-            realised = active / active.sum(axis=1, keepdims=True)
-            columns["weight_lower"], columns["weight_upper"] = np.quantile(realised, bounds, axis=0)
-            band = np.quantile(np.cumsum(realised, axis=1), bounds, axis=0)
-            cumulative["cumulative_lower"], cumulative["cumulative_upper"] = band
-        table = pd.DataFrame(columns | cumulative, horizon.index)
-        return marked(table, self._problems, cautions), volume
+            each, so_far = share_bands(volume if volume.max() else weights[None], bounds)
+            columns["weight_lower"], columns["weight_upper"] = each
+            cumulative["cumulative_lower"], cumulative["cumulative_upper"] = so_far
+        return columns | cumulative, volume, cautions
 
     def _simulate(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
         require_count("paths", n_paths)

@@ -1,12 +1,15 @@
 """A forecast of volume over the coming bins."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.api.internals import create_dataframe_from_blocks
 
 from ..errors import InputError
 
@@ -16,6 +19,21 @@ def interval_bounds(interval: float) -> list[float]:
     if not 0 < interval < 1:
         raise InputError(f"interval is a probability between 0 and 1, not {interval}.")
     return [(1 - interval) / 2, (1 + interval) / 2]
+
+
+def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
+    """`pd.DataFrame(columns, index)` for arrays and times, less checks that outlast a re-plan."""
+    blocks = [
+        (column.array.copy() if isinstance(column, pd.Index) else np.array(column), np.array([i]))
+        for i, column in enumerate(columns.values())
+    ]
+    blocks = [(values.reshape(1, -1), place) for values, place in blocks]
+    return create_dataframe_from_blocks(blocks, index, _labels(*columns).copy())
+
+
+@cache
+def _labels(*names: str) -> pd.Index:
+    return pd.Index(names)
 
 
 def marked[Table: (pd.Series, pd.DataFrame)](

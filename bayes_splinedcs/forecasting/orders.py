@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, require_count
+from .quantiles import quantiles
 
 
 def check_order(
@@ -31,7 +32,7 @@ def caps_of(volume: Floats | None, max_participation: float | None) -> Floats | 
         return None
     if volume is None:
         raise InputError("A participation cap needs a model with a predictive density.")
-    return max_participation * np.median(volume, axis=0)
+    return max_participation * quantiles(volume, [0.5])[0]
 
 
 def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None = None) -> Ints:

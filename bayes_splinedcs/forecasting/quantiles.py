@@ -5,12 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
+from ..cores import across_cores
+
+_WORTH_A_THREAD = 50_000  # numbers to sort
 
 
-def quantiles(paths: Floats, levels: Sequence[float]) -> Floats:
+def quantiles(paths: Floats, levels: Sequence[float], overwrite: bool = False) -> Floats:
     """`np.quantile(paths, levels, axis=0)`, which is slower than a sort in vector instructions."""
-    ordered = paths.T.copy()
-    ordered.sort()
+    ordered = paths.T if overwrite else np.empty(paths.shape[::-1])
+
+    def sort(begin: int, end: int) -> None:
+        if not overwrite:
+            ordered[begin:end] = paths.T[begin:end]
+        ordered[begin:end].sort()
+
+    across_cores(sort, len(ordered), ordered.size // _WORTH_A_THREAD)
     places = np.multiply(levels, len(paths) - 1)
     below, above = (ordered[:, end(places).astype(int)] for end in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
@@ -24,7 +33,8 @@ def share_bands(paths: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]
     if not totals.all():
         paths, totals = paths[totals != 0], totals[totals != 0]
     shares = np.divide(paths.T, totals, order="C")
-    of_each = quantiles(shares.T, levels)
-    for t in range(1, len(shares)):  # np.cumsum would take one path at a time
-        shares[t] += shares[t - 1]
-    return of_each, quantiles(shares.T, levels)
+    so_far = np.empty_like(shares)
+    so_far[0] = shares[0]
+    for before, share, after in zip(so_far, shares[1:], so_far[1:], strict=False):
+        np.add(before, share, out=after)  # np.cumsum would take one path at a time
+    return quantiles(shares.T, levels, True), quantiles(so_far.T, levels, True)

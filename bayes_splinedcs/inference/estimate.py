@@ -11,11 +11,12 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats, Named
+from ..cores import available_cores
 from ..data import VolumeData
 from ..errors import DataWarning, InputError
 from ..forecasting.score_driven import Draws
 from ..progress import stage
-from ..recursion.draws import LOG_LIKELIHOOD, available_cores
+from ..recursion.draws import LOG_LIKELIHOOD
 from ..spec.base import Description
 from ..spec.design import Design
 from ..spec.laws import REAL

@@ -11,7 +11,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from ..arrays import Floats
-from ..recursion.draws import available_cores
+from ..cores import available_cores
 from .optimise import curvature_at, whitening
 from .together import Objective, Together, for_many
 

@@ -1,18 +1,16 @@
 """The step for many rows at once, in lanes and on all cores. A row is a draw, path or symbol."""
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from ..compiler.code import Code, Index, Lanes
 from ..compiler.native import Kernel, in_lanes, kernel, vector_width
+from ..cores import across_cores
 from .kernel import Bin, State, arguments, shared_inputs
 from .layout import Form, Layout, Series
 from .step import drawn, observed, step
@@ -22,13 +20,8 @@ LOG_LIKELIHOOD, LOG_SCALE, WIDENING, ZERO_LOGIT, SCORE, STATE = range(6)
 LAW = slice(LOG_SCALE, SCORE)  # the rows that give a bin's distribution
 LOG_VOLUME = LOG_LIKELIHOOD  # which a simulation records in its place
 SCORE_SUM = 0  # the first state of every model
-_STEPS_WORTH_A_THREAD = 200_000
-
-
-def available_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
+_STEPS_WORTH_A_THREAD = 50_000
+_MOVES_IN_A_STEP = 10  # of a number into a lane
 
 
 def lanes_for(n_rows: int, vectors: int) -> int:
@@ -39,10 +32,9 @@ def filter_draws(
     layout: Layout, series: Series, coefficients: Floats, states: Floats, record: int = 0
 ) -> tuple[Floats, Floats]:
     """The states after `series`, and a record of shape (`record`, rows, bins)."""
-    states = states.copy()
     # Each bin waits on the score of the last for long enough to work on a second vector.
     rows = Rows(layout, series, coefficients, states, np.arange(len(states)), keep=True, vectors=2)
-    return states, rows.run(_write, record, False)
+    return rows.reached, rows.run(_write, record, False)
 
 
 def simulate_paths(
@@ -70,7 +62,7 @@ class Rows:
         keep: bool = False,
         vectors: int = 1,
     ) -> None:
-        """With `keep`, the states that the kernel reaches replace those in `states`."""
+        """With `keep`, the kernel leaves in `reached` the states that it reaches."""
         self.layout, self.series, self.n_rows = layout, series, len(rows)
         self.width = width = lanes_for(len(rows), vectors)
         self.padded = len(rows) + -len(rows) % width
@@ -80,12 +72,17 @@ class Rows:
         self.given = arguments(layout, series) | own
         self.given |= {"rows": blocks, "padded": self.padded, "keep": int(keep)}
         self.given["changes"] = (blocks[1:] != blocks[:-1]).sum(axis=1, dtype=np.int64)
-        for name, table, used in (
-            ("coefficients", coefficients, self._coefficients_used()),
-            ("state", states, self._entries_used(keep)),
+        for name, table, find in (
+            ("coefficients", coefficients, self._coefficients_used),
+            ("state", states, lambda: self._entries_used(keep)),
         ):
+            # For one row, finding the columns that are used would take longer than moving all.
+            columns = np.arange(table.shape[1]) if width == 1 else np.flatnonzero(find())
             self.given |= {f"all_{name}": table, f"{name}_size": table.shape[1]}
-            self.given |= {f"{name}_used": used, f"n_{name}_used": len(used)}
+            self.given |= {f"{name}_used": columns, f"n_{name}_used": len(columns)}
+        self.reached = self.given["reached"] = np.empty(states.shape if keep else 0)
+        if keep and self.given["n_state_used"] < states.shape[1]:
+            self.reached[:] = states
 
     def run(self, write: Callable[..., None], record: int, *settings: Any, cost: int = 1) -> Floats:
         """The kernel's record, of shape (`record`, rows, bins). A bin takes `cost` steps."""
@@ -94,17 +91,12 @@ class Rows:
         compiled = kernel(write, self.width, self.layout.form, *inputs, *settings)
         out = in_lanes(record * n_bins, self.padded)
         task = partial(self._run_blocks, compiled, out=out, n_recorded=record)
-        n_threads = min(n_blocks, self.padded * n_bins * cost // _STEPS_WORTH_A_THREAD)
-        if n_threads <= 1 or (n_threads := min(n_threads, available_cores())) == 1:
-            task((0, n_blocks))
-        else:
-            edges = [n_blocks * i // n_threads for i in range(n_threads + 1)]
-            with ThreadPoolExecutor(n_threads) as pool:
-                list(pool.map(task, pairwise(edges)))
+        moved = (self.given["n_coefficients_used"] + self.given["n_state_used"]) // _MOVES_IN_A_STEP
+        across_cores(task, n_blocks, self.padded * (n_bins * cost + moved) // _STEPS_WORTH_A_THREAD)
         return out.reshape(record, n_bins, self.padded)[..., : self.n_rows].transpose(0, 2, 1)
 
-    def _run_blocks(self, compiled: Kernel, blocks: tuple[int, int], **given: Any) -> None:
-        given |= {"begin": blocks[0], "end": blocks[1]}
+    def _run_blocks(self, compiled: Kernel, begin: int, end: int, **given: Any) -> None:
+        given |= {"begin": begin, "end": end}
         given["coefficients"] = in_lanes(self.given["coefficients_size"], self.width)
         given["state"] = in_lanes(3 * self.given["state_size"], self.width)  # and two spares
         compiled.bind(**self.given, **given)()
@@ -115,22 +107,20 @@ class Rows:
             array = array[..., np.minimum(np.arange(self.padded), self.n_rows - 1)]
         return np.ascontiguousarray(array)
 
-    def _coefficients_used(self) -> Ints:
-        if self.n_rows == 1:
-            return np.arange(self.layout.size)
-        used = np.zeros(self.layout.size, bool)
-        slots = np.flatnonzero(np.bincount(self.series.slot))
+    def _coefficients_used(self) -> Flags:
+        used, slots = (
+            np.zeros(self.layout.size, bool),
+            np.flatnonzero(np.bincount(self.series.slot)),
+        )
         used[self.layout.places[slots]] = used[self.given["effects"]] = True
-        return np.flatnonzero(used)
+        return used
 
-    def _entries_used(self, keep: bool) -> Ints:
+    def _entries_used(self, keep: bool) -> Flags:
         """Until a night passes, a memory matters only at the bins that are visited."""
-        form, n_positions = self.layout.form, self.layout.n_positions
-        if self.n_rows == 1 or self.series.first.any():
-            return np.arange(len(self.layout.entries))
-        starts = len(form.states) + n_positions * np.arange(len(form.memories) * (1 + keep))
-        visited = starts[:, None] + np.unique(self.series.position)
-        return np.concatenate([np.arange(len(form.states)), visited.ravel()])
+        form, used = self.layout.form, np.full(len(self.layout.entries), self.series.first.any())
+        memories = used[len(form.states) :].reshape(2, len(form.memories), self.layout.n_positions)
+        used[: len(form.states)] = memories[: 1 + keep, :, self.series.position] = True
+        return used
 
 
 @contextmanager
@@ -142,7 +132,7 @@ def each_block(code: Code) -> Iterator[Callable[[str, Index], Lanes]]:
     begin, width = code.integer("begin"), code.width
 
     def move(name: str, back: bool = False) -> None:
-        table, lanes = code.numbers(f"all_{name}"), code.lanes(name)
+        table, lanes = code.numbers("reached" if back else f"all_{name}"), code.lanes(name)
         starts = [row * code.integer(f"{name}_size") for row in rows]
         with code.loop(0, code.integer(f"n_{name}_used")) as i:
             column = code.integers(f"{name}_used")[i]

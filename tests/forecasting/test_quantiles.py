@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from bayes_splinedcs.forecasting.forecast import table_of
 from bayes_splinedcs.forecasting.quantiles import quantiles, share_bands
 
 LEVELS = [0.0, 0.05, 0.5, 0.95, 1.0]
@@ -19,3 +21,14 @@ def test_bands_leave_out_paths_with_no_volume():
     shares = paths / paths.sum(axis=1, keepdims=True)
     expected = [np.quantile(each, LEVELS, axis=0) for each in (shares, shares.cumsum(axis=1))]
     assert_allclose(share_bands(np.vstack([paths, np.zeros((9, 5))]), LEVELS), expected)
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_a_table_is_the_one_that_pandas_would_build(zone):
+    times = pd.date_range("2024-01-02", periods=3, tz=zone, name="timestamp")
+    columns = {"weight": np.ones(3) / 3, "shares": np.arange(3), "start": times, "end": times}
+    table = table_of(columns, times)
+    pd.testing.assert_frame_equal(table, pd.DataFrame(columns, times))
+    table.columns.name, table.iloc[0, 2] = "changed", times[2]
+    assert table_of(columns, times).columns.name is None
+    assert table.index[0] == times[0] != times[2]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import roughened
 
 import bayes_splinedcs as sd
+from bayes_splinedcs import cores
 from bayes_splinedcs.compiler import native
 from bayes_splinedcs.forecasting.score_driven import Draws
 from bayes_splinedcs.inference.coordinates import Coordinates
@@ -35,7 +36,7 @@ def everything():
 def test_draws_and_paths_are_the_same_in_one_lane_and_on_many_cores(monkeypatch):
     expected = everything()
     monkeypatch.setattr(kernel, "lanes_for", lambda n_rows, vectors: 1)
-    monkeypatch.setattr(kernel, "available_cores", lambda: 3)
+    monkeypatch.setattr(cores, "available_cores", lambda: 3)
     monkeypatch.setattr(kernel, "_STEPS_WORTH_A_THREAD", 1)
     for one, other in zip(everything(), expected, strict=True):
         assert_array_equal(one, other)
