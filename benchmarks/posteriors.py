@@ -8,7 +8,7 @@ from common import geometric_mean, markdown, panel
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.evaluation.losses import day_losses, diebold_mariano
-from bayes_splinedcs.evaluation.replay import replay_day
+from bayes_splinedcs.evaluation.replay import Strategy, replay
 
 
 def convergence(fit):
@@ -43,7 +43,7 @@ def static_against_dynamic():
 def losses(fit, data):
     predictor, daily = fit._predictor.thinned(1000), []
     for day in data.since(len(fit.sample)).by_day():
-        table = pd.DataFrame(replay_day(predictor, day, None, 0))
+        table = pd.DataFrame(replay(predictor, day, Strategy()))
         covered = table["pit"].between(0.05, 0.95).mean()
         daily.append(day_losses(table, day.price) | {"coverage": covered})
         predictor = predictor.observe(day)

@@ -1,5 +1,6 @@
 """The desks' benchmark: each bin's mean volume over the last few weeks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -66,6 +67,15 @@ class RollingMeanPredictor(Predictor):
             slots[counts[position] % len(slots), position] = totals[position] / n[position]
             counts[position] += 1
         return replace(self, slots=slots, counts=counts)
+
+    def along(self, bins: Bins) -> Iterator[Predictor]:
+        predictor = self
+        for day in bins.by_day():
+            if len(np.unique(day.position)) < len(day):
+                yield from Predictor.along(predictor, day)
+            else:  # a bin moves only its own slot, which is then over for the day
+                yield from [predictor] * len(day)
+            predictor = predictor.observe(day)
 
     def one_step(self, bins: Bins) -> OneStep:
         predictor, days = self, [np.empty(0)]

@@ -7,14 +7,15 @@ import pandas as pd
 from typer import Argument, Exit, Option
 
 from ..catalog import DEFAULT_MODEL, load_fit
-from ..data import read_volume
+from ..data import Universe
+from ..data.universe_reading import read_any
 from ..errors import InputError
 from . import flags
 from .console import BAD_INPUT, require_converged, show, show_json, tell
 from .drivers import attacher
 from .outputs import check_output, model_files
 
-_TESTED_LOSSES = ("dynamic_kl", "static_kl", "mae")
+_TESTED_LOSSES = ("dynamic_kl", "static_kl", "mae", "dynamic_tracking_rms")
 _MOST_PROBLEMS = 10
 
 
@@ -25,31 +26,44 @@ def backtest(
     models: Annotated[
         str, Option(help="Names or TOML files, with commas. The first is the benchmark.")
     ],
-    out: Annotated[Path, Option(help="The folder for forecasts.csv, daily.csv and scores.csv.")],
+    out: Annotated[Path, Option(help="The folder for forecasts.csv and the other tables.")],
+    paths: Annotated[int | None, Option(min=1, help="Paths to simulate for each plan.")] = None,
     quiet: flags.Quiet = False,
     refits: flags.Refits,
     rule: flags.Rule,
     estimation: flags.Estimation,
     cores: flags.Cores = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     drivers: flags.Drivers,
     reading: flags.Reading,
 ) -> None:
-    """Trade models through the days after their sample, and score them."""
+    """Trade models through the days after their sample, on one symbol or many, and score them."""
     from ..evaluation.backtest import backtest
+    from ..evaluation.universe_results import UniverseBacktest
 
     names, attach = flags.listed(models), attacher(**drivers)
+    inputs = *data, *model_files(*names), *drivers.values()
     for table in ("forecasts", "daily", "scores"):
-        check_output(out / f"{table}.csv", *data, *model_files(*names), *drivers.values())
-    options = refits | rule | estimation
-    volume = attach(read_volume(flags.source_of(data), **reading))
-    result = backtest(volume, names, train_days, cores=cores, progress=not quiet, **options)
+        check_output(out / f"{table}.csv", *inputs)
+    volume = attach(read_any(flags.source_of(data), **reading))
+    if many := isinstance(volume, Universe):
+        check_output(out / "symbols.csv", *inputs)
+    options = refits | rule | estimation | {"cores": cores, "workers": workers}
+    result = backtest(
+        volume, names, train_days, paths=paths, scheduler=scheduler, progress=not quiet, **options
+    )
     result.save(out)
     show(result)
     if len(names) > 1:
-        tests = {loss: result.diebold_mariano(loss) for loss in _TESTED_LOSSES}
-        benchmark = result.scores.index[0]
-        show(f"\nDiebold-Mariano tests against {benchmark} (negative favours the row's model)")
-        show(pd.concat(tests).to_string(float_format="{:.4g}".format, index_names=False))
+        benchmark = result.scores.iloc[0].dropna()
+        tests = {loss: result.diebold_mariano(loss) for loss in _TESTED_LOSSES if loss in benchmark}
+        favour = "a ratio below 1" if many else "negative"
+        show(f"\nDiebold-Mariano tests against {benchmark.name} ({favour} favours the row's model)")
+        table = pd.concat(tests).drop(columns=["difference"] * many)
+        show(table.to_string(float_format="{:.4g}".format, index_names=False))
+    if isinstance(result, UniverseBacktest) and (result.failed or result.unread):
+        raise Exit(BAD_INPUT)
     require_converged(not result.problems)
 
 

@@ -1,31 +1,39 @@
 """Fitting models on past days and trading the days that follow."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from os import PathLike as OsPath
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
+import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
 from ..baselines.peer import SPLINE_OPTIONS, Peer
+from ..baselines.twap import seconds_open
 from ..catalog import ModelLike, as_model
-from ..data import Bins, VolumeData
-from ..data.reading import as_volume
-from ..errors import ConvergenceWarning, InputError, require_count, unknown
+from ..data import Bins, Universe, VolumeData
+from ..data.universe_reading import read_any, warn_once
+from ..errors import ConvergenceWarning, DataWarning, InputError, require_count, unknown
 from ..forecasting.fitted import Model
-from ..forecasting.predictor import Rule
-from .losses import day_losses
-from .replay import has_density, replay_day
-from .results import Backtest
+from ..forecasting.predictor import Predictor, Rule
+from ..parallel.each import run_each
+from ..parallel.task import Failure
+from .losses import daily_losses
+from .replay import Strategy, has_density, replay
+from .results import TWAP, Backtest
+from .universe_results import UniverseBacktest
 
 __all__ = ["Backtest", "backtest"]
 
 type Window = Literal["fixed", "rolling", "expanding"]
+type Tables = tuple[pd.DataFrame, pd.DataFrame]  # by bin, and by day
 
 DEFAULT_REFIT_EVERY = 20
+_ALONE = ""  # the symbol of a series that is no part of a universe
 
 
 def backtest(
@@ -37,76 +45,192 @@ def backtest(
     refit_every: int | None = None,
     method: str = "map",
     rule: Rule | None = None,
+    paths: int | None = None,
     seed: int = 0,
     progress: bool = False,
     **fit_options: Any,
 ) -> Backtest:
     """Forecast and trade every day after the first `train_days`, from earlier bins alone.
 
-    `data` is anything that `fit` takes. `models` are names, TOML paths or models, or a dict of
-    them by label. A "fixed" `window` fits once. The others fit again every `refit_every` days (20
-    unless given): "rolling" on the last `train_days`, and "expanding" on all days so far. The
-    default is "fixed", or "expanding" if `refit_every` is given. Between fits a model filters on.
+    `data` is anything that `fit` takes: one series or a universe, whose days are then counted.
+    `models` are names, TOML paths or models, or a dict of them by label. A "fixed" `window` fits
+    once. The others fit again every `refit_every` days (20 unless given): "rolling" on the last
+    `train_days`, and "expanding" on all days so far. The default is "fixed", or "expanding" if
+    `refit_every` is given. Between fits a model filters on.
 
-    `rule` is that of the VWAP weights: by default each model's own. A model with no density
-    has only the ratio rule. `method`, `seed` and `fit_options` go to each model that takes them.
+    `rule`, `paths` and `seed` are those of `schedule`, but a day of more than 78 bins gets fewer
+    paths by default. A model with no density has only the ratio rule. `method`, `seed` and
+    `fit_options` go to each model that takes them. A universe takes `workers` and `scheduler`.
     """
-    data = as_volume(data)
+    data = read_any(data)
     if rule not in (None, *get_args(Rule.__value__)):
         raise unknown("rule", rule, get_args(Rule.__value__))
     require_count("seed", seed, least=0)
+    if paths is not None:
+        require_count("paths", paths)
     window = window or ("fixed" if refit_every is None else "expanding")
-    spans = list(_spans(data.n_days, train_days, window, refit_every))
+    spans = list(_spans(len(data.days), train_days, window, refit_every))
     labelled = _label(models)
-    days = list(data.bins.by_day())
     options = {"method": method, "seed": seed, "progress": False, **fit_options}
     # Beside a spline model, its options are plainly meant for it. Alone, a peer warns of them.
     for_peers = options
     if not all(isinstance(model, Peer) for model in labelled.values()):
         for_peers = {k: v for k, v in options.items() if k not in ("method", *SPLINE_OPTIONS)}
 
-    forecasts, daily = [], []
-    overruled: dict[str, Rule] = {}
-    problems: dict[str, tuple[str, ...]] = {}
+    run = _Run(data, Strategy(rule, seed, paths))
     with Progress(console=Console(stderr=True), disable=not progress) as bars:
         for label, model in labelled.items():
-            bar = bars.add_task(escape(label), total=data.n_days - train_days)
-            for begin, split, end in spans:
-                sample = data.select_days(begin, split)
-                fit = model.fit(sample, **(for_peers if isinstance(model, Peer) else options))
-                for problem in fit.problems:
-                    dated = f"fitted up to {days[split - 1].day[0]}: {problem}"
-                    problems[label] = (*problems.get(label, ()), dated)
-                predictor = fit._predictor
-                if rule == "share" and not has_density(predictor, days[split]):
-                    overruled[label] = "ratio"
-                for day in days[split:end]:
-                    whole = _to_the_close(day, data)
-                    replayed = replay_day(predictor, whole, overruled.get(label, rule), seed)
-                    table = pd.DataFrame(replayed, whole.index)
-                    daily.append(
-                        {"day": pd.Timestamp(day.day[0]), "model": label}
-                        | day_losses(table[~whole.idle], whole.price[~whole.idle])
-                        | {"missing": table["volume"].isna().sum(), "converged": fit.converged}
-                    )
-                    table.insert(0, "model", label)
-                    forecasts.append(table.iloc[: len(day)])
-                    predictor = predictor.observe(day)
-                    bars.advance(bar)
+            advance = partial(bars.advance, bars.add_task(escape(label), total=len(spans)))
+            own = for_peers if isinstance(model, Peer) else options
+            for span in spans:
+                run.trade(label, model, span, own, advance)
+    run.warn()
+    return run.result(train_days)
 
-    if overruled:
-        message = f'{", ".join(overruled)} used rule="ratio", since "share" needs a density.'
-        warnings.warn(message, stacklevel=2)
-    for label, reasons in problems.items():
-        message = f"{label} did not converge when {reasons[0]}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return Backtest(pd.concat(forecasts).reset_index(), pd.DataFrame(daily), problems)
+
+class _Span(NamedTuple):
+    """The days at which a fit's sample begins, its test begins, and its test ends."""
+
+    begin: int
+    split: int
+    end: int
+
+
+class _Job(NamedTuple):
+    predictor: Predictor
+    bins: Bins  # whole days
+    n_known: int  # those that the data hold
+    strategy: Strategy
+
+
+class _Run:
+    """What a backtest has found so far."""
+
+    def __init__(self, data: VolumeData | Universe, strategy: Strategy) -> None:
+        self.data, self.strategy = data, strategy
+        self.symbols = data if isinstance(data, Universe) else Universe({_ALONE: data})
+        self.forecasts: list[pd.DataFrame] = []
+        self.daily: list[pd.DataFrame] = []
+        self.overruled: dict[str, None] = {}
+        self.problems: dict[str, tuple[str, ...]] = {}
+        self.failed: dict[str, dict[str, str]] = {}
+
+    def trade(
+        self,
+        label: str,
+        model: Model,
+        span: _Span,
+        options: Mapping[str, Any],
+        advance: Callable[[float], None],
+    ) -> None:
+        """Fit one model once, and trade until it is due to be fitted again."""
+        predictors, problems, failed = self._fitted(model, span, options)
+        fitted = f"fitted up to {self.symbols.days[span.split - 1]:%F}"
+        for symbol, reasons in problems.items():
+            dated = (f"{f'{symbol} was ' if symbol else ''}{fitted}: {why}" for why in reasons)
+            self.problems[label] = (*self.problems.get(label, ()), *dated)
+        jobs, tested = {}, self.symbols.select_days(span.split, span.end)
+        for symbol, data in tested.items():
+            if symbol in predictors:
+                jobs[symbol] = self._job(label, predictors[symbol], data)
+            else:
+                why = failed.get(symbol, f"It had not traded when the model was {fitted}.")
+                self.failed.setdefault(label, {}).setdefault(symbol, why)
+
+        found = {}
+        for symbol, tables in self._traded(jobs, options):
+            found[symbol] = tables
+            advance(1 / len(jobs))
+        for symbol in jobs:
+            if isinstance(tables := found[symbol], Failure):
+                self.failed.setdefault(label, {}).setdefault(symbol, tables.message)
+                continue
+            forecasts, daily = (self._named(table, label, symbol) for table in tables)
+            self.forecasts.append(forecasts)
+            self.daily.append(daily.assign(converged=symbol not in problems))
+
+    def warn(self) -> None:
+        if self.overruled:
+            names, rule = ", ".join(self.overruled), self.strategy.rule
+            warnings.warn(
+                f'{names} used rule="ratio", since "{rule}" needs a density.', stacklevel=3
+            )
+        for label, reasons in self.problems.items():
+            message = f"{label} did not converge when {reasons[0]}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        for label, failed in self.failed.items():
+            warn_once(failed, f"were not traded by {label} on all their days")
+
+    def result(self, train_days: int) -> Backtest:
+        if not self.daily:
+            symbol, why = next(iter(next(iter(self.failed.values())).items()))
+            raise InputError(f"No symbol could be tested. {symbol}: {why}")
+        tested = self.symbols.select_days(train_days)
+        even = [self._named(_twap(data), TWAP, symbol) for symbol, data in tested.items()]
+        forecasts, daily, twap = (_stacked(each) for each in (self.forecasts, self.daily, even))
+        if not isinstance(self.data, Universe):
+            return Backtest(forecasts, daily, self.problems, twap)
+        simulated = any(data.simulated for data in tested.values())
+        return UniverseBacktest(
+            forecasts, daily, self.problems, twap, self.failed, dict(self.data.failed), simulated
+        )
+
+    def _fitted(
+        self, model: Any, span: _Span, options: Mapping[str, Any]
+    ) -> tuple[Mapping[str, Predictor], Mapping[str, tuple[str, ...]], Mapping[str, str]]:
+        """By symbol: the predictor, why it did not converge, and why there is none."""
+        sample = self.data.select_days(span.begin, span.split)
+        if not isinstance(sample, Universe):
+            fit = model.fit(sample, **options)
+            return {_ALONE: fit._predictor}, {} if fit.converged else {_ALONE: fit.problems}, {}
+        # The backtest gives these warnings itself, once for each model.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            warnings.filterwarnings("ignore", ".* could not be fitted", DataWarning)
+            fits = model.fit(sample, **options)
+        known = self.symbols.select_days(span.begin, span.end)
+        return fits._replaying(known), fits.problems, fits.failed
+
+    def _job(self, label: str, predictor: Predictor, data: VolumeData) -> _Job:
+        strategy = self.strategy
+        if strategy.rule not in (None, "ratio") and not has_density(predictor, data.bins):
+            self.overruled[label], strategy = None, strategy._replace(rule="ratio")
+        return _Job(predictor, _to_the_close(data), len(data), strategy)
+
+    def _traded(
+        self, jobs: Mapping[str, _Job], options: Mapping[str, Any]
+    ) -> Iterator[tuple[str, Tables | Failure]]:
+        if isinstance(self.data, Universe):
+            return run_each(_trade, jobs, options.get("workers"), options.get("scheduler"))
+        return ((symbol, _trade(job)) for symbol, job in jobs.items())
+
+    def _named(self, table: pd.DataFrame, label: str, symbol: str) -> pd.DataFrame:
+        table.insert(1, "model", label)
+        if isinstance(self.data, Universe):
+            table.insert(1, "symbol", symbol)
+        return table
+
+
+def _trade(job: _Job) -> Tables:
+    columns = replay(job.predictor, job.bins, job.strategy)
+    forecasts = pd.DataFrame({"timestamp": job.bins.index, **columns}).iloc[: job.n_known]
+    return forecasts, daily_losses(job.bins, columns)
+
+
+def _twap(data: VolumeData) -> pd.DataFrame:
+    """The daily losses of an even pace, which forecasts nothing."""
+    bins = _to_the_close(data)
+    columns = dict.fromkeys(["mean", "median", "log_score", "crps"], np.full(len(bins), np.nan))
+    columns |= dict.fromkeys(["static_weight", "dynamic_weight"], seconds_open(bins))
+    return daily_losses(bins, columns | {"volume": bins.volume}).assign(converged=True)
+
+
+def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, ignore_index=True)
 
 
 def _spans(
     n_days: int, train_days: int, window: Window, refit_every: int | None
-) -> Iterator[tuple[int, int, int]]:
-    """For each fit, the days at which its sample begins, its test begins, and its test ends."""
+) -> Iterator[_Span]:
     if window not in get_args(Window.__value__):
         raise unknown("window", window, get_args(Window.__value__))
     require_count("train_days", train_days)
@@ -118,7 +242,7 @@ def _spans(
         raise InputError('A fixed window is never refitted. Choose "rolling" or "expanding".')
     require_count("refit_every", refit_every)
     for split in range(train_days, n_days, refit_every):
-        yield (split - train_days if window == "rolling" else 0), split, split + refit_every
+        yield _Span(split - train_days if window == "rolling" else 0, split, split + refit_every)
 
 
 def _label(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) -> dict[str, Model]:
@@ -138,6 +262,6 @@ def _label(models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike]) ->
     return dict(pairs)
 
 
-def _to_the_close(day: Bins, data: VolumeData) -> Bins:
+def _to_the_close(data: VolumeData) -> Bins:
     """Where the data end mid-day, plans must still cover the bins to come."""
-    return day if day.last[-1] else Bins.concatenate([day, data.future(1)])
+    return data.bins if data.bins.last[-1] else Bins.concatenate([data.bins, data.future(1)])

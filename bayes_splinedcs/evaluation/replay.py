@@ -1,12 +1,15 @@
-"""Trading one day bin by bin, knowing at each moment only the bins before it."""
+"""Trading days bin by bin, knowing at each moment only the bins before it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..data import Bins
 from ..forecasting import vwap
+from ..forecasting.along import along
 from ..forecasting.predictor import Predictor, Rule
 
 # Re-planning simulates bins-per-day squared steps a path, so long days get fewer paths.
@@ -14,19 +17,26 @@ PATH_BUDGET = 78 * vwap.DEFAULT_PATHS
 MIN_PATHS = 200
 
 
-def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) -> dict[str, Floats]:
-    """One-step predictions and both strategies' weights for each bin of `day`."""
-    step = predictor.one_step(day)
-    # Seeded by the date, so that a day's draws do not depend on which other days are tested.
-    date = day.day[0].item().toordinal()
-    rng = np.random.default_rng([seed, date])
-    static, dynamic = _weights(predictor, day, rule, rng)
-    absent = np.full(len(day), np.nan)
+class Strategy(NamedTuple):
+    """The arguments that a trader gives to `schedule`, the same after every bin."""
+
+    rule: Rule | None = None
+    seed: int = 0
+    paths: int | None = None
+
+
+def replay(predictor: Predictor, bins: Bins, strategy: Strategy) -> dict[str, Floats]:
+    """One-step predictions and both strategies' weights for each bin of whole days."""
+    step, befores, days = predictor.one_step(bins), along(predictor, bins), list(bins.by_day())
+    weights = [_weights(list(islice(befores, len(day))), day, strategy) for day in days]
+    static, dynamic = np.concatenate(weights, axis=1)
+    absent = np.full(len(bins), np.nan)
     pit = absent
     if step.cdf is not None and step.cdf_below is not None:
-        pit = step.cdf_below + rng.random(len(day)) * (step.cdf - step.cdf_below)
+        uniform = np.concatenate([_uniforms(day, strategy.seed) for day in days])
+        pit = step.cdf_below + uniform * (step.cdf - step.cdf_below)
     columns = {
-        "volume": day.volume,
+        "volume": bins.volume,
         "mean": step.mean,
         "median": step.median,
         "static_weight": static,
@@ -39,7 +49,7 @@ def replay_day(predictor: Predictor, day: Bins, rule: Rule | None, seed: int) ->
     # An idle bin is known to hold nothing, so there is no forecast to score.
     idle = dict.fromkeys(["volume", "mean", "median"], 0.0)
     idle |= dict.fromkeys(["log_score", "pit", "crps", "p_zero"], np.nan)
-    return columns | {name: np.where(day.idle, idle[name], columns[name]) for name in idle}
+    return columns | {name: np.where(bins.idle, idle[name], columns[name]) for name in idle}
 
 
 def scored(bins: Bins) -> Flags:
@@ -49,29 +59,27 @@ def scored(bins: Bins) -> Flags:
 
 def unseen(bins: Bins) -> Bins:
     """`bins` as they were known before they began."""
-    unknown = np.full(len(bins), np.nan)
-    return replace(bins, volume=unknown, price=unknown, return_sign=np.zeros(len(bins)))
+    return bins.unobserved()
 
 
 def has_density(predictor: Predictor, future: Bins) -> bool:
-    return predictor.paths(unseen(future[:1]), 1, 0) is not None
+    return predictor.paths(future[:1].unobserved(), 1, 0) is not None
 
 
-def _weights(
-    predictor: Predictor, day: Bins, rule: Rule | None, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def _uniforms(day: Bins, seed: int) -> Floats:
+    """Seeded by the date, so that a day's draws do not depend on which other days are tested."""
+    return np.random.default_rng([seed, day.day[0].item().toordinal()]).random(len(day))
+
+
+def _weights(befores: Sequence[Predictor], day: Bins, strategy: Strategy) -> tuple[Floats, Floats]:
     """The plan made before the open, and the slices traded when it is revised after each bin."""
-    n, ahead = len(day), unseen(day)
-    # One seed for the day lets a predictor reuse its random numbers in every re-plan.
-    seed = int(rng.integers(2**31))
-    n_paths = int(np.clip(PATH_BUDGET // n, MIN_PATHS, vwap.DEFAULT_PATHS))
-    traded = np.nancumsum(day.volume)
+    rule, seed, n_paths = strategy
+    n_paths = n_paths or int(np.clip(PATH_BUDGET // len(day), MIN_PATHS, vwap.DEFAULT_PATHS))
+    ahead, traded = day.unobserved(), np.nancumsum(day.volume)
 
-    static = vwap.plan(predictor, ahead, rule, 0.0, vwap.DEFAULT_PATHS, seed)
-    dynamic, observed = static.copy(), 0
-    # The last bin takes whatever is left, and a missing bin brings no reason to plan again.
-    for now in (np.flatnonzero(~np.isnan(day.volume[:-2])) + 1).tolist():
-        predictor, observed = predictor.observe(day[observed:now]), now
-        plan = vwap.plan(predictor, ahead[now:], rule, traded[now - 1], n_paths, seed)
+    static = vwap.plan(befores[0], ahead, rule, 0.0, n_paths, seed)
+    dynamic = static.copy()
+    for now in range(1, len(day) - 1):  # the last bin takes whatever is left
+        plan = vwap.plan(befores[now], ahead[now:], rule, traded[now - 1], n_paths, seed)
         dynamic[now:] = dynamic[now:].sum() * plan
     return static, dynamic

@@ -2,7 +2,9 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,16 @@ from ..errors import InputError, require_count, unknown
 from ..files import PathLike, atomic_path
 from . import losses
 from .display import as_html
-from .losses import LOSSES
+from .losses import ROOT_MEAN_SQUARES, SCORES
 
-_HEADLINE = ["mae", "rmse", "static_kl", "dynamic_kl", "log_score", "coverage_90"]
+TWAP = "twap"
+_HEADLINE = {name: name for name in ("mae", "rmse", "log_score", "coverage_90", "static_kl")} | {
+    "dynamic_kl": "dynamic_kl",
+    "dynamic_tracking": "abs_bp",
+    "dynamic_tracking_rms": "rms_bp",
+    "dynamic_impact": "impact",
+}
+_LEGEND = "bp: the distance from VWAP in basis points, which needs prices. Impact is 1 at best."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,21 +31,20 @@ class Backtest:
 
     `forecasts` has a row for each model and bin, and `daily` for each model and day. `problems`
     has an entry for each model with a fit that did not converge, which says when and why.
+    `twap` is as `daily`, for an order spread evenly over time.
     """
+
+    _TESTED: ClassVar[tuple[str, ...]] = ("difference", "statistic", "p_value", "days")
 
     forecasts: pd.DataFrame
     daily: pd.DataFrame
     problems: dict[str, tuple[str, ...]]
+    twap: pd.DataFrame | None = None
 
     @property
     def scores(self) -> pd.DataFrame:
         """By model: the mean of each daily loss, and how often the central 90% interval held."""
-        days = self.daily.groupby("model", sort=False)
-        scores = days[list(LOSSES)].mean()
-        scored = self.forecasts.dropna(subset="pit")
-        scores["coverage_90"] = scored["pit"].between(0.05, 0.95).groupby(scored["model"]).mean()
-        scores["converged"] = days["converged"].all()
-        return scores
+        return self._scores.loc[self.daily["model"].unique()]
 
     def diebold_mariano(
         self, loss: str = "dynamic_kl", against: str | None = None, *, lags: int | None = None
@@ -44,55 +52,79 @@ class Backtest:
         """Test each model's daily `loss` against one model's, by default the first.
 
         A negative difference or statistic favours the row's model, so the log score is negated.
+        A root mean square is tested by its squares. `against` can always be "twap".
         A model with an infinite loss on any day loses. If both have one, there is no verdict.
         """
         if lags is not None:
             require_count("lags", lags, least=0)
         table, against = self._by_day(loss, against)
-        table = -table if loss == "log_score" else table
         for model, count in np.isinf(table).sum().items():
             if count:
                 message = f"{model} has an infinite {loss} on {count} of {len(table)} days."
                 warnings.warn(message, stacklevel=2)
         others = pd.Index(table.columns.drop(against), name="model")
-        rows = []
-        for model in others:
-            pair = table[[model, against]].dropna()
-            resolution = losses.resolution_of(loss, pair.to_numpy())
-            row = losses.diebold_mariano((pair[model] - pair[against]).to_numpy(), lags, resolution)
-            rows.append({"days": len(pair)} if np.isinf(pair).any().all() else row)
-        tests = pd.DataFrame(rows, others, ["difference", "statistic", "p_value", "days"])
+        rows = [self._test(loss, model, against, lags) for model in others]
+        tests = pd.DataFrame(rows, others, list(self._TESTED))
         tests["converged"] = [not {model, against} & self.problems.keys() for model in others]
         return tests
 
     def save(self, folder: PathLike) -> None:
-        """Write forecasts.csv, daily.csv and scores.csv, each atomically."""
-        scores = self.scores.reset_index()
-        tables = {"forecasts": self.forecasts, "daily": self.daily, "scores": scores}
-        for name, table in tables.items():
+        """Write each table as CSV, atomically: forecasts.csv, daily.csv and scores.csv."""
+        for name, table in self._tables().items():
             with atomic_path(Path(folder) / f"{name}.csv") as scratch:
                 table.to_csv(scratch, index=False)
 
     def __repr__(self) -> str:
         table = self._headline().to_string(float_format=_digits, na_rep="", index_names=False)
-        return "\n".join([self._title(), *self._doubts(), "", table])
+        return "\n".join([self._title(), *self._doubts(), "", table, "", _LEGEND])
 
     def _repr_html_(self) -> str:
         table = self._headline().to_html(float_format=_digits, na_rep="", index_names=False)
-        return as_html(self._title(), self._doubts(), table)
+        return as_html(self._title(), self._doubts(), f"{table}<p>{_LEGEND}</p>")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        scores = self.scores.reset_index()
+        return {"forecasts": self.forecasts, "daily": self.daily, "scores": scores}
+
+    @cached_property
+    def _daily(self) -> pd.DataFrame:
+        """With TWAP among the models."""
+        if self.twap is None or (self.daily["model"] == TWAP).any():
+            return self.daily
+        return pd.concat([self.daily, self.twap], ignore_index=True)
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame:
+        return scores_by(["model"], self._daily, self.forecasts)
+
+    def _benchmark(self, loss: str, against: str | None) -> str:
+        """The model that the others are held against."""
+        models = list(self._daily["model"].unique())
+        against = models[0] if against is None else against
+        if loss not in SCORES:
+            raise unknown("loss", loss, SCORES)
+        if against not in models:
+            raise unknown("model", against, models)
+        if daily_loss(self._daily, loss)[self._daily["model"] == against].isna().all():
+            raise InputError(f"{against} has no {loss} on these data to test against.")
+        return against
 
     def _by_day(self, loss: str, against: str | None) -> tuple[pd.DataFrame, str]:
         """A loss with a column for each model, and the model that the others are held against."""
-        models = list(self.daily["model"].unique())
-        against = models[0] if against is None else against
-        if loss not in LOSSES:
-            raise unknown("loss", loss, LOSSES)
-        if against not in models:
-            raise unknown("model", against, models)
-        table = self.daily.pivot(index="day", columns="model", values=loss)[models]
-        if table[against].isna().all():
-            raise InputError(f"{against} has no {loss} on these data to test against.")
-        return table, against
+        against = self._benchmark(loss, against)
+        models = dict.fromkeys([*self.daily["model"].unique(), against])
+        return self._losses(loss)[list(models)], against
+
+    def _losses(self, loss: str) -> pd.DataFrame:
+        table = self._daily.assign(loss=daily_loss(self._daily, loss))
+        return table.pivot(index="day", columns="model", values="loss")
+
+    def _test(self, loss: str, model: str, against: str, lags: int | None) -> dict[str, float]:
+        pair = self._losses(loss)[[model, against]].dropna() * (-1 if loss == "log_score" else 1)
+        if np.isinf(pair).any().all():
+            return {"days": len(pair)}
+        resolution = losses.resolution_of(loss, pair.to_numpy())
+        return losses.diebold_mariano((pair[model] - pair[against]).to_numpy(), lags, resolution)
 
     def _title(self) -> str:
         days = self.daily["day"]
@@ -109,7 +141,24 @@ class Backtest:
         ]
 
     def _headline(self) -> pd.DataFrame:
-        return self.scores[_HEADLINE].dropna(axis=1, how="all")
+        return self._scores[list(_HEADLINE)].rename(columns=_HEADLINE).dropna(axis=1, how="all")
+
+
+def daily_loss(daily: pd.DataFrame, score: str) -> pd.Series:
+    """What `score` is the mean of, or the root of the mean of."""
+    return daily[ROOT_MEAN_SQUARES[score]] ** 2 if score in ROOT_MEAN_SQUARES else daily[score]
+
+
+def scores_by(keys: list[str], daily: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
+    squared = daily.assign(**{name: daily_loss(daily, name) for name in ROOT_MEAN_SQUARES})
+    days = squared.groupby(keys, sort=False)
+    scores = days[list(SCORES)].mean()
+    scores[list(ROOT_MEAN_SQUARES)] **= 0.5
+    scored = forecasts[[*keys, "pit"]].dropna()
+    held = scored.assign(held=scored["pit"].between(0.05, 0.95))
+    scores["coverage_90"] = held.groupby(keys)["held"].mean()
+    scores["converged"] = days["converged"].all()
+    return scores
 
 
 def _digits(value: float) -> str:

@@ -1,6 +1,7 @@
 """What a fitted model must provide for forecasts, schedules and backtests."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -34,6 +35,13 @@ class Predictor(ABC):
     @abstractmethod
     def observe(self, bins: Bins) -> Self:
         """Filter on through `bins`, at a cost that does not depend on the history."""
+
+    def along(self, bins: Bins) -> Iterator["Predictor"]:
+        """This predictor as it stands before each of `bins`. A model may know a quicker way."""
+        predictor = self
+        for t in range(len(bins)):
+            yield predictor
+            predictor = predictor.observe(bins[t : t + 1])
 
     @abstractmethod
     def one_step(self, bins: Bins) -> OneStep:

@@ -63,13 +63,20 @@ def test_changing_the_future_changes_no_earlier_forecast_or_weight(name, rule):
     assert before["mean"].iloc[-1] != after["mean"].iloc[-1]
 
 
-@pytest.mark.parametrize("name", ["cmem", "kalman"])
-def test_the_weights_are_those_that_a_trader_would_have_had(name):
-    forecasts = sd.backtest(DATA, name, 43).forecasts
-    fit = sd.load_model(name).fit(DATA.select_days(0, 43))
+@pytest.mark.xdist_group("adaptive")
+@pytest.mark.parametrize(
+    ("name", "rule"),
+    [
+        *((name, "ratio") for name in ("rolling-mean", "twap", "cmem", "kalman", "adaptive")),
+        ("adaptive", "share"),
+    ],
+)
+def test_the_weights_are_those_that_a_trader_would_have_had(name, rule):
+    forecasts = sd.backtest(DATA, name, 43, rule=rule).forecasts
+    fit = sd.load_model(name).fit(DATA.select_days(0, 43), "map", seed=0, progress=False)
     static, dynamic = [], []
     for n in range(len(fit.data), len(DATA)):
-        weights = fit.update(DATA.head(n)).vwap_weights(interval=None)["weight"]
+        weights = fit.update(DATA.head(n)).vwap_weights(rule, interval=None)["weight"]
         if DATA.bins.first[n]:
             static, left = [*static, *weights], 1.0
         dynamic.append(left * weights.iloc[0])
@@ -130,6 +137,22 @@ def test_saves_its_tables(result, tmp_path):
     assert repr(result).startswith("Backtest on 60 days")
 
 
+def test_tracking_and_impact_are_shown_beside_twaps(result):
+    data = market(140).select_days(80).to_frame().dropna()
+    days = data.groupby(data.index.date)
+    errors = days.apply(
+        lambda d: 1e4 * (d["close"].mean() / np.average(d["close"], 0, d["volume"]) - 1)
+    )
+    shown = {line.split()[0]: line.split() for line in repr(result).splitlines() if line}
+    assert shown["mae"][-4:] == ["dynamic_kl", "abs_bp", "rms_bp", "impact"]
+    expected = errors.abs().mean(), np.sqrt((errors**2).mean())
+    assert_allclose(np.array(shown["twap"][-3:-1], float), expected, rtol=1e-4)
+    named = sd.backtest(market(140), "twap", 80).scores.loc["twap"]
+    assert_allclose(named[["dynamic_tracking", "dynamic_tracking_rms"]].astype(float), expected)
+    gap = result.scores["dynamic_tracking_rms"] ** 2 - expected[1] ** 2
+    assert_allclose(result.diebold_mariano("dynamic_tracking_rms", "twap")["difference"], gap)
+
+
 def test_a_fit_that_did_not_converge_is_marked(monkeypatch):
     monkeypatch.setattr(search, "MAX_ITERATIONS", 1)
     with pytest.warns(sd.ConvergenceWarning, match="cmem did not converge"):
@@ -153,6 +176,8 @@ def test_a_fit_that_did_not_converge_is_marked(monkeypatch):
         ({"window": "fixed", "refit_every": 5}, "never refitted"),
         ({"window": "rolling", "refit_every": 0}, "refit_every is a whole number"),
         ({"rule": "shares"}, "Did you mean 'share'"),
+        ({"paths": 0}, "paths is a whole number"),
+        ({"workers": 2}, "concerns a universe"),
         ({"seed": -1}, "seed is a whole number"),
     ],
 )

@@ -10,7 +10,7 @@ from samples import at_values
 from scipy import integrate, stats
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.evaluation.replay import replay_day
+from bayes_splinedcs.evaluation.replay import Strategy, replay
 from bayes_splinedcs.forecasting.predictor import OneStep, Predictor
 
 pytestmark = pytest.mark.xdist_group("posterior")
@@ -90,7 +90,7 @@ class TwoOutcomes(Predictor):
 
 def test_a_replay_counts_what_has_traded_on_a_day_that_skips_and_repeats_slots(data):
     day = replace(data.bins[:4], position=np.array([0, 1, 1, 2]), volume=np.array([6.0, 4, 5, 5]))
-    found = replay_day(TwoOutcomes(), day, None, 0)
+    found = replay(TwoOutcomes(), day, Strategy())
     quiet, busy = np.array([[1, 1, 1, 1], [1, 2, 2, 9]])
     assert_allclose(found["static_weight"], (quiet / 4 + busy / 14) / 2)
     left, expected = 1.0, []
@@ -105,7 +105,7 @@ def test_an_idle_bin_gets_no_weight_and_no_score(fit, data):
     day = data.since(len(fit.sample))[:13]
     idle = np.arange(13) == 11
     day = replace(day, idle=idle, volume=np.where(idle, np.nan, day.volume))
-    table = pd.DataFrame(replay_day(fit._predictor, day, None, 0))
+    table = pd.DataFrame(replay(fit._predictor, day, Strategy()))
     assert not table.loc[11, ["volume", "mean", "static_weight", "dynamic_weight"]].any()
     assert table["pit"].isna().tolist() == idle.tolist()
     assert table["dynamic_weight"].sum() == pytest.approx(1)

@@ -45,6 +45,9 @@ def test_a_day_with_a_zero_a_missing_bin_and_missing_prices():
             "crps": 2,
             "static_tracking": 1e4 * (103 - 304 / 3) / 103,
             "dynamic_tracking": 1e4 * (103 - 102.5) / 103,
+            # The slice of the bin with no trades waits for the last.
+            "static_impact": (1 / 3) ** 2 / 0.25 + (2 / 3) ** 2 / 0.75,
+            "dynamic_impact": 1.0,
         }
     )
 

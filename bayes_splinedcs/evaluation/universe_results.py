@@ -1,0 +1,136 @@
+"""What a backtest of many symbols found.
+
+Symbols differ in size by orders of magnitude, so their losses are compared as ratios. They also
+move together, so a test counts days, not symbol-days.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from . import losses
+from .losses import ROOT_MEAN_SQUARES, SCORES
+from .results import Backtest, daily_loss, scores_by
+
+_KEYS = ["symbol", "day"]
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UniverseBacktest(Backtest):
+    """A `Backtest` whose tables have a column `symbol`.
+
+    `scores` are geometric means over symbols, on the symbol-days that every model traded. The log
+    score and the coverage are plain means. `diebold_mariano` tests the log of the ratio of two
+    models' scores, on the symbol-days of both, and gives that `ratio` with a 95% interval.
+    `failed` says, by model, why a symbol was not traded, and `unread` why one has no data.
+    """
+
+    _TESTED: ClassVar[tuple[str, ...]] = ("ratio", "lower", "upper", *Backtest._TESTED, "symbols")
+
+    failed: dict[str, dict[str, str]] = field(default_factory=dict)
+    unread: dict[str, str] = field(default_factory=dict)
+    simulated: bool = False
+
+    @property
+    def by_symbol(self) -> pd.DataFrame:
+        """The scores of each model on each symbol, over all the days on which it traded it."""
+        scores = scores_by(["model", "symbol"], self.daily, self.forecasts)
+        return scores.assign(days=self.daily.groupby(["model", "symbol"]).size())
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {"symbols": self.by_symbol.reset_index()}
+
+    @cached_property
+    def _shared(self) -> pd.DataFrame:
+        """The rows of the symbol-days that every model traded."""
+        daily = self._daily
+        return daily[daily.groupby(_KEYS)["model"].transform("size") == daily["model"].nunique()]
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame:
+        models = pd.Index(self._daily["model"].unique(), name="model")
+        each = scores_by(["model", "symbol"], self._shared, self.forecasts)
+        ratios = [name for name in SCORES if name != "log_score"]
+        # A symbol with no loss at all, such as one whose price never moves, would decide the mean.
+        flawless = (each[ratios] == 0).groupby("symbol").transform("any")
+        scores = each.groupby("model").mean()
+        scores[ratios] = np.exp(np.log(each[ratios].mask(flawless)).groupby("model").mean())
+        scores["converged"] = ~scores.index.isin(list(self.problems))
+        return scores.reindex(models)
+
+    def _losses(self, loss: str) -> pd.DataFrame:
+        """The mean over the symbols of each day, each in units of its own usual loss."""
+        table = self._shared.assign(loss=daily_loss(self._shared, loss))
+        if loss != "log_score":
+            usual = table["loss"].replace(np.inf, np.nan).groupby(table["symbol"]).transform("mean")
+            table["loss"] /= usual
+        return table.groupby(["day", "model"])["loss"].mean().unstack()
+
+    def _pair(self, loss: str, model: str, against: str) -> pd.DataFrame:
+        """Two models' daily losses, by symbol and day, where both have one."""
+        daily = self._daily.set_index(_KEYS)
+        values = daily_loss(daily, loss)
+        pair = {name: values[daily["model"] == name] for name in (model, against)}
+        return pd.DataFrame(pair).dropna()
+
+    def _test(self, loss: str, model: str, against: str, lags: int | None) -> dict[str, float]:
+        pair = self._pair(loss, model, against)
+        if loss != "log_score":
+            pair = pair[(pair.groupby("symbol").transform("mean") > 0).all(axis=1)]
+        size = {"days": pair.index.unique("day").size, "symbols": pair.index.unique("symbol").size}
+        infinite = np.isinf(pair).any()
+        if pair.empty or infinite.all():
+            return size
+        if infinite.any():
+            gaps = np.array([np.inf if infinite[model] else -np.inf])
+        else:
+            gaps = _daily_gaps(pair, loss)
+        test = losses.diebold_mariano(gaps, lags, losses.resolution_of(loss, np.ones(1))) | size
+        if loss == "log_score":
+            return test
+        ratios = np.exp(test["difference"] + np.array([0, -1, 1]) * losses.margin(gaps, lags))
+        return test | {"ratio": np.exp(test["difference"]), "lower": ratios[1], "upper": ratios[2]}
+
+    def _title(self) -> str:
+        symbols = self._shared["symbol"].nunique()
+        return f"{super()._title()}: geometric means over {symbols:,} symbols"
+
+    def _doubts(self) -> list[str]:
+        lines = [f"NOT READ: {_listed(self.unread)}"] if self.unread else []
+        lines += [f"NOT TRADED by {model}: {_listed(why)}" for model, why in self.failed.items()]
+        if (
+            left_out := len(self._daily.drop_duplicates(_KEYS))
+            - self._shared.groupby(_KEYS).ngroups
+        ):
+            lines.append(f"The scores leave out {left_out:,} symbol-days that some model lacks.")
+        return super()._doubts() + lines
+
+
+def _daily_gaps(pair: pd.DataFrame, loss: str) -> Floats:
+    """A series of days whose mean is the gap between two scores, and whose noise is that gap's.
+
+    A day holds what all its symbols add to the gap, to first order.
+    """
+    symbols = pair.groupby("symbol")
+    means, usual = symbols.mean(), symbols.transform("mean")
+    if loss == "log_score":
+        scores, effects = -means, usual - pair
+    else:
+        power = 0.5 if loss in ROOT_MEAN_SQUARES else 1.0
+        scores, effects = power * np.log(means), power * (pair / usual - 1)
+    sign = np.array([1.0, -1.0])
+    by_day = (effects @ sign / symbols.transform("size")).groupby("day").sum().to_numpy()
+    return (scores @ sign).mean() + by_day * len(by_day) / len(means)
+
+
+def _listed(reasons: dict[str, str]) -> str:
+    (first, why), *rest = reasons.items()
+    names = ", ".join(symbol for symbol, _ in rest[:_MOST_NAMED]) + ", ..." * (
+        len(rest) > _MOST_NAMED
+    )
+    return f"{first}. {why}" + (f" Also {names}." if rest else "")

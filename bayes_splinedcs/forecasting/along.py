@@ -1,0 +1,120 @@
+"""A predictor as it stood before each bin of many days, for a backtest.
+
+Re-planning bin by bin is bound by the cost of a call. Days of one kind differ only in their states
+and inputs, so a score-driven model runs them side by side, as the rows of one call.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..data import Bins
+from ..recursion.coefficients import series_of
+from ..recursion.draws import filter_draws
+from ..recursion.kernel import days_of
+from ..recursion.layout import Series
+from .moments import expected_log_scale
+from .predictor import Predictor
+from .score_driven import ScorePredictor
+
+_NUMBERS_HELD = 4_000_000  # bins times the length of a day, which bounds states and profiles alike
+
+
+def along(predictor: Predictor, bins: Bins) -> Iterator[Predictor]:
+    """`predictor.along(bins)`, by the quickest way that gives the same."""
+    # A subclass may know more than its states, and a posterior's draws fill the lanes already.
+    if type(predictor) is not ScorePredictor or len(predictor.draws) > 1:
+        yield from predictor.along(bins)
+        return
+    edges = np.append(np.unique(bins.day, return_index=True)[1], len(bins))
+    days_at_once = max(_NUMBERS_HELD // np.diff(edges).max() ** 2, 1)
+    for begin, end in pairwise([*edges[:-1:days_at_once], len(bins)]):
+        days = _Days(predictor, bins[begin:end])
+        for t in range(end - begin):
+            yield _Before(predictor.draws, days.states[t, None], days, t)
+        predictor = predictor.observe(days.bins)
+
+
+class _Days:
+    """The state before each bin, and the profile from each bin to the end of its day."""
+
+    def __init__(self, predictor: ScorePredictor, bins: Bins) -> None:
+        self.draws, self.bins = predictor.draws, bins
+        self.seen = series_of(self.draws.design, bins)
+        self.ahead = series_of(self.draws.design, bins.unobserved())
+        self.edges = days_of(self.seen)
+        self.ends = np.repeat(self.edges[1:], np.diff(self.edges))
+        self.states = self._filtered(predictor.states)
+
+    @cached_property
+    def profiles(self) -> dict[int, Floats]:
+        """Those that are plain analytic means. The others are left to the predictor."""
+        draws, found = self.draws, dict[int, Floats]()
+        if draws.form.nonlinear - {draws.form.zeros}:
+            return found
+        for opens, length in self._kinds:
+            c, rows = draws.c.repeat(len(opens), 0), np.arange(len(opens))
+            for i in range(length):
+                rest, at = slice(opens[0] + i, opens[0] + length), opens + i
+                series, flat_share = _part(self.ahead, rest), draws.design.scales.flat_share
+                central, convexity = expected_log_scale(
+                    draws.layout, series, c, self.states[at], rows, flat_share
+                )
+                scale, errors = draws.law(self.bins[rest], central)
+                with np.errstate(over="ignore"):
+                    means = scale * np.exp(convexity) * errors.moment(1)
+                finite = np.isfinite(means).all(axis=1)
+                found |= zip(at[finite].tolist(), means[finite], strict=True)
+        return found
+
+    @cached_property
+    def _kinds(self) -> list[tuple[Ints, int]]:
+        """The first bins, and the length, of each set of days that look the same beforehand."""
+        ahead = self.ahead
+        known = np.column_stack([*ahead[:3], *ahead.inputs.values(), *ahead.features.values()])
+        kinds = defaultdict(list)
+        for begin, end in pairwise(self.edges):
+            kinds[known[begin:end].tobytes(), end - begin].append(begin)
+        return [(np.array(opens), length) for (_, length), opens in kinds.items()]
+
+    def _filtered(self, state: Floats) -> Floats:
+        layout, c = self.draws.layout, self.draws.c
+        states = np.empty((len(self.bins), state.shape[1]))
+        for begin, end in pairwise(self.edges):
+            states[begin] = state[0]
+            state = filter_draws(layout, _part(self.seen, slice(begin, end)), c, state)[0]
+        for opens, length in self._kinds:
+            for at in opens + np.arange(length - 1)[:, None]:
+                own = {name: values[at, None] for name, values in self.seen.inputs.items()}
+                series = _part(self.seen, slice(at[0], at[0] + 1)).given(**own)
+                states[at + 1] = filter_draws(layout, series, c.repeat(len(at), 0), states[at])[0]
+        return states
+
+
+@dataclass(frozen=True, eq=False)
+class _Before(ScorePredictor):
+    """The predictor before bin `t` of `days`."""
+
+    days: _Days
+    t: int
+
+    def record(self, bins: Bins, rows: int) -> tuple[ScorePredictor, Floats]:  # type: ignore[override]
+        return ScorePredictor(self.draws, self.states).record(bins, rows)
+
+    def profile(self, future: Bins) -> Floats:
+        if self.t + len(future) == self.days.ends[self.t] and self.t in self.days.profiles:
+            return self.days.profiles[self.t]
+        return super().profile(future)
+
+
+def _part(series: Series, rows: slice) -> Series:
+    inputs, features = (
+        {name: values[rows] for name, values in table.items()}
+        for table in (series.inputs, series.features)
+    )
+    return Series(series.slot[rows], series.position[rows], series.first[rows], inputs, features)

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from panels import ragged_universe
+from scipy import stats
+
+import bayes_splinedcs as sd
+from bayes_splinedcs.evaluation.losses import LOSSES
+from bayes_splinedcs.evaluation.universe_results import UniverseBacktest
+
+UNIVERSE = ragged_universe()
+MODELS = ["rolling-mean", "kalman"]
+
+
+@pytest.fixture(scope="module")
+def result():
+    with pytest.warns(sd.DataWarning, match="NEW: It had not traded when"):
+        return sd.backtest(UNIVERSE, MODELS, 40)
+
+
+@pytest.mark.parametrize(("symbol", "own_days"), [("AAA", 40), ("LATE", 30), ("GONE", 40)])
+def test_a_symbol_gets_what_its_own_backtest_would(result, symbol, own_days):
+    alone = sd.backtest(UNIVERSE[symbol], MODELS, own_days)
+    rows = result.forecasts.query("symbol == @symbol").drop(columns="symbol")
+    pd.testing.assert_frame_equal(rows.reset_index(drop=True), alone.forecasts)
+    scores = result.by_symbol.xs(symbol, level="symbol").drop(columns="days")
+    pd.testing.assert_frame_equal(scores, alone.scores)
+
+
+def test_scores_are_geometric_means_and_tests_give_their_ratios(result):
+    for loss in ("mae", "dynamic_kl", "dynamic_tracking_rms"):
+        each = result.by_symbol[loss].unstack()
+        assert_allclose(result.scores[loss], stats.gmean(each.loc[MODELS], axis=1))
+        test = result.diebold_mariano(loss).loc["kalman"]
+        assert test["ratio"] == pytest.approx(np.divide(*result.scores[loss][::-1]))
+        assert test["lower"] < test["ratio"] < test["upper"]
+        assert (test["days"], test["symbols"]) == (6, 5)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
+def test_a_bad_symbol_is_named_and_a_new_one_joins_at_the_next_fit():
+    dead = UNIVERSE["AAA"].with_volume(np.zeros(len(UNIVERSE["AAA"])))
+    universe = sd.Universe({"DEAD": dead, **UNIVERSE}, {"TORN": "Its file is empty."})
+    result = sd.backtest(universe, "rolling-mean", 40, refit_every=4)
+    assert set(result.failed["rolling-mean"]) == {"DEAD", "NEW"}
+    days = result.by_symbol["days"].droplevel("model").to_dict()
+    assert days == {"AAA": 6, "BBB": 6, "CCC": 6, "LATE": 6, "GONE": 3, "NEW": 2}
+    assert all(words in repr(result) for words in ("DEAD. Too little", "TORN. Its file", "twap"))
+
+
+def losses_of(first, second):
+    """A result from two models' losses, each with a row for a day and a column for a symbol."""
+    days = pd.bdate_range("2024-01-01", periods=len(first), name="day")
+    tables = {name: pd.DataFrame(x, days).stack() for name, x in {"a": first, "b": second}.items()}
+    loss = pd.concat(tables, names=["model", "day", "symbol"])
+    daily = pd.DataFrame(dict.fromkeys(LOSSES, loss)).reset_index().assign(converged=True)
+    return UniverseBacktest(pd.DataFrame(columns=["model", "symbol", "pit"]), daily, {})
+
+
+def test_the_error_of_a_ratio_is_that_of_resampling_whole_days():
+    rng = np.random.default_rng(0)
+    sizes, together = rng.lognormal(0, 3, 20), rng.normal(0, 0.3, (2, 200, 1))
+    first, second = sizes * rng.lognormal(together, 0.3, (2, 200, 20))
+    first[:120, :5] = second[:120, :5] = np.nan
+    test = losses_of(first, second).diebold_mariano(lags=0).loc["b"]
+
+    def gap(days):
+        return np.log(np.nanmean(second[days], 0) / np.nanmean(first[days], 0)).mean()
+
+    assert test["difference"] == pytest.approx(gap(slice(None)))
+    error = np.std([gap(days) for days in rng.integers(200, size=(2000, 200))])
+    assert test["difference"] / test["statistic"] == pytest.approx(error, rel=0.06)
+    assert np.log(test["upper"] / test["lower"]) == pytest.approx(2 * 1.97 * error, rel=0.06)
+
+
+def test_copies_of_a_symbol_are_no_more_evidence_than_one():
+    first, second = np.random.default_rng(0).lognormal(size=(2, 50, 1))
+    one, many = (losses_of(first.repeat(n, 1), second.repeat(n, 1)) for n in (1, 30))
+    assert_allclose(one.diebold_mariano()["p_value"], many.diebold_mariano()["p_value"])
+
+
+def test_an_infinite_loss_loses():
+    first, second = np.random.default_rng(0).lognormal(size=(2, 50, 3))
+    second[7, 1] = np.inf
+    with pytest.warns(UserWarning, match="b has an infinite dynamic_kl on 1 of 50"):
+        test = losses_of(first, second).diebold_mariano().loc["b"]
+    assert (test["ratio"], test["p_value"]) == (np.inf, 0)
