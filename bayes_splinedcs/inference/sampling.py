@@ -1,4 +1,4 @@
-"""NUTS for any PyMC model, as `fit` runs it: from the mode, whitened by the curvature there."""
+"""NUTS for any PyMC model, in coordinates whitened by its curvature, as `fit` runs it."""
 
 import warnings
 from typing import Any
@@ -25,6 +25,8 @@ from . import diagnostics, nuts
 from .optimise import Objective, find_mode
 
 _REACH = 10.0  # the standard deviations in one unit of the optimiser's coordinates
+_PILOT: dict[str, Any] = {"draws": 100, "tune": 150, "chains": 1, "cores": 1}
+_PILOT |= {"adaptation": "low_rank", "maxdepth": 7}
 
 
 class _Options(Description):
@@ -58,7 +60,13 @@ def sample(
         with stage("Compiling", progress):
             flat = _Flattened(model)
         with stage("Finding the mode", progress):
-            centre, unit = _centre(flat.objective, flat.start)
+            mode, unit = _mode(flat.objective, flat.start)
+        with stage("Exploring", progress, _PILOT["tune"] + _PILOT["draws"]) as report:
+            # In a hierarchy the mode lies far from the bulk, and its curvature misleads.
+            objective = _rescaled(flat.objective, mode, unit)
+            pilot = nuts.sample(objective, 0 * mode, report, seed=seed, **_PILOT)[0]
+            centre = mode + unit * pilot.mean(axis=(0, 1))
+            centre = centre if np.isfinite(flat.objective(centre)[0]) else mode
         with stage("Sampling", progress, chains * (tune + draws)) as report:
             objective = _rescaled(flat.objective, centre, unit)
             points, statistics = nuts.sample(objective, 0 * centre, report, **dict(options))
@@ -138,7 +146,7 @@ class _Flattened:
         return clone_replace(graph, self.parts)
 
 
-def _centre(objective: Objective, start: Floats) -> tuple[Floats, Floats]:
+def _mode(objective: Objective, start: Floats) -> tuple[Floats, Floats]:
     """The mode, and each coordinate's unit there.
 
     A hierarchy in its centred form has no mode, only a spike where the groups are all alike. Then
