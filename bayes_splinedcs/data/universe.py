@@ -95,7 +95,7 @@ class Universe(Mapping[str, VolumeData]):
 
     def with_days(self, source: Any, *, category: str | None = None) -> Self:
         """As `VolumeData.with_days`. A row with a symbol is that symbol's alone."""
-        calendar = special_days.read(source, category)
+        calendar = special_days.read(source, category, self)
         return self._each(lambda symbol, data: data._with_days(calendar, symbol))
 
     def with_regressors(self, source: Any) -> Self:

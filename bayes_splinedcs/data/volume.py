@@ -17,12 +17,22 @@ from .calendar.days import TradingDays
 from .calendar.hours import WEEKDAYS, TradingHours
 from .clock import DAY, SECOND, Clock, date_text, duration_text
 from .files.rows import Rows
-from .grid import amending, drivers, live, special_days, splits, storage, surprises, updating
+from .grid import (
+    amending,
+    drivers,
+    extending,
+    live,
+    special_days,
+    splits,
+    storage,
+    surprises,
+    updating,
+)
 from .grid.binning import Feed
-from .grid.bins import PRICES, Bins
+from .grid.bins import Bins
 from .grid.history import NO_BARS, History, Piece, return_signs
 from .grid.idle import Idle
-from .grid.timetable import Driver, Timetable, read_only
+from .grid.timetable import Timetable, read_only
 from .options import ReadOptions
 
 if TYPE_CHECKING:
@@ -151,18 +161,14 @@ class VolumeData:
         }
 
     def to_series(self) -> pd.Series:
-        series = pd.Series(self.bins.volume, self.bins.index, name="volume", copy=True)
-        series.attrs[updating.BIN_SECONDS] = self.hours.step
-        return series
+        return self.to_frame()["volume"]
 
     def to_frame(self) -> pd.DataFrame:
         """The columns `volume` and `close`, which `read_volume` and `extend` read back.
 
         `open`, `high` and `low` follow if the source had them.
         """
-        bins = self.bins
-        known = {name: getattr(bins, name) for name in PRICES[1:] if not np.isnan(bins.high).all()}
-        return self.to_series().to_frame().assign(close=bins.price, **known)
+        return updating.as_frame(self._state)
 
     def select_days(self, start: int | None = None, stop: int | None = None) -> Self:
         """The days that `[start:stop]` picks. Those after them stay known as days to come."""
@@ -253,52 +259,22 @@ class VolumeData:
         If `source` is VolumeData, its events and regressors renew those of the same name.
         `holidays`, `closes` and `splits` need no source. A split restates all bins before it.
         """
-        state, unchanged = self._state, len(self)
-        renamed = (self._layout.volume_column or self._layout.price_column) and not isinstance(
-            source, Rows
-        )
-        plain = not (reading or renamed)
-        if plain and (advanced := live.next_bar(state, source)) is not None:
+        stated = self._layout.volume_column or self._layout.price_column
+        plain = not reading and (not stated or isinstance(source, Rows))
+        if plain and (advanced := live.next_bar(self._state, source)) is not None:
             Audit(warnings=surprises.in_bins(advanced, len(self), self.bins_per_day)).emit()
-            return replace(self, _history=advanced, _account={}), unchanged
+            return replace(self, _history=advanced, _account={}), len(self)
+        source = source._state if isinstance(source, VolumeData) else source
         options = ReadOptions().updated(**reading)
-        about_rows = options.given().keys() - set(amending.AMENDMENTS)
-        if source is None and (about_rows or not options.given()):
-            raise InputError(f"{min(about_rows, default='An update')} needs new bars.")
-        other = source if isinstance(source, VolumeData) else None
-        if other is not None and other.splits and not options.splits:
-            options = replace(options, splits=other._feed.splits)
-        state, unchanged = amending.amended(state, options, frozen)
-        if other is not None and self._shares_grid(other) and not about_rows:
-            theirs = other._restated(state.feed.splits)
-            absorbed, feed, audit = updating.join(state, theirs, frozen, options.complete_until)
-        else:
-            if other is not None:
-                history = other._restated(state.feed.splits).history
-                source, options = (
-                    replace(other, _history=history).to_frame(),
-                    replace(options, splits=None),
-                )
-            absorbed, feed, audit = updating.update(state, source, self._layout, options, frozen)
-        timetable, history, kept = absorbed
-        moved = replace(self, _timetable=timetable, _history=history, _feed=feed)
-        unchanged = min(unchanged, kept)
-        audit.warnings += surprises.in_bins(history, len(self), self.bins_per_day)
-        if other is not None and (other.event_names or other.regressor_names):
-            last_frozen = int(moved.bins[:frozen].keys.max(initial=-(2**62)))
-            alike = self._shares_grid(other)
-            renewed = drivers.renewed(timetable, other._timetable, alike, last_frozen, audit)
-            before, moved = moved.bins, moved._driven_by(renewed)
-            changed = (before.events != moved.bins.events).any(axis=1)
-            changed |= (before.regressors != moved.bins.regressors).any(axis=1)
-            unchanged = int(np.flatnonzero(changed).min(initial=unchanged))
+        state, unchanged, audit = extending.extend(
+            self._state, source, self._layout, options, frozen
+        )
         audit.emit()
-        return replace(moved, _account={"update": audit.to_dict()}), unchanged
+        return replace(self._in(state), _account={"update": audit.to_dict()}), unchanged
 
     def restated(self, like: "VolumeData") -> Self:
         """These data in the shares of `like`, which may know of more splits."""
-        _, history, feed = self._restated(like._feed.splits)
-        return replace(self, _history=history, _feed=feed)
+        return self._in(amending.restated(self._state, like._feed.splits))
 
     def with_volume(
         self, volume: ArrayLike, price: ArrayLike | None = None, simulated: bool = True
@@ -353,13 +329,11 @@ class VolumeData:
         A row has a date or a time, and may have a category and a symbol. A time after the close
         marks the next session. A date alone also marks the next as `day:after CATEGORY`.
         """
-        return self._with_days(special_days.read(source, category), self.name)
+        return self._with_days(special_days.read(source, category, [self.name]), self.name)
 
-    def _with_days(self, calendar: special_days.Calendar, symbol: str | None) -> Self:
-        return self._adding(calendar.regressors(self._timetable, symbol))
-
-    def _adding(self, regressors: tuple[Driver, ...]) -> Self:
-        by_name = {driver.name: driver for driver in (*self._timetable.regressors, *regressors)}
+    def _with_days(self, calendar: drivers.Events, symbol: str | None) -> Self:
+        marked = special_days.regressors(calendar, self._timetable, symbol)
+        by_name = {driver.name: driver for driver in (*self._timetable.regressors, *marked)}
         return self._driven_by(replace(self._timetable, regressors=tuple(by_name.values())))
 
     def to_dataset(self) -> "xr.Dataset":
@@ -390,21 +364,9 @@ class VolumeData:
         feed = updating.caught_up(updating.State(self._timetable, history, self._feed))
         return replace(self, _history=history, _feed=feed, _account={})
 
-    def _restated(self, known: str | None) -> updating.State:
-        history, feed = self._history, self._feed
-        if new := splits.unapplied(known, feed.splits):
-            applied = splits.as_text({**self.splits, **new})
-            history, feed = splits.restated(history, new), replace(feed, splits=applied)
-        return updating.State(self._timetable, history, feed)
-
-    def _shares_grid(self, other: "VolumeData") -> bool:
-        ours, theirs = self.hours, other.hours
-        one_clock = len({ours.timezone, theirs.timezone} - {None}) < 2
-        same_bins = np.array_equal([ours.starts, ours.ends], [theirs.starts, theirs.ends])
-        return one_clock and same_bins and ours.night == theirs.night
+    def _in(self, state: updating.State) -> Self:
+        return replace(self, _timetable=state.timetable, _history=state.history, _feed=state.feed)
 
     def _driven_by(self, timetable: Timetable) -> Self:
-        bins, parts, price_before = self._history.whole
-        bins = replace(bins, **timetable.drivers(bins.keys))
-        history = History.of(Piece(bins, parts, price_before))
+        history = extending.driven_by(timetable, self._history)
         return replace(self, _timetable=timetable, _history=history)

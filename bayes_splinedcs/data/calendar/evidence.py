@@ -1,11 +1,12 @@
 """Choosing among matched markets by their holidays, and saying how sure the choice is."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Ints
+from ...arrays import Flags, Ints
 from ..clock import DAY, SECOND, convert, weekday
 from .activity import Activity
 from .days import TradingDays
@@ -136,47 +137,71 @@ def weigh(match: Match, rows: Activity, zoned: bool) -> Evidence:
     week = calendar.regular_week(as_of)
     hours = TradingHours(pd.Timedelta("1min"), match.sessions, week, calendar.zone, calendar.name)
     days = TradingDays(hours, as_of)
-    day, second = days.place(seen.wall)
-    span, at = np.arange(day.min(), day.max() + 1), day - day.min()
-    sessions = days.sessions(span)
-    opens, closes = np.array([(each[0][0], each[-1][1]) for each in sessions]).T
-    outside = (second < opens[at] - max(OPENING_WINDOW, bar)) | (
-        second >= closes[at] + max(CLOSING_WINDOW, bar)
-    )
-    n_rows, volume = np.bincount(at, seen.volume > 0), np.bincount(at, seen.volume)
-    strays = np.bincount(at, seen.volume * outside) > 0.1 * volume
-    odd = np.array([each != match.sessions for each in sessions])
-    if match.fit == Fit.EXTENDED:
-        strays &= odd
-    full = n_rows > np.median(n_rows[n_rows > 0]) / 2 if n_rows.any() else n_rows > 0
+    date = _Dates.of(days, seen)
+    strays = date.strays & date.odd if match.fit == Fit.EXTENDED else date.strays
 
-    due, in_week = days.scheduled(span), days.in_week(span)
-    holiday = in_week & ~due
+    holiday = date.in_week & ~date.due
     # Exchanges hold a weekend session now and then, but not most weeks.
-    weekends = np.bincount(weekday(span[(n_rows > 0) & ~due & ~in_week]), minlength=7)
-    wrong = (holiday & full).sum() + (due & strays).sum()
-    wrong += weekends[weekends >= max(2, len(span) / 21)].sum()
-    changes = odd & (np.abs(closes - hours.close) + np.abs(opens - hours.open) > bar)
-    confirmed = (holiday & ~full).sum() + min((changes & due & (n_rows > 0) & ~strays).sum(), 2)
-    slack = max(bar, CLOSING_WINDOW)
-    reach = [
-        np.bincount(at, near) > 0
-        for near in (second < opens[at] + slack, second >= closes[at] - slack - 60)
-    ]
+    weekends = np.bincount(weekday(date.day[date.traded & ~date.due & ~date.in_week]), minlength=7)
+    usual_weekends = weekends[weekends >= max(2, len(date.day) / 21)].sum()
+    observed_changes = (date.moved & date.due & date.traded & ~strays).sum()
     ragged = (
-        np.mean(~(reach[0] & reach[1]), where=n_rows > 0) > 0.15
-        and match.fit < Fit.EXTENDED
-        and not rows.trades
+        not rows.trades and match.fit < Fit.EXTENDED and date.short.sum() > 0.15 * date.traded.sum()
     )
-    follows = not ragged and bool(
-        np.ptp(seen.wall - rows.wall) > 0 and not (due & ~odd & strays).any()
-    )
-    last_bars = [seen.traded(hours.close - n * bar, hours.close - (n - 1) * bar) for n in (1, 2)]
-    leap = last_bars[0] > 1.8 * last_bars[1]
-    absent = int((due & (n_rows == 0)).sum())
+    clock_changes = np.ptp(seen.wall - rows.wall) > 0
+    last, before = (seen.traded(hours.close - n * bar, hours.close - (n - 1) * bar) for n in (1, 2))
     return Evidence(
-        match, days, int(wrong), absent, int(confirmed), bool(ragged), follows, leap, zoned
+        match,
+        days,
+        wrong=int((holiday & date.full).sum() + (date.due & strays).sum() + usual_weekends),
+        absent=int((date.due & ~date.traded).sum()),
+        confirmed=int((holiday & ~date.full).sum() + min(observed_changes, 2)),
+        ragged=bool(ragged),
+        follows_its_clock=bool(
+            clock_changes and not ragged and not (date.due & ~date.odd & strays).any()
+        ),
+        ends_in_a_leap=last > 1.8 * before,
+        zoned=zoned,
     )
+
+
+class _Dates(NamedTuple):
+    """One row for each date from the first with rows to the last."""
+
+    day: Ints
+    in_week: Flags
+    due: Flags  # the calendar has it open
+    odd: Flags  # with other hours than the usual ones
+    moved: Flags  # by more than a bar
+    traded: Flags
+    full: Flags  # it has more than half a usual day's rows
+    strays: Flags  # much of its volume lies outside its hours
+    short: Flags  # its rows begin well after the open, or end well before the close
+
+    @classmethod
+    def of(cls, days: TradingDays, rows: Activity) -> "_Dates":
+        hours, (day, second) = days.hours, days.place(rows.wall)
+        span, at = np.arange(day.min(), day.max() + 1), day - day.min()
+        sessions = days.sessions(span)
+        opens, closes = np.array([(each[0][0], each[-1][1]) for each in sessions]).T
+        before, after = opens[at] - second, second - closes[at]
+        slack = max(CLOSING_WINDOW, rows.bar)
+        outside = (before > max(OPENING_WINDOW, rows.bar)) | (after >= slack)
+        n_rows = np.bincount(at, rows.volume > 0)
+        reaches = (np.bincount(at, -before < slack) > 0) & (
+            np.bincount(at, -after <= slack + 60) > 0
+        )
+        return cls(
+            span,
+            days.in_week(span),
+            days.scheduled(span),
+            odd=np.array([each != hours.sessions for each in sessions]),
+            moved=np.abs(closes - hours.close) + np.abs(opens - hours.open) > rows.bar,
+            traded=n_rows > 0,
+            full=n_rows > (np.median(n_rows[n_rows > 0]) / 2 if n_rows.any() else 0),
+            strays=np.bincount(at, rows.volume * outside) > 0.1 * np.bincount(at, rows.volume),
+            short=(n_rows > 0) & ~reaches,
+        )
 
 
 def _skips_weekdays(rows: Activity) -> bool:
@@ -189,9 +214,10 @@ def _likely(match: Match, zoned: bool, before: list[Match]) -> bool:
     """Whether its hours alone are reason enough to read the file as this market's."""
     if match.fit == Fit.PARTIAL:
         return zoned and match.time == Time.OWN
-    far_fetched = match.fit > Fit.TRADES_ON or not match.major
-    if far_fetched and any(
-        other.plain and other.fit <= match.fit - match.major for other in before
+    # A larger market whose hours fit more plainly has the better claim, even if it is refuted.
+    plainest = min((other.fit for other in before if other.plain), default=None)
+    if plainest is not None and (
+        match.fit > max(plainest, Fit.TRADES_ON) if match.major else match.fit >= plainest
     ):
         return False
     if match.major:

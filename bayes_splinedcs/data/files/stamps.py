@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import NamedTuple
@@ -89,10 +90,10 @@ class StampParser:
         text = stamp_text(column)
         if self.time_format:
             return self._formatted(text)
-        try:
-            return _typed(pd.DatetimeIndex(pa.array(text).cast(pa.timestamp("ns")).to_pandas()))
-        except pa.ArrowInvalid:
-            pass
+        # Older releases of Arrow wrap a year that is out of range, and do not refuse it.
+        if str(_YEARS[0]) < str(text.min()) and str(text.max()) < str(_YEARS[1]):
+            with suppress(pa.ArrowInvalid):
+                return _typed(pd.DatetimeIndex(pa.array(text).cast(pa.timestamp("ns")).to_pandas()))
         numeric = text.str.fullmatch(r"\d+(?:[.,]\d*)?").to_numpy()
         compact = text.str.fullmatch(rf"{_COMPACT_DATE}(?:\d{{4}}|\d{{6}}|\d{{9}})?").to_numpy()
         if (numeric & ~compact).sum() > (text != "").sum() / 2:

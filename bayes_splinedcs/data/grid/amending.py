@@ -43,10 +43,16 @@ def amended(state: State, options: ReadOptions, frozen: int) -> tuple[State, int
                 )
         if (factors := splits.factors(days, new)).min() != factors.max():
             unchanged = frozen
-        history = splits.restated(history, new)
+    return restated(State(timetable, history, feed), options.splits), unchanged
+
+
+def restated(state: State, known: str | None) -> State:
+    """`state` in the shares of after all the `known` splits."""
+    timetable, history, feed = state
+    if new := splits.unapplied(known, feed.splits):
         applied = splits.as_text({**splits.parse(feed.splits), **new})
-        feed = replace(feed, splits=applied)
-    return State(timetable, history, feed), unchanged
+        history, feed = splits.restated(history, new), replace(feed, splits=applied)
+    return State(timetable, history, feed)
 
 
 def _with_days(state: State, options: ReadOptions) -> Timetable:

@@ -16,6 +16,7 @@ from ..files.spacing import bar_seconds, ends_just_short
 from ..options import ReadOptions
 from . import surprises
 from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
+from .bins import PRICES
 from .cleaning import to_bars
 from .history import NO_BARS, History
 from .timetable import Timetable
@@ -110,6 +111,17 @@ def caught_up(state: State) -> Feed:
     total = np.nansum(bins.volume) + np.nansum(parts["volume"][parts["key"] > last[0]])
     latest = int(parts["end"].max(initial=closed)) - 1
     return replace(feed, latest=latest, trades_at_latest=0, running_total=float(total))
+
+
+def as_frame(state: State) -> pd.DataFrame:
+    """The bins as a table that `update` knows for bins."""
+    bins = state.history.whole.bins
+    known = {name: getattr(bins, name) for name in PRICES[1:] if not np.isnan(bins.high).all()}
+    frame = pd.DataFrame(
+        {"volume": bins.volume, "close": bins.price, **known}, bins.index, copy=True
+    )
+    frame.attrs[BIN_SECONDS] = state.timetable.hours.step
+    return frame
 
 
 def is_binned(source: Any) -> bool:
