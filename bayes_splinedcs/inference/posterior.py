@@ -23,7 +23,7 @@ from .result import Estimation
 
 DESCRIPTION, TERM = "description", "log_scale_term"  # variables that `to_pymc` leaves for this
 MIN_DRAWS = 4
-_NOT_STRUCTURE = {"name", "priors", "negative_gains", "market", "values", "standard_errors"}
+_NOT_STRUCTURE = {"name", "priors", "market", "values", "standard_errors"}
 
 
 class Adopted(NamedTuple):
@@ -34,7 +34,7 @@ class Adopted(NamedTuple):
 
 
 def structure_of(design: Design) -> dict[str, Any]:
-    """The settings on which the likelihood depends."""
+    """The settings on which the likelihood and the ranges of the parameters depend."""
     settings = design.spec.model_dump(mode="json", exclude=_NOT_STRUCTURE)
     return settings | {"parameters": list(design.parameters)}
 
