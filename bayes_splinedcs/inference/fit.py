@@ -56,9 +56,6 @@ class Fit(Fitted):
     def __repr__(self) -> str:
         return f"<Fit: {self._title()}{'' if self.converged else ', NOT CONVERGED'}>"
 
-    def _repr_html_(self) -> str:
-        return self.summary().folded_html()
-
     def __getstate__(self) -> dict[str, Any]:
         """An update or a copy starts with an `idata` of its own."""
         return vars(self) | {"_idata": None}
