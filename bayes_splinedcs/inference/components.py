@@ -12,6 +12,9 @@ from ..forecasting.forecast import interval_bounds
 from ..forecasting.score_driven import Draws
 from ..recursion import draws as kernel
 
+# The order of the columns is part of the interface. Those of newer components follow.
+_LATER = ("spline", "offset", "recentring", "events", "calendar", "regressors", "learned_shape")
+
 
 def filtered_components(draws: Draws, bins: Bins, interval: float) -> pd.DataFrame:
     rows = kernel.STATE + len(draws.form.states) + len(draws.form.terms)
@@ -58,6 +61,10 @@ def _components(draws: Draws, bins: Bins, record: Floats) -> dict[str, Floats]:
     form, log_scale = draws.form, record[kernel.LOG_SCALE]
     terms = zip(form.terms, record[kernel.STATE + len(form.states) :], strict=True)
     parts = {component.label: term for component, term in terms}
+    autoregressive = [label for label in parts if label.startswith("ar_")]
+    parts = {
+        x: parts[x] for x in ("level", "drift", *autoregressive, *_LATER) if x in parts
+    } | parts
     if not draws.design.regressors:
         del parts["regressors"]
     score = np.where(np.isnan(bins.volume), np.nan, record[kernel.SCORE])
