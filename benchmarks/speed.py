@@ -1,7 +1,7 @@
 """Speed against the last release, as ratios from one run. Run it on an otherwise idle machine.
 
 The release is unpacked from git into a scratch folder. Each side runs in processes of its own,
-with caches that start empty, and through the public interface alone.
+and through the public interface alone.
 """
 
 import argparse
@@ -34,20 +34,17 @@ class Side:
     """One version of the package, and the folder in which it works."""
 
     def __init__(self, source, folder):
-        self.source, self.folder, self.caches = source, folder, None
+        self.source, self.folder, self.caches = source, folder, {}
         folder.mkdir()
         compileall.compile_dir(source / "bayes_splinedcs", quiet=1)  # as an install would
-        self.empty_the_caches()
 
     def empty_the_caches(self):
-        self.caches = tempfile.mkdtemp(dir=self.folder)
+        new = tempfile.mkdtemp(dir=self.folder)
+        self.caches = dict.fromkeys(("NUMBA_CACHE_DIR", "SPLINEDCS_CACHE"), new)
+        self.caches["PYTENSOR_FLAGS"] = f"base_compiledir={new}"
 
     def python(self, *arguments):
-        places = {
-            "PYTHONPATH": str(self.source),
-            "PYTENSOR_FLAGS": f"base_compiledir={self.caches}",
-        }
-        places |= dict.fromkeys(("NUMBA_CACHE_DIR", "SPLINEDCS_CACHE"), self.caches)
+        places = self.caches | {"PYTHONPATH": str(self.source)}
         usual = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
         command = [sys.executable, *map(str, arguments)]
         done = subprocess.run(command, cwd=self.folder, env=usual | places, capture_output=True)
@@ -56,10 +53,12 @@ class Side:
         return done.stdout
 
     def seconds(self, *lines):
-        began = time.perf_counter()
+        """On the clock, and of processor time."""
+        began = os.times()
         for line in lines:
             self.python("-m", "bayes_splinedcs.cli", *line.split())
-        return time.perf_counter() - began
+        spent = np.subtract(os.times(), began)
+        return spent[4], spent[2] + spent[3]
 
     def run(self, task, *arguments):
         """One of the functions below, in a new process."""
@@ -132,19 +131,14 @@ class Study:
         return Side(self.scratch / "source", self.scratch / "release")
 
     def demo(self):
-        for side in self._sides:
-            side.empty_the_caches()
-        _ratio(
-            "`splinedcs demo`, caches empty", [side.seconds("demo") for side in self._sides], "s"
-        )
+        self._with_empty_caches("`splinedcs demo`", "demo")
 
-    def start(self):
-        lines = f"fit {self._bars()} --method map --out map.nc", "forecast map.nc --shares 50000"
-        for side in self._sides:
-            side.empty_the_caches()
-        _ratio("file to schedule, caches empty", [x.seconds(*lines) for x in self._sides], "s")
-        rounds = [[side.seconds(*lines) for side in self._sides] for _ in range(2)]
-        _ratio("file to schedule, afterwards", np.min(rounds, axis=0), "s")
+    def first_run(self):
+        self._with_empty_caches("file to schedule", *self._to_a_schedule)
+
+    def later_runs(self):
+        rounds = [[side.seconds(*self._to_a_schedule) for side in self._sides] for _ in range(3)]
+        _both_ratios("file to schedule, afterwards", np.min(rounds, axis=0))
         self._replanning("map")
 
     def sampling(self):
@@ -185,6 +179,15 @@ class Study:
     def _sides(self):
         return self.release, self.ours
 
+    @property
+    def _to_a_schedule(self):
+        return f"fit {self._bars()} --method map --out map.nc", "forecast map.nc --shares 50000"
+
+    def _with_empty_caches(self, what, *lines):
+        for side in self._sides:
+            side.empty_the_caches()
+        _both_ratios(f"{what}, caches empty", [side.seconds(*lines) for side in self._sides])
+
     def _bars(self, days=DAYS, freq="5min"):
         if not (path := self.scratch / f"{days}-{freq}.csv").exists():
             sd.load_model().simulate(days, seed=0, freq=freq).to_frame().to_csv(path)
@@ -196,6 +199,11 @@ class Study:
         stored = self.release.folder / f"{method}.nc"
         before, now = (np.array(side.run(schedule_of, stored)) for side in self._sides)
         print(f"  the release's fit gives its schedule to within {abs(now / before - 1).max():.0e}")
+
+
+def _both_ratios(what, times):
+    for label, pair in zip((what, "  in processor time"), np.transpose(times), strict=True):
+        _ratio(label, pair, "s")
 
 
 def _ratio(what, times, unit):

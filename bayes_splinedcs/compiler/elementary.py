@@ -90,7 +90,10 @@ def log1p(x: Value) -> Value:
 
 @_with_slope(lambda x, y: sigmoid(x))
 def softplus(x: Value) -> Value:
-    return where(x > 0, x, 0.0) + log1p(exp(-abs(x)))
+    """From the sigmoid, which a step needs anyway, on whichever side that keeps its digits."""
+    s = sigmoid(x)
+    rest = 1 - s
+    return where(x < 0, (s - (1 - rest)) * (1 + s), x) - log(where(x < 0, rest, s))
 
 
 def gammaln(x: Value) -> Value:

@@ -26,8 +26,6 @@ from .coordinates import Coordinates
 
 type Engine = Literal["fused", "scan"]
 
-_FEW_LANES = 4  # these cost little more than one, since each bin waits on the bin before it
-
 
 class Density:
     """The objective of one method on one sample, as a function of the coordinates.
@@ -42,7 +40,7 @@ class Density:
         self.layout, self.series = layout_of(design), series_of(design, bins)
         self.method, self.cores = method, cores
         self.scan: Any = _compiled_scan(self.layout, self.series) if engine == "scan" else None
-        self.width = 1 if self.scan else max(vector_width(), _FEW_LANES)
+        self.width = 1 if self.scan else max(vector_width(), 4)
         self._trace(coordinates)
 
     def in_terms_of(self, coordinates: Coordinates) -> Self:
@@ -75,11 +73,11 @@ class Density:
         values = derive(design, free, TRACED)
         self.coefficients = program.places(coefficients(design, values, TRACED))
         self.program, self.size = program, coordinates.size
-        self.arguments = arguments(self.layout, self.series, self.coefficients)
         self._idle: dict[int, list[_FusedLanes | _ScanLane]] = defaultdict(list)  # by width
 
     def _in_one_call(self, points: Floats) -> tuple[Floats, Floats]:
-        width = min(self.width, _FEW_LANES) if len(points) <= _FEW_LANES else self.width
+        # Up to four lanes cost little more than one, since each bin waits on the bin before it.
+        width = min(self.width, next(n for n in (2, 4, 8) if n >= len(points)))
         try:
             lanes = self._idle[width].pop()
         except IndexError:
@@ -102,7 +100,8 @@ class _FusedLanes:
         room = {
             name: in_lanes(n, width) for name, n in gradient.room_needed(layout, series).items()
         }
-        given = density.arguments | room | {"weights": np.ones(len(series.slot))}
+        given = arguments(layout, series, width, density.coefficients) | room
+        given |= {"weights": np.ones(len(series.slot))}
         given |= {"coefficients": self.registers, "bars": self.bars}
         passes = gradient.passes(layout.form, shared_inputs(series), width, terms=False)
         self._total = room["total"]

@@ -123,7 +123,7 @@ def _attempts(settings: Settings) -> list[tuple[str, int, float]]:
     if settings.target_accept is not None:
         return [("Sampling", settings.tune or 500, settings.target_accept)]
     return [
-        ("Sampling", settings.tune or 250, 0.8),
+        ("Sampling", settings.tune or 200, 0.75),
         (
             "Some transitions diverged. Sampling again with shorter steps",
             settings.tune or 500,

@@ -96,8 +96,8 @@ class SplineDCS(Specification, UniverseModel):
         For NUTS alone:
         draws, tune    in each chain, the draws that are kept and those that tune the sampler first
         chains, cores  how many chains, and on how many cores (by default, all)
-        target_accept  nearer 1, it takes shorter steps and diverges less. Left out, it is 0.8, with
-                       250 tuning steps. If any transition diverges, the chains run again at 0.95
+        target_accept  nearer 1, it takes shorter steps and diverges less. Left out, it is 0.75 with
+                       200 tuning steps. If any transition diverges, the chains run again at 0.95
                        with 500, which is also the default `tune` beside a target of your own
         seed           the same seed gives the same draws
 

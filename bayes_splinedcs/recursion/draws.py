@@ -69,7 +69,7 @@ class Rows:
         blocks = self._pad(rows).reshape(-1, width)
         own = {name: self._pad(x.T) for name, x in series.inputs.items() if x.ndim == 2}
         self.own = tuple(own)
-        self.given = arguments(layout, series) | own
+        self.given = arguments(layout, series, width) | own
         self.given |= {"rows": blocks, "padded": self.padded, "keep": int(keep)}
         self.given["changes"] = (blocks[1:] != blocks[:-1]).sum(axis=1, dtype=np.int64)
         for name, table, find in (
@@ -112,7 +112,7 @@ class Rows:
             np.zeros(self.layout.size, bool),
             np.flatnonzero(np.bincount(self.series.slot)),
         )
-        used[self.layout.places[slots]] = used[self.given["effects"]] = True
+        used[self.layout.places[slots]] = used[self.given["effects"] // self.width] = True
         return used
 
     def _entries_used(self, keep: bool) -> Flags:

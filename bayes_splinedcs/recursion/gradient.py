@@ -31,9 +31,9 @@ def room_needed(layout: Layout, series: Series) -> dict[str, int]:
     days, n_entries = days_of(series), len(layout.entries)
     return {
         "scores": len(series.slot) * len(scores),
-        "evenings": (len(days) - 1) * n_entries,
+        "evenings": len(days) * n_entries,
         "day_tape": int((days[1:] - days[:-1]).max()) * on_day_tape,
-        "state": 2 * n_entries,
+        "state": n_entries,
         "total": 1,
     }
 
@@ -74,18 +74,18 @@ def _forward(code: Code, form: Form, inputs: tuple[str, ...], terms: bool) -> No
             if terms:
                 code.lanes("terms")[t] = done.log_likelihood
         state.store()
+    fill(code.lanes("evenings").after(code.integer("n_days") * size), size, vector)
 
 
 def _backward(code: Code, form: Form, inputs: tuple[str, ...]) -> None:
     vector, size, days = code.lanes("state"), n_entries(code, form), code.integers("days")
     scores, width = _tape_widths(form, inputs)
-    fill(vector.after(size), size)
-    bar, total = State(code, form, vector.after(size)), code.variable()
+    fill(vector, size)
+    bar, total = State(code, form, vector), code.variable()
     with code.loop(0, code.integer("n_days"), backwards=True) as day:
         evening, begin, end = code.lanes("evenings").after(day * size), days[day], days[day + 1]
-        fill(vector, size, evening)
-        state, opening = State(code, form, vector), Bin(code, form, begin)
-        state.pass_any_night(opening)
+        state, opening = State(code, form, evening), Bin(code, form, begin)
+        state.read_memories_from(evening.after(size))  # by day, what they hold does not change
         with code.loop(begin, end) as t:
             taped = {
                 name: code.lanes("scores")[t * len(scores) + i] for i, name in enumerate(scores)
@@ -114,7 +114,7 @@ def _replay(at: Bin, inputs: tuple[str, ...], state: State, score: Scores, tape:
 
 def _reverse(at: Bin, inputs: tuple[str, ...], bar: State, tape: Lanes) -> None:
     """Carry `bar`, the gradient by the state, back past a bin."""
-    code, form, bars = at.code, at.form, at.code.lanes("bars")
+    code, form = at.code, at.form
     now, taped = at.known(inputs), (tape[i] for i in range(_tape_widths(form, inputs)[1]))
     now |= {name: next(taped) for name in _seen(form)}
     with code.noting(taped):
@@ -130,25 +130,28 @@ def _reverse(at: Bin, inputs: tuple[str, ...], bar: State, tape: Lanes) -> None:
         if name in form.memories:
             bar.held[name][at.position] += found[name]
         elif name in form.coefficients:
-            bars[at.place(name)] += found[name]
+            at.add_to_bar(at.place(name), found[name])
     for name in form.sums:
         with at.features(name) as (place, feature):
-            bars[place] += feature * found.get(name, 0.0)
+            at.add_to_bar(place, feature * found.get(name, 0.0))
 
 
 def _reverse_night(at: Bin, bar: State, evening: Lanes) -> None:
-    code, n, bars = at.code, at.code.integer("n_positions"), at.code.lanes("bars")
+    code, n = at.code, at.code.integer("n_positions")
     held, gained = memories_in(code, at.form, evening)
     for name, by_held in bar.held.items():
-        decay, reach = (at.coefficient(f"{what}_{name}") for what in ("decay", "reach"))
-        bars[at.place(f"reach_{name}")] += _slope_in_reach(gained[name], by_held, reach)
-        fill(bar.gained[name], n)
-        add_spread(by_held, bar.gained[name], reach)  # the spread is its own transpose
-        by_decay = code.variable()
+        if spreads := f"reach_{name}" in at.form.coefficients:
+            reach = at.coefficient(f"reach_{name}")
+            at.add_to_bar(at.place(f"reach_{name}"), _slope_in_reach(gained[name], by_held, reach))
+            fill(bar.gained[name], n)
+            add_spread(by_held, bar.gained[name], reach)  # the spread is its own transpose
+        decay, by_decay = at.coefficient(f"decay_{name}"), code.variable()
         with code.loop(0, n) as i:
+            if not spreads:
+                bar.gained[name][i] = by_held[i]
             by_decay.add(by_held[i] * held[name][i])
             by_held[i] *= decay
-        bars[at.place(f"decay_{name}")] += by_decay.get()
+        at.add_to_bar(at.place(f"decay_{name}"), by_decay.get())
 
 
 def _slope_in_reach(left: Lanes, right: Lanes, reach: Value) -> Value:

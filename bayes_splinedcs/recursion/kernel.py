@@ -27,8 +27,13 @@ def days_of(series: Series) -> Ints:
     return np.concatenate([[0], np.flatnonzero(series.first[1:]) + 1, [len(series.first)]])
 
 
-def arguments(layout: Layout, series: Series, moved: Ints | None = None) -> dict[str, Any]:
-    """If the coefficients do not lie end to end, `moved` says where each one is."""
+def arguments(
+    layout: Layout, series: Series, width: int, moved: Ints | None = None
+) -> dict[str, Any]:
+    """If the coefficients do not lie end to end, `moved` says where each one is.
+
+    A place counts numbers and not vectors, which spares the code a multiplication for each.
+    """
     n_bins, spans = len(series.slot), [layout.spans[name] for name in layout.form.sums]
     # Features are mostly zero, so a sum runs over a list of those that are not.
     features = np.concatenate([series.features[name] for name in layout.form.sums], axis=1)
@@ -41,12 +46,12 @@ def arguments(layout: Layout, series: Series, moved: Ints | None = None) -> dict
         "days": days,
         "n_days": len(days) - 1,
         "n_positions": layout.n_positions,
-        "places": layout.places if moved is None else moved[layout.places],
+        "places": width * (layout.places if moved is None else moved[layout.places]),
         "slots": np.ascontiguousarray(series.slot, np.int64),
         "positions": np.ascontiguousarray(series.position, np.int64),
         "firsts": series.first.astype(np.int64),
         "starts": np.searchsorted(bins * len(spans) + which, np.arange(n_bins * len(spans) + 1)),
-        "effects": effects if moved is None else moved[effects],
+        "effects": width * (effects if moved is None else moved[effects]),
         "features": features[bins, columns].astype(float),
         **{name: np.ascontiguousarray(inputs[name], float) for name in shared_inputs(series)},
     }
@@ -57,7 +62,6 @@ class Bin:
 
     def __init__(self, code: Code, form: Form, t: Index) -> None:
         self.code, self.form, self.t = code, form, t
-        self.coefficients = code.lanes("coefficients")
         self.position = code.integers("positions")[t]
         self._places = code.integers("places").after(
             code.integers("slots")[t] * len(form.coefficients)
@@ -66,8 +70,14 @@ class Bin:
     def place(self, name: str) -> Index:
         return self._places[self.form.coefficients.index(name)]
 
+    def at(self, array: str, place: Index) -> Lanes:
+        return self.code.numbers(array).after(place).as_lanes()
+
+    def add_to_bar(self, place: Index, slope: Value) -> None:
+        self.at("bars", place)[0] += slope
+
     def coefficient(self, name: str) -> Value:
-        return self.coefficients[self.place(name)]
+        return self.at("coefficients", self.place(name))[0]
 
     def known(self, inputs: tuple[str, ...]) -> Now:
         """Its coefficients, and those inputs."""
@@ -80,7 +90,7 @@ class Bin:
         for name in self.form.sums:
             total = self.code.variable()
             with self.features(name) as (place, feature):
-                total.add(self.coefficients[place] * feature)
+                total.add(self.at("coefficients", place)[0] * feature)
             found[name] = total.get()
         return found
 
@@ -110,13 +120,18 @@ class State:
             self.vector[i] = number.get()
 
     def pass_any_night(self, at: Bin) -> None:
+        n = self.code.integer("n_positions")
         with at.at_dawn():
             for name, held in self.held.items():
                 gained, decay = self.gained[name], at.coefficient(f"decay_{name}")
-                with self.code.loop(0, self.code.integer("n_positions")) as i:
-                    held[i] *= decay
-                add_spread(gained, held, at.coefficient(f"reach_{name}"))
-                fill(gained, self.code.integer("n_positions"))
+                if spreads := f"reach_{name}" in self.form.coefficients:
+                    with self.code.loop(0, n) as i:
+                        held[i] *= decay
+                    add_spread(gained, held, at.coefficient(f"reach_{name}"))
+                with self.code.loop(0, n) as i:
+                    if not spreads:
+                        held[i] = decay * held[i] + gained[i]
+                    gained[i] = 0.0
 
     def seen_at(self, at: Bin, inputs: tuple[str, ...]) -> Now:
         """The sums come first: what was loaded before their loops would be spilled across them."""
@@ -130,6 +145,11 @@ class State:
             number.set(after[name])
         for name, gained in self.gained.items():
             gained[at.position] += after[name]
+
+    def read_memories_from(self, vector: Lanes) -> None:
+        """And let them gain nothing."""
+        room = vector.after(len(self.form.states))
+        self.held, self.gained = memories_in(self.code, self.form, room)[0], {}
 
 
 def memories_in(code: Code, form: Form, room: Lanes) -> tuple[dict[str, Lanes], dict[str, Lanes]]:

@@ -83,5 +83,5 @@ def _at_dawn(now: Now, name: str, memory: Tensor) -> Tensor:
 
 def _taught(now: Now, name: str, memory: Tensor, position: Tensor, gain: Tensor) -> Tensor:
     distance = pt.abs(np.arange(memory.type.shape[1]) - position)
-    reached = pt.where(distance > 0, now[f"reach_{name}"] ** pt.maximum(distance, 1), 1.0)
+    reached = pt.where(distance > 0, now.get(f"reach_{name}", 0.0) ** pt.maximum(distance, 1), 1.0)
     return memory[1].inc(gain * reached)

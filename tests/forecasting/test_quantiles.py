@@ -2,7 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
+from bayes_splinedcs.distributions.families import Parent
+from bayes_splinedcs.forecasting import score_driven
 from bayes_splinedcs.forecasting.forecast import table_of
 from bayes_splinedcs.forecasting.quantiles import quantiles, share_bands
 
@@ -32,3 +35,10 @@ def test_a_table_is_the_one_that_pandas_would_build(zone):
     table.columns.name, table.iloc[0, 2] = "changed", times[2]
     assert table_of(columns, times).columns.name is None
     assert table.index[0] == times[0] != times[2]
+
+
+@pytest.mark.parametrize(("xi", "zeta"), [(1.0, 1.0), (12.0, 5.0), (0.2, 0.6), (900.0, 700.0)])
+def test_a_point_estimate_draws_its_errors_from_the_true_quantiles(xi, zeta):
+    levels = np.random.default_rng(0).random(500)
+    z = score_driven._z_quantile(Parent.GB2, xi, zeta)(levels)
+    assert_allclose(stats.betaprime.cdf(np.exp(z), xi, zeta), levels, rtol=1e-8)

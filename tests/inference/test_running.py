@@ -44,9 +44,9 @@ def test_an_error_reaches_the_caller_and_a_thread_that_vanishes_blocks_no_other(
 @pytest.mark.parametrize(
     ("options", "diverges", "expected"),
     [
-        ({}, False, [(250, 0.8)]),
-        ({}, True, [(250, 0.8), (500, 0.95)]),
-        ({"tune": 30}, True, [(30, 0.8), (30, 0.95)]),
+        ({}, False, [(200, 0.75)]),
+        ({}, True, [(200, 0.75), (500, 0.95)]),
+        ({"tune": 30}, True, [(30, 0.75), (30, 0.95)]),
         ({"target_accept": 0.7}, True, [(500, 0.7)]),
     ],
 )

@@ -90,7 +90,7 @@ class Component:
     sums: ClassVar[tuple[str, ...]] = ()  # each a bin's features times the coefficient of its name
     # A memory holds a number for each bin of the day. A step reads its own bin's, and `update`
     # gives what to add. That takes effect overnight, once the memory has been multiplied by
-    # decay_<name>, and reaches other bins as reach_<name> to the power of their distance.
+    # decay_<name>. Given a reach_<name>, other bins get that to the power of their distance.
     memories: ClassVar[tuple[str, ...]] = ()
 
     @classmethod

@@ -50,7 +50,6 @@ class LearningShape(Component):
         return {
             "kappa_own": v["kappa_own"] * xp.exp(v["edge_gain_own"] @ on.edges),
             "decay_own": v["decay_own"],
-            "reach_own": 0.0,
             # Dividing by the sum of reach ** distance makes this the gain of a neighbourhood.
             "kappa_near": v["kappa_near"] * (1 - v["reach"]) / (1 + v["reach"]),
             "decay_near": v["decay_near"],
