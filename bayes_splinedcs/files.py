@@ -6,9 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
+from platformdirs import user_cache_path
+
 from .errors import InputError
 
 type PathLike = str | os.PathLike[str]
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SPLINEDCS_CACHE") or user_cache_path("bayes_splinedcs"))
 
 
 @contextmanager

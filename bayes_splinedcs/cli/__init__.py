@@ -1,6 +1,7 @@
 """The `splinedcs` command."""
 
 import _thread
+import gc
 import sys
 import threading
 from typing import Any
@@ -12,13 +13,16 @@ def main() -> None:
     usual_hook, sys.unraisablehook = sys.unraisablehook, _repeat_lost_interrupt
     try:
         # Imported here, so that an early Ctrl-C ends as quietly as a late one.
+        from ..data.calendar import kept
         from .app import app
 
+        kept.in_use = True
         app(prog_name="splinedcs")
     except KeyboardInterrupt:
         raise SystemExit(INTERRUPTED) from None
     finally:
         sys.unraisablehook = usual_hook
+        gc.freeze()  # spares the exit a collection over every imported module
 
 
 def _repeat_lost_interrupt(unraisable: Any) -> None:

@@ -1,22 +1,19 @@
 """Machine code for this processor: compiled by LLVM, kept on disk, and called without the GIL."""
 
 import ctypes
-import os
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
-from pathlib import Path
 from threading import Lock
 from typing import Any
 
 import numpy as np
 from llvmlite import binding as llvm
-from platformdirs import user_cache_path
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..files import atomic_path
+from ..files import atomic_path, cache_folder
 from .code import Code, Index
 
 _DTYPES = {int: np.dtype(np.int64), float: np.dtype(np.float64)}
@@ -40,10 +37,6 @@ def vector_width() -> int:
     """How many numbers one of this processor's vector registers holds."""
     features = processor()[1].split(",")
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("SPLINEDCS_CACHE") or user_cache_path("bayes_splinedcs"))
 
 
 def in_lanes(n: int, width: int) -> Floats:

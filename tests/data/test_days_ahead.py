@@ -11,6 +11,7 @@ from exchanges import market_bars, sessions_between
 from pandas.tseries.holiday import AbstractHolidayCalendar, Holiday
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.data.calendar import kept
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.xdist_group("calendars")]
 
@@ -182,3 +183,20 @@ def test_a_print_too_late_for_an_auction_is_not_dropped_silently(make_bars):
 def test_a_bad_amendment(options, message):
     with pytest.raises(sd.InputError, match=message):
         fitted("XNYS", "2024-06-03", "2024-07-02").update(**options)
+
+
+def test_a_day_that_ran_an_hour_late_unknown_to_the_calendar():
+    bars = market_bars("XNYS", sessions_between("XNYS", "2024-04-22", "2024-05-24"), "30min")
+    bars.index += pd.to_timedelta(1 * (bars.index.day == 14), "h")
+    assert sd.read_volume(bars, calendar="XNYS").bins.index.equals(bars.index.as_unit("ns"))
+
+
+def test_a_calendar_on_disk_is_reused_unless_it_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPLINEDCS_CACHE", str(tmp_path))
+    monkeypatch.setattr(kept, "in_use", True)
+    first, second = np.arange(10).reshape(2, 5), np.ones((3, 5), int)
+    kept.schedule("XNYS", lambda: first)
+    np.testing.assert_array_equal(kept.schedule("XNYS", lambda: second), first)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(path.read_bytes()[:-1] + b"x")
+    np.testing.assert_array_equal(kept.schedule("XNYS", lambda: second), second)

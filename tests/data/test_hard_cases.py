@@ -353,3 +353,15 @@ def test_the_default_model_with_a_night_and_on_new_york_time():
         "2024-08-04 18:00:00",
         "2024-08-05 17:00:00",
     ]
+
+
+def test_a_night_takes_a_calendars_holidays_and_warns_of_their_eve():
+    days = sessions_between("XSHG", "2024-09-02", "2024-09-30")
+    bars = unlisted(days, CHINA_NIGHT, "5min", "end", night_before=True)
+    bars = bars[bars.index.normalize().isin(days) | (bars.index < days[0])]
+    found = Planned(bars, calendar="XSHG")
+    assert (found.grid, found.left_out) == (("XSHG", 19, 69), 0)
+    assert found.span == ["2024-09-30 21:00", "2024-10-08 14:55"]
+    assert "precedes a holiday" in found.cautions
+    schedule = found.fit.update(closes="2024-10-08 09:00-15:00").schedule()
+    assert (str(schedule.index[0]), schedule.attrs["cautions"]) == ("2024-10-08 09:00:00", ())

@@ -11,10 +11,11 @@ import pandas as pd
 
 from ...arrays import Ints
 from ...errors import unknown
-from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, nanoseconds, weekday
+from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, weekday
+from . import kept
 
 # Building a calendar takes a tenth of a second or more, so one is built for years at a time.
-_MARGIN_DAYS = 800
+_MARGIN_DAYS = 500
 _EVER = 10**5
 _EDGES = ("open", "break_start", "break_end", "close")
 
@@ -29,7 +30,7 @@ class Calendar:
     last: int
     registered: bool  # by the user
     fixed: bool = False  # registered as an instance, so it cannot be built for other dates
-    _built: tuple[int, int, pd.DataFrame | None] | None = None
+    _built: tuple[int, int, Ints] | None = None
     _tables: dict[str, dict[int, Sessions]] = field(default_factory=dict)
     _changes: list[list[tuple[int, int | None]]] = field(default_factory=list)
 
@@ -83,23 +84,27 @@ class Calendar:
     def _table(self, first: int, last: int, zone: str) -> dict[int, Sessions]:
         if self._built is None or first < self._built[0] or last > self._built[1]:
             begin, end = self._built[:2] if self._built else (first, last)
-            first, last = min(first - _MARGIN_DAYS, begin), max(last + _MARGIN_DAYS, end)
+            first = min((first - _MARGIN_DAYS) // _MARGIN_DAYS * _MARGIN_DAYS, begin)
+            last = max((last // _MARGIN_DAYS + 2) * _MARGIN_DAYS, end)
             self._built, self._tables = (first, last, self._schedule(first, last)), {}
         if zone not in self._tables:
-            schedule = self._built[2]
-            self._tables[zone] = {} if schedule is None else dict(_rows(schedule, zone))
+            self._tables[zone] = dict(_rows(self._built[2], zone))
         return self._tables[zone]
 
-    def _schedule(self, first: int, last: int) -> pd.DataFrame | None:
+    def _schedule(self, first: int, last: int) -> Ints:
+        """A row for each session: its date, and its edges in UTC."""
         from exchange_calendars import get_calendar
 
-        if self.fixed:
-            return self.definition.schedule
+        def build() -> Ints:
+            start, end = (pd.Timestamp(day * DAY) for day in (first, last))
+            built = self.definition if self.fixed else get_calendar(self.name, start=start, end=end)
+            columns = (built.schedule.index, *(built.schedule[edge].array for edge in _EDGES))
+            return np.column_stack([pd.DatetimeIndex(c).as_unit("ns").asi8 for c in columns])
+
         first, last = max(first, self.first), min(last, self.last)
         if last - first < 14:
-            return None
-        start, end = (pd.Timestamp(day * DAY) for day in (first, last))
-        return get_calendar(self.name, start=start, end=end).schedule
+            return np.empty((0, 1 + len(_EDGES)), np.int64)
+        return build() if self.registered else kept.schedule(f"{self.name} {first} {last}", build)
 
 
 _calendars: dict[str, Calendar] = {}
@@ -169,13 +174,12 @@ def _shipped() -> dict[str, Any]:
     return found
 
 
-def _rows(schedule: pd.DataFrame, zone: str) -> Iterator[tuple[int, Sessions]]:
-    midnight = nanoseconds(schedule.index)
+def _rows(schedule: Ints, zone: str) -> Iterator[tuple[int, Sessions]]:
+    midnight, *instants = np.ascontiguousarray(schedule.T)
     columns = []
-    for edge in _EDGES:
-        times = pd.DatetimeIndex(schedule[edge].array, tz="UTC").tz_convert(zone).tz_localize(None)
-        seconds = (nanoseconds(times) - midnight) // SECOND
-        columns.append(np.where(times.isna(), None, seconds).tolist())  # type: ignore[call-overload]
+    for utc in instants:
+        seconds = (convert(utc, "UTC", zone) - midnight) // SECOND
+        columns.append(np.where(np.isnat(utc.view("M8[ns]")), None, seconds).tolist())  # type: ignore[call-overload]
     for day, *edges in zip((midnight // DAY).tolist(), *columns, strict=True):
         yield day, _paired([edge for edge in edges if edge is not None])
 

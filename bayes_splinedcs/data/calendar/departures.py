@@ -30,6 +30,7 @@ class _Days(NamedTuple):
     volume: Floats
     early: Floats  # the volume before and after those hours, without auctions
     late: Floats
+    overtime: Floats  # the seconds there that have rows
 
 
 def with_departures(
@@ -94,7 +95,9 @@ def _tabulate(days: TradingDays, rows: Activity, windows: Windows) -> _Days:
     early, late = second < opens[at] - windows.before, second >= closes[at] + windows.after
     sums = (np.bincount(at, traded.volume * chosen) for chosen in (1, early, late))
     filled = np.bincount(at, ~early & ~late) * rows.bar / length
-    return _Days(dates, opens, closes, first, last, filled, *sums)
+    return _Days(
+        dates, opens, closes, first, last, filled, *sums, np.bincount(at, early | late) * rows.bar
+    )
 
 
 def _extra_days(
@@ -130,7 +133,7 @@ def _moves(
     moves = []
     for beyond, outside, window in ends:
         ordinary = (beyond > -NEAR) & (outside == 0)
-        busy = outside > _BUSY * rate * beyond
+        busy = (outside > _BUSY * rate * beyond) & (table.overtime + window + bar > 0.7 * beyond)
         extended = ((outside > 0) & ~busy).mean() > 0.5
         if extended or not ordinary.any():
             moves.append(np.zeros(len(beyond), int))

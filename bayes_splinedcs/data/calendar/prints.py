@@ -88,11 +88,11 @@ def find_windows(days: TradingDays, rows: Activity, chosen_hours: bool) -> Windo
     end = begin + PRINT_SECONDS
     peak, lull = late.within(begin, end), late.within(at_once, begin)
     leaps = peak > 2 * lull + 3 * late.within(end, end + NEAR + bar) + _LEAST_SHARE * total
-    if (
-        leaps
-        and lull <= 0.3 * rate * (begin - at_once)
-        and (begin != bar or peak > late.within(0, bar))
-    ):
+    after_a_lull = lull <= 0.3 * rate * (begin - at_once)
+    # The second bar after the close may just continue the first, on a day that ran late.
+    days_with_it = len(np.unique(at.day[since_close == begin]))
+    usual_second_bar = peak > late.within(0, bar) and days_with_it > rows.n_days / 2
+    if leaps and after_a_lull and (begin != bar or usual_second_bar):
         after = _whole_prints(late.last(begin, end) + 1)
 
     before, begin = 0, early.peak(1, max(OPENING_WINDOW, bar) + 1)

@@ -124,7 +124,7 @@ def _hours(rows: Activity, market: _Market, options: ReadOptions) -> tuple[Sessi
     sessions, doubts = market.sessions, market.doubts
     if options.hours:
         sessions = parse_sessions(options.hours)
-    elif market.calendar and sessions is None:
+    elif market.calendar and sessions is None and not _has_a_night(rows, options):
         day = int(rows.wall[-1] // DAY)
         sessions = calendars.named(market.calendar).regular_hours(day, market.zone)
     if sessions is None:
@@ -147,6 +147,12 @@ def _hours(rows: Activity, market: _Market, options: ReadOptions) -> tuple[Sessi
             )
             return own, label, doubts.adding(message)
     return sessions, label, doubts
+
+
+def _has_a_night(rows: Activity, options: ReadOptions) -> bool:
+    """A future with a night session keeps its own hours, and takes a calendar's holidays."""
+    sessions = unlisted.own_hours(rows, options.label).sessions
+    return unlisted.opens_on_the_eve(rows, sessions)
 
 
 def _days(

@@ -38,7 +38,8 @@ def own_hours(rows: Activity, label: str | None) -> OwnHours:
     # With a night session as many edges may favour either reading. The day's open then decides.
     tied = not lead.sum() and lead.any() and len(stamps) > 1 and readings["end"][0][0][0] < 0
     label = "end" if lead.sum() > 0 or (tied and lead[0] > 0) else "start"
-    return OwnHours(readings[label][0], label, bool(tied))
+    disputed = label == "end" and lead.min() < 0
+    return OwnHours(readings[label][0], label, bool(tied or disputed))
 
 
 def opens_on_the_eve(rows: Activity, sessions: Sessions) -> bool:
