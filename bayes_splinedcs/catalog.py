@@ -27,6 +27,7 @@ _KINDS = {
     "cmem": (".baselines.cmem", "CMEM"),
     "kalman": (".baselines.kalman", "Kalman"),
     "arma": (".baselines.arma", "ARMA"),
+    "boosted": (".baselines.boosting.model", "Boosted"),
     "twap": (".baselines.twap", "TWAP"),
 }
 DEFAULT_MODEL = "adaptive"

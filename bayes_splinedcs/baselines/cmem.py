@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..data import VolumeData
 from ..errors import InputError
 from .cmem_filter import CMEMPredictor, Dynamics, State, deflator_gradient
-from .peer import Estimates, Harmonics, Peer
+from .peer import Estimates, Harmonics, ParametricPeer
 from .periodic import bin_means, bin_names, by_bin, fourier_basis, traded_bins
 from .search import jacobian, minimise, standard_errors
 
@@ -33,7 +33,7 @@ _BOX = {
 _EVENT_BOX = (-10.0, 10.0, 0.0, 0.0)
 
 
-class CMEM(Peer):
+class CMEM(ParametricPeer):
     """Volume as the product of a daily, a periodic, an intraday and an event component.
 
     `intraday_lags` and `asymmetry` give the paper's four variants. `harmonics` limits the Fourier

@@ -12,7 +12,7 @@ from ..arrays import Flags, Floats
 from ..data import Bins, VolumeData
 from ..forecasting.predictor import OneStep, Predictor
 from . import log_normal
-from .peer import Estimates, Harmonics, Peer
+from .peer import Estimates, Harmonics, ParametricPeer
 from .periodic import bin_means, bin_names, by_bin, fourier_basis, traded_bins
 from .search import jacobian, minimise, standard_errors
 from .state_space import (
@@ -33,7 +33,7 @@ EFFECT_TOLERANCE = 1e-4
 type Box = dict[str, tuple[float, ...]]
 
 
-class LogGaussian(Peer):
+class LogGaussian(ParametricPeer):
     """A bin is zero with a constant probability, and otherwise log-normal.
 
     A zero then says nothing about the state, so the exact filter passes over it.

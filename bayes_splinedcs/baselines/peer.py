@@ -1,4 +1,4 @@
-"""What the peers share: a table of point estimates, from which a predictor can be rebuilt."""
+"""What the peers share: one way to be fitted, and a table of point estimates."""
 
 import warnings
 from abc import abstractmethod
@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
-from ..errors import InputError, unknown
+from ..errors import PACKAGE, InputError, unknown
 from ..forecasting.fitted import Fitted
 from ..forecasting.predictor import Predictor
 from ..forecasting.summary import Summary
@@ -53,9 +53,6 @@ class Peer(UniverseModel):
     """A model that the spline-DCS models are measured against."""
 
     estimator: ClassVar[str]
-    # The parameters that a split changes.
-    in_shares: ClassVar[tuple[str, ...]] = ()
-    in_log_shares: ClassVar[tuple[str, ...]] = ()
 
     def fit(self, data: VolumeData | Universe, method: Any = None, **options: Any) -> Any:
         """Estimate the model by its one estimator, which serves for "ml" and "map" alike.
@@ -68,16 +65,47 @@ class Peer(UniverseModel):
         if isinstance(data, Universe):
             return self._fit_universe(data, method, **where, **options)
         refuse_for_one_series(**where)
+        self._warn_of_unmet(method, options)
+        data = as_volume(data)
+        self._require_trades(data, 1)
+        return self._fit_one(data, **options)
+
+    @abstractmethod
+    def _fit_one(self, data: VolumeData, **options: Any) -> "PeerFit":
+        """From data that hold at least one trade."""
+
+    def _facts(self, estimate: pd.Series) -> dict[str, str]:
+        """What follows from the estimates and belongs in a summary."""
+        return {}
+
+    def _warn_of_unmet(self, method: Any, options: Mapping[str, Any]) -> None:
         unmet = [] if method in (None, "ml", "map") else [f"method={method!r}"]
         if unmet := unmet + [name for name in SPLINE_OPTIONS if name in options]:
             warnings.warn(
                 f"{self.name} gives point estimates by {self.estimator}, so it did not use "
                 f"{', '.join(unmet)}.",
-                stacklevel=2,
+                skip_file_prefixes=(PACKAGE,),
             )
-        data = as_volume(data)
-        self._require_trades(data, 1)
-        return PeerFit(self, data, self._estimate(data))
+
+    def _require_trades(self, data: VolumeData, n_bins: int, n_days: int = 1) -> None:
+        days = data.bins.day[data.bins.volume > 0]
+        if len(days) < n_bins or len(np.unique(days)) < n_days:
+            raise InputError(
+                f"Too little data for {self.name}: it needs volume in {n_bins:,} or more bins on "
+                f"{n_days} or more days, and there are {len(days):,} on {len(np.unique(days))}."
+            )
+
+
+class ParametricPeer(Peer):
+    """A peer whose predictor can be rebuilt from its table of estimates."""
+
+    # The parameters that a split changes.
+    in_shares: ClassVar[tuple[str, ...]] = ()
+    in_log_shares: ClassVar[tuple[str, ...]] = ()
+
+    def _fit_one(self, data: VolumeData, **options: Any) -> "PeerFit":
+        estimates = self._estimate(data)
+        return PeerFit(self, data, estimates, self._start(data, estimates.estimate))
 
     @abstractmethod
     def _estimate(self, data: VolumeData) -> Estimates:
@@ -87,17 +115,13 @@ class Peer(UniverseModel):
     def _start(self, sample: VolumeData, estimate: pd.Series) -> Predictor:
         """The predictor that stands before the first bin of `sample`."""
 
-    def _facts(self, estimate: pd.Series) -> dict[str, str]:
-        """What follows from the estimates and belongs in a summary."""
-        return {}
-
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> "PeerFit":
         saved = groups["estimates"]
         log_likelihood = float(saved["log_likelihood"]) if "log_likelihood" in saved else None
         estimates = Estimates(
             saved["estimate"].to_series(), saved["sd"].to_series(), log_likelihood
         )
-        return PeerFit(self, sample, estimates)
+        return PeerFit(self, sample, estimates, self._start(sample, estimates.estimate))
 
     def _in_other_shares(
         self, groups: Mapping[str, xr.Dataset], sample: VolumeData, factor: float
@@ -111,22 +135,15 @@ class Peer(UniverseModel):
             saved["log_likelihood"] -= np.log(factor) * (sample.bins.volume > 0).sum()
         return self._restore(sample, {"estimates": saved})
 
-    def _require_trades(self, data: VolumeData, n_bins: int, n_days: int = 1) -> None:
-        days = data.bins.day[data.bins.volume > 0]
-        if len(days) < n_bins or len(np.unique(days)) < n_days:
-            raise InputError(
-                f"Too little data for {self.name}: it needs volume in {n_bins:,} or more bins on "
-                f"{n_days} or more days, and there are {len(days):,} on {len(np.unique(days))}."
-            )
-
 
 class PeerFit(Fitted):
     """A peer with its point estimates. Forecasts take them as known."""
 
-    def __init__(self, model: Peer, sample: VolumeData, estimates: Estimates) -> None:
-        predictor = model._start(sample, estimates.estimate).observe(sample.bins)
-        super().__init__(model, sample, predictor, estimates.problems)
-        self._peer, self._estimates = model, estimates
+    def __init__(
+        self, model: Peer, sample: VolumeData, estimates: Estimates, start: Predictor
+    ) -> None:
+        super().__init__(model, sample, start.observe(sample.bins), estimates.problems)
+        self._peer, self._estimates, self._before_sample = model, estimates, start
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -146,13 +163,12 @@ class PeerFit(Fitted):
         }
         if self.log_likelihood is not None:
             facts["Log-likelihood"] = f"{self.log_likelihood:,.2f}"
-        facts |= self._peer._facts(self._estimates.estimate)
+        facts |= self._facts()
         title = f"{self.model.name}, by {self._peer.estimator}"
         return Summary(title, self.problems, facts, self.parameters)
 
-    @property
-    def _before_sample(self) -> Predictor:
-        return self._peer._start(self.sample, self._estimates.estimate)
+    def _facts(self) -> dict[str, str]:
+        return self._peer._facts(self._estimates.estimate)
 
     def _groups(self) -> dict[str, xr.Dataset]:
         table = self.parameters

@@ -10,11 +10,11 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..data import Bins, VolumeData
 from ..forecasting.predictor import OneStep, Predictor
-from .peer import Estimates, Peer, count_or_all
+from .peer import Estimates, ParametricPeer, count_or_all
 from .periodic import bin_means, bin_names, bin_totals
 
 
-class RollingMean(Peer):
+class RollingMean(ParametricPeer):
     """The mean of each bin's last `window` observations, or of "all" of them."""
 
     estimator: ClassVar[str] = "averaging each bin"

@@ -9,10 +9,10 @@ import pandas as pd
 from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..forecasting.predictor import OneStep, Predictor
-from .peer import Estimates, Peer
+from .peer import Estimates, ParametricPeer
 
 
-class TWAP(Peer):
+class TWAP(ParametricPeer):
     """Volume at one steady rate, that of the sample."""
 
     estimator: ClassVar[str] = "averaging over time"

@@ -181,11 +181,12 @@ class UniverseFit(Mapping[str, Fitted]):
 
     def save(self, path: PathLike) -> None:
         """Write every symbol's fit and data to one netCDF file, atomically."""
-        symbols = {symbol: fit._saved() for symbol, fit in self.items()}
+        symbols = {symbol: self._own(fit) for symbol, fit in self.items()}
         symbols |= {
             symbol: {"sample": data.to_dataset()} for symbol, data in self._unfitted.items()
         }
         about = {"problems": self.problems, "failed": self._failed, "method": self._method}
+        about["unfitted"] = list(self._unfitted)
         others = {s: fit.model for s, fit in self.items() if fit.model != self._model}
         about["models"] = {s: model.model_dump(mode="json") for s, model in others.items()}
         attrs = {"model": self._model.model_dump_json(), "universe": json.dumps(about)}
@@ -204,6 +205,10 @@ class UniverseFit(Mapping[str, Fitted]):
     def _shared(self) -> dict[str, xr.Dataset]:
         """What `UniverseModel._restore_universe` needs beside the fits, as netCDF groups."""
         return {}
+
+    def _own(self, fit: Fitted) -> dict[str, xr.Dataset]:
+        """What is saved of one symbol's fit, beside `_shared`."""
+        return fit._saved()
 
     def _admit(self, symbol: str, data: VolumeData) -> Fitted:
         """The fit of a symbol that had none."""
@@ -276,7 +281,7 @@ def restored(
     symbols = packing.unpacked(groups.pop("symbols"))
     for symbol, own in symbols.items():
         sample = VolumeData.from_dataset(own["sample"])
-        if len(own) == 1:
+        if symbol in about["unfitted"]:
             unfitted[symbol] = sample
             continue
         its_model = build(about["models"][symbol]) if symbol in about["models"] else model

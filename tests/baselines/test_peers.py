@@ -13,7 +13,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.baselines import search
 from bayes_splinedcs.data import TradingHours
 
-PEERS = ["rolling-mean", "cmem", "cmem-asym-intra2", "kalman", "arma"]
+PEERS = ["rolling-mean", "cmem", "cmem-asym-intra2", "kalman", "arma", "boosted"]
 
 
 def awkward_market(days, freq="15min"):
@@ -49,7 +49,7 @@ def test_plans_the_rest_of_an_awkward_day(name):
     assert (weights > 0).all()
     assert weights.sum() == pytest.approx(1)
     assert np.isfinite(fit.forecast(days=3).mean).all()
-    assert "[09:30]" in repr(fit.summary())
+    assert ("share[" if name == "boosted" else "[09:30]") in repr(fit.summary())
     assert (fit.log_likelihood is None) == (fit.forecast().paths is None)
 
 
@@ -73,7 +73,7 @@ def test_bar_by_bar_equals_all_at_once_across_save_and_load(name, tmp_path):
 def test_the_unit_of_volume_does_not_matter(name):
     sample = fitted(name).sample
     scaled = sample.with_volume(1e6 * sample.bins.volume, sample.bins.price)
-    forecast = sd.load_model(name).fit(scaled).forecast()
+    forecast = sd.load_model(name).fit(scaled, seed=1).forecast()
     assert_allclose(forecast.mean, 1e6 * fitted(name).forecast().mean, rtol=1e-3)
 
 
@@ -105,7 +105,7 @@ def test_refuses_unknown_options_and_too_little_data(name):
         model.fit(DATA.with_volume(np.zeros(len(DATA))))
     if name != "rolling-mean":
         with pytest.raises(sd.InputError, match="Too little data"):
-            model.fit(DATA.select_days(0, 2))
+            model.fit(DATA.select_days(0, 2).head(20 if name == "boosted" else None))
 
 
 @pytest.mark.parametrize("name", ["cmem", "kalman", "arma"])

@@ -1,0 +1,73 @@
+"""Forecasts from the trees. They see one bin ahead, and the usual shape carries that on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...arrays import Floats
+from ...data import Bins, VolumeData
+from ...forecasting.predictor import OneStep, Predictor
+from .features import MEMORY, Market
+from .forest import Forest, Outlook
+from .usual import Usual
+
+
+@dataclass(frozen=True, eq=False)
+class BoostedPredictor(Predictor):
+    forest: Forest
+    market: Market  # may run ahead, as only the bins of `past` are read from it
+    symbol: VolumeData  # for its calendar alone
+    level: float  # a day's volume, while no recent day says
+    past: Bins
+    rest_of_day: Floats | None = None  # its means, if they are at hand
+
+    def observe(self, bins: Bins) -> Self:
+        return replace(self, past=recent(Bins.concatenate([self.past, bins])), rest_of_day=None)
+
+    def one_step(self, bins: Bins) -> OneStep:
+        outlook = self._outlook(self._usual(bins))
+        return OneStep(outlook.mean[: len(bins)], outlook.median[: len(bins)])
+
+    def along(self, bins: Bins) -> Iterator[Predictor]:
+        usual, n_past = self._usual(bins), len(self.past)
+        outlook, days = self._outlook(usual), usual.days
+        ends = (days.opens + days.lengths)[days.day[n_past:]] - n_past
+        for t in range(len(bins)):
+            rest = _rest_of_day(Outlook(*(values[t : ends[t]] for values in outlook)))
+            yield replace(self, past=usual.bins[: n_past + t], rest_of_day=rest)
+
+    def means(self, future: Bins) -> Floats:
+        if self.rest_of_day is not None and len(future) <= len(self.rest_of_day):
+            return self.rest_of_day[: len(future)]
+        usual = self._usual(future[: int((future.day == future.day[0]).sum())].unobserved())
+        today = _rest_of_day(self._outlook(usual))
+        later = usual.by_slot_today()[future.position[len(today) :]]
+        return np.r_[today, later][: len(future)]
+
+    def _usual(self, bins: Bins) -> Usual:
+        """Through to the close after `bins`, since a bin's part depends on those still to come."""
+        runs = [self.past, bins]
+        if not bins.last[-1]:
+            day = self.symbol._timetable.day_grid(int(bins.day.view(np.int64)[-1]))
+            runs.append(day[int(day.opens.searchsorted(bins.opens[-1], "right")) :])
+        return Usual(Bins.concatenate(runs), self.forest.shape(self.symbol.hours), self.level)
+
+    def _outlook(self, usual: Usual) -> Outlook:
+        new = slice(len(self.past), None)
+        return self.forest.outlook(usual, self.market, self.symbol, new)
+
+
+def recent(bins: Bins) -> Bins:
+    """All that the features of the next bin depend on."""
+    opens = np.flatnonzero(bins.first)
+    return bins[int(opens[-MEMORY]) :] if len(opens) > MEMORY else bins
+
+
+def _rest_of_day(outlook: Outlook) -> Floats:
+    """Means from the first bin on, in which it has the part that the trees give it."""
+    mean, part, later = outlook.mean[0], outlook.part[0], outlook.level[0] * outlook.share[1:]
+    if not (mean > 0 and later.any()):  # this bin is idle, or all the others are
+        return np.append(mean, later)
+    return np.append(mean, mean * (1 - part) / part * later / later.sum())
