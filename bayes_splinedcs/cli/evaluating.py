@@ -48,7 +48,8 @@ def backtest(
         check_output(out / f"{table}.csv", *inputs)
     volume = attach(read_any(flags.source_of(data), **reading))
     if many := isinstance(volume, Universe):
-        check_output(out / "symbols.csv", *inputs)
+        for name in ("symbols.csv", "twap.csv", "notes.json"):
+            check_output(out / name, *inputs)
     options = refits | rule | estimation | {"cores": cores, "workers": workers}
     result = backtest(
         volume, names, train_days, paths=paths, scheduler=scheduler, progress=not quiet, **options
@@ -62,6 +63,8 @@ def backtest(
         show(f"\nDiebold-Mariano tests against {benchmark.name} ({favour} favours the row's model)")
         table = pd.concat(tests).drop(columns=["difference"] * many)
         show(table.to_string(float_format="{:.4g}".format, index_names=False))
+    if many and not quiet:
+        tell(f"For a page of these results: splinedcs report {out}")
     if isinstance(result, UniverseBacktest) and (result.failed or result.unread):
         raise Exit(BAD_INPUT)
     require_converged(not result.problems)
@@ -90,17 +93,25 @@ def compare(
 
 
 def report(
-    fit: flags.FitFile,
+    fit: Annotated[
+        Path, Argument(metavar="FIT", help="A saved fit, or the folder of a universe's backtest.")
+    ],
     out: Annotated[Path, Option(help="The page to write.")] = Path("report.html"),
 ) -> None:
-    """Write one self-contained HTML page about a fit."""
-    check_output(out, fit)
-    fitted = load_fit(fit)
+    """Write one self-contained HTML page about a fit or a backtest."""
+    if fit.is_dir():
+        from ..evaluation.universe_results import saved_scores
+
+        check_output(out, *fit.glob("*.csv"), fit / "notes.json")
+        found = saved_scores(fit)
+    else:
+        check_output(out, fit)
+        found = load_fit(fit)
     from ..reporting.page import report
 
-    report(fitted, out)
+    report(found, out)
     show(f"Wrote {out}.")
-    require_converged(fitted.converged)
+    require_converged(not found.problems)
 
 
 def batch(

@@ -4,19 +4,25 @@ Symbols differ in size by orders of magnitude, so their losses are compared as r
 move together, so a test counts days, not symbol-days.
 """
 
+import json
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..errors import InputError
+from ..files import PathLike, atomic_path
 from . import losses
-from .losses import ROOT_MEAN_SQUARES, SCORES
-from .results import Backtest, daily_loss, scores_by
+from .losses import LOSSES, ROOT_MEAN_SQUARES, SCORES
+from .results import TWAP, Backtest, daily_loss, scores_by
 
 _KEYS = ["symbol", "day"]
+_COLUMNS = [*_KEYS, "model", *LOSSES, "converged"]
+_NOTES = ("problems", "failed", "unread", "simulated")
 _MOST_NAMED = 8
 
 
@@ -42,8 +48,16 @@ class UniverseBacktest(Backtest):
         scores = scores_by(["model", "symbol"], self.daily, self.forecasts)
         return scores.assign(days=self.daily.groupby(["model", "symbol"]).size())
 
+    def save(self, folder: PathLike) -> None:
+        """As for one series, and symbols.csv, twap.csv and notes.json, which a report needs."""
+        super().save(folder)
+        notes = {name: getattr(self, name) for name in _NOTES}
+        with atomic_path(Path(folder) / "notes.json") as scratch:
+            scratch.write_text(json.dumps(notes, indent=1), encoding="utf-8")
+
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return super()._tables() | {"symbols": self.by_symbol.reset_index()}
+        even = self._daily[self._daily["model"] == TWAP]
+        return super()._tables() | {"symbols": self.by_symbol.reset_index(), "twap": even}
 
     @cached_property
     def _shared(self) -> pd.DataFrame:
@@ -98,7 +112,7 @@ class UniverseBacktest(Backtest):
 
     def _title(self) -> str:
         symbols = self._shared["symbol"].nunique()
-        return f"{super()._title()}: geometric means over {symbols:,} symbols"
+        return super()._title() + f": geometric means over {symbols:,} symbols" * (symbols != 1)
 
     def _doubts(self) -> list[str]:
         lines = [f"NOT READ: {_listed(self.unread)}"] if self.unread else []
@@ -109,6 +123,23 @@ class UniverseBacktest(Backtest):
         ):
             lines.append(f"The scores leave out {left_out:,} symbol-days that some model lacks.")
         return super()._doubts() + lines
+
+
+def saved_scores(folder: Path) -> UniverseBacktest:
+    """The backtest that was saved there, with no more of its forecasts than its scores need."""
+
+    def read(name: str, **options: Any) -> pd.DataFrame:
+        names = {"symbol": str, "model": str}  # such as 0700, or NA
+        path = folder / f"{name}.csv"
+        return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""], **options)
+
+    try:
+        notes = json.loads((folder / "notes.json").read_text(encoding="utf-8"))
+        daily, twap = (read(name, parse_dates=["day"])[_COLUMNS] for name in ("daily", "twap"))
+        forecasts = read("forecasts", usecols=["symbol", "model", "pit"])
+        return UniverseBacktest(forecasts, daily, twap=twap, **{n: notes[n] for n in _NOTES})
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{folder} does not hold a universe's backtest: {error}") from None
 
 
 def _daily_gaps(pair: pd.DataFrame, loss: str) -> Floats:

@@ -1,15 +1,11 @@
 """A fit's report: one self-contained HTML page."""
 
 import warnings
-from base64 import b64encode
 from contextlib import suppress
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
-from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from ..errors import ConvergenceWarning, DataWarning, InputError
@@ -17,40 +13,58 @@ from ..evaluation.comparison import Comparison
 from ..evaluation.pit import Kind, pit
 from ..evaluation.replay import has_density
 from ..evaluation.residuals import residual_tests
+from ..evaluation.results import Backtest
 from ..evaluation.uniformity import Calibration
-from ..files import PathLike, atomic_path
+from ..files import PathLike
 from ..forecasting.fitted import Fitted
-from ..forecasting.summary import format_number
 from ..inference.fit import Fit
+from ..universe.fits import UniverseFit
 from . import plots
+from .backtest_page import backtest_page
+from .sheet import write_page
+from .universe_page import universe_page
 
-# Autoescaping keeps a name from a user's file as text.
-_TEMPLATES = Environment(loader=PackageLoader(__package__, "."), autoescape=True)
 
+def report(
+    fit: Fitted | UniverseFit | Backtest, path: PathLike, comparison: Comparison | None = None
+) -> Path:
+    """Write one self-contained page about a fit, a universe's fit or a backtest.
 
-def report(fit: Fitted, path: PathLike, comparison: Comparison | None = None) -> Path:
-    """Write the page. It leads with whether the fit converged, is calibrated, and its schedule."""
+    A fit's leads with whether it converged, is calibrated, and its schedule. A backtest's leads
+    with what was saved.
+    """
+    if not isinstance(fit, Fitted | UniverseFit | Backtest):
+        raise InputError(f"A report is of a fit or a backtest, not a {type(fit).__name__}.")
+    if comparison is not None and not isinstance(fit, Fitted):
+        raise InputError("A comparison belongs in the report of one symbol's fit.")
     # The page itself gives these warnings, at the top.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         warnings.simplefilter("ignore", DataWarning)
-        schedule, kind = fit.schedule(), _kind(fit)
-        check = _calibration(fit, kind)
-        page = _TEMPLATES.get_template("report.html").render(
-            summary=(summary := fit.summary()),
-            simulated=fit.sample.simulated,
-            check=check,
-            comparison=comparison,
-            cautions=_cautions(fit, comparison),
-            outlook=_outlook(fit, schedule),
-            pictures={
-                section: [(caption, _embedded(figure)) for caption, figure in figures]
-                for section, figures in _pictures(fit, schedule, check, kind, comparison).items()
-            },
-            tables=_tables(fit, schedule, summary.table, kind, comparison),
-        )
-    with atomic_path(path) as scratch:
-        scratch.write_text(page, encoding="utf-8")
-    return Path(path)
+        warnings.filterwarnings("ignore", ".* has an infinite")
+        if isinstance(fit, Backtest):
+            return backtest_page(fit, path)
+        if isinstance(fit, UniverseFit):
+            return universe_page(fit, path)
+        return _fit_page(fit, path, comparison)
+
+
+def _fit_page(fit: Fitted, path: PathLike, comparison: Comparison | None) -> Path:
+    schedule, kind, summary = fit.schedule(), _kind(fit), fit.summary()
+    check = _calibration(fit, kind)
+    return write_page(
+        "report.html",
+        path,
+        _pictures(fit, schedule, check, kind, comparison),
+        _tables(fit, schedule, summary.table, kind, comparison),
+        title=summary.title,
+        summary=summary,
+        simulated=fit.sample.simulated,
+        check=check,
+        comparison=comparison,
+        cautions=_cautions(fit, comparison),
+        outlook=_outlook(fit, schedule),
+        unfolded=["Parameters"],
+    )
 
 
 def _kind(fit: Fitted) -> Kind:
@@ -127,7 +141,7 @@ def _tables(
     parameters: pd.DataFrame,
     kind: Kind,
     comparison: Comparison | None,
-) -> dict[str, str]:
+) -> dict[str, pd.DataFrame]:
     spans = schedule["start"].dt.strftime("%H:%M:%S to ") + schedule["end"].dt.strftime("%H:%M:%S")
     tables = {"Schedule": schedule.drop(columns=["start", "end"]).set_axis(spans)}
     tables["Parameters"] = parameters
@@ -135,15 +149,4 @@ def _tables(
         tables[f"Residual tests, {kind}"] = residual_tests(fit, kind)
     if comparison is not None:
         tables["Comparison"] = comparison.table
-
-    options = {"escape": True, "border": 0, "na_rep": "", "index_names": False}
-    return {
-        name: table.to_html(float_format=format_number, **options) for name, table in tables.items()
-    }
-
-
-def _embedded(figure: Figure) -> str:
-    picture = BytesIO()
-    figure.savefig(picture, format="png", dpi=150)
-    plt.close(figure)
-    return "data:image/png;base64," + b64encode(picture.getvalue()).decode()
+    return tables

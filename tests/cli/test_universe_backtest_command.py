@@ -15,3 +15,11 @@ def test_one_table_of_forecasts_for_all_symbols(splinedcs):
     assert list(forecasts)[:4] == ["timestamp", "symbol", "model", "volume"]
     assert set(forecasts["symbol"]) == {"AAA", "BBB", "CCC", "LATE", "GONE"}
     assert len(pd.read_csv(Path("out/symbols.csv"))) == 2 * 5
+
+    assert splinedcs("report out").stdout == "Wrote report.html.\n"
+    page = Path("report.html").read_text()
+    rms = pd.read_csv("out/scores.csv", index_col="model")["dynamic_tracking_rms"]
+    assert f"rolling-mean has {rms['rolling-mean']:.3g} bp, and twap {rms['twap']:.3g}." in page
+    assert "NOT TRADED by rolling-mean: NEW" in page
+    Path("out/daily.csv").write_text("day\n")
+    assert "does not hold a universe's backtest" in splinedcs("report out", status=2).stderr
