@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -27,12 +28,12 @@ class BoostedPredictor(Predictor):
         return replace(self, past=recent(Bins.concatenate([self.past, bins])), rest_of_day=None)
 
     def one_step(self, bins: Bins) -> OneStep:
-        outlook = self._outlook(self._usual(bins))
+        outlook = _through(self, bins)[1]
         return OneStep(outlook.mean[: len(bins)], outlook.median[: len(bins)])
 
     def along(self, bins: Bins) -> Iterator[Predictor]:
-        usual, n_past = self._usual(bins), len(self.past)
-        outlook, days = self._outlook(usual), usual.days
+        usual, outlook = _through(self, bins)
+        days, n_past = usual.days, len(self.past)
         ends = (days.opens + days.lengths)[days.day[n_past:]] - n_past
         for t in range(len(bins)):
             rest = _rest_of_day(Outlook(*(values[t : ends[t]] for values in outlook)))
@@ -57,6 +58,12 @@ class BoostedPredictor(Predictor):
     def _outlook(self, usual: Usual) -> Outlook:
         new = slice(len(self.past), None)
         return self.forest.outlook(usual, self.market, self.symbol, new)
+
+
+@lru_cache(maxsize=1)  # a backtest asks twice, for its forecasts and for its plans
+def _through(predictor: BoostedPredictor, bins: Bins) -> tuple[Usual, Outlook]:
+    usual = predictor._usual(bins)
+    return usual, predictor._outlook(usual)
 
 
 def recent(bins: Bins) -> Bins:
