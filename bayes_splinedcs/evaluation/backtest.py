@@ -25,7 +25,7 @@ from ..parallel.task import Failure
 from .losses import daily_losses
 from .replay import Strategy, has_density, replay
 from .results import TWAP, Backtest
-from .universe_results import UniverseBacktest
+from .universe_results import NOT_LISTED, UniverseBacktest
 
 __all__ = ["Backtest", "backtest"]
 
@@ -134,7 +134,7 @@ class _Run:
             if symbol in predictors:
                 jobs[symbol] = self._job(label, predictors[symbol], data)
             else:
-                why = failed.get(symbol, f"It had not traded when the model was {fitted}.")
+                why = failed.get(symbol, f"{NOT_LISTED} {fitted}.")
                 self.failed.setdefault(label, {}).setdefault(symbol, why)
 
         found = {}
@@ -168,12 +168,10 @@ class _Run:
         tested = self.symbols.select_days(train_days)
         even = [self._named(_twap(data), TWAP, symbol) for symbol, data in tested.items()]
         forecasts, daily, twap = (_stacked(each) for each in (self.forecasts, self.daily, even))
-        if not isinstance(self.data, Universe):
-            return Backtest(forecasts, daily, self.problems, twap)
-        simulated = any(data.simulated for data in tested.values())
-        return UniverseBacktest(
-            forecasts, daily, self.problems, twap, self.failed, dict(self.data.failed), simulated
-        )
+        found = forecasts, daily, self.problems, twap, any(d.simulated for d in tested.values())
+        if isinstance(self.data, Universe):
+            return UniverseBacktest(*found, self.failed, dict(self.data.failed))
+        return Backtest(*found)
 
     def _fitted(
         self, model: Any, span: _Span, options: Mapping[str, Any]

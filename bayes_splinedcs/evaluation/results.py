@@ -40,6 +40,7 @@ class Backtest:
     daily: pd.DataFrame
     problems: dict[str, tuple[str, ...]]
     twap: pd.DataFrame | None = None
+    simulated: bool = False
 
     @property
     def scores(self) -> pd.DataFrame:

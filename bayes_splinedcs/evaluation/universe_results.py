@@ -20,6 +20,7 @@ from . import losses
 from .losses import LOSSES, ROOT_MEAN_SQUARES, SCORES
 from .results import TWAP, Backtest, daily_loss, scores_by
 
+NOT_LISTED = "It had not traded when the model was"
 _KEYS = ["symbol", "day"]
 _COLUMNS = [*_KEYS, "model", *LOSSES, "converged"]
 _NOTES = ("problems", "failed", "unread", "simulated")
@@ -40,13 +41,18 @@ class UniverseBacktest(Backtest):
 
     failed: dict[str, dict[str, str]] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)
-    simulated: bool = False
 
     @property
     def by_symbol(self) -> pd.DataFrame:
         """The scores of each model on each symbol, over all the days on which it traded it."""
         scores = scores_by(["model", "symbol"], self.daily, self.forecasts)
         return scores.assign(days=self.daily.groupby(["model", "symbol"]).size())
+
+    @property
+    def _faulty(self) -> bool:
+        """Whether a symbol is missing for another reason than that it was listed late."""
+        reasons = (why for failed in self.failed.values() for why in failed.values())
+        return bool(self.unread) or not all(why.startswith(NOT_LISTED) for why in reasons)
 
     def save(self, folder: PathLike) -> None:
         """As for one series, and symbols.csv, twap.csv and notes.json, which a report needs."""

@@ -14,7 +14,7 @@ from ..evaluation.results import TWAP, Backtest
 from ..evaluation.universe_results import UniverseBacktest
 from ..files import PathLike
 from .canvas import BLUE, GREY, ORANGE, canvas, legend, plain
-from .sheet import Card, write_page
+from .sheet import Card, roughly, write_page
 
 _NAMES = {
     "dynamic_tracking_rms": "RMS tracking error, bp",
@@ -53,7 +53,7 @@ def _as_universe(result: Backtest) -> UniverseBacktest:
     forecasts, daily = (
         table.assign(symbol="volume") for table in (result.forecasts, result._daily)
     )
-    return UniverseBacktest(forecasts, daily, result.problems)
+    return UniverseBacktest(forecasts, daily, result.problems, simulated=result.simulated)
 
 
 class _Story:
@@ -88,7 +88,7 @@ class _Story:
         first = self._card(self.loss, "Tracking error" if self.priced else "Slicing loss")
         lines = list(first.lines)
         if self.against != TWAP:
-            lines.append(f"TWAP has {self.scores.loc[TWAP, self.loss]:.3g}.")
+            lines.append(f"TWAP has {roughly(self.scores.loc[TWAP, self.loss])}.")
         if (n := len(self.scores) - len({self.against, TWAP})) > 1:
             lines.append(f"{self.model} is the best of {n} on these days, which flatters it.")
         if not self.priced:
@@ -173,7 +173,7 @@ class _Story:
         ours, theirs = self.scores.loc[[self.model, self.against], loss]
         ratio, lower, upper = self.tests.loc[(loss, self.model), ["ratio", "lower", "upper"]]
         unit = " bp" if "tracking" in loss else ""
-        lines = [f"{self.model} has {ours:.3g}{unit}, and {self.against} {theirs:.3g}."]
+        lines = [f"{self.model} has {roughly(ours)}{unit}, and {self.against} {roughly(theirs)}."]
         if unit:
             lines[0] = f"Root mean square distance from VWAP: {lines[0]}"
         if not np.isfinite([ratio, lower]).all():
@@ -181,7 +181,8 @@ class _Story:
             return Card(f"{name}: no verdict", [*lines, why])
         least, most = theirs * (1 - upper), theirs * (1 - lower)
         lines.append(
-            f"Saved: {theirs - ours:.2g}{unit}, with a 95% interval of {least:.2g} to {most:.2g}."
+            f"Saved: {roughly(theirs - ours, 2)}{unit}, "
+            f"with a 95% interval of {roughly(least, 2)} to {roughly(most, 2)}."
         )
         change = f"{abs(ratio - 1):.1%} {'less' if ratio < 1 else 'more'}"
         if lower <= 1 <= upper:

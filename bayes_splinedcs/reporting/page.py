@@ -21,7 +21,7 @@ from ..inference.fit import Fit
 from ..universe.fits import UniverseFit
 from . import plots
 from .backtest_page import backtest_page
-from .sheet import write_page
+from .sheet import roughly, write_page
 from .universe_page import universe_page
 
 
@@ -87,16 +87,12 @@ def _cautions(fit: Fitted, comparison: Comparison | None) -> list[str]:
 def _outlook(fit: Fitted, schedule: pd.DataFrame) -> dict[str, Any]:
     return {
         "day": f"{pd.Timestamp(fit.data.future(1).day[0]):%A %d %B %Y}",
-        "volume": {name: _roughly(value) for name, value in fit.remaining_volume().items()},
+        "volume": {name: roughly(value) for name, value in fit.remaining_volume().items()},
         "cautions": schedule.attrs["cautions"],
         "halfway": f"{(schedule['cumulative'] >= 0.5).idxmax():%H:%M}",
         "busiest": f"{schedule['weight'].idxmax():%H:%M}",
         "largest": f"{schedule['weight'].max():.1%}",
     }
-
-
-def _roughly(volume: float) -> str:
-    return f"{float(f'{volume:.3g}'):,.12g}"
 
 
 def _pictures(

@@ -52,6 +52,10 @@ def write_page(
     return Path(path)
 
 
+def roughly(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
 def _embedded(figure: Figure) -> str:
     picture = BytesIO()
     figure.savefig(picture, format="png", dpi=150)

@@ -45,7 +45,10 @@ def universe_page(fits: UniverseFit, path: PathLike) -> Path:
     current = [s for s in fits if not behind[s]]
     drawn = [current[i] for i in spread(min(len(current), _MOST_DRAWN), len(current))]
     tables = {"Symbols that need a look": troubled} if len(troubled) else {}
-    tables |= {"Estimates across symbols": _estimates(fits), "All symbols": status}
+    tables |= {
+        f"Quantiles over symbols of up to {_MOST_PARAMETERS} estimates": _estimates(fits),
+        "All symbols": status,
+    }
     return write_page(
         "universe.html",
         path,

@@ -8,7 +8,7 @@ COMMAND = "backtest all.csv --train-days 40 --models twap,rolling-mean --out out
 
 def test_one_table_of_forecasts_for_all_symbols(splinedcs):
     ragged_universe().to_frame().to_csv("all.csv", index=False)
-    said = splinedcs(COMMAND, status=2).stdout
+    said = splinedcs(COMMAND).stdout
     assert "NOT TRADED by rolling-mean: NEW" in said
     assert "dynamic_tracking_rms rolling-mean" in said
     forecasts = pd.read_csv("out/forecasts.csv")
@@ -23,3 +23,10 @@ def test_one_table_of_forecasts_for_all_symbols(splinedcs):
     assert "NOT TRADED by rolling-mean: NEW" in page
     Path("out/daily.csv").write_text("day\n")
     assert "does not hold a universe's backtest" in splinedcs("report out", status=2).stderr
+
+
+def test_a_bad_symbol_sets_the_status_and_the_rest_are_scored(splinedcs):
+    table = ragged_universe().select(["AAA", "BBB"]).to_frame()
+    table.assign(volume=table["volume"] * (table["symbol"] == "AAA")).to_csv("all.csv", index=False)
+    assert "BBB" in splinedcs(COMMAND, status=2).stdout
+    assert set(pd.read_csv("out/forecasts.csv")["symbol"]) == {"AAA"}

@@ -50,6 +50,6 @@ def test_a_fits_page_names_the_symbols_that_need_a_look(tmp_path):
     fits = sd.load_model("rolling-mean").fit(sd.Universe({"DEAD": dead, **UNIVERSE}))
     text = text_of(fits, tmp_path)
     assert "6 of 7 symbols fitted" in text
-    troubled = text.partition("need a look")[2].partition("Estimates")[0]
+    troubled = text.partition("need a look")[2].partition("Quantiles")[0]
     assert all(words in troubled for words in ("GONE", "behind", "DEAD", "Too little data"))
     assert "AAA" not in troubled
