@@ -23,6 +23,7 @@ type ModelLike = Model | PathLike
 # Files name a kind, never a class, so opening one cannot run code of its choosing.
 _KINDS = {
     "spline-dcs": (".inference.model", "SplineDCS"),
+    "pooled": (".pooling.model", "Pooled"),
     "rolling-mean": (".baselines.rolling_mean", "RollingMean"),
     "cmem": (".baselines.cmem", "CMEM"),
     "kalman": (".baselines.kalman", "Kalman"),

@@ -138,6 +138,11 @@ def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOption
     found = Recognised(timetable.days, timetable.clock, doubts, feed.label, windows, False)
     market = Market(found, rows.slot or feed.bar, feed.night_dates)
     data = on_grid(rows, usable_records(rows, options)[0], market, symbol, symbol, options)
+    return with_common_drivers(data, known)
+
+
+def with_common_drivers(data: VolumeData, known: list[VolumeData]) -> VolumeData:
+    """With the events and regressors that concern all of the `known` symbols, and no others."""
     events, regressors = (
         _common([getattr(each._timetable, kind) for each in known])
         for kind in ("events", "regressors")

@@ -11,6 +11,7 @@ from ..data import Bins
 from ..forecasting.forecast import interval_bounds
 from ..forecasting.score_driven import Draws
 from ..recursion import draws as kernel
+from ..spec.equations import LearningShape
 
 # The order of the columns is part of the interface. Those of newer components follow.
 _LATER = ("spline", "offset", "recentring", "events", "calendar", "regressors", "learned_shape")
@@ -47,12 +48,13 @@ def spline_at(draws: Draws, score_sum: Floats, slots: Ints | slice = slice(None)
 def beyond_spline(draws: Draws, states: Floats) -> Floats | None:
     """Bin offsets plus the learned shape about its mean, by draw and slot, if there are any."""
     form, n_bins = draws.form, draws.layout.n_positions
-    if "offset" not in draws.values and not form.memories:
+    learns = draws.design.spec.learning_shape
+    if "offset" not in draws.values and not learns:
         return None
     extra = draws.values.get("offset", 0.0)
-    if form.memories:
-        held = states[:, len(form.states) :][:, : len(form.memories) * n_bins]
-        learned = held.reshape(len(states), -1, n_bins).sum(axis=1)
+    if learns:
+        held = states[:, len(form.states) :].reshape(len(states), -1, n_bins)
+        learned = held[:, [form.memories.index(name) for name in LearningShape.memories]].sum(1)
         extra = extra + learned - learned.mean(axis=1, keepdims=True)
     return extra[:, draws.design.setting.position]
 

@@ -14,9 +14,6 @@ from ..spec.laws import POSITIVE, REAL
 from ..spec.parameter import Parameter
 from ..spec.scales import N_SPANS
 
-# The level can hand its work to a slow AR component, so the log of its gain has a long thin tail.
-# A softplus, linear above the typical value and logarithmic below, gives the two parts one width.
-_SOFTPLUS = ("kappa_mu",)
 _GAINS = ("kappa_mu", "kappa_eta_")
 
 
@@ -27,6 +24,10 @@ class Coordinates:
     moving along what the data pin down: the mean and spread of log volume, and the average knots.
     """
 
+    # The level can hand its work to a slow AR component, so the log of its gain has a long thin
+    # tail. A softplus, linear above the typical value and logarithmic below, evens the two parts.
+    softplus: tuple[str, ...] = ("kappa_mu",)
+
     def __init__(self, design: Design, pivot: float = 0.0) -> None:
         """`pivot` moves the value of omega about which its funnel is stretched."""
         self.design, self.pivot = design, pivot
@@ -34,7 +35,7 @@ class Coordinates:
         self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
         self.size = edges[-1]
         self.bounded = np.array([law.bounds != REAL for p in design.free for law in p.laws])
-        self._starts = np.concatenate([[], *map(_start, design.free)])
+        self._starts = np.concatenate([[], *(_start(p, self.softplus) for p in design.free)])
         units = np.concatenate([[], *(p.free_unit for p in design.free)])
         self._units = np.where(self.bounded, 1.0, units)
 
@@ -45,7 +46,7 @@ class Coordinates:
         for parameter in self.design.free:
             x = shifted[..., self.slices[parameter.free_name]]
             bounds = [law.bounds for law in parameter.laws]
-            typical = parameter.free_start if parameter.name in _SOFTPLUS else None
+            typical = parameter.free_start if parameter.name in self.softplus else None
             if len(set(bounds)) == 1:
                 pieces = [_bound(x, *bounds[0], typical, xp)]
             else:
@@ -158,11 +159,11 @@ def _bound(x: Tensor, lower: float, upper: float, typical: Any, xp: Any) -> tupl
     return lower + xp.exp(x), x
 
 
-def _start(parameter: Parameter) -> Floats:
+def _start(parameter: Parameter, softplus: tuple[str, ...]) -> Floats:
     def unbound(start: float, lower: float, upper: float) -> float:
         if upper - lower < inf:
             return special.logit((start - lower) / (upper - lower))
-        if parameter.name in _SOFTPLUS and lower >= 0:
+        if parameter.name in softplus and lower >= 0:
             return np.log(np.expm1((start - lower) / start))
         return start if (lower, upper) == REAL else np.log(min(start - lower, upper - start))
 

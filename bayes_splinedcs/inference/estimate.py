@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..arrays import Floats, Named
 from ..cores import available_cores
 from ..data import VolumeData
-from ..errors import DataWarning, InputError
+from ..errors import PACKAGE, DataWarning, InputError
 from ..forecasting.score_driven import Draws
 from ..progress import stage
 from ..recursion.draws import LOG_LIKELIHOOD
@@ -55,6 +55,7 @@ def estimate(
     if settings.method == "ml":  # a bounded prior must not bound the likelihood
         kept = {key: prior for p in design.free if p.shrinkage for key, prior in p.priors.items()}
         design = Design(spec.replace(priors=kept), sample)
+    require_possible(design, sample)
     _require_enough(design, sample)
     coordinates, cores = Coordinates(design), settings.cores or available_cores()
     seconds = dict.fromkeys(("compile", "optimize", "sample"), 0.0)
@@ -87,7 +88,7 @@ def estimate(
         "method": settings.method,
         "engine": settings.engine,
         "n_parameters": design.n_free,
-        "log_likelihood": _log_likelihood(design, values, sample),
+        "log_likelihood": log_likelihood_at(design, values, sample),
         "starts": mode.starts,
         "agreeing_starts": mode.agreeing,
         "seconds": seconds,
@@ -132,16 +133,23 @@ def _attempts(settings: Settings) -> list[tuple[str, int, float]]:
     ]
 
 
-def _require_enough(design: Design, sample: VolumeData) -> None:
+def require_possible(design: Design, sample: VolumeData) -> None:
     bins, spec = sample.bins, design.spec
-    traded = bins.volume > 0
     if spec.zeros == "none" and design.scales.n_zeros:
         raise InputError(
             f"The data have {design.scales.n_zeros:,} bins with no trades, the first at "
             f'{bins.index[bins.volume == 0][0]}. Use zeros="constant" in the model, or longer bins.'
         )
+
+
+def _require_enough(design: Design, sample: VolumeData) -> None:
+    bins, spec = sample.bins, design.spec
+    traded = bins.volume > 0
     if spec.asymmetry and not bins.return_sign.any():
         raise InputError("Return asymmetry needs prices, and the data have none that change.")
+    if spec.prices and not (bins.price > 0).any():
+        message = "The data have no prices, so the model's price effects play no part."
+        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
     if not design.free:
         return
     n_days, weekly = len(np.unique(bins.day[traded])), spec.spline.period != "day"
@@ -154,7 +162,7 @@ def _require_enough(design: Design, sample: VolumeData) -> None:
         )
     if n_days < WISE_DAYS:
         message = f"Only {n_days} days have trades, so the shape of the day is barely known."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
     if design.scales.variance <= design.scales.LEAST_VARIANCE:
         raise InputError("Volume hardly varies from bin to bin. Is the right column being read?")
 
@@ -176,6 +184,6 @@ def _negative(coordinates: Coordinates) -> list[Floats]:
     return [start]
 
 
-def _log_likelihood(design: Design, values: Named, sample: VolumeData) -> float:
+def log_likelihood_at(design: Design, values: Named, sample: VolumeData) -> float:
     record = Draws(design, values).at_start().record(sample.bins, LOG_LIKELIHOOD + 1)[1]
     return float(record[LOG_LIKELIHOOD].sum())

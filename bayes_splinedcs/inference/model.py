@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
-from ..errors import ConvergenceWarning, require_count, unknown
+from ..errors import PACKAGE, ConvergenceWarning, require_count, unknown
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
 from ..spec.fitted_priors import restored_design, stated_priors
@@ -50,7 +50,8 @@ class SplineDCS(Specification, UniverseModel):
     values, market      what `simulate` uses
 
     These switches go beyond the papers: offsets, learning_shape, varying_dispersion,
-    moving_dispersion, edge_gains, overnight_decay and calendar_effects.
+    moving_dispersion, edge_gains, overnight_decay, calendar_effects, special_days and bursts.
+    So does `prices`, which lists any of "extremes", "range", "return" and "gap".
     """
 
     kind: Literal["spline-dcs"] = "spline-dcs"
@@ -116,6 +117,9 @@ class SplineDCS(Specification, UniverseModel):
         if changed and method != "nuts":
             message = f'method="{method}" does not sample, so it did not use {", ".join(changed)}.'
             warnings.warn(message, stacklevel=2)
+        return self._fit_one(data, settings)
+
+    def _fit_one(self, data: VolumeData, settings: Settings) -> Fit:
         design, estimation, problems = estimate(self, data, settings)
         self._warn_of(problems)
         return Fit(self, data, design, estimation, tuple(problems))
@@ -194,7 +198,7 @@ class SplineDCS(Specification, UniverseModel):
     def _warn_of(self, problems: Sequence[str]) -> None:
         if problems:
             message = f"{self.name} did not converge. {' '.join(problems)}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warnings.warn(message, ConvergenceWarning, skip_file_prefixes=(PACKAGE,))
 
     def _in_other_shares(
         self, groups: Mapping[str, xr.Dataset], sample: VolumeData, factor: float
@@ -204,7 +208,12 @@ class SplineDCS(Specification, UniverseModel):
         return shifted_model(self, shift)._restore(sample, shifted_groups(groups, shift, n_traded))
 
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> Fit:
+        return self._restored_as(Fit, sample, groups)
+
+    def _restored_as(
+        self, kind: type[Fit], sample: VolumeData, groups: Mapping[str, xr.Dataset]
+    ) -> Fit:
         design, unknown_priors = restored_design(self, sample, groups.get("priors"))
         estimation = Estimation.from_groups(groups)
         estimation = replace(estimation, posterior=with_free_values(design, estimation.posterior))
-        return Fit(self, sample, design, estimation, unknown_priors=unknown_priors)
+        return kind(self, sample, design, estimation, unknown_priors=unknown_priors)

@@ -20,22 +20,29 @@ _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp", "
 
 
 def sample(
-    objective: Objective, mode: Floats, report: Callable[[int], None], **settings: Any
+    objective: Objective,
+    mode: Floats,
+    report: Callable[[int], None],
+    is_round: bool = False,
+    **settings: Any,
 ) -> tuple[Floats, xr.Dataset]:
     """Coordinates of shape (chains, draws, size), and the sampler's statistics.
 
     nutpie runs each chain in a thread. Where there are more chains than cores and the objective
-    has lanes, the chains of a core share its calls.
+    has lanes, the chains of a core share its calls. If it `is_round` already, no Hessian is taken.
     """
     size, peak = len(mode), objective(mode)[0]
-    root = whitening(curvature_at(objective, mode, rough=True), flattest=0.25)
+    root = None if is_round else whitening(curvature_at(objective, mode, rough=True), 0.25)
     chains, cores = settings["chains"], settings["cores"] or available_cores()
     in_lanes = getattr(objective, "width", 1) > 1 and chains > cores
     teams = [Together(for_many(objective), len(range(i, chains, cores))) for i in range(cores)]
     team_of: dict[int, Objective] = {}  # by thread
 
     def whitened(z: Floats) -> tuple[float, Floats]:
-        value, gradient = team_of.get(get_ident(), objective)(mode + root @ z)
+        evaluate = team_of.get(get_ident(), objective)
+        if root is None:
+            return evaluate(mode + z)
+        value, gradient = evaluate(mode + root @ z)
         return value, root @ gradient
 
     def recorder(seed: int, other_seed: int, chain: int) -> Callable[[Floats], dict[str, Floats]]:
@@ -80,4 +87,4 @@ def sample(
     if z.shape[:2] != (settings["chains"], settings["draws"]) or np.isnan(z).any():
         raise KeyboardInterrupt
     statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)]
-    return mode + z @ root, statistics.drop_attrs()
+    return mode + (z if root is None else z @ root), statistics.drop_attrs()

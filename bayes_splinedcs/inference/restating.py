@@ -37,8 +37,12 @@ def shifted_groups(
     stated = json.loads(priors.attrs["stated"])
     if "omega" in stated:
         stated["omega"] = _shifted_prior(Prior(**stated["omega"]), shift).model_dump()
+    # A split changes prices too. With no stored states, the fit filters its sample again.
+    if "price_close" in (states := groups["filter"])["entry"]:
+        states = states.isel(entry=[])
     return {
         **groups,
+        "filter": states,
         "posterior": posterior.assign(omega=posterior["omega"] + shift),
         "estimates": estimates.assign_attrs(facts=json.dumps(facts)),
         "priors": priors.assign_attrs(stated=json.dumps(stated)),

@@ -42,7 +42,7 @@ def simulate(spec: Specification, grid: VolumeData, rng: np.random.Generator) ->
     steps = _DAILY_VOLATILITY / np.sqrt(grid.bins_per_day) * rng.standard_normal(len(grid))
     price = 100 * np.exp(np.cumsum(steps))
     signs = np.sign(np.diff(price, prepend=price[0]))
-    bins = replace(grid.bins, volume=np.ones(len(grid)), return_sign=signs)
+    bins = replace(grid.bins, volume=np.ones(len(grid)), price=price, return_sign=signs)
     volume = true_draws(spec, grid).at_start().replicates(bins, 1, rng)[0]
     if not np.isfinite(volume).all():
         raise InputError("Simulated volume overflowed. Use smaller gains or fewer days.")

@@ -1,6 +1,6 @@
 """A specification laid onto a sample: its parameters, and the matrices that they multiply."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from .equations import Setting, components_of
 from .equations.zeros import MIN_ZEROS_TO_MOVE
 from .inventory import default_parameters, require_known, stationary_coefficients
 from .parameter import Parameter, split_key
+from .priors import Prior
 from .scales import Scales
 from .specification import Specification
 from .splines import build_basis
@@ -31,7 +32,8 @@ class Design:
             self.scales.n_zeros >= MIN_ZEROS_TO_MOVE
             or any("zero_" in split_key(key)[0] for key in (*spec.fixed, *spec.priors))
         )
-        sizes = dict(zip(self.regressors, np.abs(sample.bins.regressors).max(axis=0), strict=False))
+        largest = np.abs(sample.bins.regressors).max(axis=0, initial=0)
+        sizes = dict(zip(self.regressors, largest, strict=False))
         self.setting = Setting(
             spec,
             self.hours,
@@ -43,7 +45,10 @@ class Design:
             self.zeros_move,
         )
         self.components = components_of(self.setting)
-        self.parameters = self._customised(default_parameters(self.setting))
+        defaults = list(default_parameters(self.setting))
+        self.parameters = self._customised(defaults, spec.priors)
+        if inherited := spec._inherited_priors(self):
+            self.parameters = self._customised(defaults, {**spec.priors, **inherited})
 
     @cached_property
     def free(self) -> list[Parameter]:
@@ -79,7 +84,9 @@ class Design:
             return bins.position
         return np.where(bins.last & bins.half_day, self.hours.bins_per_day - 1, bins.position)
 
-    def _customised(self, defaults: Iterable[Parameter]) -> dict[str, Parameter]:
+    def _customised(
+        self, defaults: Iterable[Parameter], priors: Mapping[str, Prior]
+    ) -> dict[str, Parameter]:
         spec, parameters = self.spec, {parameter.name: parameter for parameter in defaults}
         require_known([*spec.fixed, *spec.priors], parameters, len(spec.ar))
-        return {name: p.customised(spec.priors, spec.fixed) for name, p in parameters.items()}
+        return {name: p.customised(priors, spec.fixed) for name, p in parameters.items()}

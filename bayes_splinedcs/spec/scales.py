@@ -26,6 +26,11 @@ class Scales:
     n_zeros: int
     zero_share: float
     flat_share: float  # of bins whose price did not change
+    freedom: int = 0  # the degrees of it behind `variance`
+
+    @property
+    def n_traded(self) -> int:
+        return int(self.counts.sum()) if self.freedom else 0
 
     @classmethod
     def of(cls, bins: Bins, hours: TradingHours) -> Self:
@@ -54,6 +59,7 @@ class Scales:
             n_zeros=n_zeros,
             zero_share=(n_zeros + 0.5) / (seen.sum() + 1),
             flat_share=float((bins.return_sign[seen] == 0).mean()),
+            freedom=freedom,
         )
 
     @classmethod

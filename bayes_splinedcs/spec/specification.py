@@ -1,6 +1,7 @@
 """Everything that can be said about a spline-DCS model before it meets data."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -33,6 +34,9 @@ class Specification(Description):
     edge_gains: bool = False
     overnight_decay: bool = False
     calendar_effects: bool = False
+    special_days: bool = False
+    bursts: bool = False
+    prices: tuple[Literal["extremes", "range", "return", "gap"], ...] = ()
 
     priors: dict[str, Prior] = Field(default_factory=dict)
     fixed: Values = Field(default_factory=dict)
@@ -53,6 +57,8 @@ class Specification(Description):
     def _parts_fit_together(self) -> Self:
         if (self.edge_gains or self.overnight_decay) and not self.ar:
             raise InputError("edge_gains and overnight_decay need at least one AR component.")
+        if self.bursts and not self.moving_dispersion:
+            raise InputError("bursts follow the score of moving_dispersion, so they need it.")
         for switch in ("varying_dispersion", "moving_dispersion"):
             if getattr(self, switch) and not {"nu", "sigma"} & set(FAMILIES[self.errors].shapes):
                 raise InputError(f"{switch} moves nu, which {self.errors} errors hold at 1.")
@@ -61,3 +67,7 @@ class Specification(Description):
     @property
     def asymmetry(self) -> bool:
         return any(component.asymmetry for component in self.ar)
+
+    def _inherited_priors(self, design: Any) -> Mapping[str, Prior]:
+        """Priors that take the place of those in a `Design`, such as a population's."""
+        return {}

@@ -1,6 +1,7 @@
 """The scan, the fused kernel and the papers' equations are one model."""
 
 import numpy as np
+import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -223,3 +224,16 @@ def test_a_new_component_gets_both_engines_and_true_means(monkeypatch):
     assert_same_gradients(fused[1], scanned[1])
     forecast = fit.forecast(paths=40_000)
     assert_allclose(forecast.mean, forecast.paths.mean("path"), rtol=0.02)
+
+
+def test_fused_equals_scan_for_the_pooled_model():
+    """Some bins have no price, and some days are in the calendar."""
+    data = roughened(sd.SplineDCS().simulate(5, seed=2, freq="30min", start="2024-03-12"))
+    data = data.with_days(pd.DataFrame({"date": ["2024-03-13"], "category": ["earnings"]}))
+    design, rng = Design(sd.load_model("pooled"), data), np.random.default_rng(0)
+    draws = Draws(design, Coordinates(design).values(0.3 * rng.standard_normal((1, design.n_free))))
+    fused, scanned = (run(draws.c[0], np.ones(len(data))) for run in both_engines(draws, data))
+    assert_allclose(fused[0], scanned[0], rtol=1e-8)
+    assert_same_gradients(fused[1], scanned[1])
+    for name in ("special", "special_spread", "kappa_burst", "price_gap_effect"):
+        assert fused[1][draws.layout.spans[name]].any()

@@ -1,0 +1,1 @@
+"""Symbols that draw their parameters from a population, which is learnt with them."""

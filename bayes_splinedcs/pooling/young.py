@@ -1,0 +1,128 @@
+"""One symbol's fit under a population, from its first bar or from none.
+
+A filter follows a level slowly, and a new symbol's is not known at all. So until its sample holds
+a week of trades, a fit is estimated again whenever its bins with trades have doubled.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data import Bins, VolumeData
+from ..forecasting.along import along
+from ..forecasting.predictor import OneStep, Predictor, Rule
+from ..forecasting.summary import Summary
+from ..inference import diagnostics, tables
+from ..inference.estimate import log_likelihood_at
+from ..inference.fit import Fit
+from ..inference.result import Estimation
+from .member import Member
+
+if TYPE_CHECKING:
+    from .model import Pooled
+
+GROWN_DAYS = 4.5
+
+
+def estimated(member: Member) -> tuple[Estimation, tuple[str, ...]]:
+    """The estimates at a symbol's mode, and any reasons to think that they did not converge."""
+    began, design, bins = perf_counter(), member.design, member.data.bins
+    coordinates, mode = member.coordinates, member.mode
+    values = coordinates.values(mode.point[None])
+    table = tables.mode_table(coordinates, mode, bins, penalised=True)
+    facts = {
+        "method": "map",
+        "engine": member.engine,
+        "n_parameters": design.n_free,
+        "log_likelihood": log_likelihood_at(design, values, member.data),
+        "starts": mode.starts,
+        "agreeing_starts": mode.agreeing,
+        "seconds": {"compile": 0.0, "optimize": perf_counter() - began, "sample": 0.0},
+    }
+    problems = tuple(diagnostics.optimiser_problems(mode, "map"))
+    return Estimation.of(design, values, None, table, facts), problems
+
+
+def fit_member(model: "Pooled", data: VolumeData, **options: Any) -> "MemberFit":
+    member = Member(model, data, **options)
+    return MemberFit(model, data, member.design, *estimated(member))
+
+
+class MemberFit(Fit):
+    """A `Fit` whose priors are a population's."""
+
+    def summary(self) -> Summary:
+        if self.n_observations:
+            return super().summary()
+        facts = {"Sample": "no bars, so these are the population's values"}
+        return Summary(self._title(), (), facts, self.parameters.dropna(axis=1, how="all"))
+
+    @property
+    def _outgrown_at(self) -> float:
+        """The number of bins with trades at which it is estimated again."""
+        traded = self._draws.design.scales.n_traded
+        if traded >= GROWN_DAYS * self._sample.bins_per_day or self.method != "map":
+            return np.inf
+        return max(2 * traded, 1)
+
+    def _moved_to(self, data: VolumeData, unchanged: int) -> Self:
+        if np.isfinite(self._outgrown_at) and (data.bins.volume > 0).sum() >= self._outgrown_at:
+            return cast(Self, fit_member(cast("Pooled", self._model), data))
+        return super()._moved_to(data, unchanged)
+
+    def replaying(self, data: VolumeData) -> Predictor:
+        """Its predictor, for a backtest through `data`, which continue its own."""
+        young = np.isfinite(self._outgrown_at)
+        return Growing(self, data, len(self._data)) if young else self._predictor
+
+
+@dataclass(frozen=True, eq=False)
+class Growing(Predictor):
+    """A young fit that is updated bin by bin. It reads of `whole` only what it has observed."""
+
+    fit: MemberFit
+    whole: VolumeData
+    n_seen: int
+    default_rule: ClassVar[Rule] = "share"
+
+    def observe(self, bins: Bins) -> Self:
+        *_, (last, _) = self._stages(len(bins))
+        return last
+
+    def one_step(self, bins: Bins) -> OneStep:
+        steps, begin = [], 0
+        for stage, length in self._stages(len(bins)):
+            if length:
+                steps.append(vars(stage.fit._predictor.one_step(bins[begin : begin + length])))
+            begin += length
+        return OneStep(**{name: np.concatenate([s[name] for s in steps]) for name in steps[0]})
+
+    def along(self, bins: Bins) -> Iterator[Predictor]:
+        begin = 0
+        for stage, length in self._stages(len(bins)):
+            if length:
+                yield from along(stage.fit._predictor, bins[begin : begin + length])
+            begin += length
+
+    def means(self, future: Bins) -> Floats:
+        return self.fit._predictor.means(future)
+
+    def profile(self, future: Bins) -> Floats:
+        return self.fit._predictor.profile(future)
+
+    def paths(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
+        return self.fit._predictor.paths(future, n_paths, seed)
+
+    def _stages(self, n_bins: int) -> Iterator[tuple[Self, int]]:
+        """Each predictor in the next `n_bins` and how many it serves, and then the one after."""
+        fit, seen, end = self.fit, self.n_seen, self.n_seen + n_bins
+        traded = np.cumsum(self.whole.bins.volume[:end] > 0)
+        while seen < end:
+            stop = min(int(traded.searchsorted(fit._outgrown_at)) + 1, end)
+            yield type(self)(fit, self.whole, seen), stop - seen
+            fit, seen = fit._moved_to(self.whole.head(stop), seen), stop
+        yield type(self)(fit, self.whole, end), 0

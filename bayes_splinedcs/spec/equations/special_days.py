@@ -1,0 +1,101 @@
+"""Days with a shape of their own: those of the user's calendar, and two that every market has.
+
+The level of a day in the user's calendar is the coefficient of its regressor.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ...arrays import Floats, Named, Tensor
+from ...data import Bins
+from ...data.grid.special_days import PREFIX
+from ..defaults import normal
+from ..parameter import Parameter
+from .component import Component, Now, Setting
+
+# Index providers rebalance at the close of these days, and futures and options expire together.
+BUILT_IN = ("quarterly expiry", "index review")
+# The prior sd of each part of a day, in log volume.
+BUILT_IN_PARTS = {"level": 0.1, "open": 0.3, "late": 0.15, "close": 0.3}
+PARTS = {"open": 0.4, "morning": 0.5, "late": 0.15, "close": 0.3}
+SPAN_SD = 0.1
+_MOST_SPANS = 16
+
+
+class SpecialDays(Component):
+    switch = "special_days"
+    sums = ("special",)
+
+    def parameters(self, on: Setting) -> Iterator[Parameter]:
+        spans = dict.fromkeys((on.hours.labels[i] for i in _span_starts(on)), SPAN_SD)
+        sizes = {f"{day} {part}": sd for day in BUILT_IN for part, sd in BUILT_IN_PARTS.items()}
+        sizes |= {f"{day} {part}": sd for day in _named(on) for part, sd in (PARTS | spans).items()}
+        labels, sigma = zip(*sizes.items(), strict=True)
+        yield normal("special", sigma, dim="special_effect", labels=labels, shrinkage=True)
+
+    def coefficients(self, on: Setting, v: Named, c: Named, xp: Any) -> Named:
+        return {"special": v["special"]}
+
+    def series(self, on: Setting, bins: Bins) -> Mapping[str, Floats]:
+        days, starts = _days(on, bins), _span_starts(on)
+        n_named = days.shape[1] - len(BUILT_IN)
+        width = len(BUILT_IN) * len(BUILT_IN_PARTS) + n_named * (len(PARTS) + len(starts))
+        features, rows = np.zeros((len(bins), width)), np.flatnonzero(days.any(axis=1))
+        if not len(rows):
+            return {"special": features}
+        position = bins.position[rows]
+        time = position / max(on.hours.bins_per_day - 1, 1)
+        parts = {"level": np.ones(len(rows)), "open": bins.first[rows], "close": bins.last[rows]}
+        parts |= {"morning": np.exp(-time / 0.15), "late": np.exp((time - 1) / 0.08)}
+        spans = np.eye(len(starts))[starts.searchsorted(position, "right") - 1]
+        shapes = [np.column_stack([parts[name] for name in BUILT_IN_PARTS])] * len(BUILT_IN)
+        shapes += [np.column_stack([*(parts[name] for name in PARTS), spans])] * n_named
+        features[rows] = np.hstack([days[rows, i, None] * x for i, x in enumerate(shapes)])
+        return {"special": features}
+
+    def log_scale(self, now: Now) -> Tensor:
+        return now.special
+
+
+class SpecialSpread(Component):
+    """A special day's open is harder to foresee than its later bins."""
+
+    sums = ("special_spread",)
+
+    @classmethod
+    def of(cls, on: Setting) -> Iterator[Self]:
+        if on.spec.special_days and on.spec.moving_dispersion:
+            yield cls()
+
+    def parameters(self, on: Setting) -> Iterator[Parameter]:
+        labels = [*BUILT_IN, *_named(on)]
+        yield normal("special_spread", 0.3, dim="special_day", labels=labels, shrinkage=True)
+
+    def coefficients(self, on: Setting, v: Named, c: Named, xp: Any) -> Named:
+        return {"special_spread": v["special_spread"]}
+
+    def series(self, on: Setting, bins: Bins) -> Mapping[str, Floats]:
+        return {"special_spread": _days(on, bins) * bins.first[:, None]}
+
+    def widening(self, now: Now) -> Tensor:
+        return now.special_spread
+
+
+def _named(on: Setting) -> dict[str, int]:
+    """The column of each category among the regressors."""
+    return {name: i for i, name in enumerate(on.regressors) if name.startswith(PREFIX)}
+
+
+def _days(on: Setting, bins: Bins) -> Floats:
+    month = bins.day.astype("datetime64[M]").view(np.int64) % 3  # January is 0
+    built_in = bins.expiry & (month == 2), bins.month_end & (month == 1)
+    return np.column_stack([*built_in, bins.regressors[:, list(_named(on).values())]])
+
+
+def _span_starts(on: Setting) -> np.ndarray:
+    """The first bin of each half hour, or of longer spans in a long day."""
+    starts = on.hours.starts
+    length = 1800 * max(-(len(starts) * on.hours.step // -(1800 * _MOST_SPANS)), 1)
+    return np.unique(starts // length, return_index=True)[1]

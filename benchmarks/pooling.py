@@ -1,0 +1,191 @@
+"""The studies of docs/pooled.md: python benchmarks/pooling.py STUDY...
+
+design    what each part of `pooled` is worth, on tuning/
+check     that the quick replay of `design` and `history` agrees with `backtest`
+history   a symbol with 5 days of its own against one with 120, on bench/
+listings  the crypto file's new listings, from their first day
+earnings  the first bin of earnings days, on bench/
+scale     time and memory for 100 and 1,000 simulated symbols, against `boosted`
+nuts      what empirical Bayes loses against NUTS over the hierarchy
+"""
+
+import resource
+import sys
+from functools import cache
+from time import process_time
+
+import numpy as np
+import pandas as pd
+from common import DATA, geometric_mean, in_parallel, markdown
+from quick_replay import quick_losses
+
+import bayes_splinedcs as sd
+
+TUNING = ("india_nse_2025", "us_dow_2025", "moex_2021")
+BENCH = ("india_nse_2024", "us_dow_2023", "us_ibkr_2025")
+TRAIN_DAYS = 120
+QUIET = {"progress": False, "workers": 1}
+POOLED = sd.load_model("pooled")
+
+
+@cache
+def universe(name, n_symbols=None):
+    """Or as many of its symbols, evenly spaced in the alphabet, of those that it starts with."""
+    path = DATA / "universes" / ("bench" if name in BENCH else "tuning") / f"{name}.parquet"
+    if not path.exists():
+        sys.exit("This study needs ../shared/data/universes, which is not shipped.")
+    bars = pd.read_parquet(path)
+    if n_symbols:
+        first = bars.groupby("symbol", observed=True)["timestamp"].min().dt.date
+        symbols = first.index[first == first.min()]
+        bars = bars[bars["symbol"].isin(symbols[:: len(symbols) // n_symbols][:n_symbols])]
+    return sd.read_universe(bars)
+
+
+def losses(fits, later, paths=256):
+    rows = {s: quick_losses(fit._predictor, later[s].bins, paths) for s, fit in fits.items()}
+    return pd.DataFrame(rows).T
+
+
+def tuning_losses(model, name, n_symbols=14, alone=False):
+    data = universe(name, n_symbols)
+    sample = data.select_days(0, TRAIN_DAYS)
+    if alone:
+        fits = {s: model.fit(own, "map", starts=1, progress=False) for s, own in sample.items()}
+    else:
+        fits = model.fit(sample, "map", **QUIET)
+    return losses(fits, data.select_days(TRAIN_DAYS, 2 * TRAIN_DAYS))
+
+
+def design():
+    designs = {
+        "`pooled`": (POOLED, False),
+        "with each symbol alone": (POOLED, True),
+        "without prices": (POOLED.replace(prices=()), False),
+        "without special days": (POOLED.replace(special_days=False), False),
+    }
+    rows = {label: {} for label in designs}
+    for name in TUNING:
+        base = tuning_losses(sd.load_model("adaptive"), name, alone=True)
+        for label, (model, alone) in designs.items():
+            ratios = tuning_losses(model, name, alone=alone) / base
+            rows[label] |= {f"{name} {x}": geometric_mean(ratios[x]) for x in ("kl", "mae")}
+    return pd.DataFrame(rows).T.rename_axis("over `adaptive`")
+
+
+def check():
+    data = universe(TUNING[1], 4).select_days(0, 50)
+    quick = losses(POOLED.fit(data.select_days(0, 40), **QUIET), data.select_days(40))
+    full = sd.backtest(data, [POOLED], 40, paths=256, **QUIET).by_symbol.droplevel("model")
+    return pd.DataFrame({x: quick[x] / full[y] for x, y in (("kl", "dynamic_kl"), ("mae", "mae"))})
+
+
+def history():
+    """Each half of the symbols takes its population from the other half, which it never joins."""
+    rows = {}
+    for name in BENCH:
+        data, ratios = universe(name), []
+        sample, later = (
+            data.select_days(0, TRAIN_DAYS),
+            data.select_days(TRAIN_DAYS, TRAIN_DAYS + 15),
+        )
+        for half in (0, 1):
+            model = POOLED.fit(sample.select(list(data)[half::2]), **QUIET).model
+            new = {symbol: sample[symbol] for symbol in list(data)[1 - half :: 2]}
+            short, long = (
+                losses({s: model.fit(d.select_days(-n), "map") for s, d in new.items()}, later)
+                for n in (5, TRAIN_DAYS)
+            )
+            ratios.append(short / long)
+        rows[name] = geometric_mean(pd.concat(ratios)[["kl", "mae"]])
+    return pd.DataFrame(rows).rename_axis("5 days over 120")
+
+
+def listings(train_days=30, n_days=5):
+    data = universe("crypto_binance_2025")
+    sample = data.select_days(0, train_days)
+    new = {s: own.select_days(0, n_days) for s, own in data.items() if s not in sample}
+    result = sd.backtest(sd.Universe({**sample, **new}), [POOLED], train_days, paths=256, **QUIET)
+    bins = result.forecasts.dropna(subset="volume")
+    days = bins.groupby(["symbol", bins["timestamp"].dt.date])
+    share, weight = (bins[x] / days[x].transform("sum") for x in ("volume", "dynamic_weight"))
+    bins = bins.assign(
+        pooled=share * np.log(share / weight),
+        even=share * np.log(share * days["volume"].transform("size")),
+        day=bins["timestamp"].dt.normalize().groupby(bins["symbol"]).rank("dense").astype(int),
+    )
+    daily = bins.groupby(["day", "symbol"])[["pooled", "even"]].sum().groupby("day")
+    return daily.mean().assign(listings=daily.size().astype(str) + f" of {len(new)}")
+
+
+def earnings():
+    """The truth over the first bin's median, in geometric mean over the test days."""
+    rows = {}
+    for name in BENCH[1:]:
+        calendar = pd.read_csv(DATA / "universes" / "us_earnings.csv")
+        data = universe(name).with_days(calendar.rename(columns={"report_date": "date"}))
+        data = data.select([s for s, own in data.items() if own.bins.regressors.any()])
+        for label, model in (("with", POOLED), ("without", POOLED.replace(regressors=False))):
+            found = []
+            for symbol, fit in model.fit(data.select_days(0, TRAIN_DAYS), **QUIET).items():
+                bins = data[symbol].since(len(fit.sample))
+                marked = bins.first[:, None] & (bins.regressors > 0)
+                for t, column in np.argwhere(marked):
+                    median = fit._predictor.observe(bins[:t]).one_step(bins[t : t + 1]).median[0]
+                    found.append((fit.sample.regressor_names[column], bins.volume[t] / median))
+            for day, ratios in pd.DataFrame(found).groupby(0)[1]:
+                row = rows.setdefault(f"{name}, {day}", {"days": str(len(ratios))})
+                row[f"{label} the calendar"] = geometric_mean(ratios)
+                row[f"typical miss {label}"] = np.exp(np.abs(np.log(ratios)).mean())
+    return pd.DataFrame(rows).T
+
+
+def simulated(n_symbols, days):
+    model = sd.load_model("adaptive").replace(prices=POOLED.prices)
+    market = {"days": days, "freq": "15min", "calendar": "XNYS"}
+    return sd.Universe({f"S{i}": model.simulate(seed=i, **market) for i in range(n_symbols)})
+
+
+def timed_fit(job):
+    name, n_symbols = job
+    data, began = simulated(n_symbols, TRAIN_DAYS), process_time()
+    fits = sd.load_model(name).fit(data, **QUIET)
+    assert len(fits) == n_symbols
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return {"CPU seconds": process_time() - began, "peak GB": peak}
+
+
+def scale():
+    """Each fit is in a process of its own, on one core. The memory includes that of the data."""
+    jobs = [("pooled", 100), ("pooled", 1000), ("boosted", 1000)]
+    rows = {"{}, {:,} symbols".format(*job): in_parallel(timed_fit, [job], 2)[0] for job in jobs}
+    return pd.DataFrame(rows).T
+
+
+def nuts(n_symbols=24, train_days=20):
+    data = universe(TUNING[1], n_symbols).select_days(0, train_days + 15)
+    sample, later = data.select_days(0, train_days), data.select_days(train_days)
+    rows, tables = {}, {}
+    for method, options in {"map": {}, "nuts": {"draws": 400, "tune": 150, "cores": 1}}.items():
+        began = process_time()
+        fits = POOLED.fit(sample, method, seed=0, **options, **QUIET)
+        rows[method], tables[method] = {"CPU seconds": process_time() - began}, fits.parameters
+        steps = {s: fit._predictor.one_step(later[s].bins) for s, fit in fits.items()}
+        cdf = np.concatenate([step.cdf for step in steps.values()])
+        rows[method]["log score"] = np.nanmean([step.log_score for step in steps.values()])
+        rows[method]["90% interval covers"] = np.mean(np.abs(cdf[~np.isnan(cdf)] - 0.5) < 0.45)
+    short, full = tables["map"], tables["nuts"]
+    free = full["sd"] > 0
+    ratio, shift = short["sd"] / full["sd"], (short["estimate"] - full["estimate"]) / full["sd"]
+    print(pd.DataFrame({"sd": ratio, "shift": shift.abs()})[free].quantile([0.05, 0.5, 0.95]))
+    print(pd.DataFrame([fit.diagnostics for fit in fits.values()]).agg(["min", "max"]))
+    print(*next(iter(fits.values())).problems, sep="\n")
+    return pd.DataFrame(rows).T
+
+
+if __name__ == "__main__":
+    studies = {f.__name__: f for f in (design, check, history, listings, earnings, scale, nuts)}
+    if not sys.argv[1:] or set(sys.argv[1:]) - studies.keys():
+        sys.exit(__doc__)
+    for study in sys.argv[1:]:
+        print(markdown(studies[study]()), flush=True)
