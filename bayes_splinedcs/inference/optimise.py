@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from ..arrays import Flags, Floats
@@ -84,6 +85,25 @@ def find_mode(
             return Mode(best.point, best.value, best.curvature, best.converged, len(ends), agreeing)
 
 
+def nearest_mode(objective: Objective, size: int) -> Mode | None:
+    """One short climb from the origin and a Newton step, for half the work, if they show a mode."""
+    origin = np.zeros(size)
+    root = whitening(curvature_at(objective, origin, rough=True), 1.0)
+    point = _ascend(objective, origin, root, flat=0.01)
+    value, gradient = _guarded(objective, point)
+    if not np.isfinite(value):
+        return None
+    curvature = curvature_at(objective, point, rough=True)
+    try:
+        factor = cho_factor(curvature)
+    except LinAlgError:
+        return None
+    point = point + cho_solve(factor, gradient)
+    value, gradient = _guarded(objective, point)
+    settled = np.isfinite(value) and gradient @ cho_solve(factor, gradient) / 2 < TOLERANCE
+    return Mode(point, value, curvature, True) if settled else None
+
+
 def _merit(end: Mode) -> float:
     return end.value + SAME_OPTIMUM * end.converged
 
@@ -124,7 +144,7 @@ def whitening(curvature: Floats, flattest: float) -> Floats:
     return vectors / np.sqrt(np.maximum(np.abs(eigenvalues), flattest)) @ vectors.T
 
 
-def _ascend(objective: Objective, origin: Floats, root: Floats) -> Floats:
+def _ascend(objective: Objective, origin: Floats, root: Floats, flat: float = 1e-5) -> Floats:
     if not np.isfinite(baseline := _guarded(objective, origin)[0]):
         return origin
 
@@ -135,7 +155,7 @@ def _ascend(objective: Objective, origin: Floats, root: Floats) -> Floats:
             return 1e4, np.zeros_like(z)
         return baseline - value, -root @ gradient
 
-    options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-5}
+    options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": flat}
     result = minimize(loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options)
     return origin + root @ result.x if result.fun <= 0 and np.isfinite(result.x).all() else origin
 

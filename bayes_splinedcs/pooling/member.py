@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..inference.coordinates import Coordinates
 from ..inference.density import Density, Engine
 from ..inference.estimate import require_possible
-from ..inference.optimise import Fenced, Mode, find_mode
+from ..inference.optimise import Fenced, Mode, find_mode, nearest_mode
 from ..spec.design import Design
 from ..spec.scales import Scales
 from ..spec.specification import Specification
@@ -93,7 +93,8 @@ class Member:
         if not self.design.scales.n_traded:
             return Mode(np.zeros(size), 0.0, np.eye(size), converged=True)
         objective = Fenced(self.density, self.coordinates.bounded)
-        mode = find_mode(objective, np.full(size, 0.3), self._starts, lambda done: None)
+        mode = nearest_mode(objective, size) if self._starts == 1 else None
+        mode = mode or find_mode(objective, np.full(size, 0.3), self._starts, lambda done: None)
         if not np.isfinite(mode.value):
             raise InputError("The likelihood is not finite. Check the fixed values and the priors.")
         return mode

@@ -1,6 +1,7 @@
 """A prior by name, which needs no PyMC until a model is built."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from inspect import signature
 from math import inf
 from typing import Any, Self
@@ -64,6 +65,7 @@ _DISTRIBUTIONS: dict[str, tuple[str, list[Form]]] = {
     ),
 }
 _BOUNDS = ("lower", "upper")
+_signature = cache(signature)  # a universe makes a hundred priors for each symbol
 
 
 class Prior(Description):
@@ -132,7 +134,7 @@ class Prior(Description):
     def _form(self) -> Form:
         given, choices = self.arguments.keys() - _BOUNDS, []
         for form in _DISTRIBUTIONS[self.distribution][1]:
-            taken = signature(form).parameters
+            taken = _signature(form).parameters
             if given <= taken.keys() and all(
                 p.default == 0 or n in given for n, p in taken.items()
             ):

@@ -1,4 +1,4 @@
-"""Days with a shape of their own: those of the user's calendar, and two that every market has.
+"""Days with a shape of their own: those of the user's calendar, and four that every market has.
 
 The level of a day in the user's calendar is the coefficient of its regressor.
 """
@@ -8,17 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...arrays import Floats, Named, Tensor
+from ...arrays import Flags, Floats, Named, Tensor
 from ...data import Bins
 from ...data.grid.special_days import PREFIX
 from ..defaults import normal
 from ..parameter import Parameter
 from .component import Component, Now, Setting
 
-# Index providers rebalance at the close of these days, and futures and options expire together.
-BUILT_IN = ("quarterly expiry", "index review")
 # The prior sd of each part of a day, in log volume.
-BUILT_IN_PARTS = {"level": 0.1, "open": 0.3, "late": 0.15, "close": 0.3}
+_WHOLE_DAY = {"level": 0.1, "open": 0.3, "late": 0.15, "close": 0.3}
+BUILT_IN = {
+    "quarterly expiry": _WHOLE_DAY,
+    "index review": _WHOLE_DAY,
+    "month end": {"late": 0.15},  # its level and its close are calendar effects
+    "monthly expiry": _WHOLE_DAY,
+}
 PARTS = {"open": 0.4, "morning": 0.5, "late": 0.15, "close": 0.3}
 SPAN_SD = 0.1
 _MOST_SPANS = 16
@@ -30,7 +34,7 @@ class SpecialDays(Component):
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
         spans = dict.fromkeys((on.hours.labels[i] for i in _span_starts(on)), SPAN_SD)
-        sizes = {f"{day} {part}": sd for day in BUILT_IN for part, sd in BUILT_IN_PARTS.items()}
+        sizes = {f"{day} {part}": sd for day, own in BUILT_IN.items() for part, sd in own.items()}
         sizes |= {f"{day} {part}": sd for day in _named(on) for part, sd in (PARTS | spans).items()}
         labels, sigma = zip(*sizes.items(), strict=True)
         yield normal("special", sigma, dim="special_effect", labels=labels, shrinkage=True)
@@ -41,7 +45,7 @@ class SpecialDays(Component):
     def series(self, on: Setting, bins: Bins) -> Mapping[str, Floats]:
         days, starts = _days(on, bins), _span_starts(on)
         n_named = days.shape[1] - len(BUILT_IN)
-        width = len(BUILT_IN) * len(BUILT_IN_PARTS) + n_named * (len(PARTS) + len(starts))
+        width = sum(map(len, BUILT_IN.values())) + n_named * (len(PARTS) + len(starts))
         features, rows = np.zeros((len(bins), width)), np.flatnonzero(days.any(axis=1))
         if not len(rows):
             return {"special": features}
@@ -50,7 +54,7 @@ class SpecialDays(Component):
         parts = {"level": np.ones(len(rows)), "open": bins.first[rows], "close": bins.last[rows]}
         parts |= {"morning": np.exp(-time / 0.15), "late": np.exp((time - 1) / 0.08)}
         spans = np.eye(len(starts))[starts.searchsorted(position, "right") - 1]
-        shapes = [np.column_stack([parts[name] for name in BUILT_IN_PARTS])] * len(BUILT_IN)
+        shapes = [np.column_stack([parts[name] for name in own]) for own in BUILT_IN.values()]
         shapes += [np.column_stack([*(parts[name] for name in PARTS), spans])] * n_named
         features[rows] = np.hstack([days[rows, i, None] * x for i, x in enumerate(shapes)])
         return {"special": features}
@@ -90,8 +94,17 @@ def _named(on: Setting) -> dict[str, int]:
 
 def _days(on: Setting, bins: Bins) -> Floats:
     month = bins.day.astype("datetime64[M]").view(np.int64) % 3  # January is 0
-    built_in = bins.expiry & (month == 2), bins.month_end & (month == 1)
+    reviews = bins.month_end & (month == 1)
+    built_in = bins.expiry & (month == 2), reviews, bins.month_end, _monthly_expiry(on, bins)
     return np.column_stack([*built_in, bins.regressors[:, list(_named(on).values())]])
+
+
+def _monthly_expiry(on: Setting, bins: Bins) -> Flags:
+    """The third Friday. India's is the last Thursday, and since September 2025 the last Tuesday."""
+    if on.hours.calendar != "XBOM":
+        return bins.expiry
+    last_week = (bins.day + 7).astype("datetime64[M]") > bins.day.astype("datetime64[M]")
+    return last_week & (bins.weekday == np.where(bins.day < np.datetime64("2025-09-01"), 3, 1))
 
 
 def _span_starts(on: Setting) -> np.ndarray:
