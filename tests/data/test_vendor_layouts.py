@@ -86,7 +86,7 @@ LAYOUTS = {
     "CDT": (["time,close,volume"], lambda t, v, c: f"{t - pd.Timedelta('1h')} CDT,{c},{v}"),
     "JSON Lines": (
         [],
-        lambda t, v, c: json.dumps({"t": f"{utc(t):%FT%TZ}", "c": c, "v": v, "n": 9}),
+        lambda t, v, c: json.dumps({"t": f"{utc(t):%FT%TZ}", "c": c, "v": v, "n": 9}) + "\n ",
     ),
 }
 

@@ -136,3 +136,19 @@ def test_a_changed_byte_in_any_text_is_noticed(old, new, tmp_path):
     path.write_bytes(content[:at] + new + content[at + len(new) :])
     with pytest.raises(sd.InputError, match="damaged"):
         sd.load_fit(path)
+
+
+def test_a_released_fit_with_half_days_events_and_a_bin_under_way():
+    fit = sd.load_fit(FORMATS / "v1" / "cmem-half-days.nc")
+    expected = pd.read_csv(FORMATS / "v1" / "cmem-half-days.schedule.csv", index_col=0)
+    assert fit.data.report["half_days"] == ["2024-11-29"]
+    assert_allclose(fit.vwap_weights("ratio", interval=None)["weight"], expected["weight"].dropna())
+    ahead = fit.forecast(days=3).mean
+    assert list(ahead.index.astype(str)) == list(expected.index)
+    assert_allclose(ahead, expected["mean"], rtol=1e-8)
+
+
+def test_a_peer_compiles_with_nowhere_to_keep_the_result():
+    from bayes_splinedcs.baselines.jit import compiled
+
+    assert compiled(eval("lambda x: 2 * x"))(21) == 42  # numba can cache no function without a file

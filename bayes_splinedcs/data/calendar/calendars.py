@@ -179,7 +179,8 @@ def _rows(schedule: Ints, zone: str) -> Iterator[tuple[int, Sessions]]:
     columns = []
     for utc in instants:
         seconds = (convert(utc, "UTC", zone) - midnight) // SECOND
-        columns.append(np.where(np.isnat(utc.view("M8[ns]")), None, seconds).tolist())  # type: ignore[call-overload]
+        known = ~np.isnat(utc.view("M8[ns]"))
+        columns.append([s if k else None for s, k in zip(seconds.tolist(), known, strict=True)])
     for day, *edges in zip((midnight // DAY).tolist(), *columns, strict=True):
         yield day, _paired([edge for edge in edges if edge is not None])
 

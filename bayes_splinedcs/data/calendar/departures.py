@@ -93,11 +93,10 @@ def _tabulate(days: TradingDays, rows: Activity, windows: Windows) -> _Days:
     np.minimum.at(first, at, second)
     np.maximum.at(last, at, second + rows.bar)
     early, late = second < opens[at] - windows.before, second >= closes[at] + windows.after
-    sums = (np.bincount(at, traded.volume * chosen) for chosen in (1, early, late))
+    volume, before, after = (np.bincount(at, traded.volume * part) for part in (1, early, late))
     filled = np.bincount(at, ~early & ~late) * rows.bar / length
-    return _Days(
-        dates, opens, closes, first, last, filled, *sums, np.bincount(at, early | late) * rows.bar
-    )
+    overtime = np.bincount(at, early | late) * float(rows.bar)
+    return _Days(dates, opens, closes, first, last, filled, volume, before, after, overtime)
 
 
 def _extra_days(

@@ -155,7 +155,7 @@ def weigh(match: Match, rows: Activity, zoned: bool) -> Evidence:
         days,
         wrong=int((holiday & date.full).sum() + (date.due & strays).sum() + usual_weekends),
         absent=int((date.due & ~date.traded).sum()),
-        confirmed=int((holiday & ~date.full).sum() + min(observed_changes, 2)),
+        confirmed=int((holiday & ~date.full).sum() + min(int(observed_changes), 2)),
         ragged=bool(ragged),
         follows_its_clock=bool(
             clock_changes and not ragged and not (date.due & ~date.odd & strays).any()

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import batched
+from itertools import batched, chain
 from typing import IO, Any
 
 import pandas as pd
@@ -21,19 +21,18 @@ def is_json(start: str) -> bool:
 
 def frames(text: IO[str], rows: int) -> Iterator[pd.DataFrame]:
     """JSON Lines come `rows` at a time, and a single document whole."""
-    first = text.readline()
-    second = text.readline()
+    head: list[str] = []
+    while len(filled := [line for line in head if line.strip()]) < 2 and (line := text.readline()):
+        head.append(line)
     try:
-        json.loads(first)
-        one_a_line = bool(second.strip())
-    except ValueError:
+        one_a_line = len(filled) == 2 and json.loads(filled[0]) is not None
+    except (ValueError, RecursionError):
         one_a_line = False
     if not one_a_line:
-        yield _table(_parsed(first + second + text.read()))
+        yield _table(_parsed("".join(head) + text.read()))
         return
-    lines = (line for part in ([first, second], text) for line in part)
     columns = None
-    for batch in batched(enumerate(lines, 1), rows):
+    for batch in batched(enumerate(chain(head, text), 1), rows):
         frame = _table([_parsed(line, number) for number, line in batch if line.strip()])
         columns = frame.columns if columns is None else columns
         yield frame.reindex(columns=columns)
