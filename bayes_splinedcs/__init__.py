@@ -17,6 +17,7 @@ _HOMES = {
     "load_fit": ".catalog",
     "load_model": ".catalog",
     "SplineDCS": ".inference.model",
+    "Pooled": ".pooling.model",
     "Fit": ".inference.fit",
     "sample": ".inference.sampling",
     "Forecast": ".forecasting.forecast",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .inference.fit import Fit as Fit
     from .inference.model import SplineDCS as SplineDCS
     from .inference.sampling import sample as sample
+    from .pooling.model import Pooled as Pooled
     from .reporting import plots as plots
     from .reporting.page import report as report
     from .spec.components import AR as AR
