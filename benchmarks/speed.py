@@ -105,11 +105,13 @@ def cost_of_a_fit(bars, method):
     model, data = sd.load_model(), sd.read_volume(bars)
     model.fit(data.select_days(0, 10), "map", progress=False)
     before, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.perf_counter()
+    spent = time.process_time()
     fit = model.fit(data, method, seed=1, progress=False)
+    spent = time.process_time() - spent
     seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     per_mb = 2**20 if sys.platform == "darwin" else 2**10
     memory = {"peak MB": peak / per_mb, "added MB": (peak - before) / per_mb}
-    return {"seconds": seconds, **memory, "converged": fit.converged}
+    return {"seconds": seconds, "processor seconds": spent, **memory, "converged": fit.converged}
 
 
 def panel_losses():
