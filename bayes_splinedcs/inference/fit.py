@@ -2,7 +2,7 @@
 
 import warnings
 from math import log
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import xarray as xr
 from ..arrays import Floats
 from ..data import VolumeData
 from ..errors import InputError, require_count
-from ..forecasting.fitted import Fitted
+from ..forecasting.fitted import Fitted, Model
 from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor, spread
 from ..forecasting.summary import Summary
@@ -20,9 +20,6 @@ from ..spec.design import Design
 from ..spec.fitted_priors import Unknown, priors_group
 from . import components, export
 from .result import Estimation
-
-if TYPE_CHECKING:
-    from .model import SplineDCS
 
 _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
 _INTERVAL_DRAWS = 400
@@ -36,7 +33,7 @@ class Fit(Fitted):
 
     def __init__(
         self,
-        model: "SplineDCS",
+        model: Model,
         sample: VolumeData,
         design: Design,
         estimation: Estimation,
