@@ -104,12 +104,14 @@ def estimate(
             with timed("sample", title, settings.chains * (tune + settings.draws)) as report:
                 options |= {"tune": tune, "target_accept": target_accept}
                 points, statistics = nuts.sample(density, centre, report, **options)
-            if not statistics["diverging"].any():
+            values = coordinates.values(points.reshape(-1, coordinates.size))
+            table = tables.posterior_table(design, values, settings.chains)
+            divergences = int(statistics["diverging"].sum())
+            problems = diagnostics.sampler_problems(table, divergences)
+            # Shorter steps are no cure for too few draws.
+            ample = settings.chains > 1 and len(values["omega"]) >= 5 * diagnostics.MIN_ESS
+            if not divergences and not (problems and ample):
                 break
-        assert statistics is not None
-        values = coordinates.values(points.reshape(-1, coordinates.size))
-        table = tables.posterior_table(design, values, settings.chains)
-        problems = diagnostics.sampler_problems(table, int(statistics["diverging"].sum()))
     else:
         penalised = settings.method != "ml" or any(p.shrinkage for p in design.free)
         with timed("optimize", "Taking standard errors"):
@@ -126,7 +128,7 @@ def _attempts(settings: Settings) -> list[tuple[str, int, float]]:
     return [
         ("Sampling", settings.tune or 200, 0.75),
         (
-            "Some transitions diverged. Sampling again with shorter steps",
+            "Not converged. Sampling again with shorter steps",
             settings.tune or 500,
             0.95,
         ),

@@ -98,7 +98,7 @@ class SplineDCS(Specification, UniverseModel):
         draws, tune    in each chain, the draws that are kept and those that tune the sampler first
         chains, cores  how many chains, and on how many cores (by default, all)
         target_accept  nearer 1, it takes shorter steps and diverges less. Left out, it is 0.75 with
-                       200 tuning steps. If any transition diverges, the chains run again at 0.95
+                       200 tuning steps. If they do not converge, the chains run again at 0.95
                        with 500, which is also the default `tune` beside a target of your own
         seed           the same seed gives the same draws
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayes_splinedcs as sd
 from bayes_splinedcs import progress
@@ -77,3 +78,19 @@ def test_a_log_is_told_now_and_then_how_long_is_left(monkeypatch, capsys):
         "Sampling: 20% done, about 0:01:20 left",
         "Sampling: 80% done, about 0:00:15 left",
     ]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+def test_ample_chains_that_disagree_run_again(moving_data, monkeypatch):
+    targets = []
+
+    def apart_at_first(density, centre, report, chains, draws, target_accept, **settings):
+        targets.append(target_accept)
+        noise = np.random.default_rng(0).normal(size=(chains, draws, len(centre)))
+        noise[0] += len(targets) == 1
+        diverging = ("chain", "draw"), np.zeros((chains, draws), bool)
+        return centre + 0.01 * noise, xr.Dataset({"diverging": diverging})
+
+    monkeypatch.setattr(nuts, "sample", apart_at_first)
+    assert sd.SplineDCS().fit(moving_data, progress=False).converged
+    assert targets == [0.75, 0.95]
