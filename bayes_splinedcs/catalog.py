@@ -1,5 +1,6 @@
 """Finding a model by name or file, and opening a saved fit."""
 
+import csv
 import json
 import os
 import tomllib
@@ -13,7 +14,7 @@ from .errors import InputError, unknown
 from .files import PathLike
 from .forecasting import store
 from .forecasting.fitted import Model
-from .universe.fits import restored
+from .universe.fits import UniverseFit, restored
 
 if TYPE_CHECKING:
     from .inference.model import SplineDCS
@@ -68,7 +69,9 @@ def as_model(model: ModelLike) -> Model:
 
 
 def load_fit(path: PathLike) -> Any:
-    """Open a fit, of one symbol or of a universe, written by `save`."""
+    """Open a fit, of one symbol or of a universe, written by `save`, or a batch's folder."""
+    if (folder := Path(path).expanduser()).is_dir():
+        return _load_folder(folder)
     tree = store.read_tree(path)
     try:
         groups = {name: node.to_dataset() for name, node in tree.children.items()}
@@ -79,6 +82,22 @@ def load_fit(path: PathLike) -> Any:
         return fit._resumed(groups, tuple(json.loads(tree.attrs["problems"])))
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         raise store.damaged(path) from error
+
+
+def _load_folder(folder: Path) -> UniverseFit:
+    """A symbol that failed in the batch, or whose file is damaged, is listed as failed."""
+    fits, failed = [], {}
+    if (status := folder / "status.csv").is_file():
+        rows = csv.DictReader(status.read_text(encoding="utf-8", errors="replace").splitlines(True))
+        failed = {row["symbol"]: row["message"] for row in rows if row.get("status") == "failed"}
+    for path in sorted(folder.glob("symbols/*/fit.nc")):
+        try:
+            fits.append(load_fit(path))
+        except InputError as error:
+            failed[path.parent.name] = str(error)
+    if not fits:
+        raise InputError(f"There is no fit file at {folder}, nor a batch's fits inside it.")
+    return UniverseFit.of(fits, failed)
 
 
 def _build(settings: Mapping[str, Any]) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..files import atomic_path
-from .job import Outcome, Task
+from .job import Fingerprint, Outcome, Task
 
 STATUS = "status.csv"
 _BLANK_ROW = {
@@ -54,12 +54,12 @@ class BatchFolder:
         self._rows.append(_BLANK_ROW | {"symbol": symbol, "source": str(source)})
         return self._rows[-1]
 
-    def resume(self, row: dict[str, Any], fingerprint: str) -> bool:
+    def resume(self, row: dict[str, Any], fingerprint: Fingerprint) -> bool:
         """Fill the row in, if an earlier run did this very job and its files are intact."""
         folder = self._path / _place(row)
         try:
             receipt = json.loads((folder / self._receipt).read_bytes())
-            if receipt["fingerprint"] != fingerprint:
+            if receipt["fingerprint"] != fingerprint.job:
                 return False
             if any(_digest(folder / name) != digest for name, digest in receipt["files"].items()):
                 return False
@@ -68,9 +68,22 @@ class BatchFolder:
             return False
         return True
 
-    def settle(self, row: dict[str, Any], outcome: Outcome, fingerprint: str = "") -> None:
+    def saved_fit(self, row: dict[str, Any], fingerprint: Fingerprint) -> bytes | None:
+        """The fit that this job would make, if an earlier one left it intact."""
+        folder = self._path / _place(row)
+        try:
+            receipt = json.loads((folder / self._receipt).read_bytes())
+            expected, content = receipt["files"]["fit.nc"], (folder / "fit.nc").read_bytes()
+            same = (receipt["fit"], expected) == (fingerprint.fit, sha256(content).hexdigest())
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+        return content if same else None
+
+    def settle(
+        self, row: dict[str, Any], outcome: Outcome, fingerprint: Fingerprint | None = None
+    ) -> None:
         """Store an outcome. A failure leaves earlier files, lest a mistyped option erase them."""
-        if outcome.files:
+        if outcome.files and fingerprint:
             folder = self._path / _place(row)
             for name, content in outcome.files.items():
                 _write(folder / name, content)
@@ -79,7 +92,8 @@ class BatchFolder:
             for path in folder.glob(".????????.*"):  # a killed run's scratch
                 path.unlink(missing_ok=True)
             digests = {name: sha256(content).hexdigest() for name, content in outcome.files.items()}
-            receipt = {"fingerprint": fingerprint, "files": digests, "entries": outcome.entries}
+            receipt: dict[str, Any] = {"fingerprint": fingerprint.job, "fit": fingerprint.fit}
+            receipt |= {"files": digests, "entries": outcome.entries}
             # Written last: a symbol without a receipt is not finished.
             _write(folder / self._receipt, json.dumps(receipt, indent=2).encode())
             row["folder"] = _place(row)

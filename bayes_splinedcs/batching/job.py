@@ -13,9 +13,11 @@ from typing import Any, Literal, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
+from ..catalog import load_fit
 from ..data import VolumeData
 from ..errors import ConvergenceWarning, DataWarning
-from ..forecasting.fitted import Model, marked_schedule
+from ..forecasting.fitted import Fitted, Model, marked_schedule
+from ..forecasting.store import data_digest
 from ..parallel.each import seed_for
 from ..parallel.task import Failure, explained
 
@@ -46,26 +48,30 @@ class Outcome(NamedTuple):
         return cls({"status": "failed", "message": message}, {})
 
 
+class Fingerprint(NamedTuple):
+    """Digests of all that a job's results depend on, and of all that its fit does."""
+
+    job: str = ""
+    fit: str = ""
+
+
 @dataclass(frozen=True)
 class Job:
     plan: Plan
     symbol: str
     data: VolumeData
+    saved_fit: bytes | None = None  # from an earlier run whose order alone was another
 
     @property
     def seed(self) -> int:
         return seed_for(self.plan.seed, self.symbol)
 
-    def fingerprint(self) -> str:
-        """A digest of all that the results depend on."""
-        saved = self.data.to_dataset()
-        del saved.attrs["about"]  # its row numbers move with other symbols' rows
+    def fingerprint(self) -> Fingerprint:
         plan = vars(self.plan) | {"model": self.plan.model.model_dump(mode="json")}
-        settings = [version("bayes-splinedcs"), self.symbol, plan, saved.attrs, dict(saved.sizes)]
-        digest = sha256(json.dumps(settings, sort_keys=True, default=str).encode())
-        for array in saved.data_vars.values():
-            digest.update(array.to_numpy().tobytes())
-        return digest.hexdigest()
+        of_fit = {name: plan[name] for name in plan.keys() - {"task", "scheduling"}}
+        common = version("bayes-splinedcs"), self.symbol, data_digest(self.data)
+        texts = (json.dumps([*common, own], sort_keys=True, default=str) for own in (plan, of_fit))
+        return Fingerprint(*(sha256(text.encode()).hexdigest() for text in texts))
 
 
 def run_job(job: Job) -> Outcome:
@@ -85,9 +91,12 @@ def run_job(job: Job) -> Outcome:
 
 def _fit(job: Job) -> Outcome:
     plan = job.plan
-    fit = plan.model.fit(job.data, seed=job.seed, cores=1, progress=False, **plan.fitting)
+    if job.saved_fit is None:
+        fit = plan.model.fit(job.data, seed=job.seed, cores=1, progress=False, **plan.fitting)
+        files = _written_by(lambda folder: fit.save(folder / "fit.nc"))
+    else:
+        fit, files = _opened(job.saved_fit), {"fit.nc": job.saved_fit}
     entries = _verdict(fit.problems) | {"log_likelihood": getattr(fit, "log_likelihood", None)}
-    files = _written_by(lambda folder: fit.save(folder / "fit.nc"))
     if plan.task == "forecast":
         schedule = marked_schedule(fit, seed=job.seed, **plan.scheduling)
         files["schedule.csv"] = schedule.to_csv().encode()
@@ -106,6 +115,12 @@ def _backtest(job: Job) -> Outcome:
 
 def _verdict(problems: tuple[str, ...]) -> dict[str, Any]:
     return {"status": "not converged" if problems else "ok", "message": " ".join(problems)}
+
+
+def _opened(content: bytes) -> Fitted:
+    with TemporaryDirectory(prefix="splinedcs-") as folder:
+        (path := Path(folder) / "fit.nc").write_bytes(content)
+        return load_fit(path)
 
 
 def _written_by(save: Callable[[Path], None]) -> dict[str, bytes]:

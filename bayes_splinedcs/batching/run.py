@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from inspect import signature
 from pathlib import Path
 from time import monotonic
@@ -18,13 +18,14 @@ from ..data import ReadOptions, VolumeData
 from ..errors import InputError, require_count, unknown
 from ..files import PathLike
 from ..forecasting.fitted import Fitted
-from ..forecasting.orders import check_order
+from ..forecasting.planning import Order
 from ..parallel.cluster import DaskPool
 from ..parallel.each import open_pool
 from ..parallel.local import LocalPool
 from ..parallel.task import Failure, WorkerLost
+from ..universe import staleness
 from .folder import STATUS, BatchFolder
-from .job import Job, Outcome, Plan, Task, run_job
+from .job import Fingerprint, Job, Outcome, Plan, Task, run_job
 from .sources import Prepare, each_symbol, list_files
 
 __all__ = ["batch"]
@@ -34,11 +35,10 @@ _FITTING = ["method", "engine", "draws", "tune", "chains", "target_accept", "sta
 _SCHEDULING = [
     name for name in signature(Fitted.schedule).parameters if name not in ("self", "seed")
 ]
-_ORDER = list(signature(check_order).parameters)
 _TASK_OPTIONS = {
     "fit": [],
     "forecast": _SCHEDULING,
-    "backtest": ["train_days", "window", "refit_every", "rule"],
+    "backtest": ["train_days", "window", "refit_every", "rule", "patience"],
 }
 _SECONDS_BETWEEN_LOG_LINES = 30
 
@@ -54,6 +54,7 @@ def batch(
     seed: int = 0,
     prepare: Prepare | None = None,
     progress: bool = False,
+    now: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Do `task` for each symbol in `sources`, and return the table written to `out`/status.csv.
@@ -64,6 +65,7 @@ def batch(
 
     `options` are those of `read_volume` and `fit`, with those of `schedule` for a "forecast" and
     of `backtest` for a "backtest". `prepare` may change each symbol's data, as by adding events.
+    A schedule for a day that is over, going by the other symbols and by the time `now`, is "stale".
     """
     plan, files, out = (
         _plan(model, task, seed, options),
@@ -73,6 +75,12 @@ def batch(
     if (out / STATUS).resolve() in map(Path.resolve, files):
         raise InputError(f"{out / STATUS} is among the sources. Write to another folder.")
 
+    if now is not None:
+        if task != "forecast":
+            raise InputError(f"now needs the task forecast, not {task}.")
+        now = staleness.moment(now)
+
+    planned: list[tuple[dict[str, Any], staleness.Progress]] = []
     pool = open_pool(workers, scheduler)
     with closing(pool), _counter(progress) as count:
         folder = BatchFolder(out, task)
@@ -85,9 +93,12 @@ def batch(
                 else:
                     row |= {"days": data.n_days, "warnings": " ".join(_doubts(data, task))}
                     queue.add(row, Job(plan, symbol, data))
+                    if task == "forecast":
+                        planned.append((row, staleness.Progress.of(data)))
                 queue.collect()
             queue.finish()
         finally:
+            _mark_stale(planned, now)
             folder.write_status()
     return folder.table()
 
@@ -111,8 +122,17 @@ def _plan(model: ModelLike, task: Task, seed: int, options: dict[str, Any]) -> P
 
     reading = ReadOptions().updated(**take(_READING)).given()
     scheduling = take(_SCHEDULING) if task == "forecast" else {}
-    check_order(**{name: scheduling[name] for name in _ORDER if name in scheduling})
+    Order.of(**{name: scheduling[name] for name in scheduling.keys() - {"interval", "paths"}})
     return Plan(as_model(model), task, int(seed), reading, given, scheduling)
+
+
+def _mark_stale(planned: list[tuple[dict[str, Any], staleness.Progress]], now: Any) -> None:
+    """It depends on the other symbols, so it is worked out in each run and kept in no receipt."""
+    present = staleness.present({i: progress for i, (_, progress) in enumerate(planned)}, now)
+    for (row, progress), time in zip(planned, present.values(), strict=True):
+        if row["folder"] and progress.day_ends <= time:
+            message = f"The schedule is for {row['day']}, which is over. {progress.behind(time)}"
+            row |= {"status": "stale", "message": f"{message} {row['message']}".strip()}
 
 
 def _doubts(data: VolumeData, task: Task) -> Iterator[str]:
@@ -128,7 +148,7 @@ def _doubts(data: VolumeData, task: Task) -> Iterator[str]:
 class _Ticket(NamedTuple):
     row: dict[str, Any]
     job: Job
-    fingerprint: str
+    fingerprint: Fingerprint
 
 
 class _Queue:
@@ -144,6 +164,7 @@ class _Queue:
     def add(self, row: dict[str, Any], job: Job) -> None:
         fingerprint = job.fingerprint()
         if not self._folder.resume(row, fingerprint):
+            job = replace(job, saved_fit=self._folder.saved_fit(row, fingerprint))
             while len(self._running) >= self._pool.room():
                 self.collect(timeout=1)
             self._running[self._pool.submit(run_job, job)] = _Ticket(row, job, fingerprint)

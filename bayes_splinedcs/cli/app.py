@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from . import data, evaluating, fitting
+from . import data, desk, evaluating, fitting
 from .console import reporting, show
 from .groups import expanded
 
@@ -36,6 +36,7 @@ def splinedcs(
 
 for command in (
     fitting.demo,
+    desk.desk,
     data.inspect,
     fitting.fit,
     fitting.forecast,

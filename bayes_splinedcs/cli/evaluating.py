@@ -127,6 +127,7 @@ def batch(
     train_days: Annotated[int | None, Option(min=1, help="Days to fit on in a backtest.")] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
+    now: flags.Now = None,
     quiet: flags.Quiet = False,
     estimation: flags.Estimation,
     order: flags.Order,
@@ -149,6 +150,7 @@ def batch(
         workers=workers,
         prepare=attacher(**drivers),
         progress=not quiet,
+        now=now,
         train_days=train_days,
         **options,
     )
@@ -162,6 +164,6 @@ def batch(
     counts = ", ".join(f"{n:,} {name}" for name, n in status["status"].value_counts().items())
     show(f"{len(status):,} symbol(s): {counts}; {status['resumed'].sum():,} from an earlier run.")
     show(f"Status: {out / 'status.csv'}")
-    if (status["status"] == "failed").any():
+    if status["status"].isin(["failed", "stale"]).any():
         raise Exit(BAD_INPUT)
     require_converged(troubled.empty)

@@ -1,19 +1,24 @@
 """The commands that lead from a model to a schedule."""
 
+from math import isnan
 from pathlib import Path
 from time import perf_counter
 from typing import Annotated, Any
 
 import pandas as pd
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from ..catalog import DEFAULT_MODEL, list_models, load_fit, load_model, models_folder
 from ..data import Universe
 from ..data.universe_reading import read_any
 from ..errors import InputError
 from ..forecasting.fitted import Fitted, marked_schedule
+from ..forecasting.outlook import Outlook
+from ..universe.book import Book
+from ..universe.fits import UniverseFit
 from . import flags
 from .console import BAD_INPUT, require_converged, show, show_json, tell
+from .desk import checked, write_book
 from .drivers import attacher
 from .outputs import check_output, model_files, write_table
 
@@ -84,9 +89,23 @@ def fit(
 
 
 def forecast(
-    fit: flags.FitFile,
+    fit: Annotated[
+        Path,
+        Argument(metavar="FIT", help="A saved fit of one symbol or many, or a batch's folder."),
+    ],
     *,
     out: Annotated[Path, Option(help="The schedule to write.")] = Path("schedule.csv"),
+    orders: Annotated[
+        Path | None, Option(metavar="FILE", help="A book, with the columns symbol and shares.")
+    ] = None,
+    outlook: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write each order's likely tracking error and finish here."),
+    ] = None,
+    now: flags.Now = None,
+    refit: Annotated[
+        bool, Option("--refit", help="Refit the symbols whose recent PIT calls for it.")
+    ] = False,
     update: Annotated[
         list[Path] | None,
         Option(metavar="DATA", help="New bars to filter through first. May be repeated."),
@@ -100,27 +119,43 @@ def forecast(
     drivers: flags.Drivers,
     reading: flags.Reading,
 ) -> None:
-    """Write a VWAP schedule for the rest of today, or for the next day after the close."""
+    """Write VWAP schedules for the rest of today, or for the next day after the close."""
     about_bars = [name for name in reading if name not in _WITHOUT_BARS]
-    if not update and (about_bars or (save and not (drivers or reading))):
+    if not update and (about_bars or (save and not (drivers or reading or refit or fit.is_dir()))):
         flag = next(iter(about_bars), "save").replace("_", "-")
         raise InputError(f"--{flag} concerns new bars, so it needs --update.")
-    check_output(out, fit, *(update or ()), save, *drivers.values())
-    if save:
-        check_output(save, *(update or ()), *drivers.values())
-    attach, fitted = attacher(**drivers), load_fit(fit)
+    if refit and not save:
+        raise InputError("--refit needs --save, or the new fits would be lost.")
+    inputs = *(update or ()), orders, *drivers.values()
+    kept = None if fit.is_dir() else fit  # results may be written into a batch's folder
+    for path, others in ((out, (kept, save, outlook)), (outlook, (kept, save)), (save, ())):
+        if path:
+            check_output(path, *inputs, *others)
+    attach, loaded = attacher(**drivers), load_fit(fit)
+    fitted = loaded
     if update or reading:
         fitted = fitted.update(flags.source_of(update) if update else None, **reading)
     if drivers:
         fitted = fitted.update(attach(fitted.data))
+    if isinstance(fitted, UniverseFit) or orders or outlook or now or refit:
+        alone = not isinstance(fitted, UniverseFit)
+        fits = checked(UniverseFit.of([fitted]) if alone else fitted, refit)
+        book = Book(fits, orders, now=now, seed=seed, **order, **rule)
+        if save and alone:
+            next(iter(fits.values())).save(save)
+        elif save and not (save.resolve() == fit.resolve() and fits._same_as(loaded)):
+            fits.save(save)
+        return write_book(book, out, outlook)
     schedule = marked_schedule(fitted, seed=seed, **order, **rule)
     simulation = {name: order[name] for name in ("interval", "paths") if name in order}
-    outlook = _outlook(fitted, seed=seed, **simulation)
+    remaining = _remaining(fitted, seed=seed, **simulation)
     if save:
         fitted.save(save)
     write_table(schedule, out)
-    show(outlook)
+    show(remaining)
     show(_plan(schedule, out))
+    if rule.get("rule") == "tracking" and "shares" in order:
+        show(_tracking(fitted.outlook(seed=seed, **order, **rule), order.get("interval", 0.9)))
     require_converged(fitted.converged)
 
 
@@ -138,7 +173,7 @@ def _facts(fit: Any, elapsed: float) -> dict[str, Any]:
     }
 
 
-def _outlook(fit: Fitted, interval: float = 0.9, **simulation: int) -> str:
+def _remaining(fit: Fitted, interval: float = 0.9, **simulation: int) -> str:
     future, volume = fit.data.future(1), fit.remaining_volume(interval, **simulation)
     span = "the whole day" if future.first[0] else f"from {future.index[0]:%H:%M} to the close"
     figures = f"mean {_amount(volume['mean'])}"
@@ -156,6 +191,15 @@ def _plan(schedule: pd.DataFrame, out: Path) -> str:
     mark += " See its caution column." if "caution" in schedule else ""
     begins = schedule["start"].iloc[0]
     return f"Schedule: {order}{len(schedule)} bins from {begins:%H:%M}, in {out}.{mark}"
+
+
+def _tracking(outlook: Outlook, interval: float) -> str:
+    if isnan(outlook.tracking_error):
+        return "Tracking error: not known without prices"
+    return (
+        f"Tracking error: {outlook.tracking_error:.2f} basis points, {100 * interval:g}% interval "
+        f"{outlook.tracking_lower:.2f} to {outlook.tracking_upper:.2f}"
+    )
 
 
 def _amount(volume: float) -> str:

@@ -63,13 +63,19 @@ _ORDER = Group(
     max_participation=Flag(float, "Cap a slice at this fraction of its bin's median volume."),
     start=Flag(str, "Trade from this time on the exchange's clock, such as 10:00."),
     end=Flag(str, "Trade until this time."),
+    days=Flag(int, "Spread the order over this many days, of which today is the first.", min=1),
+    since=Flag(str, "The date on which an order over several days began.", metavar="DATE"),
     interval=Flag(float, "The probability within each interval. Default: 0.9."),
     paths=Flag(int, "How many paths to simulate.", min=1),
 )
 
 _RULE = Group(
     "Schedule",
-    rule=Flag(Literal["share", "ratio"], "Expected shares, or the ratio of expected volumes."),
+    rule=Flag(
+        Literal["share", "ratio", "tracking"],
+        "Expected shares, the ratio of expected volumes, or the least distance from VWAP.",
+    ),
+    patience=Flag(float, "For tracking: more gives less impact, and more distance. Default: 0.08."),
 )
 
 _REFITS = Group(
@@ -94,6 +100,12 @@ Cores = Annotated[
 
 Workers = Annotated[int | None, Option(min=1, help="Symbols at once. Default: one for each core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+Now = Annotated[
+    str | None,
+    Option(metavar="TIME", help='A time, or "now", by which to tell which series are stale.'),
+]
 
 
 def source_of(files: list[Path]) -> Path | list[Path]:

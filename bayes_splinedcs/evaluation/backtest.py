@@ -20,6 +20,7 @@ from ..data.universe_reading import read_any, warn_once
 from ..errors import ConvergenceWarning, DataWarning, InputError, require_count, unknown
 from ..forecasting.fitted import Model
 from ..forecasting.predictor import Predictor, Rule
+from ..forecasting.tracking import check_patience
 from ..parallel.each import run_each
 from ..parallel.task import Failure
 from .losses import daily_losses
@@ -45,6 +46,7 @@ def backtest(
     refit_every: int | None = None,
     method: str = "map",
     rule: Rule | None = None,
+    patience: float | None = None,
     paths: int | None = None,
     seed: int = 0,
     progress: bool = False,
@@ -58,13 +60,15 @@ def backtest(
     `train_days`, and "expanding" on all days so far. The default is "fixed", or "expanding" if
     `refit_every` is given. Between fits a model filters on.
 
-    `rule`, `paths` and `seed` are those of `schedule`, but a day of more than 78 bins gets fewer
-    paths by default. A model with no density has only the ratio rule. `method`, `seed` and
-    `fit_options` go to each model that takes them. A universe takes `workers` and `scheduler`.
+    `rule`, `patience`, `paths` and `seed` are those of `schedule`, but under the share rule a day
+    of more than 78 bins gets fewer paths by default. A model with no density has only the ratio
+    rule. `method`, `seed` and `fit_options` go to each model that takes them. A universe takes
+    `workers` and `scheduler`.
     """
     data = read_any(data)
     if rule not in (None, *get_args(Rule.__value__)):
         raise unknown("rule", rule, get_args(Rule.__value__))
+    check_patience(rule, patience)
     require_count("seed", seed, least=0)
     if paths is not None:
         require_count("paths", paths)
@@ -77,7 +81,7 @@ def backtest(
     if not all(isinstance(model, Peer) for model in labelled.values()):
         for_peers = {k: v for k, v in options.items() if k not in ("method", *SPLINE_OPTIONS)}
 
-    run = _Run(data, Strategy(rule, seed, paths))
+    run = _Run(data, Strategy(rule, seed, paths, patience))
     with Progress(console=Console(stderr=True), disable=not progress) as bars:
         for label, model in labelled.items():
             advance = partial(bars.advance, bars.add_task(escape(label), total=len(spans)))
@@ -101,6 +105,7 @@ class _Job(NamedTuple):
     bins: Bins  # whole days
     n_known: int  # those that the data hold
     strategy: Strategy
+    history: VolumeData | None  # from the sample's first day, for the tracking rule
 
 
 class _Run:
@@ -130,9 +135,10 @@ class _Run:
             dated = (f"{f'{symbol} was ' if symbol else ''}{fitted}: {why}" for why in reasons)
             self.problems[label] = (*self.problems.get(label, ()), *dated)
         jobs, tested = {}, self.symbols.select_days(span.split, span.end)
+        known = self.symbols.select_days(span.begin, span.end)
         for symbol, data in tested.items():
             if symbol in predictors:
-                jobs[symbol] = self._job(label, predictors[symbol], data)
+                jobs[symbol] = self._job(label, predictors[symbol], data, known[symbol])
             else:
                 why = failed.get(symbol, f"{NOT_LISTED} {fitted}.")
                 self.failed.setdefault(label, {}).setdefault(symbol, why)
@@ -188,11 +194,12 @@ class _Run:
         known = self.symbols.select_days(span.begin, span.end)
         return fits._replaying(known), fits.problems, fits.failed
 
-    def _job(self, label: str, predictor: Predictor, data: VolumeData) -> _Job:
+    def _job(self, label: str, predictor: Predictor, data: VolumeData, known: VolumeData) -> _Job:
         strategy = self.strategy
         if strategy.rule not in (None, "ratio") and not has_density(predictor, data.bins):
             self.overruled[label], strategy = None, strategy._replace(rule="ratio")
-        return _Job(predictor, _to_the_close(data), len(data), strategy)
+        history = known if strategy.rule == "tracking" else None
+        return _Job(predictor, _to_the_close(data), len(data), strategy, history)
 
     def _traded(
         self, jobs: Mapping[str, _Job], options: Mapping[str, Any]
@@ -209,7 +216,7 @@ class _Run:
 
 
 def _trade(job: _Job) -> Tables:
-    columns = replay(job.predictor, job.bins, job.strategy)
+    columns = replay(job.predictor, job.bins, job.strategy, job.history)
     forecasts = pd.DataFrame({"timestamp": job.bins.index, **columns}).iloc[: job.n_known]
     return forecasts, daily_losses(job.bins, columns)
 

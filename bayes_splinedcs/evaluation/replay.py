@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..data import Bins
-from ..forecasting import vwap
+from ..data import Bins, VolumeData
+from ..forecasting import tracking, vwap
 from ..forecasting.along import along
 from ..forecasting.predictor import Predictor, Rule
+from ..forecasting.volatility import Volatility, volatility_after
 
 # Re-planning simulates bins-per-day squared steps a path, so long days get fewer paths.
 PATH_BUDGET = 78 * vwap.DEFAULT_PATHS
@@ -23,12 +24,18 @@ class Strategy(NamedTuple):
     rule: Rule | None = None
     seed: int = 0
     paths: int | None = None
+    patience: float | None = None
 
 
-def replay(predictor: Predictor, bins: Bins, strategy: Strategy) -> dict[str, Floats]:
-    """One-step predictions and both strategies' weights for each bin of whole days."""
+def replay(
+    predictor: Predictor, bins: Bins, strategy: Strategy, known: VolumeData | None = None
+) -> dict[str, Floats]:
+    """One-step predictions and both strategies' weights for each bin of whole days.
+
+    The tracking rule needs `known`: data up to these days. It reads only those before each.
+    """
     step, befores, days = predictor.one_step(bins), along(predictor, bins), list(bins.by_day())
-    weights = [_weights(list(islice(befores, len(day))), day, strategy) for day in days]
+    weights = [_weights(list(islice(befores, len(day))), day, strategy, known) for day in days]
     static, dynamic = np.concatenate(weights, axis=1)
     absent = np.full(len(bins), np.nan)
     pit = absent
@@ -71,9 +78,21 @@ def _uniforms(day: Bins, seed: int) -> Floats:
     return np.random.default_rng([seed, day.day[0].item().toordinal()]).random(len(day))
 
 
-def _weights(befores: Sequence[Predictor], day: Bins, strategy: Strategy) -> tuple[Floats, Floats]:
+def volatility_before(day: Bins, known: VolumeData, predictor: Predictor) -> Volatility:
+    past = known.bins[: int(known.bins.day.searchsorted(day.day[0]))]
+    return volatility_after(past, day.unobserved(), predictor, known.bins_per_day)
+
+
+def _weights(
+    befores: Sequence[Predictor], day: Bins, strategy: Strategy, known: VolumeData | None
+) -> tuple[Floats, Floats]:
     """The plan made before the open, and the slices traded when it is revised after each bin."""
-    rule, seed, n_paths = strategy
+    rule, seed, n_paths, patience = strategy
+    if rule == "tracking":
+        assert known is not None
+        volatility, n_paths = volatility_before(day, known, befores[0]), n_paths or vwap.FEW_PATHS
+        problems = tracking.problems_of_day(befores, volatility, day, n_paths, seed)
+        return tracking.tracked_day(problems, patience)
     n_paths = n_paths or int(np.clip(PATH_BUDGET // len(day), MIN_PATHS, vwap.DEFAULT_PATHS))
     ahead, traded = day.unobserved(), np.nancumsum(day.volume)
 

@@ -5,7 +5,6 @@ import json
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import timedelta
 from typing import Any, Self, cast
 
@@ -13,23 +12,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..data.clock import duration
-from ..errors import PACKAGE, ConvergenceWarning, DataWarning, InputError, require_count
+from ..errors import PACKAGE, ConvergenceWarning, DataWarning, require_count
 from ..files import PathLike
 from ..spec.base import Description
-from . import store, vwap
-from .forecast import Forecast, interval_bounds, marked, table_of
-from .horizon import Horizon
-from .orders import caps_of, check_order, slice_order
+from . import store
+from .forecast import Forecast, marked, table_of
+from .horizon import Horizon, Window
+from .outlook import Outlook, outlook_of
 from .pacing import Slice, next_interval, shares_due
+from .planning import Market, Order, Plan, factors_of, simulate
 from .predictor import Predictor, Rule
-from .quantiles import quantiles, share_bands
+from .volatility import DAYS, Volatility, volatility_after
 from .vwap import DEFAULT_PATHS
-
-VOLUME_QUANTILES = (5, 25, 50, 75, 95)
-MAX_SIMULATED_BINS = 200_000_000
 
 
 class Model(Description, ABC):
@@ -66,6 +62,7 @@ class Fitted(ABC):
         self._model, self._sample, self._problems = model, sample, problems
         self._data = sample
         self._predictor = self._after_sample = predictor
+        self._kept_volatility: tuple[int, Volatility] | None = None
 
     @property
     def model(self) -> Model:
@@ -113,7 +110,10 @@ class Fitted(ABC):
         """
         data, unchanged = self._data.extend(bars, frozen=len(self._sample), **reading)
         if data.splits == self._data.splits:
-            return self._moved_to(data, unchanged)
+            moved = self._moved_to(data, unchanged)
+            if unchanged < len(self._data):
+                moved._kept_volatility = None
+            return moved
         sample = self._sample.restated(data)
         factor = np.nansum(sample.bins.volume) / np.nansum(self._sample.bins.volume)
         restated = self._model._in_other_shares(self._groups(), sample, float(factor))
@@ -136,26 +136,18 @@ class Fitted(ABC):
             while len(future := self._data.future(days)) < bins:
                 days += 1
             future = future[:bins]
-        cautions = self._warn(future)
-        index, simulated = future.index, self._simulate(future, paths, seed)
-        return Forecast(
-            pd.Series(
-                np.where(future.idle, 0.0, self._predictor.means(future)), index, name="mean"
-            ),
-            None
-            if simulated is None
-            else xr.DataArray(simulated, {"timestamp": index}, ("path", "timestamp"), "volume"),
-            self._problems,
-            cautions,
-        )
+        whole, horizon = self._forecast(future, paths, seed)
+        if not horizon.gone:
+            return whole
+        first = np.arange(len(future)) == 0
+        return whole.scaled(1 - horizon.gone * first, horizon.seen * first)
 
     def remaining_volume(
         self, interval: float = 0.9, *, paths: int = DEFAULT_PATHS, seed: int = 0
     ) -> pd.Series:
         """Volume still to come today (all of the next day, after the close), with an interval."""
-        whole, parts = self.forecast(paths=paths, seed=seed), Horizon.of(self._data).parts
-        simulated = None if whole.paths is None else whole.paths * parts
-        return replace(whole, mean=whole.mean * parts, paths=simulated).total(interval)
+        whole, horizon = self._forecast(self._data.future(1), paths, seed)
+        return whole.scaled(horizon.parts).total(interval)
 
     def vwap_weights(
         self,
@@ -164,18 +156,21 @@ class Fitted(ABC):
         interval: float | None = 0.9,
         start: str | None = None,
         end: str | None = None,
-        paths: int = DEFAULT_PATHS,
+        days: int = 1,
+        patience: float | None = None,
+        paths: int | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
         """Weights that sum to 1 over the rest of today, or over the next day after the close.
 
-        `rule` is "share" (expected shares) or "ratio" (the ratio of expected volumes). `start`
-        and `end` are clock times that narrow the window. The intervals are those of the shares
-        that the market will realise; with `interval=None` the ratio rule simulates nothing.
+        `rule` is "share" (expected shares), "ratio" (the ratio of expected volumes) or "tracking"
+        (the least distance from VWAP, with `patience` as the weight of impact). `start` and `end`
+        are clock times that narrow the window on each of `days`. The intervals are those of the
+        shares that the market will realise; with `interval=None` the ratio rule simulates nothing.
         """
-        horizon = Horizon.of(self._data, start, end)
-        columns, _, cautions = self._weights(horizon, rule, interval, paths, seed)
-        return marked(table_of(columns, horizon.index), self._problems, cautions)
+        order = Order(rule=rule, patience=patience, window=Window(start, end, days))
+        plan = self._plan(order, paths, seed)
+        return self._table(plan, plan.weight_columns(interval))
 
     def schedule(
         self,
@@ -185,33 +180,26 @@ class Fitted(ABC):
         traded: float = 0,
         max_participation: float | None = None,
         rule: Rule | None = None,
+        patience: float | None = None,
         interval: float = 0.9,
         start: str | None = None,
         end: str | None = None,
-        paths: int = DEFAULT_PATHS,
+        days: int = 1,
+        since: str | None = None,
+        paths: int | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
         """`vwap_weights` with volume quantiles and, for an order of `shares`, its slices.
 
         The columns `start` and `end` give the time that each row really covers.
-        `traded` shares of the order are already done. `max_participation` caps a slice at that
-        fraction of its bin's median volume, and `p_exceed` is the probability that the slice
-        turns out to be a larger fraction of the bin's actual volume.
+        `traded` shares of the order are already done, from the date `since` if it began before
+        today. `max_participation` caps a slice at that fraction of its bin's median volume, and
+        `p_exceed` is the probability that the slice is a larger fraction of the actual volume.
         """
-        check_order(shares, lot, traded, max_participation)
-        horizon = Horizon.of(self._data, start, end)
-        columns, volume, cautions = self._weights(horizon, rule, interval, paths, seed)
-        if volume is not None:
-            names = [f"volume_q{percent:02d}" for percent in VOLUME_QUANTILES]
-            columns |= zip(
-                names, quantiles(volume, [q / 100 for q in VOLUME_QUANTILES]), strict=True
-            )
-        if shares is not None:
-            caps = caps_of(volume, max_participation)
-            columns["shares"] = slice_order(columns["weight"], int(shares - traded), int(lot), caps)
-            if volume is not None and max_participation is not None:
-                columns["p_exceed"] = (columns["shares"] > max_participation * volume).mean(axis=0)
-        return marked(table_of(columns | horizon.times(), horizon.index), self._problems, cautions)
+        window = Window(start, end, days, since)
+        order = Order(shares, lot, traded, max_participation, rule, patience, window)
+        plan = self._plan(order, paths, seed)
+        return self._table(plan, plan.columns(interval) | plan.horizon.times())
 
     def next_slice(
         self,
@@ -222,9 +210,12 @@ class Fitted(ABC):
         lot: float = 1,
         max_participation: float | None = None,
         rule: Rule | None = None,
+        patience: float | None = None,
         start: str | None = None,
         end: str | None = None,
-        paths: int = DEFAULT_PATHS,
+        days: int = 1,
+        since: str | None = None,
+        paths: int | None = None,
         seed: int = 0,
     ) -> Slice:
         """What to trade of an order from now until the next bar arrives.
@@ -232,27 +223,40 @@ class Fitted(ABC):
         `bar` is the width of the live feed's bars, and by default that of the fitted ones. The
         other arguments are those of `schedule`. However fine the bars, each bin gets the same sum.
         """
-        check_order(shares, lot, traded, max_participation)
+        window = Window(start, end, days, since)
+        order = Order(shares, lot, traded, max_participation, rule, patience, window)
         width = self._data.bar_seconds if bar is None else duration(bar, "bar")
         require_count("bar, in seconds,", width)
-        wait, left = next_interval(self._data, width), int(shares - traded)
-        if not left:
+        wait = next_interval(self._data, width)
+        if not order.left:
             return Slice(0, wait.start, wait.end)
-        Horizon.of(self._data, start, end)  # refuses a window that is over
-        horizon = Horizon.of(self._data, start, end, whole_bins=True)
-        columns, volume, _ = self._weights(
-            horizon, rule, None, paths, seed, max_participation is not None
-        )
-        caps, weights = caps_of(volume, max_participation), columns["weight"]
-        due = shares_due(
-            self._data,
-            horizon,
-            wait,
-            left,
-            int(lot),
-            lambda n: slice_order(weights, n, int(lot), caps),
-        )
-        return Slice(due, *wait.within(horizon))
+        Horizon.of(self._data, order.window)  # refuses a window that is over
+        plan = self._plan(order, paths, seed, whole_bins=True)
+        self._warn(plan.cautions())
+        due = shares_due(self._data, plan.horizon, wait, order.left, int(order.lot), plan.slices)
+        return Slice(due, *wait.within(plan.horizon))
+
+    def outlook(
+        self,
+        shares: float,
+        *,
+        paid: float | None = None,
+        replanned: bool = True,
+        interval: float = 0.9,
+        paths: int | None = None,
+        seed: int = 0,
+        **terms: Any,
+    ) -> Outlook:
+        """An order's likely distance from VWAP, its participation, and whether it can finish.
+
+        `terms` are the order's, as in `schedule`, and `paid` is the average price of the shares
+        already `traded`. The order is taken to be `replanned` after each bin, or else to keep to
+        the schedule made now.
+        """
+        plan = self._plan(Order.of(shares=shares, **terms), paths, seed)
+        found = outlook_of(plan, interval, paid, replanned)
+        self._warn(found.cautions)
+        return found
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its data and its updates to one netCDF file, atomically."""
@@ -282,50 +286,50 @@ class Fitted(ABC):
             moved._predictor = self._after_sample.observe(data.since(len(self._sample)))
         return moved
 
-    def _weights(
-        self,
-        horizon: Horizon,
-        rule: Rule | None,
-        interval: float | None,
-        n_paths: int,
-        seed: int,
-        simulate: bool = False,
-    ) -> tuple[dict[str, Any], Floats | None, tuple[str, ...]]:
-        """The columns of weights, the simulated volume of their bins if any, and the cautions."""
-        rule = vwap.resolve_rule(self._predictor, rule)
-        bounds = None if interval is None else interval_bounds(interval)
-        future = horizon.future
-        cautions = self._warn(future, horizon.cautions)
-        simulate = simulate or bounds is not None or rule == "share"
-        volume = self._simulate(future, n_paths, seed) if simulate else None
-        if volume is not None:
-            volume = horizon.part_of(volume)
-        if rule == "ratio":
-            weights = horizon.part_of(vwap.ratio_weights(self._predictor, future))
-            weights = weights / weights.sum()
-        else:
-            weights = vwap.expected_shares(volume, horizon.traded, horizon.parts == 0)
-        columns, cumulative = {"weight": weights}, {"cumulative": np.cumsum(weights)}
-        if volume is not None and bounds:
-            each, so_far = share_bands(volume if volume.max() else weights[None], bounds)
-            columns["weight_lower"], columns["weight_upper"] = each
-            cumulative["cumulative_lower"], cumulative["cumulative_upper"] = so_far
-        return columns | cumulative, volume, cautions
+    def _plan(self, order: Order, paths: int | None, seed: int, whole_bins: bool = False) -> Plan:
+        market = Market(self._data, self._predictor, self._volatility, self._cautions)
+        return Plan(market, order, paths, seed, whole_bins)
 
-    def _simulate(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
-        require_count("paths", n_paths)
-        require_count("seed", seed, least=0)
-        if n_paths * len(future) > MAX_SIMULATED_BINS:
-            raise InputError(
-                f"{n_paths:,} paths of {len(future):,} bins exceed the limit of "
-                f"{MAX_SIMULATED_BINS:,} simulated bins. Ask for fewer paths or days."
-            )
-        return vwap.simulate(self._predictor, future, n_paths, seed)
+    def _volatility(self) -> Volatility:
+        """As the days before today show it. It is kept until they change."""
+        data = self._data
+        n_past = len(data) - len(data.today())
+        if self._kept_volatility is None or self._kept_volatility[0] != n_past:
+            begin = max(n_past - DAYS * data.bins_per_day, 0)
+            past = data.since(begin)[: n_past - begin]
+            found = volatility_after(past, data.future(1), self._predictor, data.bins_per_day)
+            self._kept_volatility = n_past, found
+        return self._kept_volatility[1]
 
-    def _warn(self, future: Bins, more: tuple[str, ...] = ()) -> tuple[str, ...]:
-        """Warn of all that is doubtful in a forecast of `future`, and return the data's share."""
+    def _forecast(self, future: Bins, n_paths: int, seed: int) -> tuple[Forecast, Horizon]:
+        """With the bin under way as if all of it went at the pace expected of its rest."""
+        cautions = self._warn(self._cautions(future))
+        index, simulated = future.index, simulate(self._predictor, future, n_paths, seed)
+        found = Forecast(
+            pd.Series(
+                np.where(future.idle, 0.0, self._predictor.means(future)), index, name="mean"
+            ),
+            None
+            if simulated is None
+            else xr.DataArray(simulated, {"timestamp": index}, ("path", "timestamp"), "volume"),
+            self._problems,
+            cautions,
+        )
+        horizon = Horizon.of(self._data, Window(days=1 + int(future.last[:-1].sum())))
+        factors = factors_of(self._predictor, future, horizon)
+        return found if factors is None else found.scaled(factors), horizon
+
+    def _table(self, plan: Plan, columns: dict[str, Any]) -> pd.DataFrame:
+        cautions = self._warn(plan.cautions())
+        return marked(table_of(columns, plan.horizon.index), self._problems, cautions)
+
+    def _cautions(self, future: Bins) -> tuple[str, ...]:
+        """What is doubtful in a forecast of these bins."""
+        return tuple(self._data.cautions(future))
+
+    def _warn(self, cautions: tuple[str, ...]) -> tuple[str, ...]:
+        """Warn of these, and if the fit did not converge."""
         self._warn_unless_converged()
-        cautions = (*self._data.cautions(future), *more)
         for caution in cautions:
             warnings.warn(caution, DataWarning, skip_file_prefixes=(PACKAGE,))
         return cautions

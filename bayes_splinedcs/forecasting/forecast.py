@@ -1,16 +1,17 @@
 """A forecast of volume over the coming bins."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from html import escape
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pandas.api.internals import create_dataframe_from_blocks
 
+from ..arrays import Floats
 from ..errors import InputError
 
 
@@ -89,6 +90,11 @@ class Forecast:
         if self.paths is not None:
             table[["lower", "upper"]] = self.quantiles(interval_bounds(interval)).to_numpy()
         return marked(table, self.problems, self.cautions)
+
+    def scaled(self, factors: Floats, added: Floats | float = 0.0) -> Self:
+        """With each bin's volume multiplied by its factor, and then added to."""
+        paths = None if self.paths is None else self.paths * factors + added
+        return replace(self, mean=self.mean * factors + added, paths=paths)
 
     def __repr__(self) -> str:
         return "\n".join([*self._headings(), repr(self.to_frame())])

@@ -1,4 +1,4 @@
-"""The stretch of a day that a plan covers."""
+"""The stretch of time that a plan covers."""
 
 from typing import NamedTuple, Self
 
@@ -11,89 +11,150 @@ from ..data.calendar.hours import clock_text
 from ..errors import InputError
 
 
-class Horizon(NamedTuple):
-    """What is left of a window of clock times. Volume is taken to be even within a bin."""
+class Window(NamedTuple):
+    """Clock times, which hold on each of the next `days` days, and on those from `since`."""
 
-    future: Bins  # the rest of the day
-    rows: slice  # those of its bins that the window touches
+    start: str | None = None
+    end: str | None = None
+    days: int = 1
+    since: str | None = None
+
+
+class Horizon(NamedTuple):
+    """What is left of a window. Volume is taken to be even within what is left of a bin."""
+
+    future: Bins  # the rest of its days
+    rows: slice | Ints  # those of their bins that the window touches
     parts: Floats  # how much of each of those is in the window and still to come
     begins: Floats  # the seconds, on the clock of `Bins.opens`, that each of those parts covers
     ends: Ints
-    index: pd.DatetimeIndex
-    traded: float  # the market's volume in the window so far
+    opens: float  # of the window, on that clock
+    past: Bins  # the whole bins of its days so far
+    past_parts: Floats  # how much of each was in the window
+    gone: float  # how much of the bin under way is over
+    seen: float  # the volume in that
+    inside: float  # and how much of that was in the window
     cautions: tuple[str, ...]
 
     @classmethod
-    def of(
-        cls,
-        data: VolumeData,
-        start: str | None = None,
-        end: str | None = None,
-        *,
-        whole_bins: bool = False,
-    ) -> Self:
+    def of(cls, data: VolumeData, window: Window, *, whole_bins: bool = False) -> Self:
         """With `whole_bins`, as it stood when the bin now under way began."""
-        future, hours = data.future(1), data.hours
-        done, pending = (0.0, 0.0) if whole_bins else data.under_way()
+        start, end, days, since = window
+        future, hours = data.future(days), data.hours
+        done, seen = (0.0, 0.0) if whole_bins else data.under_way()
         opens = -np.inf if start is None else hours.second_at(start, closing=False)
         closes = np.inf if end is None else hours.second_at(end, closing=True)
+        begins, ends = np.maximum(future.opens, float(opens)), np.minimum(future.closes, closes)
         now, today = future.opens[0] + done, data.today()
-        begins, ends = np.maximum(future.opens, max(opens, now)), np.minimum(future.closes, closes)
-        parts = _within(data, future, max(opens, now), closes)
+        begins[0] = max(begins[0], now)
+        parts = _within(data, future, begins, ends)
         if not parts.any():
             first = (today if len(today) else future).opens[0]
-            day = f"{clock_text(first)}-{clock_text(future.closes[-1])}"
+            day = f"{clock_text(first)}-{clock_text(future.closes[future.last.argmax()])}"
             raise InputError(
                 f"No bin between {start or 'now'} and {end or 'the close'} is left on "
                 f"{future.day[0]}, which trades {day}."
             )
-        inside = np.flatnonzero(begins < ends)
-        rows = slice(inside[0], inside[-1] + 1)
-        traded = float(np.nansum(today.volume * _within(data, today, opens, closes)))
-        if now > max(opens, future.opens[0]):
-            traded += pending * (now - max(opens, future.opens[0])) / done
-        index = times_in(future[rows], np.maximum(future.opens[rows], opens))
-        cautions = _beyond_the_day(future, today, hours.open, opens, closes)
-        if (start or end) and data.on_foreign_clock:
-            cautions += (
-                f"start and end are on the exchange's clock, {hours.timezone}, and not on that of "
-                "the file. Set source_timezone to have all times on the exchange's.",
-            )
-        ends = ends[rows].astype(np.int64)
-        return cls(future, rows, parts[rows], begins[rows], ends, index, traded, cautions)
+        touched = np.flatnonzero(begins < ends)
+        rows = slice(touched[0], touched[-1] + 1) if days == 1 else touched
+        past = today if since is None else _bins_since(data, since, future)
+        gone = inside = 0.0
+        if done:
+            gone = _within(data, future[:1], -np.inf, now)[0]
+            inside = _within(data, future[:1], opens, min(now, closes))[0] / (gone or 1)
+        cautions: tuple[str, ...] = ()
+        if start or end:
+            for day_ahead in future.by_day():
+                cautions += _beyond_the_day(day_ahead, hours.open, opens, closes)
+            if data.on_foreign_clock:
+                cautions += (
+                    f"start and end are on the exchange's clock, {hours.timezone}, and not on that "
+                    "of the file. Set source_timezone to have all times on the exchange's.",
+                )
+        covered = future, rows, parts[rows], begins[rows], ends[rows].astype(np.int64), opens
+        return cls(*covered, past, _within(data, past, opens, closes), gone, seen, inside, cautions)
+
+    @property
+    def bins(self) -> Bins:
+        if len(self.parts) == len(self.future):
+            return self.future
+        return self.future[self.rows]  # type: ignore[index]
+
+    @property
+    def traded(self) -> float:
+        """The market's volume in the window so far."""
+        return float(np.nansum(self.past.volume * self.past_parts)) + self.seen * self.inside
+
+    @property
+    def begun(self) -> bool:
+        return bool(self.inside or self.past_parts.any())
+
+    @property
+    def length(self) -> float:
+        """Of the whole window, in bins."""
+        return float(self.past_parts.sum() + self.gone * self.inside + self.parts.sum())
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        bins = self.bins
+        return times_in(bins, np.maximum(bins.opens, self.opens))
 
     def part_of(self, volume: Floats) -> Floats:
         """Of the volume in each of the future's bins, along the last axis."""
-        return volume[..., self.rows] * self.parts
+        chosen = volume[..., self.rows]
+        return chosen if (self.parts == 1).all() else chosen * self.parts
+
+    def leading_to(self, variance: Floats) -> Floats:
+        """Like `part_of`, with the bins since the row before: the price moves in those too."""
+        if isinstance(self.rows, slice):
+            return self.part_of(variance)
+        skipped = variance.copy()
+        skipped[..., self.rows] = 0
+        return self.part_of(variance) + np.diff(skipped.cumsum(-1)[..., self.rows], prepend=0)
 
     def times(self) -> dict[str, pd.DatetimeIndex]:
         """The time that each row really covers."""
-        bins = self.future[self.rows]
+        bins = self.bins
         return {"start": times_in(bins, self.begins), "end": times_in(bins, self.ends)}
 
 
 def times_in(bins: Bins, seconds: Floats | Ints) -> pd.DatetimeIndex:
     """A time within each bin as the user knows it, from its second on the clock of `Bins.opens`."""
-    late = np.round((seconds - bins.opens) * 1e6).astype("m8[us]")
-    return bins.index_of(bins.start + late)
+    return bins.index_of(instants_in(bins, seconds))
 
 
-def _within(data: VolumeData, bins: Bins, opens: float, closes: float) -> Floats:
+def instants_in(bins: Bins, seconds: Floats | Ints) -> np.ndarray:
+    """The same on the clock of `Bins.start`."""
+    return bins.start + np.round((seconds - bins.opens) * 1e6).astype("m8[us]")
+
+
+def _within(data: VolumeData, bins: Bins, opens: Floats | float, closes: Floats | float) -> Floats:
+    if (opens <= bins.opens).all() and (bins.closes <= closes).all():
+        return (~bins.idle).astype(float)
     whole = data.active_seconds(bins, bins.opens, bins.closes)
     return data.active_seconds(bins, opens, closes) / np.where(whole > 0, whole, 1)
 
 
-def _beyond_the_day(
-    future: Bins, today: Bins, usual_open: int, opens: float, closes: float
-) -> tuple[str, ...]:
-    day, first, last = future.day[0], future.opens[0], future.closes[-1]
+def _bins_since(data: VolumeData, since: str, future: Bins) -> Bins:
+    try:
+        day = np.datetime64(pd.Timestamp(since).date(), "D")
+    except (ValueError, TypeError):
+        raise InputError(f"since is a date such as 2024-01-02, not {since!r}.") from None
+    bins = data.bins
+    if not bins.day[0] <= day <= future.day[0]:
+        raise InputError(f"since lies between {bins.day[0]} and {future.day[0]}, not on {day}.")
+    return bins[int(bins.day.searchsorted(day)) :]
+
+
+def _beyond_the_day(ahead: Bins, usual_open: int, opens: float, closes: float) -> tuple[str, ...]:
+    day, first, last = ahead.day[0], ahead.opens[0], ahead.closes[-1]
     found = []
     if last < closes < np.inf:
         found.append(
             f"The market closes at {clock_text(last)} on {day}, before "
             f"end={clock_text(int(closes))}, so the whole order is planned for the time until then."
         )
-    if not len(today) and -np.inf < opens < first and usual_open < first:
+    if ahead.first[0] and -np.inf < opens < first and usual_open < first:
         found.append(
             f"The market opens at {clock_text(first)} on {day}, after "
             f"start={clock_text(int(opens))}, so the order is planned from then."

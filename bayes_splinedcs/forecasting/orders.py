@@ -7,6 +7,10 @@ from ..errors import InputError, require_count
 from .quantiles import quantiles
 
 
+class TooLarge(InputError):
+    """An order does not fit under its cap."""
+
+
 def check_order(
     shares: float | None = None,
     lot: float = 1,
@@ -71,8 +75,8 @@ def _fill_to_caps(weights: Floats, total: int, caps: Floats) -> Floats:
     return caps
 
 
-def _too_large(shares: int, capacity: float) -> InputError:
-    return InputError(
+def _too_large(shares: int, capacity: float) -> TooLarge:
+    return TooLarge(
         f"{shares:,} shares do not fit under the participation cap, which allows about "
-        f"{capacity:,.0f}. Raise the cap, widen the window, or trade over several days."
+        f"{capacity:,.0f}."
     )

@@ -29,8 +29,10 @@ class Interval(NamedTuple):
 
     def within(self, horizon: Horizon) -> tuple[pd.Timestamp, pd.Timestamp]:
         """The part of this time that is in the order's window; all of it, if none is."""
-        times = horizon.times()
-        start, end = max(self.start, times["start"][0]), min(self.end, times["end"][-1])
+        times, today = horizon.times(), horizon.bins.day == horizon.future.day[0]
+        if not today.any():
+            return self.start, self.end
+        start, end = max(self.start, times["start"][0]), min(self.end, times["end"][today][-1])
         return (start, end) if start < end else (self.start, self.end)
 
 
@@ -66,14 +68,14 @@ def shares_due(
     smaller the pieces, but never another sum. That order is found by adding back what the time
     already gone has taken.
     """
-    bins = horizon.future[horizon.rows]
+    bins = horizon.bins
     whole = data.active_seconds(bins, horizon.begins, horizon.ends)
     before, after = (
         np.divide(
             data.active_seconds(bins, horizon.begins, np.minimum(time, horizon.ends)),
             whole,
             out=np.zeros(len(whole)),
-            where=whole > 0,
+            where=(whole > 0) & (bins.day == horizon.future.day[0]),
         )
         for time in (interval.now, interval.until)
     )

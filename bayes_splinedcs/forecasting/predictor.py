@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Self
 from ..arrays import Floats
 from ..data import Bins
 
-type Rule = Literal["ratio", "share"]
+type Rule = Literal["ratio", "share", "tracking"]
 
 
 @dataclass(frozen=True)

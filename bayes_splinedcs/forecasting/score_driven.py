@@ -1,23 +1,21 @@
 """Forecasts from draws of a spline-DCS model's parameters. A point estimate is a single draw."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Floats, Ints, Named
 from ..data import Bins
 from ..distributions.errors import ErrorDistribution
-from ..distributions.families import Parent
 from ..recursion import draws as kernel
 from ..recursion.coefficients import coefficients, layout_of, series_of, slots_of
 from ..recursion.draws import LAW, LOG_VOLUME
 from ..spec.design import Design
+from .innovations import draw_innovations
 from .moments import expected_log_scale
 from .predictor import OneStep, Predictor, Rule
 
@@ -28,8 +26,6 @@ _CRPS_MEMBERS = 400
 _CRPS_REACH = 9.0  # the members' levels are even in logits, up to this size
 _MEAN_PATHS = 200, 4000  # behind a simulated mean: the fewest, at long horizons, and the most
 _WIDEST = 0.99  # the quantile at which a simulated mean caps the widening
-_FARTHEST_LOGIT = 28.0  # of a level that a path can draw: once in a trillion
-_STRATIFIED_BINS = 100  # quantiles of a posterior are slow, so later bins get plain draws
 
 
 def spread(n_wanted: int, n_draws: int) -> Ints:
@@ -97,20 +93,10 @@ class Draws:
         return kept[1][:, :n_bins].transpose(0, 2, 1)
 
     def _draw_innovations(self, n_paths: int, n_bins: int, seed: int) -> Floats:
-        rng = np.random.default_rng(seed)
-        rows = spread(n_paths, len(self))
+        rows = spread(n_paths if len(self) > 1 else 1, len(self))
         xi, zeta = (self.coefficient(name, rows)[:, 0] for name in ("xi", "zeta"))
         law = ErrorDistribution(self.form.errors.parent, 1.0, xi, zeta)
-        quantile = law.z_quantile if len(self) > 1 else _z_quantile(law.parent, xi[0], zeta[0])
-        flat = self.design.scales.flat_share
-        out = np.empty((3, n_bins, n_paths))  # the order in which the kernel reads them
-        for t in range(n_bins):
-            strata = rng.permuted(np.tile(np.arange(n_paths), (3, 1)), axis=1)
-            for_z, for_zero, for_sign = (strata + rng.random(strata.shape)) / n_paths
-            z = quantile(for_z) if t < _STRATIFIED_BINS else law.draw_z(rng, n_paths)
-            fall = np.sign(for_sign - 0.5) * (np.abs(for_sign - 0.5) >= flat / 2)
-            out[:, t] = z, for_zero, fall
-        return out
+        return draw_innovations(law, self.design.scales.flat_share, n_paths, n_bins, seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,15 +231,6 @@ class ScorePredictor(Predictor):
         scores = np.array([log_score, np.where(volume == 0, 0.0, cdf), cdf, crps])
         scores[:, ~bins.observed] = np.nan
         return np.vstack([mean, median, scores, errors.p_zero.mean(axis=0)])
-
-
-@lru_cache(maxsize=16)
-def _z_quantile(parent: Parent, xi: float, zeta: float) -> Callable[[Floats], Floats]:
-    """For one pair of shapes, a spline in the logit is many times quicker than the inverse."""
-    levels = special.expit(np.linspace(-_FARTHEST_LOGIT, _FARTHEST_LOGIT, 4001))
-    z = ErrorDistribution(parent, 1.0, xi, zeta).z_quantile(levels)
-    spline = CubicSpline(special.logit(levels), z)
-    return lambda level: spline(special.logit(level.clip(levels[0], levels[-1])))
 
 
 def _crps(volume: Floats, scale: Floats, errors: ErrorDistribution) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data import VolumeData
 from ..errors import InputError
 from ..files import PathLike, atomic_path
 
@@ -58,6 +59,18 @@ def read_tree(path: PathLike) -> xr.DataTree:
         for variable in node.variables.values():
             variable.encoding.clear()
     return tree
+
+
+def data_digest(data: VolumeData) -> str:
+    """Of all in `data` that a result can depend on, which leaves out how it came to be read."""
+    saved = data.to_dataset()
+    del saved.attrs["about"]
+    digest = sha256(
+        json.dumps([saved.attrs, dict(saved.sizes)], sort_keys=True, default=str).encode()
+    )
+    for array in saved.data_vars.values():
+        digest.update(array.to_numpy().tobytes())
+    return digest.hexdigest()
 
 
 def _digest(tree: xr.DataTree) -> str:

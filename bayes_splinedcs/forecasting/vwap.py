@@ -7,12 +7,18 @@ from ..data import Bins
 from ..errors import InputError, unknown
 from .predictor import Predictor, Rule
 
+RULES = ("ratio", "share", "tracking")
 DEFAULT_PATHS = 2000
+FEW_PATHS = 256  # where many plans are made: by the tracking rule, and for a book
+
+
+def default_paths(rule: Rule | None) -> int:
+    return FEW_PATHS if rule == "tracking" else DEFAULT_PATHS
 
 
 def resolve_rule(predictor: Predictor, rule: Rule | None) -> Rule:
-    if rule not in (None, "ratio", "share"):
-        raise unknown("rule", rule, ["ratio", "share"])
+    if rule not in (None, *RULES):
+        raise unknown("rule", rule, RULES)
     return rule or predictor.default_rule
 
 
@@ -22,6 +28,12 @@ def simulate(predictor: Predictor, future: Bins, n_paths: int, seed: int) -> Flo
     return np.where(future.idle, 0.0, paths) if paths is not None and future.idle.any() else paths
 
 
+def require_density(paths: Floats | None) -> Floats:
+    if paths is None:
+        raise InputError('This model has no predictive density, so use rule="ratio".')
+    return paths
+
+
 def expected_shares(
     paths: Floats | None, traded: float = 0.0, idle: Flags | bool = False
 ) -> Floats:
@@ -29,16 +41,15 @@ def expected_shares(
 
     They minimise expected slicing loss, and exist even when volume has no mean.
     """
-    if paths is None:
-        raise InputError('This model has no predictive density, so use rule="ratio".')
+    paths = require_density(paths)
     totals = traded + paths.sum(axis=1)
     inverse = np.divide(1.0, totals, out=np.zeros_like(totals), where=totals > 0)
-    return _normalise(inverse @ paths, idle)
+    return normalise(inverse @ paths, idle)
 
 
 def ratio_weights(predictor: Predictor, future: Bins) -> Floats:
     """The papers' rule: each bin's expected volume over their sum."""
-    return _normalise(predictor.profile(future), future.idle)
+    return normalise(predictor.profile(future), future.idle)
 
 
 def plan(
@@ -55,7 +66,7 @@ def plan(
     return expected_shares(simulate(predictor, future, n_paths, seed), traded, future.idle)
 
 
-def _normalise(amounts: Floats, idle: Flags | bool) -> Floats:
+def normalise(amounts: Floats, idle: Flags | bool) -> Floats:
     # A weight of zero would make the slicing loss infinite if the bin trades after all.
     floored = np.maximum(amounts, max(1e-9 * amounts.max(), np.finfo(float).tiny))
     floored = floored if np.all(idle) else np.where(idle, 0.0, floored)

@@ -3,7 +3,8 @@
 import copy
 import json
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -20,13 +21,15 @@ from ..data.universe_reading import (
     splits_by_symbol,
     warn_once,
 )
-from ..errors import PACKAGE, ConvergenceWarning, DataWarning, InputError
+from ..errors import PACKAGE, ConvergenceWarning, DataWarning, InputError, require_count
 from ..files import PathLike
 from ..forecasting import store
 from ..forecasting.fitted import Fitted, Model
 from ..forecasting.forecast import Forecast
 from ..forecasting.predictor import Predictor
 from . import packing
+from .book import Book
+from .drift import Drift, drift_of
 from .fitting import fit_each
 
 _FOR_ALL = ("holidays", "closes", "calendar", "complete_until")  # even symbols with no new bars
@@ -77,6 +80,14 @@ class UniverseFit(Mapping[str, Fitted]):
         self._model, self._fits, self._method = model, dict(fits), method
         self._failed = dict(universe.failed if universe else {}) | dict(failed)
         self._unfitted = {s: data for s, data in (universe or {}).items() if s not in fits}
+
+    @staticmethod
+    def of(fits: Iterable[Fitted], failed: Mapping[str, str] | None = None) -> "UniverseFit":
+        """From fits that were made one by one, each under the name of its data."""
+        named = {fit.data.name or "volume": fit for fit in fits}
+        first: Any = next(iter(named.values()))
+        lost = {symbol: why for symbol, why in (failed or {}).items() if symbol not in named}
+        return UniverseFit(first.model, named, lost, method=getattr(first, "method", "map"))
 
     def __getitem__(self, symbol: str) -> Fitted:
         return found_or_explained(symbol, self._fits, self._failed)
@@ -146,6 +157,44 @@ class UniverseFit(Mapping[str, Fitted]):
         warn_once(failed, "have no forecast")
         return found
 
+    def schedule(self, orders: Any = None, **options: Any) -> pd.DataFrame:
+        """The schedule of each order, in one table with its `symbol` and the `order`'s number.
+
+        `orders` is a file or table with `symbol`, `shares` and any other terms of one fit's
+        `schedule`, or a mapping from symbols to shares; by default, every symbol. `options` fill
+        blank cells, and include `interval`, `paths` (256) and `seed`. A series is stale once a day
+        has passed without it, going by the other symbols and by the time `now`, if given.
+        An order that cannot be planned is warned of, and named in `attrs["failed"]`.
+        """
+        return Book(self, orders, **options).schedules()
+
+    def outlook(self, orders: Any = None, **options: Any) -> pd.DataFrame:
+        """Each order's `outlook`, from the arguments of `schedule`. A column `paid` is read too."""
+        return Book(self, orders, **options).outlook()
+
+    def drift(self, days: int = 10) -> pd.DataFrame:
+        """Whether each symbol needs a `refit`, by the PIT of its last `days` since its fit."""
+        require_count("days", days)
+        rows = [drift_of(fit, days) for fit in self.values()]
+        return pd.DataFrame(rows, pd.Index(list(self), name="symbol"), Drift._fields)
+
+    def refit(self, symbols: Iterable[str] | None = None) -> Self:
+        """With `symbols`, by default those that `drift` flags, fitted anew on all of their data.
+
+        What a model shares among symbols stays. A symbol whose refit fails keeps its old fit.
+        """
+        if symbols is None:
+            symbols = self.drift().query("refit").index
+        data = {s: self[s].data for s in ([symbols] if isinstance(symbols, str) else symbols)}
+        if not data:
+            return self
+        found, failed = self._for_each(list(data), lambda s: self._admit(s, data[s]))
+        warn_once(failed, "could not be refitted")
+        renewed = copy.copy(self)
+        renewed._fits = self._fits | found
+        self._warn_unless_converged([symbol for symbol, fit in found.items() if fit.problems])
+        return renewed._moved(self)
+
     def update(self, bars: Any = None, **reading: Any) -> Self:
         """Fits that have filtered on through `bars`, which is anything `read_universe` takes.
 
@@ -189,6 +238,7 @@ class UniverseFit(Mapping[str, Fitted]):
         about["unfitted"] = list(self._unfitted)
         others = {s: fit.model for s, fit in self.items() if fit.model != self._model}
         about["models"] = {s: model.model_dump(mode="json") for s, model in others.items()}
+        about["apart"] = type(self) is UniverseFit  # whatever the model, these fits share nothing
         attrs = {"model": self._model.model_dump_json(), "universe": json.dumps(about)}
         store.write_tree({**self._shared(), "symbols": packing.packed(symbols)}, attrs, path)
 
@@ -201,6 +251,16 @@ class UniverseFit(Mapping[str, Fitted]):
         warn_once({s: self._failed[s] for s in self._unfitted}, "could not be fitted")
         self._warn_unless_converged(list(self.problems))
         return self
+
+    def _same_as(self, other: "UniverseFit") -> bool:
+        """Whether `other`, of which this is an update, would be saved as the same fits."""
+        ours, theirs = self.data, other.data
+        return (
+            (list(ours), self._failed) == (list(theirs), other._failed)
+            and all(fit.sample is other[s].sample for s, fit in self.items())
+            and all(len(data) == len(theirs[s]) for s, data in ours.items())
+            and all(store.data_digest(d) == store.data_digest(theirs[s]) for s, d in ours.items())
+        )
 
     def _shared(self) -> dict[str, xr.Dataset]:
         """What `UniverseModel._restore_universe` needs beside the fits, as netCDF groups."""
@@ -277,7 +337,7 @@ def restored(
     build: Callable[[Any], UniverseModel],
 ) -> UniverseFit:
     """The inverse of `UniverseFit.save`."""
-    fits, unfitted = {}, {}
+    fits, unfitted, apart = {}, {}, about.get("apart")
     symbols = packing.unpacked(groups.pop("symbols"))
     for symbol, own in symbols.items():
         sample = VolumeData.from_dataset(own["sample"])
@@ -285,8 +345,12 @@ def restored(
             unfitted[symbol] = sample
             continue
         its_model = build(about["models"][symbol]) if symbol in about["models"] else model
-        fit = its_model._restore_symbol(sample, own, groups)
+        restore = its_model._restore if apart else partial(its_model._restore_symbol, shared=groups)
+        fit = restore(sample, own)
         fits[symbol] = fit._resumed(own, tuple(about["problems"].get(symbol, ())))
-    found = model._restore_universe(fits, about["failed"], groups)
+    failed = about["failed"]
+    found = (
+        UniverseFit(model, fits, failed) if apart else model._restore_universe(fits, failed, groups)
+    )
     found._unfitted, found._method = unfitted, about["method"]
     return found

@@ -179,6 +179,8 @@ def test_a_window_takes_part_of_the_bins_at_its_ends(fit):
 def test_a_bin_under_way_counts_for_what_is_left_of_it():
     bars = sd.SplineDCS().simulate(11, seed=0, freq="10min").to_frame()
     at_ten = at_values(sd.SplineDCS(), sd.read_volume(bars[:-39], "30min")).update(bars[-39:-36])
+    # Volume at just the expected pace is no news.
+    bars.iloc[-36:-34, 0] = at_ten._predictor.profile(at_ten.data.future(1))[0] / 3
     later, parts = at_ten.update(bars[-36:-34]), np.r_[1 / 3, np.ones(11)]
     paths = at_ten.forecast().paths.to_numpy() * parts
     assert later.remaining_volume()["median"] == pytest.approx(np.median(paths.sum(axis=1)))

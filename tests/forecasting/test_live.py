@@ -127,6 +127,7 @@ def trade(fit, feed, width, shares, **order):
     ("name", "shares", "order"),
     [
         ("adaptive", 1e5, {}),
+        ("adaptive", 1e5, {"rule": "tracking", "lot": 100}),
         ("kalman", 25_050, {"lot": 100, "start": "10:10", "end": "13:45"}),
         ("kalman", 150_000, {"max_participation": 0.3, "end": "15:00"}),
     ],
@@ -148,6 +149,19 @@ def test_each_bin_gets_the_same_slice_from_bars_of_any_width(name, shares, order
         order.get("start", "09:30"), order.get("end", "16:00"), "left"
     )
     assert window.sum() == shares
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_surge_counts_before_its_bin_closes(name, fits, minutes):
+    today = minutes.loc["2024-05-22"]
+    fit = fits[name].update(today[:60], bar="1min")
+    calm, surged = (fit.update(today[60:75] * [k, 1], bar="1min") for k in (1, 10))
+    rise = surged.remaining_volume()["mean"] / calm.remaining_volume()["mean"]
+    assert rise > 1.05
+    assert surged.schedule(10_000)["shares"].iloc[0] > 1.5 * calm.schedule(10_000)["shares"].iloc[0]
+    seen, whole = 10 * today["volume"][60:75].sum(), surged.forecast().mean
+    assert whole.sum() == pytest.approx(seen + surged.remaining_volume()["mean"])
+    assert (whole.iloc[1] > 1.05 * calm.forecast().mean.iloc[1]) == (name != "rolling-mean")
 
 
 def test_rows_say_what_time_they_cover(fits, minutes):

@@ -4,8 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from bayes_splinedcs.distributions.errors import ErrorDistribution
 from bayes_splinedcs.distributions.families import Parent
-from bayes_splinedcs.forecasting import score_driven
+from bayes_splinedcs.forecasting import innovations
 from bayes_splinedcs.forecasting.forecast import table_of
 from bayes_splinedcs.forecasting.quantiles import quantiles, share_bands
 
@@ -40,5 +41,5 @@ def test_a_table_is_the_one_that_pandas_would_build(zone):
 @pytest.mark.parametrize(("xi", "zeta"), [(1.0, 1.0), (12.0, 5.0), (0.2, 0.6), (900.0, 700.0)])
 def test_a_point_estimate_draws_its_errors_from_the_true_quantiles(xi, zeta):
     levels = np.random.default_rng(0).random(500)
-    z = score_driven._z_quantile(Parent.GB2, xi, zeta)(levels)
+    z = innovations._quantiles(ErrorDistribution(Parent.GB2, 1.0, xi, zeta), levels)
     assert_allclose(stats.betaprime.cdf(np.exp(z), xi, zeta), levels, rtol=1e-8)

@@ -116,14 +116,15 @@ class BoostedFit(PeerFit):
         moved._predictor = replace(self._predictor, symbol=data, past=recent(data.bins))
         return moved
 
-    def _warn(self, future: Bins, more: tuple[str, ...] = ()) -> tuple[str, ...]:
+    def _cautions(self, future: Bins) -> tuple[str, ...]:
+        more = super()._cautions(future)
         market, past = self._predictor.market, self._predictor.past
         if len(market.times) and not market.holds(past[-1:]):
             more += (
                 "The trees learnt from other symbols, whose latest bars they lack. "
                 "Update the universe's fit, and not this symbol's alone.",
             )
-        return super()._warn(future, more)
+        return more
 
 
 class BoostedFits(UniverseFit):

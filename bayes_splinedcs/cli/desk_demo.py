@@ -1,0 +1,80 @@
+"""A desk's night and day on simulated data: history, a book, a live update, and the report."""
+
+import warnings
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+
+from ..catalog import load_model
+from ..data import Universe, VolumeData
+from ..evaluation.backtest import backtest
+from ..reporting.page import report
+from .console import show
+from .outputs import write_table
+
+SYMBOLS = ("ALDER", "BIRCH", "CEDAR", "LARCH", "MAPLE", "ROWAN")
+MODEL, TRAIN_DAYS, TEST_DAYS = "adaptive", 60, 30
+_NEWS_A_DAY, _NEWS_SIZE, _NEWS_HALF_LIFE = 0.15, 1.2, 4  # in log volume, and in bins
+_BIN_VOLATILITY = 0.003
+
+
+def run(out: Path) -> None:
+    matplotlib.use("Agg")
+    universe = Universe({symbol: _simulated(seed) for seed, symbol in enumerate(SYMBOLS)})
+    history, today = universe.select_days(0, -1), universe.select_days(-1).to_frame()
+    morning = today[today["timestamp"].dt.hour < 12]
+    orders = _orders(history)
+    for name, table in (("history", history.to_frame()), ("morning", morning), ("today", today)):
+        write_table(table.set_index("timestamp"), out / f"{name}.parquet")
+    write_table(orders, out / "orders.csv")
+    show(f"These data are SIMULATED: {len(SYMBOLS)} symbols in 30-minute bins, with news.")
+
+    fits = load_model(MODEL).fit(history, progress=False)
+    fits.save(out / "universe.nc")
+    schedules, outlook = fits.schedule(orders), fits.outlook(orders)
+    write_table(schedules, out / "schedules.csv")
+    write_table(outlook, out / "outlook.csv")
+    show(f"\nThe night before {universe.days[-1]:%F}, in basis points from VWAP:")
+    shown = ["tracking_error", "tracking_lower", "tracking_upper", "participation", "p_finish"]
+    show(outlook.set_index("symbol")[shown].round(2).to_string())
+
+    done = schedules[schedules.index.hour < 12].groupby("symbol")["shares"].sum()
+    noon = fits.update(morning).schedule(orders.assign(traded=done))
+    write_table(noon, out / "schedules-noon.csv")
+    slices = {"traded": done, "planned": schedules, "replanned": noon}
+    for name, table in (("planned", schedules), ("replanned", noon)):
+        slices[name] = table.at_time("12:00").set_index("symbol")["shares"]
+    show(f"\nAt noon, the next slices:\n{pd.DataFrame(slices).to_string()}")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", 'rolling-mean used rule="ratio"')
+        result = backtest(universe, ["rolling-mean", MODEL], TRAIN_DAYS, rule="tracking")
+    report(result, out / "report.html")
+    scores = result.scores[["dynamic_tracking_rms", "dynamic_impact"]]
+    show(f"\nAfter the close, over the last {TEST_DAYS} days:\n{scores.round(3).to_string()}")
+    show(f"\nWrote report.html, the schedules, outlook.csv, universe.nc and the inputs in {out}.")
+
+
+def _simulated(seed: int) -> VolumeData:
+    """News lifts volume for some hours, and the price moves more when volume is heavy."""
+    market = {"freq": "30min", "start": "2024-01-02", "calendar": "XNYS"}
+    data = load_model("static").simulate(TRAIN_DAYS + TEST_DAYS, seed, **market)
+    rng, n = np.random.default_rng([1, seed]), len(data)
+    news = rng.exponential(_NEWS_SIZE, n) * (rng.random(n) < _NEWS_A_DAY / data.bins_per_day)
+    lift = np.convolve(news.clip(max=3), 0.5 ** (np.arange(50) / _NEWS_HALF_LIFE))[:n]
+    volume = data.bins.volume * np.exp(lift)
+    recent = pd.Series(volume).ewm(halflife=10 * data.bins_per_day).mean().to_numpy()
+    returns = _BIN_VOLATILITY * np.sqrt(volume / recent) * rng.standard_normal(n)
+    return data.with_volume(volume.round(), (100 * np.exp(returns.cumsum())).round(2))
+
+
+def _orders(history: Universe) -> pd.DataFrame:
+    """From 1% of a day's volume upward."""
+    rows = {
+        symbol: round(0.01 * (i + 1) * data.select_days(-5).bins.volume.sum() / 5 + 100, -2)
+        for i, (symbol, data) in enumerate(history.items())
+    }
+    orders = pd.Series(rows, name="shares").astype(int).rename_axis("symbol").to_frame()
+    return orders.assign(lot=100, max_participation=0.2, rule="tracking")

@@ -1,0 +1,34 @@
+"""What the volume seen in a bin that is partly over says of its rest, and of the bins after it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data import Bins
+from .predictor import Predictor
+
+# The forecast counts for as much as this part of a bin would, and a surprise lasts to this power.
+PRIOR_PART, PERSISTENCE = 0.2, 0.6
+
+
+def pace(part: Floats | float, seen: Floats | float) -> Floats:
+    """Of the rest of a bin, over its forecast, once `part` of it held `seen` of that forecast."""
+    return np.power((PRIOR_PART + seen) / (PRIOR_PART + part), PERSISTENCE)
+
+
+def factors(predictor: Predictor, future: Bins, part: float, seen: float) -> Floats:
+    """By which the forecast of each bin changes, once `part` of the first has held `seen` shares.
+
+    Later bins move as the model would move them if the first ended at the total it now heads for.
+    """
+    first, later = future[:1], future[1:]
+    expected = predictor.profile(first)
+    rest = pace(part, seen / np.maximum(expected, 1e-9 * seen + 1e-300))
+    if not len(later):
+        return rest
+    informed, uninformed = (
+        predictor.observe(replace(first, volume=total)).profile(later)
+        for total in (seen + (1 - part) * expected * rest, expected)
+    )
+    return np.append(rest, informed / uninformed)

@@ -1,0 +1,242 @@
+"""One order against one simulation of its horizon, in plain arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..data import Bins, VolumeData
+from ..errors import InputError, require_count
+from . import partial, vwap
+from .forecast import interval_bounds
+from .horizon import Horizon, Window, times_in
+from .orders import TooLarge, caps_of, check_order, slice_order
+from .predictor import Predictor, Rule
+from .quantiles import quantiles, share_bands
+from .tracking import Problem, check_patience
+from .volatility import Volatility
+
+VOLUME_QUANTILES = (5, 25, 50, 75, 95)
+MAX_SIMULATED_BINS = 200_000_000
+MOST_DAYS = 64  # through which an order that does not fit is followed
+_LATE = 0.1  # the part of the market's volume after which an order not yet begun is warned of
+
+
+@dataclass(frozen=True)
+class Order:
+    """The arguments of `Fitted.schedule` that say what to trade, when and how."""
+
+    shares: float | None = None
+    lot: float = 1
+    traded: float = 0
+    max_participation: float | None = None
+    rule: Rule | None = None
+    patience: float | None = None
+    window: Window = Window()  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        check_order(self.shares, self.lot, self.traded, self.max_participation)
+        check_patience(self.rule, self.patience)
+        require_count("days", self.window.days)
+
+    @classmethod
+    def of(cls, **terms: Any) -> Self:
+        """From the arguments of `schedule` by name, with those of the window among them."""
+        window = {name: terms.pop(name) for name in Window._fields if name in terms}
+        return cls(**terms, window=Window(**window))
+
+    @property
+    def left(self) -> int:
+        return int((self.shares or 0) - self.traded)
+
+
+class Market(NamedTuple):
+    """What a fit knows of one symbol now. Its volatility is worked out only if it is needed."""
+
+    data: VolumeData
+    predictor: Predictor
+    volatility: Callable[[], Volatility]
+    cautions: Callable[[Bins], tuple[str, ...]]
+
+
+class Completion(NamedTuple):
+    """Of an order that is traded at its cap. Each is None if it lies beyond `MOST_DAYS`."""
+
+    time: pd.Timestamp | None  # by which it is done as likely as not
+    days: int | None  # the fewest over which `schedule` can plan it
+
+
+class Plan:
+    def __init__(
+        self, market: Market, order: Order, paths: int | None, seed: int, whole_bins: bool = False
+    ) -> None:
+        self.market, self.order, self.seed = market, order, seed
+        self.rule = vwap.resolve_rule(market.predictor, order.rule)
+        self.n_paths = vwap.default_paths(self.rule) if paths is None else paths
+        self.horizon = Horizon.of(market.data, order.window, whole_bins=whole_bins)
+
+    @cached_property
+    def factors(self) -> Floats | None:
+        """For each of the future's bins, from what has been seen of the one under way."""
+        return factors_of(self.market.predictor, self.horizon.future, self.horizon)
+
+    @cached_property
+    def paths(self) -> Floats | None:
+        """Of the future's bins, each at the size of a whole one."""
+        paths = simulate(self.market.predictor, self.horizon.future, self.n_paths, self.seed)
+        return paths if paths is None or self.factors is None else paths * self.factors
+
+    @cached_property
+    def volume(self) -> Floats | None:
+        """The paths in the horizon's rows."""
+        return None if self.paths is None else self.horizon.part_of(self.paths)
+
+    @cached_property
+    def caps(self) -> Floats | None:
+        cap = self.order.max_participation
+        return None if cap is None else caps_of(self.volume, cap)
+
+    @cached_property
+    def market_traded(self) -> float:
+        horizon = self.horizon
+        whole = self.market.volatility().filled(horizon.past) @ horizon.past_parts
+        return float(whole) + horizon.seen * horizon.inside
+
+    @cached_property
+    def problem(self) -> Problem:
+        horizon, paths = self.horizon, vwap.require_density(self.paths)
+        volatility = self.market.volatility()
+        variance = volatility.in_window(horizon.future.position, paths, horizon.length)
+        return Problem.of(
+            horizon.part_of(paths), horizon.leading_to(variance), self.market_traded, volatility.lag
+        ).at(self.order.patience)
+
+    @property
+    def size(self) -> int:
+        """Of the order that is held against this window: without what was done before it opened."""
+        return int(self.order.shares or 0) if self.horizon.begun else self.order.left
+
+    def cautions(self) -> tuple[str, ...]:
+        found = self.market.cautions(self.horizon.future) + self.horizon.cautions
+        order = self.order
+        unbegun = order.shares and not (order.traded or order.window.start or order.window.since)
+        if self.rule == "tracking" and unbegun and self.problem.reached > _LATE:
+            found += (
+                "None of the order is traded and the day is well under way, so it hurries to catch "
+                "up with the whole day's VWAP. Set traded, or start for the VWAP from that time.",
+            )
+        return found
+
+    def weights(self, left: int | None = None) -> Floats:
+        """For the last `left` shares of the order. With none, for one level with the market."""
+        if self.rule != "tracking":
+            return self._weights_of_any_order
+        room = np.where(self.horizon.parts > 0, np.inf, 0.0)
+        if not left:
+            return self.problem.weights(self.problem.reached, room)
+        size = self.size if self.horizon.begun else left
+        if self.caps is not None:
+            lot = self.order.lot
+            # A bin under one lot keeps a trace of room, for the odd shares.
+            room = np.minimum(room, np.maximum(self.caps // lot * lot / size, 1e-12))
+        return self.problem.weights(1 - left / size, room)
+
+    def slices(self, left: int, weights: Floats | None = None) -> Ints:
+        weights = self.weights(left) if weights is None else weights
+        try:
+            return slice_order(weights, left, int(self.order.lot), self.caps)
+        except TooLarge as error:
+            raise TooLarge(f"{error} {_advice(self.completion())}") from None
+
+    def weight_columns(self, interval: float | None) -> dict[str, Any]:
+        bounds = None if interval is None else interval_bounds(interval)
+        weights = self.weights(self.order.left)
+        columns, cumulative = {"weight": weights}, {"cumulative": np.cumsum(weights)}
+        if bounds and (volume := self.volume) is not None:
+            each, so_far = share_bands(volume if volume.max() else weights[None], bounds)
+            columns["weight_lower"], columns["weight_upper"] = each
+            cumulative["cumulative_lower"], cumulative["cumulative_upper"] = so_far
+        return columns | cumulative
+
+    def columns(self, interval: float | None) -> dict[str, Any]:
+        """Those of a schedule, but for its times."""
+        columns, order = self.weight_columns(interval), self.order
+        plain = interval is None and self.rule == "ratio" and order.max_participation is None
+        if (volume := None if plain else self.volume) is not None:
+            found = quantiles(volume, [percent / 100 for percent in VOLUME_QUANTILES])
+            columns |= zip((f"volume_q{q:02d}" for q in VOLUME_QUANTILES), found, strict=True)
+        if order.shares is not None:
+            columns["shares"] = self.slices(order.left, columns["weight"])
+            if volume is not None and (cap := order.max_participation) is not None:
+                columns["p_exceed"] = (columns["shares"] > cap * volume).mean(axis=0)
+        return columns
+
+    def fits(self) -> bool:
+        """Whether what is left of the order can be cut into slices under the caps."""
+        return self._fits_in(len(self.horizon.parts))
+
+    def completion(self) -> Completion:
+        order, days = self.order, self.order.window.days
+        while True:
+            days = min(4 * days, max(MOST_DAYS, days))
+            longer = replace(order, window=order.window._replace(days=days))
+            plan = Plan(self.market, longer, min(self.n_paths, vwap.FEW_PATHS), self.seed)
+            if plan.fits() or days >= MOST_DAYS:
+                return plan._completion()
+
+    def _completion(self) -> Completion:
+        horizon, bins = self.horizon, self.horizon.bins
+        possible = (self.order.max_participation or 1) * vwap.require_density(self.volume)
+        reached = np.median(np.cumsum(possible, axis=1), axis=0) >= self.order.left
+        closes = np.flatnonzero(np.append(bins.day[1:] != bins.day[:-1], True))
+        last = next((row for row in closes.tolist() if self._fits_in(row + 1)), None)
+        future = horizon.future
+        return Completion(
+            times_in(bins, horizon.ends)[reached.argmax()] if reached.any() else None,
+            None if last is None else int(future.last[future.day <= bins.day[last]].sum()),
+        )
+
+    def _fits_in(self, n_rows: int) -> bool:
+        if self.caps is None:
+            return True
+        caps = self.caps[:n_rows]
+        try:
+            slice_order(vwap.normalise(caps, False), self.order.left, int(self.order.lot), caps)
+        except TooLarge:
+            return False
+        return True
+
+    @cached_property
+    def _weights_of_any_order(self) -> Floats:
+        horizon = self.horizon
+        if self.rule == "share":
+            return vwap.expected_shares(self.volume, horizon.traded, horizon.parts == 0)
+        weights = vwap.ratio_weights(self.market.predictor, horizon.future)
+        weights = horizon.part_of(weights if self.factors is None else weights * self.factors)
+        return weights / weights.sum()
+
+
+def simulate(predictor: Predictor, future: Bins, n_paths: int, seed: int) -> Floats | None:
+    require_count("paths", n_paths)
+    require_count("seed", seed, least=0)
+    if n_paths * len(future) > MAX_SIMULATED_BINS:
+        raise InputError(
+            f"{n_paths:,} paths of {len(future):,} bins exceed the limit of "
+            f"{MAX_SIMULATED_BINS:,} simulated bins. Ask for fewer paths or days."
+        )
+    return vwap.simulate(predictor, future, n_paths, seed)
+
+
+def factors_of(predictor: Predictor, future: Bins, horizon: Horizon) -> Floats | None:
+    return partial.factors(predictor, future, horizon.gone, horizon.seen) if horizon.gone else None
+
+
+def _advice(completion: Completion) -> str:
+    time, days = completion
+    when = f"by about {time:%Y-%m-%d %H:%M}" if time else f"after more than {MOST_DAYS} days"
+    longer = f"set days={days}" if days else "trade less"
+    return f"At the cap they would be done {when}. Raise the cap, widen the window, or {longer}."

@@ -1,0 +1,180 @@
+"""Many orders, planned together. One that cannot be planned is named, and never stops the rest."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.universe_reading import warn_once
+from ..errors import DataWarning, InputError, require_count, unknown
+from ..forecasting import vwap
+from ..forecasting.fitted import Fitted
+from ..forecasting.forecast import interval_bounds
+from ..forecasting.horizon import instants_in
+from ..forecasting.outlook import Outlook, outlook_of
+from ..forecasting.planning import Order, Plan
+from . import staleness
+from .order_file import COLUMNS, Entry, read_orders
+
+if TYPE_CHECKING:
+    from .fits import UniverseFit
+
+_TIMES = ("timestamp", "start", "end")
+_SCHEDULE = ("symbol", "order", "weight", "cumulative", "shares", "start", "end")
+
+
+class _Rows(NamedTuple):
+    """One order's schedule. Its times are on the clock of `Bins.start`."""
+
+    columns: dict[str, Any]
+    timezone: str | None
+    cautions: tuple[str, ...]
+
+
+class Book:
+    """The orders of `UniverseFit.schedule`. Each is known by its row, counted from 1."""
+
+    def __init__(
+        self,
+        fits: "UniverseFit",
+        orders: Any = None,
+        *,
+        now: Any = None,
+        interval: float = 0.9,
+        paths: int = vwap.FEW_PATHS,
+        seed: int = 0,
+        **defaults: Any,
+    ) -> None:
+        for name in defaults.keys() - set(COLUMNS[1:]):
+            raise unknown("option", name, [*COLUMNS[1:], "now", "interval", "paths", "seed"])
+        interval_bounds(interval)
+        require_count("paths", paths)
+        require_count("seed", seed, least=0)
+        if orders is None:
+            order, symbols = Order.of(**defaults), dict.fromkeys([*fits, *fits.failed])
+            self._entries = [Entry(symbol, order) for symbol in symbols]
+            self._labels = pd.DataFrame(index=range(len(symbols)))
+        else:
+            self._entries, self._labels = read_orders(orders, defaults)
+        self._fits, self._interval, self._paths, self._seed = fits, interval, paths, seed
+        self._progress = {symbol: staleness.Progress.of(fit.data) for symbol, fit in fits.items()}
+        self._now = staleness.present(self._progress, now)
+
+    def schedules(self) -> pd.DataFrame:
+        """`attrs["failed"]` says, by symbol, why any order is left out."""
+        found, failed = self._for_each(self._schedule)
+        table = self._joined({row: rows for row, rows in found.items() if rows is not None})
+        doubts = {row: " ".join(rows.cautions) for row, rows in found.items() if rows}
+        problems = self._fits.problems
+        unsure = {
+            row: "The fit did not converge. " + " ".join(problems[symbol])
+            for row in found
+            if (symbol := self._entries[row].symbol) in problems
+        }
+        for name, texts in (("warning", unsure), ("caution", doubts)):
+            if any(texts.values()):
+                table[name] = (table["order"] - 1).map(texts).fillna("").to_numpy()
+        table.attrs["failed"] = self._by_symbol(failed)
+        self._fits._warn_unless_converged(list(self._by_symbol(unsure)))
+        warn_once(self._by_symbol(doubts), "deserve a look")
+        warn_once(table.attrs["failed"], "could not be planned")
+        return table
+
+    def outlook(self) -> pd.DataFrame:
+        """A row for each order, with its `Outlook`, and a `message` if it has none."""
+        found, failed = self._for_each(self._outlook)
+        rows = []
+        for row, entry in enumerate(self._entries):
+            figures = each._asdict() if (each := found.get(row)) else {}
+            said = [failed[row]] if row in failed else figures.pop("cautions", [])
+            rows.append({"symbol": entry.symbol, **figures, "message": " ".join(said)})
+        table = pd.DataFrame(rows, columns=["symbol", *Outlook._fields[:-1], "message"])
+        table = self._labelled(table.astype({"days_needed": "Int64"}), np.arange(len(rows)))
+        self._fits._warn_unless_converged(
+            [s for s in self._fits.problems if s in set(table["symbol"])]
+        )
+        warn_once(self._by_symbol(failed), "have no outlook")
+        return table.set_axis(pd.RangeIndex(1, len(rows) + 1, name="order"))
+
+    def _for_each[T](
+        self, work: Callable[[Entry, Plan, tuple[str, ...]], T]
+    ) -> tuple[dict[int, T | None], dict[int, str]]:
+        """By row. An order that is all traded has nothing to plan, even after its window."""
+        found, failed = dict[int, T | None](), {}
+        for row, entry in enumerate(self._entries):
+            try:
+                if isinstance(order := entry.order, InputError):
+                    raise order
+                if order.shares and not order.left:
+                    found[row] = None
+                    continue
+                fit, cautions = self._current(entry.symbol)
+                found[row] = work(entry, fit._plan(order, self._paths, self._seed), cautions)
+            except InputError as error:
+                failed[row] = str(error)
+        return found, failed
+
+    def _current(self, symbol: str) -> tuple[Fitted, tuple[str, ...]]:
+        """Its fit at the market's time, so that no shares are planned for a bin that is over."""
+        fit, progress, now = self._fits[symbol], self._progress[symbol], self._now[symbol]
+        refused = self._fits.failed.get(symbol)
+        cautions = (f"Its last bars were refused: {refused}",) if refused else ()
+        if now < progress.next_bin_ends:
+            return fit, cautions
+        if staleness.misses_a_day(fit.data, now):
+            raise InputError(" ".join(["The series is stale.", progress.behind(now), *cautions]))
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            fit = fit.update(complete_until=staleness.last_close(fit.data, now))
+        return fit, (*cautions, f"{progress.behind(now)} It is planned without the bars between.")
+
+    def _schedule(self, _: Entry, plan: Plan, cautions: tuple[str, ...]) -> _Rows:
+        horizon, bins = plan.horizon, plan.horizon.bins
+        seconds = np.maximum(bins.opens, horizon.opens), horizon.begins, horizon.ends
+        times = dict(zip(_TIMES, instants_in(bins, np.array(seconds)), strict=True))
+        columns = plan.columns(self._interval) | times
+        return _Rows(columns, bins.timezone, cautions + plan.cautions())
+
+    def _outlook(self, entry: Entry, plan: Plan, cautions: tuple[str, ...]) -> Outlook:
+        found = outlook_of(plan, self._interval, entry.paid, replanned=True)
+        return found._replace(cautions=cautions + found.cautions)
+
+    def _joined(self, schedules: Mapping[int, _Rows]) -> pd.DataFrame:
+        if not schedules:
+            return pd.DataFrame(columns=_SCHEDULE, index=pd.DatetimeIndex([], name="timestamp"))
+        each = [rows.columns for rows in schedules.values()]
+        lengths = [len(columns["weight"]) for columns in each]
+        row = np.repeat(list(schedules), lengths)
+        symbols = pd.array([entry.symbol for entry in self._entries], "str")
+        table: dict[str, Any] = {"symbol": symbols[row], "order": row + 1}
+        for name in max(each, key=len) | {name: None for one in each for name in one}:
+            table[name] = np.concatenate(list(_column(name, each, lengths)))
+        zones = {rows.timezone for rows in schedules.values()}
+        if zones != {None}:
+            if None in zones:
+                raise InputError("Some symbols have a time zone and others none. Set timezone.")
+            zone = zones.pop() if len(zones) == 1 else "UTC"
+            table |= {t: pd.DatetimeIndex(table[t], tz="UTC").tz_convert(zone) for t in _TIMES}
+        index = pd.DatetimeIndex(table.pop("timestamp"), name="timestamp")
+        return self._labelled(pd.DataFrame(table, index), row)
+
+    def _labelled(self, table: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+        """With the orders' other columns. One whose name is taken gets a prefix."""
+        taken = {*table.columns, "timestamp", "order", "warning", "caution"}
+        for name, column in self._labels.items():
+            table[f"order_{name}" if name in taken else name] = column.to_numpy()[rows]
+        return table
+
+    def _by_symbol(self, texts: Mapping[int, str]) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for row, text in texts.items():
+            if text:
+                symbol = self._entries[row].symbol
+                found[symbol] = f"{found.get(symbol, '')} Order {row + 1}: {text}".strip()
+        return found
+
+
+def _column(name: str, schedules: list[dict[str, Any]], lengths: list[int]) -> Iterator[Any]:
+    for columns, length in zip(schedules, lengths, strict=True):
+        yield columns[name] if name in columns else np.full(length, np.nan)

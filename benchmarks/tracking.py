@@ -1,0 +1,222 @@
+"""The figures of docs/desk.md. `tuning` chose the rule's settings, and `bench` scores them."""
+
+import argparse
+import sys
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
+import pandas as pd
+from common import DATA, geometric_mean, in_parallel, markdown, market
+
+import bayes_splinedcs as sd
+from bayes_splinedcs.evaluation.losses import daily_losses
+from bayes_splinedcs.evaluation.replay import volatility_before
+from bayes_splinedcs.forecasting import partial, tracking, volatility, vwap
+from bayes_splinedcs.forecasting.along import along
+
+TRAIN_DAYS = 120
+GOLDEN = 0.618034
+LAGS, PATIENCES = (0.0, 0.35, 0.7, 1.05), (0.04, 0.08, 0.16)
+FINE_BARS = ("us_spy_2018_2020_5min", "hk_9988_2022_5min", "ru_yndx_2015_2016_5min")
+
+
+def universes(folder, symbols=None, part=1.0):
+    """By name. `symbols` are evenly spaced among those that trade on most days.
+
+    `part` keeps that part of the symbols, and a larger part keeps those of a smaller one.
+    """
+    if not (paths := sorted((DATA / "universes" / folder).glob("*.parquet"))):
+        sys.exit(f"This study needs ../shared/data/universes/{folder}, which is not shipped.")
+    for path in paths:
+        table = pd.read_parquet(path)
+        if symbols:
+            rows = table.groupby("symbol", observed=True).size()
+            full = sorted(rows.index[rows > 0.8 * rows.max()])
+            chosen = [full[i * len(full) // symbols] for i in range(symbols)]
+            table = table[table["symbol"].isin(chosen)]
+        universe = sd.read_universe(table)
+        yield path.stem, universe.select(s for i, s in enumerate(universe) if i * GOLDEN % 1 < part)
+
+
+def fitted(universe, model, workers):
+    """Days that the file leaves out are not counted."""
+    traded = np.unique(np.concatenate([d.bins.day[d.bins.observed] for d in universe.values()]))
+    sample = universe.select_days(0, int(universe.days.searchsorted(traded[TRAIN_DAYS])))
+    return sd.load_model(model).fit(sample, workers=workers, progress=False)
+
+
+def losses(bins, weights):
+    """For each day: the distance from VWAP in basis points, and the impact."""
+    columns = dict.fromkeys(["mean", "median", "log_score", "crps"], np.full(len(bins), np.nan))
+    columns |= {"volume": bins.volume, "static_weight": weights, "dynamic_weight": weights}
+    return daily_losses(bins, columns)[["dynamic_tracking", "dynamic_impact"]].to_numpy().T
+
+
+def summary(errors, impact):
+    return np.array([np.sqrt(np.nanmean(errors**2)), np.nanmean(errors), np.nanmean(impact)])
+
+
+def rolling(fit, bins):
+    predictor = sd.load_model("rolling-mean").fit(fit.sample)._predictor
+    return summary(*losses(bins, predictor.one_step(bins).mean))  # it learns nothing within a day
+
+
+def each_day(fit, data):
+    """As in a backtest: each day after the sample, its predictors, and the volatility before it."""
+    bins = data.since(len(fit.sample))
+    befores = along(fit._predictor, bins)
+    for day in bins.by_day():
+        own = list(islice(befores, len(day)))
+        yield day, own, volatility_before(day, data, own[0])
+
+
+def tune_symbol(job):
+    """Each setting's losses over the rolling mean's. A target is linear in the lag."""
+    fit, data = job
+    bins, weights = data.since(len(fit.sample)), {}
+    for day, own, known in each_day(fit, data):
+        lagged, level = (
+            tracking.problems_of_day(own, each, day, vwap.FEW_PATHS, 0)
+            for each in (known, replace(known, elasticity=0.0))
+        )
+        for lag, patience in product(LAGS, PATIENCES):
+            part = lag / volatility.LAG
+            problems = {
+                t: one._replace(target=part * one.target + (1 - part) * level[t].target)
+                for t, one in lagged.items()
+            }
+            if lag == volatility.LAG or patience == tracking.PATIENCE:
+                found = tracking.tracked_day(problems, patience)[1]
+                weights.setdefault((lag, patience), []).append(found)
+    base = rolling(fit, bins)
+    return {key: summary(*losses(bins, np.concatenate(w))) / base for key, w in weights.items()}
+
+
+def tuning(model, workers):
+    columns = {}
+    for name, universe in universes("tuning", symbols=8):
+        universe = universe.select_days(0, TRAIN_DAYS + 60)
+        jobs = [(fit, universe[s]) for s, fit in fitted(universe, model, workers).items()]
+        found = in_parallel(tune_symbol, jobs, workers)
+        ratios = {key: np.exp(np.log([one[key] for one in found]).mean(0)) for key in found[0]}
+        columns[name] = {key: f"{rms:.3f}, {cost:.3f}" for key, (rms, _, cost) in ratios.items()}
+    table = pd.DataFrame(columns).rename_axis(["lag", "patience"])
+    print("RMS tracking error, and impact, over the rolling mean's\n")
+    print(markdown(table, default="{:.2f}"))
+
+
+def score_symbol(job):
+    """The backtest's losses, and how often the interval given before the open held the error."""
+    fit, data = job
+    bins = data.since(len(fit.sample))
+    weights = [
+        tracking.tracked_day(tracking.problems_of_day(own, known, day, vwap.FEW_PATHS, 0), None)[1]
+        for day, own, known in each_day(fit, data)
+    ]
+    errors, impact = losses(bins, np.concatenate(weights))
+    base, predicted = rolling(fit, bins), []
+    for n in len(fit.sample) + np.flatnonzero(bins.first):
+        fit = fit._moved_to(data.head(n), len(fit.data))
+        predicted.append(fit.outlook(1_000_000, rule="tracking")[:3])
+    rms, _, upper = np.transpose(predicted)  # before the open, the interval is symmetric
+    known = ~np.isnan(errors + upper)
+    return {
+        **dict(zip(("rms", "mean", "impact"), summary(errors, impact), strict=True)),
+        **dict(zip(("rolling rms", "rolling mean", "rolling impact"), base, strict=True)),
+        "covered": (errors <= upper)[known].mean(),
+        "predicted": np.sqrt(np.nanmean(rms**2)),
+        "days": known.sum(),
+    }
+
+
+def score(folder, model, workers, **chosen):
+    rows, peers = {}, pd.read_csv(DATA / "universes/bench/peers.csv", index_col=[0, 1])
+    for name, universe in universes(folder, **chosen):
+        fits = fitted(universe, model, workers)
+        jobs = [(fit, universe[symbol]) for symbol, fit in fits.items()]
+        each = pd.DataFrame(in_parallel(score_symbol, jobs, workers), list(fits))
+        mean = each.apply(geometric_mean)
+        rows[name] = {
+            "symbols": len(each),
+            "rolling mean, bp": mean["rolling rms"],
+            "ours, bp": mean["rms"],
+            "predicted, bp": mean["predicted"],
+            "RMS": mean["rms"] / mean["rolling rms"],
+            "mean absolute": mean["mean"] / mean["rolling mean"],
+            "impact": mean["impact"] / mean["rolling impact"],
+            "in the 90% interval": np.average(each["covered"], weights=each["days"]),
+        }
+        if folder == "bench":
+            trees = peers.loc[name, "boosted_tracking"][each.index]
+            rows[name]["RMS over LightGBM's"] = geometric_mean(each["rms"] / trees)
+            theirs = peers.loc[name, "rolling_tracking"][each.index]
+            rows[name]["RMS over an independent rolling mean's"] = geometric_mean(
+                each["rms"] / theirs
+            )
+        print(name, rows[name], file=sys.stderr, flush=True)
+    table = pd.DataFrame.from_dict(rows, "index").rename_axis("universe")
+    print(markdown(table, {name: "{:.1f}" for name in table if name.endswith("bp")}))
+    print(f"Geometric mean of RMS over the rolling mean's: {geometric_mean(table['RMS']):.3f}")
+
+
+def bench(model, workers, part):
+    score("bench", model, workers, part=part)
+
+
+def intervals(model, workers):
+    score("tuning", model, workers, symbols=6)
+
+
+def partial_bins(model, _):
+    """The error in the log volume of the rest of a 30-minute bin, from its 5-minute bars."""
+    rows = {}
+    for name in FINE_BARS:
+        path = next((DATA / "bars").glob(f"{name}*")).relative_to(DATA)
+        data = market(path, freq="30min").select_days(0, 200)
+        fit = sd.load_model(model).fit(data.select_days(0, data.n_days // 2), "map", progress=False)
+        bins, bars = data.since(len(fit.sample)), market(path).to_series()
+        means = fit._predictor.one_step(bins).mean[:, None]
+        parts = np.transpose(
+            [bars.reindex(bins.index + pd.Timedelta(minutes=5 * i)) for i in range(6)]
+        )
+        whole = (parts > 0).all(axis=1)
+        seen, gone = np.cumsum(parts / means, axis=1)[whole], np.arange(1, 6) / 6
+        rest = (seen[:, -1:] - seen[:, :-1]) / (1 - gone)
+        before, after = (
+            np.log(rest / pace).var(axis=0) for pace in (1, partial.pace(gone, seen[:, :-1]))
+        )
+        rows[name] = dict(zip((f"{5 * i} min" for i in range(1, 6)), after / before, strict=True))
+    print("Variance of the error, over that with the seen volume ignored\n")
+    print(markdown(pd.DataFrame(rows).T.rename_axis("series"), default="{:.2f}"))
+
+
+def drift(model, workers):
+    """How many symbols are flagged 10 days after their fit: as they are, and with wilder volume."""
+    rows, rng = {}, np.random.default_rng(0)
+    for name, universe in universes("tuning", symbols=12):
+        fits = fitted(universe, model, workers)
+        bars = universe.select_days(TRAIN_DAYS, TRAIN_DAYS + 10).to_frame()
+        changes = {
+            "as they are": 1,
+            "volume times 10": 10,
+            "log noise of sd 1 added": rng.lognormal(0, 1, len(bars)),
+        }
+        rows[name] = {"symbols": len(fits)} | {
+            label: int(fits.update(bars.assign(volume=bars["volume"] * k)).drift()["refit"].sum())
+            for label, k in changes.items()
+        }
+    print(markdown(pd.DataFrame(rows).T.rename_axis("universe")))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (tuning, intervals, bench, partial_bins, drift)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--model", default="adaptive")
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--part", type=float, default=1.0, help="of the symbols in bench")
+    given = parser.parse_args()
+    parts["bench"] = lambda *common: bench(*common, given.part)
+    for part in given.parts:
+        parts[part](given.model, given.workers)
