@@ -11,6 +11,7 @@ nuts      what empirical Bayes loses against NUTS over the hierarchy
 
 import resource
 import sys
+from dataclasses import replace
 from functools import cache
 from time import process_time
 
@@ -18,6 +19,7 @@ import numpy as np
 import pandas as pd
 from common import DATA, geometric_mean, in_parallel, markdown
 from quick_replay import quick_losses
+from scipy.special import rel_entr
 
 import bayes_splinedcs as sd
 
@@ -81,37 +83,39 @@ def check():
 
 
 def history():
-    """Each half of the symbols takes its population from the other half, which it never joins."""
+    """Of 30 symbols, half take their population from the other half, which they never join."""
     rows = {}
     for name in BENCH:
-        data, ratios = universe(name), []
+        data = universe(name, 30)
         sample, later = (
             data.select_days(0, TRAIN_DAYS),
             data.select_days(TRAIN_DAYS, TRAIN_DAYS + 15),
         )
-        for half in (0, 1):
-            model = POOLED.fit(sample.select(list(data)[half::2]), **QUIET).model
-            new = {symbol: sample[symbol] for symbol in list(data)[1 - half :: 2]}
-            short, long = (
-                losses({s: model.fit(d.select_days(-n), "map") for s, d in new.items()}, later)
-                for n in (5, TRAIN_DAYS)
+        model = POOLED.fit(sample.select(list(data)[::2]), **QUIET).model
+        new = {symbol: sample[symbol] for symbol in list(data)[1::2]}
+        short, long = (
+            losses(
+                {s: model.fit(d.select_days(-n), "map", starts=1) for s, d in new.items()}, later
             )
-            ratios.append(short / long)
-        rows[name] = geometric_mean(pd.concat(ratios)[["kl", "mae"]])
+            for n in (5, TRAIN_DAYS)
+        )
+        rows[name] = geometric_mean((short / long)[["kl", "mae"]])
     return pd.DataFrame(rows).rename_axis("5 days over 120")
 
 
-def listings(train_days=30, n_days=5):
+def listings(train_days=30, n_days=3):
     data = universe("crypto_binance_2025")
     sample = data.select_days(0, train_days)
     new = {s: own.select_days(0, n_days) for s, own in data.items() if s not in sample}
-    result = sd.backtest(sd.Universe({**sample, **new}), [POOLED], train_days, paths=256, **QUIET)
+    old = {s: sample[s] for s in list(sample)[::3]}
+    result = sd.backtest(sd.Universe(old | new), [POOLED], train_days, paths=256, **QUIET)
+    print(*result._doubts(), sep="\n")
     bins = result.forecasts.dropna(subset="volume")
     days = bins.groupby(["symbol", bins["timestamp"].dt.date])
     share, weight = (bins[x] / days[x].transform("sum") for x in ("volume", "dynamic_weight"))
     bins = bins.assign(
-        pooled=share * np.log(share / weight),
-        even=share * np.log(share * days["volume"].transform("size")),
+        pooled=rel_entr(share, weight),
+        even=rel_entr(share, 1 / days["volume"].transform("size")),
         day=bins["timestamp"].dt.normalize().groupby(bins["symbol"]).rank("dense").astype(int),
     )
     daily = bins.groupby(["day", "symbol"])[["pooled", "even"]].sum().groupby("day")
@@ -125,18 +129,21 @@ def earnings():
         calendar = pd.read_csv(DATA / "universes" / "us_earnings.csv")
         data = universe(name).with_days(calendar.rename(columns={"report_date": "date"}))
         data = data.select([s for s, own in data.items() if own.bins.regressors.any()])
-        for label, model in (("with", POOLED), ("without", POOLED.replace(regressors=False))):
-            found = []
-            for symbol, fit in model.fit(data.select_days(0, TRAIN_DAYS), **QUIET).items():
-                bins = data[symbol].since(len(fit.sample))
-                marked = bins.first[:, None] & (bins.regressors > 0)
-                for t, column in np.argwhere(marked):
-                    median = fit._predictor.observe(bins[:t]).one_step(bins[t : t + 1]).median[0]
-                    found.append((fit.sample.regressor_names[column], bins.volume[t] / median))
-            for day, ratios in pd.DataFrame(found).groupby(0)[1]:
-                row = rows.setdefault(f"{name}, {day}", {"days": str(len(ratios))})
-                row[f"{label} the calendar"] = geometric_mean(ratios)
-                row[f"typical miss {label}"] = np.exp(np.abs(np.log(ratios)).mean())
+        found = []
+        for symbol, fit in POOLED.fit(data.select_days(0, TRAIN_DAYS), **QUIET).items():
+            bins = data[symbol].since(len(fit.sample))
+            for t, column in np.argwhere(bins.first[:, None] & (bins.regressors > 0)):
+                before, first = fit._predictor.observe(bins[:t]), bins[t : t + 1]
+                untold = replace(first, regressors=0 * first.regressors)
+                ratios = [bins.volume[t] / before.one_step(x).median[0] for x in (first, untold)]
+                found.append((fit.sample.regressor_names[column], *np.log(ratios)))
+        for day, logs in pd.DataFrame(found, columns=["day", "told", "untold"]).groupby("day"):
+            rows[f"{name}, {day}"] = {
+                "days": str(len(logs)),
+                "truth over median": np.exp(logs["told"].mean()),
+                "if not told": np.exp(logs["untold"].mean()),
+                "typical miss": np.exp(logs["told"].abs().mean()),
+            }
     return pd.DataFrame(rows).T
 
 
@@ -166,7 +173,7 @@ def nuts(n_symbols=24, train_days=20):
     data = universe(TUNING[1], n_symbols).select_days(0, train_days + 15)
     sample, later = data.select_days(0, train_days), data.select_days(train_days)
     rows, tables = {}, {}
-    for method, options in {"map": {}, "nuts": {"draws": 400, "tune": 150, "cores": 1}}.items():
+    for method, options in {"map": {}, "nuts": {"draws": 150, "tune": 100, "cores": 1}}.items():
         began = process_time()
         fits = POOLED.fit(sample, method, seed=0, **options, **QUIET)
         rows[method], tables[method] = {"CPU seconds": process_time() - began}, fits.parameters

@@ -77,7 +77,7 @@ class SplineDCS(Specification, UniverseModel):
         chains: int = 4,
         cores: int | None = None,
         target_accept: float | None = None,
-        starts: int = 3,
+        starts: int | None = None,
         seed: int | None = None,
         progress: bool = True,
         workers: int | None = None,
@@ -87,7 +87,7 @@ class SplineDCS(Specification, UniverseModel):
 
         method         "nuts" (the default for one symbol), "map" (for a universe) or "ml"
         engine         "fused", or "scan" for the slower PyTensor scan that defines the model
-        starts         the fewest points from which the optimiser climbs
+        starts         the fewest points from which the optimiser climbs: 3, or 1 in a pooled universe
         progress       whether to show what is being done
 
         For a universe alone:
@@ -107,7 +107,8 @@ class SplineDCS(Specification, UniverseModel):
         """
         options = {name: value for name, value in locals().items() if name in Settings.model_fields}
         options["method"] = method = method or ("map" if isinstance(data, Universe) else "nuts")
-        settings, usual = Settings(**options), SplineDCS.fit.__kwdefaults__ or {}
+        settings = Settings(**options | {"starts": 3 if starts is None else starts})
+        usual = SplineDCS.fit.__kwdefaults__ or {}
         if isinstance(data, Universe):
             given = {name: value for name, value in options.items() if value != usual.get(name)}
             return self._fit_universe(data, workers=workers, scheduler=scheduler, **given)

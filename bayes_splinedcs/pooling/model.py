@@ -194,7 +194,7 @@ class _Work(NamedTuple):
         options = {"engine": self.engine, "starts": self.starts, "cores": self.cores or 1}
         jobs = {symbol: _Job(model, self.universe[symbol], options) for symbol in symbols}
         done: dict[str, Any] = dict.fromkeys(symbols)
-        with stage(title, self.progress, len(jobs)) as advance, threadpool_limits(1, "blas"):
+        with stage(title, self.progress, len(jobs)) as advance:
             for n, (symbol, result) in enumerate(run_each(function, jobs, *self[1:3]), start=1):
                 done[symbol] = result
                 advance(n)
@@ -204,9 +204,11 @@ class _Work(NamedTuple):
 
 def _evidence(job: _Job) -> Evidence:
     stated = Design(job.model.replace(population=None), job.data)
-    return Member(job.model, job.data, **job.options).evidence(stated)
+    with threadpool_limits(1, "blas"):
+        return Member(job.model, job.data, **job.options).evidence(stated)
 
 
 def _estimated(job: _Job) -> tuple[Design, Estimation, tuple[str, ...]]:
     member = Member(job.model, job.data, **job.options)
-    return member.design, *estimated(member)
+    with threadpool_limits(1, "blas"):
+        return member.design, *estimated(member)

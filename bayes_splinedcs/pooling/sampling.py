@@ -1,6 +1,7 @@
 """NUTS over the whole hierarchy: the population and all its symbols at once.
 
 The density is exact. Empirical Bayes only supplies coordinates in which it is nearly round.
+Products go row by row, so that no chain's rounding depends on which others share its call.
 """
 
 from collections.abc import Mapping, Sequence
@@ -51,8 +52,8 @@ class _Block:
 
     def point(self, z: Floats, moves: Floats, growth: Floats) -> tuple[Floats, Floats]:
         """Rows of the member's coordinates, and of their distances from the population's mean."""
-        mean = self.covariates @ moves[:, :, self.places] @ self.standardise
-        point = self.member.mode.point + mean @ self.response + z @ self.root
+        mean = np.vecmat(self.covariates @ moves[:, :, self.places], self.standardise)
+        point = self.member.mode.point + np.vecmat(mean, self.response) + np.vecmat(z, self.root)
         distance = (point[:, self.pooled] - mean) * np.exp(self.held * growth[:, self.group])
         point[:, self.pooled] = mean + distance
         return point, distance
@@ -67,16 +68,16 @@ class _Block:
         # The member's standard normal prior gives way to that of this population.
         pull = distance * np.exp(-2 * own_growth)
         value += ((point[:, pooled] ** 2 - distance * pull) / 2).sum(axis=1)
-        value += own_growth @ (self.held - 1)
+        value += (own_growth * (self.held - 1)).sum(axis=1)
         by_point = gradient[:, pooled] + point[:, pooled]
         gradient[:, pooled] = (by_point - pull) * np.exp(self.held * own_growth)
-        by_mean = by_point - gradient[:, pooled] + gradient @ self.response.T
+        by_mean = by_point - gradient[:, pooled] + np.vecmat(gradient, self.response.T)
         by_moves[:, :, self.places] += (
-            self.covariates[:, None] * (by_mean @ self.standardise.T)[:, None]
+            self.covariates[:, None] * np.vecmat(by_mean, self.standardise.T)[:, None]
         )
         by_own = distance * (pull + self.held * (by_point - pull)) + self.held - 1
         np.add.at(by_growth.T, self.group, by_own.T)
-        return value, gradient @ self.root
+        return value, np.vecmat(gradient, self.root)
 
 
 class Joint:
@@ -106,7 +107,7 @@ class Joint:
     def split(self, points: Floats) -> tuple[Floats, Floats, list[Floats]]:
         """How far the lines have moved, the log of how much each sd has grown, and the rest."""
         lines, sds, *own = np.split(points, self.edges, axis=1)
-        return (lines @ self.root).reshape(-1, *self.lines.shape), _LOG_SD_UNIT * sds, own
+        return np.vecmat(lines, self.root).reshape(-1, *self.lines.shape), _LOG_SD_UNIT * sds, own
 
     def many(self, points: Floats) -> tuple[Floats, Floats]:
         hierarchy, (moves, growth, own) = self.hierarchy, self.split(points)
@@ -121,7 +122,7 @@ class Joint:
                 term, gradient = block.density(z, moves, growth, by_moves, by_growth)
                 value += term
                 by_own.append(gradient)
-        by_lines = by_moves.reshape(len(points), -1) @ self.root
+        by_lines = np.vecmat(by_moves.reshape(len(points), -1), self.root)
         return value, np.hstack([by_lines, _LOG_SD_UNIT * by_growth, *by_own])
 
 

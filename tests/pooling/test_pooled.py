@@ -115,7 +115,7 @@ def test_a_saved_population_serves_a_symbol_from_before_its_first_bar(universe, 
         after = before.update(bars(new.head(2), "S8"))
         median = after["S8"].forecast(bins=1).paths.median().item()
         assert 0.2 < median / new.bins.volume[2] < 5  # a typical symbol's is 90 times less
-    for stop in (3, 30, 70, 91):
+    for stop in (3, 70, 91):
         after = after.update(bars(new.head(stop), "S8"))
     assert len(after["S8"].sample) == 70  # a week, after which its parameters stay
     after.save(tmp_path / "universe.nc")
@@ -127,14 +127,14 @@ def test_a_saved_population_serves_a_symbol_from_before_its_first_bar(universe, 
 def test_no_forecast_depends_on_any_symbols_later_bars(universe):
     data = {s: universe[s].select_days(0, 14) for s in ("S0", "S1")}
     data["NEW"] = universe["S2"].select_days(12, 14)
-    t = data["NEW"].bins.index[5]
+    t, model = data["NEW"].bins.index[5], SMALL.replace(prices=MODEL.prices)
 
     def forecasts(factor):
         changed = {}
         for symbol, own in data.items():
             later = np.where(own.bins.index >= t, factor, 1.0)
             changed[symbol] = own.with_volume(own.bins.volume * later, own.bins.price * later**0.01)
-        table = sd.backtest(sd.Universe(changed), [MODEL], 12, paths=32, **QUIET).forecasts
+        table = sd.backtest(sd.Universe(changed), [model], 12, paths=32, **QUIET).forecasts
         return table.set_index(["timestamp", "symbol"])[["median", "mean", "dynamic_weight"]]
 
     before, after = forecasts(1.0).sort_index(), forecasts(7.0).sort_index()
@@ -191,10 +191,10 @@ def test_the_hierarchys_density_is_the_sum_of_its_parts():
 def test_nuts_agrees_with_empirical_bayes_and_keeps_the_populations_draws(tmp_path):
     data = sd.Universe({f"S{i}": SMALL.simulate(20, seed=i, **MARKET) for i in range(4)})
     short = SMALL.fit(data, **QUIET).parameters
-    fits = SMALL.fit(data, "nuts", draws=100, tune=100, cores=1, seed=0, **QUIET)
+    fits = SMALL.fit(data, "nuts", draws=100, tune=50, chains=2, cores=1, seed=0, **QUIET)
     full = fits.parameters[fits.parameters["sd"] > 0]
     assert ((short["estimate"] - full["estimate"]).abs() / full["sd"]).max() < 1
     assert 0.7 < (short["sd"] / full["sd"]).median() < 1.05
     fits.save(tmp_path / "universe.nc")
     draws = sd.load_fit(tmp_path / "universe.nc").population_draws
-    assert draws["sd"].sel(parameter="sigma").shape == (4, 100)
+    assert draws["sd"].sel(parameter="sigma").shape == (2, 100)

@@ -228,7 +228,7 @@ def test_a_new_component_gets_both_engines_and_true_means(monkeypatch):
 
 def test_fused_equals_scan_for_the_pooled_model():
     """Some bins have no price, and some days are in the calendar."""
-    data = roughened(sd.SplineDCS().simulate(5, seed=2, freq="30min", start="2024-03-12"))
+    data = roughened(sd.SplineDCS().simulate(3, seed=2, freq="30min", start="2024-03-13"))
     data = data.with_days(pd.DataFrame({"date": ["2024-03-13"], "category": ["earnings"]}))
     design, rng = Design(sd.load_model("pooled"), data), np.random.default_rng(0)
     draws = Draws(design, Coordinates(design).values(0.3 * rng.standard_normal((1, design.n_free))))

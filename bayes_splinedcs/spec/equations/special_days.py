@@ -103,7 +103,9 @@ def _monthly_expiry(on: Setting, bins: Bins) -> Flags:
     """The third Friday. India's is the last Thursday, and since September 2025 the last Tuesday."""
     if on.hours.calendar != "XBOM":
         return bins.expiry
-    last_week = (bins.day + 7).astype("datetime64[M]") > bins.day.astype("datetime64[M]")
+    last_week = (bins.day + np.timedelta64(7, "D")).astype("datetime64[M]") > bins.day.astype(
+        "datetime64[M]"
+    )
     return last_week & (bins.weekday == np.where(bins.day < np.datetime64("2025-09-01"), 3, 1))
 
 
