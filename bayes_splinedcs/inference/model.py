@@ -87,7 +87,7 @@ class SplineDCS(Specification, UniverseModel):
 
         method         "nuts" (the default for one symbol), "map" (for a universe) or "ml"
         engine         "fused", or "scan" for the slower PyTensor scan that defines the model
-        starts         the fewest points from which the optimiser climbs: 3, or 1 in a pooled universe
+        starts         the fewest points from which the optimiser climbs: 3, or 1 in pooling
         progress       whether to show what is being done
 
         For a universe alone:
