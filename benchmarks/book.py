@@ -20,7 +20,7 @@ from speed import RELEASE
 
 import bayes_splinedcs as sd
 
-DISTINCT, DAYS, SHARES, BARS = 4, 60, 50_000, 4
+DISTINCT, DAYS, SHARES, BARS = 4, 60, 50_000, 3
 
 
 def next_bar(fit):
@@ -48,21 +48,21 @@ def loop(n_symbols):
     return seconds
 
 
-def book(n_symbols, rule):
-    """From the release's files. The first figure is for the night's plan."""
+def book(n_symbols):
+    """Seconds for the night's plan, each bar by the default rule, and two by tracking."""
     loaded = [sd.load_fit(f"{seed}.nc") for seed in range(DISTINCT)]
     fits = [copy.deepcopy(loaded[i % DISTINCT]) for i in range(n_symbols)]
     for i, fit in enumerate(fits):
         fit._data = fit._sample = replace(fit.data, name=f"S{i}")
     fits = sd.UniverseFit.of(fits)
-    orders = pd.DataFrame({"symbol": list(fits), "shares": SHARES, "rule": rule})
+    orders = pd.DataFrame({"symbol": list(fits), "shares": SHARES})
     began = time.process_time()
     fits.schedule(orders)
     seconds = [time.process_time() - began]
-    for _ in range(BARS):
+    for rule in [None] * BARS + ["tracking"] * 2:
         bars = pd.concat({s: next_bar(fit) for s, fit in fits.items()}, names=["symbol"])
         bars, began = bars.reset_index(name="volume"), time.process_time()
-        planned = (fits := fits.update(bars)).schedule(orders)
+        planned = (fits := fits.update(bars)).schedule(orders, rule=rule)
         seconds.append(time.process_time() - began)
         assert planned["shares"].sum() == SHARES * n_symbols
     return seconds
@@ -70,7 +70,7 @@ def book(n_symbols, rule):
 
 def main(n_symbols, n_in_loop, folder):
     """`folder` keeps the release and its fits, which take minutes to compile for."""
-    if not (release := folder.resolve() / "release").exists():
+    if not (release := (folder / "release").resolve()).exists():
         release.mkdir(parents=True)
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
@@ -82,13 +82,10 @@ def main(n_symbols, n_in_loop, folder):
 
     before = pd.Series(run(release, "loop", n_in_loop)).median() * n_symbols / n_in_loop
     print(f"The release's loop: {before:.2f} s of CPU for {n_symbols:,} symbols")
-    for rule in ("share", "tracking"):
-        night, *bars = run(ROOT, "book", n_symbols, rule)
-        after = pd.Series(bars).median()
-        print(
-            f"The book by the {rule} rule: {after:.2f} s, {before / after:.1f} times faster. "
-            f"The day's first bar takes {bars[0]:.2f} s, and a first plan {night:.2f} s"
-        )
+    night, *bars = run(ROOT, "book", n_symbols)
+    for rule, after in (("share", pd.Series(bars[:BARS]).median()), ("tracking", bars[-1])):
+        print(f"The book by the {rule} rule: {after:.2f} s, {before / after:.1f} times faster")
+    print(f"A process's first plan, which draws the random numbers: {night:.2f} s")
 
 
 if __name__ == "__main__":

@@ -97,8 +97,8 @@ def batch(
                         planned.append((row, staleness.Progress.of(data)))
                 queue.collect()
             queue.finish()
-        finally:
             _mark_stale(planned, now)
+        finally:
             folder.write_status()
     return folder.table()
 

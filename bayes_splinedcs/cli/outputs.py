@@ -38,7 +38,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         elif path.suffix.lower() == ".xlsx":
             zoned = table.select_dtypes("datetimetz")  # a workbook has no time zones
             naive = {str(name): column.dt.tz_localize(None) for name, column in zoned.items()}
-            table.assign(**naive).tz_localize(None).to_excel(scratch)
+            table, timed = table.assign(**naive), isinstance(table.index, pd.DatetimeIndex)
+            (table.tz_localize(None) if timed else table).to_excel(scratch)
         else:
             table.to_csv(scratch)
 

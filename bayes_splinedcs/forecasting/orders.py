@@ -54,7 +54,7 @@ def slice_order(weights: Floats, shares: int, lot: int = 1, caps: Floats | None 
     target = _fill_to_caps(weights, n_lots, room_in_lots)
     whole = np.floor(target).astype(np.int64)
     extra = np.floor(np.cumsum(target - whole) + 0.5).astype(np.int64)
-    slices = (whole + np.diff(extra, prepend=0)) * lot
+    slices = (whole + extra - np.concatenate([[0], extra[:-1]])) * lot
     if odd:
         with_room = np.flatnonzero(slices + odd <= room)
         if not with_room.size:

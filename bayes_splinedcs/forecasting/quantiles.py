@@ -1,10 +1,11 @@
 """Quantiles and running sums over simulated paths, quick enough to re-plan after every bar."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..cores import across_cores
 
 _WORTH_A_THREAD = 50_000  # numbers to sort
@@ -20,11 +21,20 @@ def quantiles(paths: Floats, levels: Sequence[float], overwrite: bool = False) -
         ordered[begin:end].sort()
 
     across_cores(sort, len(ordered), ordered.size // _WORTH_A_THREAD)
-    places = np.multiply(levels, len(paths) - 1)
-    below, above = (ordered[:, end(places).astype(int)] for end in (np.floor, np.ceil))
+    columns, parts = _places(len(paths), *levels)
+    below, above = ordered.T[columns]
+    if np.isfinite(ordered[:, [0, -1]]).all():
+        return below + (above - below) * parts
     with np.errstate(invalid="ignore"):
-        between = np.where(below == above, below, below + (above - below) * (places % 1))
-    return np.where(np.isnan(ordered[:, -1]), np.nan, between.T)
+        between = np.where(below == above, below, below + (above - below) * parts)
+    return np.where(np.isnan(ordered[:, -1]), np.nan, between)
+
+
+@lru_cache(maxsize=16)
+def _places(n: int, *levels: float) -> tuple[Ints, Floats]:
+    """Among `n` sorted numbers: the two around each level, and how far it lies between them."""
+    places = np.multiply(levels, n - 1)
+    return np.array([np.floor(places), np.ceil(places)], np.int64), places[:, None] % 1
 
 
 def share_bands(paths: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]:

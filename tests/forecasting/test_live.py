@@ -158,7 +158,8 @@ def test_a_surge_counts_before_its_bin_closes(name, fits, minutes):
     calm, surged = (fit.update(today[60:75] * [k, 1], bar="1min") for k in (1, 10))
     rise = surged.remaining_volume()["mean"] / calm.remaining_volume()["mean"]
     assert rise > 1.05
-    assert surged.schedule(10_000)["shares"].iloc[0] > 1.5 * calm.schedule(10_000)["shares"].iloc[0]
+    weights = [each.vwap_weights("ratio", interval=None)["weight"] for each in (surged, calm)]
+    assert rise * weights[0].iloc[0] > 2 * weights[1].iloc[0]  # the rest of the bin itself
     seen, whole = 10 * today["volume"][60:75].sum(), surged.forecast().mean
     assert whole.sum() == pytest.approx(seen + surged.remaining_volume()["mean"])
     assert (whole.iloc[1] > 1.05 * calm.forecast().mean.iloc[1]) == (name != "rolling-mean")
