@@ -137,8 +137,7 @@ def diebold_mariano(
 
 def margin(differences: Floats, lags: int | None = None, interval: float = 0.95) -> float:
     """Half the width of the interval for their mean that agrees with `diebold_mariano`."""
-    differences = differences[~np.isnan(differences)]
-    if len(differences) <= 2 or np.isinf(differences).any():
+    if len(differences) <= 2 or not np.isfinite(differences).all():
         return np.nan
     error, bias, degrees = _newey_west(differences, lags)
     return stats.t.ppf((1 + interval) / 2, degrees) * error / np.sqrt(bias)
