@@ -111,7 +111,7 @@ def against_boosted(results, loss):
     ratio, upper = (
         pd.DataFrame({n: t[key] for n, t in tests.items()}) for key in ("ratio", "upper")
     )
-    margin = np.log(upper / ratio).drop([ROLLING, "twap"]).dropna()
+    margin = np.log(upper / ratio).drop(ROLLING).dropna()
     margin["all"] = np.sqrt((margin**2).sum(axis=1)) / len(results)
     ratio = with_all(ratio.loc[margin.index])
     ends = [(ratio * np.exp(sign * margin)).map("{:.3f}".format) for sign in (0, -1, 1)]
