@@ -50,7 +50,7 @@ def test_elementary_functions_and_their_slopes_match_scipy(name):
     assert_allclose(slope, derivative(x), rtol=1e-13, atol=1e-14)
 
 
-@pytest.mark.parametrize("name", TWINS.keys() - {"gammaln"})
+@pytest.mark.parametrize("name", sorted(TWINS.keys() - {"gammaln"}))
 def test_elementary_functions_treat_the_ends_of_the_line_as_numpy_does(name):
     x = np.array([-np.inf, -800, -1, 0, 800, np.inf, np.nan])
     with np.errstate(all="ignore"):
