@@ -1,6 +1,8 @@
 """The fit file: one netCDF tree of plain arrays and JSON text, with a format version."""
 
 import json
+import sys
+from contextlib import nullcontext
 from hashlib import sha256
 from importlib.metadata import version
 from numbers import Integral
@@ -32,7 +34,10 @@ def write_tree(groups: dict[str, xr.Dataset], attrs: dict[str, str], path: PathL
     }
     # HDF5 crashes the process if the disk fills under it, so it writes to memory.
     # A view of that memory must not live on in a traceback, which crashes Python 3.12.
-    content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+    # Under a Dask client, xarray would ask the cluster for a lock on that memory, which fails.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        content = bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
     with atomic_path(path) as scratch:
         scratch.write_bytes(content)
 
