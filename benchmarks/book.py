@@ -91,7 +91,7 @@ def main(n_symbols, n_in_loop, folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--symbols", type=int, default=1000)
-    parser.add_argument("--loop", type=int, default=40, help="symbols that the loop is timed on")
+    parser.add_argument("--loop", type=int, default=20, help="symbols that the loop is timed on")
     parser.add_argument("--folder", type=Path, default=ROOT / "benchmarks" / "out" / "book")
     parser.add_argument("--task", type=json.loads, help=argparse.SUPPRESS)
     given = parser.parse_args()
