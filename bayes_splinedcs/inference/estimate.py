@@ -75,9 +75,8 @@ def estimate(
             density(np.zeros(coordinates.size))
         with timed("optimize", "Finding the mode", settings.starts) as report:
             objective = Fenced(density, coordinates.bounded)
-            mode = find_mode(
-                objective, _scatter(design), settings.starts, report, _negative(coordinates)
-            )
+            also = [*_negative(coordinates), *_led_by_the_level(coordinates)]
+            mode = find_mode(objective, _scatter(design), settings.starts, report, also)
         if not np.isfinite(mode.value):
             raise InputError(
                 "The likelihood is not finite at any starting point. Check the fixed values and "
@@ -174,6 +173,19 @@ def _scatter(design: Design) -> np.ndarray:
     dynamics = ("kappa_mu", "kappa_eta", "kappa_beta", "rho", "pacf", "phi", "decay")
     spreads = [np.full(p.n_free, 0.6 if p.name.startswith(dynamics) else 0.05) for p in design.free]
     return np.concatenate(spreads)
+
+
+def _led_by_the_level(coordinates: Coordinates) -> list[Floats]:
+    """A start at which the level follows slow changes, and the first AR component does not.
+
+    Either can do that job, and the posterior may have a mode for each.
+    """
+    slices, parameters = coordinates.slices, coordinates.design.parameters
+    if not {"kappa_mu", "rho_1"} <= slices.keys() or parameters["kappa_mu"].bounds == REAL:
+        return []
+    start = np.zeros(coordinates.size)
+    start[slices["kappa_mu"]], start[slices["rho_1"]] = 1.2, -1.2
+    return [start]
 
 
 def _negative(coordinates: Coordinates) -> list[Floats]:

@@ -152,3 +152,11 @@ def test_a_peer_compiles_with_nowhere_to_keep_the_result():
     from bayes_splinedcs.baselines.jit import compiled
 
     assert compiled(eval("lambda x: 2 * x"))(21) == 42  # numba can cache no function without a file
+
+
+def test_a_saved_universe_opens_whole():
+    fits = sd.load_fit(FORMATS / "v2" / "universe" / "pooled.nc")
+    expected = pd.read_csv(FORMATS / "v2" / "universe" / "pooled.csv")
+    assert list(fits) == list(expected)
+    for symbol, fit in fits.items():
+        assert_allclose(fit._predictor.profile(fit.data.future(1)), expected[symbol], rtol=1e-8)

@@ -84,3 +84,11 @@ def test_two_days_of_raw_trades_fit():
     data = sd.read_volume(market_file("ticks/taq_xxx_2018_raw_trades.csv.gz"), freq="1min")
     with pytest.warns(sd.DataWarning, match="Only 2 days"):
         assert sd.load_model("static").fit(data, "map", progress=False).converged
+
+
+def test_the_better_mode_is_found_where_an_ar_component_can_pose_as_the_level():
+    data = sd.read_volume(market_file("panel/cn_ssecomp_2015.csv.gz"))
+    days = pd.read_csv(market_file("panel/panel.csv"), index_col=0).loc["cn_ssecomp_2015"]
+    sample, model = data.select_days(0, int(days["train_days"])), sd.load_model("dynamic")
+    usual, thorough = (model.fit(sample, "map", starts=n, progress=False) for n in (None, 12))
+    assert usual.log_likelihood == pytest.approx(thorough.log_likelihood, abs=0.01)
