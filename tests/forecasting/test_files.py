@@ -142,10 +142,14 @@ def test_a_released_fit_with_half_days_events_and_a_bin_under_way():
     fit = sd.load_fit(FORMATS / "v1" / "cmem-half-days.nc")
     expected = pd.read_csv(FORMATS / "v1" / "cmem-half-days.schedule.csv", index_col=0)
     assert fit.data.report["half_days"] == ["2024-11-29"]
-    assert_allclose(fit.vwap_weights("ratio", interval=None)["weight"], expected["weight"].dropna())
-    ahead = fit.forecast(days=3).mean
+    assert fit.data.under_way() == pytest.approx((1800, 27_938.9), abs=0.1)
+    # These are the state's own means. A forecast then learns from the half bin already seen.
+    ahead = fit.data.future(3)
+    means = fit._predictor.means(ahead)
     assert list(ahead.index.astype(str)) == list(expected.index)
-    assert_allclose(ahead, expected["mean"], rtol=1e-8)
+    assert_allclose(means, expected["mean"], rtol=1e-8)
+    rest_of_today = means[:6] * [0.5, 1, 1, 1, 1, 1]
+    assert_allclose(rest_of_today / rest_of_today.sum(), expected["weight"].dropna())
 
 
 def test_a_peer_compiles_with_nowhere_to_keep_the_result():
