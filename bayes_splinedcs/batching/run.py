@@ -123,6 +123,8 @@ def _plan(model: ModelLike, task: Task, seed: int, options: dict[str, Any]) -> P
     reading = ReadOptions().updated(**take(_READING)).given()
     scheduling = take(_SCHEDULING) if task == "forecast" else {}
     Order.of(**{name: scheduling[name] for name in scheduling.keys() - {"interval", "paths"}})
+    # 1e3 shares are the same work as 1,000, for a run that resumes.
+    scheduling |= {n: int(scheduling[n]) for n in ("shares", "lot", "traded") if n in scheduling}
     return Plan(as_model(model), task, int(seed), reading, given, scheduling)
 
 
