@@ -6,35 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..cores import across_cores
 
-_WORTH_A_THREAD = 50_000  # numbers to sort
-
-
-def quantiles(paths: Floats, levels: Sequence[float], overwrite: bool = False) -> Floats:
-    """`np.quantile(paths, levels, axis=0)`, which is slower than a sort in vector instructions."""
-    ordered = paths.T if overwrite else np.empty(paths.shape[::-1])
-
-    def sort(begin: int, end: int) -> None:
-        if not overwrite:
-            ordered[begin:end] = paths.T[begin:end]
-        ordered[begin:end].sort()
-
-    across_cores(sort, len(ordered), ordered.size // _WORTH_A_THREAD)
-    columns, parts = _places(len(paths), *levels)
-    below, above = ordered.T[columns]
-    if np.isfinite(ordered[:, [0, -1]]).all():
-        return below + (above - below) * parts
-    with np.errstate(invalid="ignore"):
-        between = np.where(below == above, below, below + (above - below) * parts)
-    return np.where(np.isnan(ordered[:, -1]), np.nan, between)
+_BLOCK = 32_000  # numbers that are copied and ordered at once, while the processor's cache has them
+_WORTH_SELECTING = 1000  # paths, from which two partitions cost less than a sort
 
 
-@lru_cache(maxsize=16)
-def _places(n: int, *levels: float) -> tuple[Ints, Floats]:
-    """Among `n` sorted numbers: the two around each level, and how far it lies between them."""
-    places = np.multiply(levels, n - 1)
-    return np.array([np.floor(places), np.ceil(places)], np.int64), places[:, None] % 1
+def quantiles(paths: Floats, levels: Sequence[float]) -> Floats:
+    """`np.quantile(paths, levels, axis=0)`, which is several times slower."""
+    ranks, parts = _places(len(paths), *levels)
+    blocks = [_ranked(block.copy(), ranks) for block in _blocks(paths)]
+    return _between(np.concatenate(blocks), parts)
 
 
 def share_bands(paths: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]:
@@ -42,9 +23,50 @@ def share_bands(paths: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]
     totals = paths.sum(axis=1)
     if not totals.all():
         paths, totals = paths[totals != 0], totals[totals != 0]
-    shares = np.divide(paths.T, totals, order="C")
-    so_far = np.empty_like(shares)
-    so_far[0] = shares[0]
-    for before, share, after in zip(so_far, shares[1:], so_far[1:], strict=False):
-        np.add(before, share, out=after)  # np.cumsum would take one path at a time
-    return quantiles(shares.T, levels, True), quantiles(so_far.T, levels, True)
+    (ranks, parts), before, found = _places(len(paths), *levels), 0 * totals, []
+    for block in _blocks(paths):
+        shares, so_far = both = np.empty((2, *block.shape))
+        np.divide(block, totals, out=shares)
+        for share, after in zip(shares, so_far, strict=True):
+            before = np.add(before, share, out=after)  # np.cumsum would take one path at a time
+        before = before.copy()
+        found.append(_ranked(both, ranks))
+    each, cumulative = np.concatenate(found, axis=1)
+    return _between(each, parts), _between(cumulative, parts)
+
+
+def _blocks(paths: Floats) -> list[Floats]:
+    n_bins = max(_BLOCK // len(paths), 1)
+    return [paths.T[begin : begin + n_bins] for begin in range(0, paths.shape[1], n_bins)]
+
+
+@lru_cache(maxsize=16)
+def _places(n: int, *levels: float) -> tuple[Ints, Floats]:
+    """Among `n` numbers: the ranks below the levels, above them and last, and how far between."""
+    places = np.multiply(levels, n - 1)
+    return np.r_[np.floor(places), np.ceil(places), n - 1].astype(np.int64), places[:, None] % 1
+
+
+def _ranked(rows: Floats, ranks: Ints) -> Floats:
+    """What `np.sort(rows)[..., ranks]` is, for the ranks of `_places`. It reorders `rows`."""
+    bits = rows.view(np.int64)  # with no sign, they order as the numbers do, and sooner
+    if bits.min() < 0:
+        rows.sort()
+    elif len(ranks) == 5 and rows.shape[-1] >= _WORTH_SELECTING and ranks[2] < ranks[1]:
+        low, high, above_low, above_high, _ = ranks.tolist()
+        bits.partition(above_low)
+        bits[..., above_low + 1 :].partition(high - above_low - 1)
+        bits[..., : low + 1].sort()
+        bits[..., above_high:].sort()
+    else:
+        bits.sort()
+    return rows[..., ranks]
+
+
+def _between(ranked: Floats, parts: Floats) -> Floats:
+    below, above, largest = ranked.T[: len(parts)], ranked.T[len(parts) : -1], ranked.T[-1]
+    if np.isfinite(ranked).all():
+        return below + (above - below) * parts
+    with np.errstate(invalid="ignore"):
+        between = np.where(below == above, below, below + (above - below) * parts)
+    return np.where(np.isnan(largest), np.nan, between)

@@ -20,6 +20,17 @@ def test_quantiles_are_numpys(n_paths):
     assert_allclose(quantiles(paths, LEVELS), np.quantile(paths, LEVELS, axis=0), rtol=1e-14)
 
 
+@pytest.mark.parametrize("levels", [[0.05, 0.95], [0, 1], [0.4999, 0.5001], [0.9, 0.2], [0.25, 0.5]])
+@pytest.mark.parametrize(("n_paths", "sign"), [(2000, 1), (2001, 1), (2001, -1)])
+def test_an_interval_of_many_paths_is_numpys(levels, n_paths, sign):
+    paths = np.random.default_rng(0).lognormal(size=(40, n_paths)).T
+    paths[:300, 1], paths[7, 20], paths[:900, 30] = 0.0, sign * np.nan, sign * paths[:900, 30]
+    assert_allclose(quantiles(paths, levels), np.quantile(paths, levels, axis=0), rtol=1e-14)
+    shares = (paths := np.nan_to_num(np.abs(paths))) / paths.sum(axis=1, keepdims=True)
+    expected = [np.quantile(each, levels, axis=0) for each in (shares, shares.cumsum(axis=1))]
+    assert_allclose(share_bands(paths, levels), expected, rtol=1e-14)
+
+
 def test_bands_leave_out_paths_with_no_volume():
     paths = np.random.default_rng(0).lognormal(size=(50, 5))
     shares = paths / paths.sum(axis=1, keepdims=True)
