@@ -29,6 +29,8 @@ from .result import Estimation
 
 MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
+# Among more parameters than this, some R-hat of 1,000 draws often passes 1.01 by chance alone.
+WIDE = 200
 SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept")
 
 
@@ -98,11 +100,15 @@ def estimate(
 
         coordinates, centre = coordinates.centred_on(mode.point)
         density = density.in_terms_of(coordinates)
-        options = settings.model_dump(include={"draws", "chains", "cores", "seed"})
-        for title, tune, target_accept in _attempts(settings):
-            with timed("sample", title, settings.chains * (tune + settings.draws)) as report:
-                options |= {"tune": tune, "target_accept": target_accept}
+        options = settings.model_dump(include={"chains", "cores", "seed"})
+        wide = coordinates.size > WIDE
+        draws = settings.draws * (2 if wide else 1)
+        for title, tune, target_accept in _attempts(settings, wide):
+            with timed("sample", title, settings.chains * (tune + draws)) as report:
+                options |= {"draws": draws, "tune": tune, "target_accept": target_accept}
                 points, statistics = nuts.sample(density, centre, report, **options)
+            if wide:
+                points, statistics = nuts.every_second(points, statistics)
             values = coordinates.values(points.reshape(-1, coordinates.size))
             table = tables.posterior_table(design, values, settings.chains)
             divergences = int(statistics["diverging"].sum())
@@ -120,17 +126,14 @@ def estimate(
     return design, Estimation.of(design, values, statistics, table, facts), problems
 
 
-def _attempts(settings: Settings) -> list[tuple[str, int, float]]:
+def _attempts(settings: Settings, wide: bool) -> list[tuple[str, int, float]]:
     """Title, tuning steps and target. Whitened at the mode, most posteriors allow long steps."""
     if settings.target_accept is not None:
         return [("Sampling", settings.tune or 500, settings.target_accept)]
     return [
-        ("Sampling", settings.tune or 200, 0.75),
-        (
-            "Not converged. Sampling again with shorter steps",
-            settings.tune or 500,
-            0.95,
-        ),
+        # In more dimensions, steps of the same length are accepted less often.
+        ("Sampling", settings.tune or 200, 0.65 if wide else 0.75),
+        ("Not converged. Sampling again with shorter steps", settings.tune or 500, 0.95),
     ]
 
 

@@ -88,3 +88,15 @@ def sample(
         raise KeyboardInterrupt
     statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)]
     return mode + (z if root is None else z @ root), statistics.drop_attrs()
+
+
+def every_second(points: Floats, statistics: xr.Dataset) -> tuple[Floats, xr.Dataset]:
+    """Half of what `sample` gave. A draw answers for the steps and divergence of the one before."""
+    dropped, kept = (
+        statistics.isel(draw=slice(first, None, 2)).assign_coords(draw=range(points.shape[1] // 2))
+        for first in (0, 1)
+    )
+    return points[:, 1::2], kept.assign(
+        diverging=kept["diverging"] | dropped["diverging"],
+        n_steps=kept["n_steps"] + dropped["n_steps"],
+    )

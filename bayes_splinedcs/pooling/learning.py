@@ -21,9 +21,11 @@ TYPICAL_SD = 0.3
 SD_WEIGHT = 2.0  # the prior of a variance is scaled inverse chi-squared, with this freedom
 # Symbols live through the same days, so n of them tell as much as n / (1 + (n - 1) CORRELATION).
 CORRELATION = 0.1
+# In a sample the offsets explain all that a bin's own memory would, so it seems to be worth little.
+HELD, _HELD_UNIT = ("kappa_own", "decay_own", "edge_gain_own"), 0.1
 # What learns from past days, and what few days show, errs in the same way for every symbol.
 FIRM: tuple[str, ...] = (
-    *("kappa_own", "decay_own", "edge_gain_own", "kappa_near", "decay_near", "reach"),
+    *(*HELD, "kappa_near", "decay_near", "reach"),
     *("kappa_mu", "kappa_dispersion_slow", "decay_dispersion_slow", "calendar"),
 )
 MOST_TEACHERS = 100  # more would barely move the population
@@ -66,6 +68,7 @@ class Hierarchy:
         for i, (each, places) in enumerate(zip(evidence, self.places, strict=True)):
             stated[:, i, places] = each.stated
         unit, centre = np.nanmedian(stated[1], axis=0), np.nanmean(stated[0], axis=0)
+        unit *= [_HELD_UNIT if split_key(key)[0] in HELD else 1 for key in self.keys]
         # Default priors already move with the variance, and the slopes start from that.
         slope = self.covariates[:, 1] @ np.nan_to_num(stated[0] - centre)
         self.centre = np.array([centre, slope / (np.square(z).sum() + 1e-3)])
