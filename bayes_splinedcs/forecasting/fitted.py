@@ -286,8 +286,13 @@ class Fitted(ABC):
             moved._predictor = self._after_sample.observe(data.since(len(self._sample)))
         return moved
 
+    @property
+    def _forecaster(self) -> Predictor:
+        """What forecasts come from: the model's own predictor, unless something corrects it."""
+        return self._predictor
+
     def _plan(self, order: Order, paths: int | None, seed: int, whole_bins: bool = False) -> Plan:
-        market = Market(self._data, self._predictor, self._volatility, self._cautions)
+        market = Market(self._data, self._forecaster, self._volatility, self._cautions)
         return Plan(market, order, paths, seed, whole_bins)
 
     def _volatility(self) -> Volatility:
@@ -303,12 +308,10 @@ class Fitted(ABC):
 
     def _forecast(self, future: Bins, n_paths: int, seed: int) -> tuple[Forecast, Horizon]:
         """With the bin under way as if all of it went at the pace expected of its rest."""
-        cautions = self._warn(self._cautions(future))
-        index, simulated = future.index, simulate(self._predictor, future, n_paths, seed)
+        cautions, predictor = self._warn(self._cautions(future)), self._forecaster
+        index, simulated = future.index, simulate(predictor, future, n_paths, seed)
         found = Forecast(
-            pd.Series(
-                np.where(future.idle, 0.0, self._predictor.means(future)), index, name="mean"
-            ),
+            pd.Series(np.where(future.idle, 0.0, predictor.means(future)), index, name="mean"),
             None
             if simulated is None
             else xr.DataArray(simulated, {"timestamp": index}, ("path", "timestamp"), "volume"),
@@ -316,7 +319,7 @@ class Fitted(ABC):
             cautions,
         )
         horizon = Horizon.of(self._data, Window(days=1 + int(future.last[:-1].sum())))
-        factors = factors_of(self._predictor, future, horizon)
+        factors = factors_of(predictor, future, horizon)
         return found if factors is None else found.scaled(factors), horizon
 
     def _table(self, plan: Plan, columns: dict[str, Any]) -> pd.DataFrame:

@@ -39,7 +39,7 @@ class Draws:
     def __init__(self, design: Design, values: Named) -> None:
         self.design, self.values, self.layout = design, values, layout_of(design)
         self.form, self.c = self.layout.form, np.ascontiguousarray(coefficients(design, values))
-        self._kept: tuple[tuple[int, int], Floats] | None = None
+        self._kept: dict[tuple[int, int], Floats] = {}
 
     def __len__(self) -> int:
         return len(self.c)
@@ -47,7 +47,7 @@ class Draws:
     def take(self, rows: Any) -> "Draws":
         taken = copy.copy(self)
         taken.values = {name: value[rows] for name, value in self.values.items()}
-        taken.c, taken._kept = np.ascontiguousarray(self.c[rows]), None
+        taken.c, taken._kept = np.ascontiguousarray(self.c[rows]), {}
         return taken
 
     def thinned(self, at_most: int) -> "Draws":
@@ -83,14 +83,15 @@ class Draws:
         """Draws of z, uniforms for the zeros, and falls, each of shape (paths, bins).
 
         A bin's draws are stratified, and depend on the seed but not on the horizon. The last
-        set is kept, because a day of re-planning asks for it again and again.
+        two sets are kept, because a day of re-planning asks for them again and again.
         """
-        kept = self._kept
-        if kept is None or kept[0] != (n_paths, seed) or kept[1].shape[1] < n_bins:
-            kept = (n_paths, seed), self._draw_innovations(n_paths, n_bins, seed)
+        kept = self._kept.get((n_paths, seed))
+        if kept is None or kept.shape[1] < n_bins:
+            kept = self._draw_innovations(n_paths, n_bins, seed)
             if n_paths * n_bins <= CHUNK:
-                self._kept = kept
-        return kept[1][:, :n_bins].transpose(0, 2, 1)
+                others = [each for each in self._kept.items() if each[0] != (n_paths, seed)]
+                self._kept = dict([*others[-1:], ((n_paths, seed), kept)])
+        return kept[:, :n_bins].transpose(0, 2, 1)
 
     def _draw_innovations(self, n_paths: int, n_bins: int, seed: int) -> Floats:
         rows = spread(n_paths if len(self) > 1 else 1, len(self))
@@ -131,13 +132,14 @@ class ScorePredictor(Predictor):
         rows = spread(at_most, len(self.draws))
         return type(self)(self.draws.take(rows), self.states[rows])
 
-    def one_step(self, bins: Bins) -> OneStep:
-        thinned = self.thinned(_ONE_STEP_DRAWS)
-        pieces = [
-            thinned._mix(piece[begin : begin + 2000], record[:, :, begin : begin + 2000])
-            for piece, record in thinned.chunks(bins, LAW.stop)
-            for begin in range(0, len(piece), 2000)
-        ]
+    def one_step(self, bins: Bins, factors: Floats | None = None) -> OneStep:
+        """`factors` multiply each bin's scale. The filter does not see them."""
+        thinned, pieces, done = self.thinned(_ONE_STEP_DRAWS), [], 0
+        for chunk, record in thinned.chunks(bins, LAW.stop):
+            for begin in range(0, len(chunk), 2000):
+                piece = chunk[begin : begin + 2000]
+                own = None if factors is None else factors[done : (done := done + len(piece))]
+                pieces.append(thinned._mix(piece, record[:, :, begin : begin + 2000], own))
         return OneStep(*np.concatenate(pieces, axis=1))
 
     def means(self, future: Bins) -> Floats:
@@ -217,14 +219,17 @@ class ScorePredictor(Predictor):
             means = scale * np.exp(convexity) * errors.moment(1)
         return means.mean(axis=0), (scale * (1 - errors.p_zero)).mean(axis=0)
 
-    def _mix(self, bins: Bins, record: Floats) -> Floats:
+    def _mix(self, bins: Bins, record: Floats, factors: Floats | None) -> Floats:
         """The fields of `OneStep`, mixed over draws."""
-        draws, volume = self.draws, bins.volume
+        draws, volume, log_density = self.draws, bins.volume, record[kernel.LOG_LIKELIHOOD]
         scale, errors = draws.law(bins, record[LAW])
+        if factors is not None:
+            scale = scale * factors
+            log_density = errors.logpdf(volume / scale) - np.log(scale) * (volume > 0)
         mean = (scale * errors.moment(1)).mean(axis=0)
         # Draws differ so little that the mean of their medians is the median of their mixture.
         median = (scale * errors.quantile(0.5)).mean(axis=0)
-        log_score = special.logsumexp(record[kernel.LOG_LIKELIHOOD], axis=0) - np.log(len(draws))
+        log_score = special.logsumexp(log_density, axis=0) - np.log(len(draws))
         cdf = errors.cdf(volume / scale).mean(axis=0)
 
         crps = _crps(volume, scale, errors)

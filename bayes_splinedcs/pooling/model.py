@@ -1,21 +1,18 @@
 """The model whose symbols share a population, and its fit of a universe."""
 
-import copy
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, Literal, NamedTuple, Self, cast
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-import pandas as pd
 import xarray as xr
+from pydantic import Field
 from threadpoolctl import threadpool_limits
 
+from ..baselines.boosting.learner import lightgbm
 from ..data import Universe, VolumeData
-from ..data.universe_reading import warn_once, with_common_drivers
+from ..data.universe_reading import warn_once
 from ..errors import InputError
 from ..forecasting.fitted import Fitted
-from ..forecasting.predictor import Predictor
 from ..inference.estimate import SAMPLER_OPTIONS, Settings
 from ..inference.fit import Fit
 from ..inference.model import SplineDCS
@@ -27,10 +24,12 @@ from ..spec.design import Design
 from ..spec.priors import Prior
 from ..universe.fits import UniverseFit
 from ..universe.fitting import fit_each
+from .corrected import TREES, CorrectedFit, CorrectedFits
+from .fits import PooledFit
 from .learning import learn, teachers
 from .member import Evidence, Member
 from .population import Population
-from .young import Growing, MemberFit, estimated, fit_member
+from .young import MemberFit, estimated, fit_member
 
 ROUNDS = 2  # the second takes each symbol's evidence near where the population puts it
 
@@ -40,16 +39,30 @@ class Pooled(SplineDCS):
 
     Fitted to a universe, it learns the population anew, and the fit's `model` holds it. Fitted to
     one symbol, it takes its priors from the `population` that it has, if any.
+    With a `correction`, trees that are grown on the universe have that weight in its forecasts.
     """
 
     kind: Literal["pooled"] = "pooled"  # type: ignore[assignment]
     name: str = "pooled"
     population: Population | None = None
+    correction: float = Field(0.0, ge=0, le=1)  # the weight of boosted trees in its forecasts
 
     def _inherited_priors(self, design: Design) -> Mapping[str, Prior]:
         return self.population.priors_for(design) if self.population else {}
 
+    def from_posterior(self, idata: xr.DataTree, data: VolumeData, *, name: str = "") -> Fit:
+        self._refuse_correction()
+        return super().from_posterior(idata, data, name=name)
+
+    def _refuse_correction(self) -> None:
+        if self.correction:
+            raise InputError(
+                "The trees of a correction are grown on a universe. Add this symbol to a "
+                "universe's fit by `update`, or use the model with correction=0."
+            )
+
     def _fit_one(self, data: VolumeData, settings: Settings) -> Fit:
+        self._refuse_correction()
         if not self.population or settings.method != "map":
             return super()._fit_one(data, settings)
         fit = fit_member(self, data, engine=settings.engine, starts=settings.starts)
@@ -57,7 +70,13 @@ class Pooled(SplineDCS):
         return fit
 
     def _restore(self, sample: VolumeData, groups: Mapping[str, xr.Dataset]) -> Fit:
-        return self._restored_as(MemberFit if self.population else Fit, sample, groups)
+        fit = self._restored_as(MemberFit if self.population else Fit, sample, groups)
+        return CorrectedFit.of(fit, TREES._restore(sample, groups)) if self.correction else fit
+
+    def _restore_symbol(
+        self, sample: VolumeData, groups: Mapping[str, xr.Dataset], shared: Mapping[str, xr.Dataset]
+    ) -> Fit:
+        return self._restore(sample, {**shared, **groups})
 
     def _restore_universe(
         self,
@@ -65,7 +84,8 @@ class Pooled(SplineDCS):
         failed: Mapping[str, str],
         shared: Mapping[str, xr.Dataset],
     ) -> UniverseFit:
-        return PooledFit(self, fits, failed, draws=shared.get("population"))
+        kind = CorrectedFits if self.correction else PooledFit
+        return kind(self, fits, failed, draws=shared.get("population"))
 
     def _fit_universe(self, universe: Universe, method: Any, **options: Any) -> UniverseFit:
         if method == "ml":
@@ -76,6 +96,8 @@ class Pooled(SplineDCS):
         if method == "map" and (unused := [name for name in sampler if name != "seed"]):
             message = f'method="map" does not sample, so it did not use {", ".join(unused)}.'
             warnings.warn(message, stacklevel=3)
+        if self.correction:
+            lightgbm()  # if it is missing, say so before the long part
         work = _Work(universe, **options)
         chosen, model = teachers(universe), self.replace(population=None)
         for number in range(1, ROUNDS + 1):
@@ -102,72 +124,17 @@ class Pooled(SplineDCS):
             settings["engine"] = work.engine
             model, fits, draws = sample_hierarchy(model, universe.select(list(fits)), **settings)
         if others := [symbol for symbol in universe if symbol not in suited]:
-            alone = self.replace(population=None)
+            alone = self.replace(population=None, correction=0)
             options |= sampler | {"method": method}
             own, own_failed = fit_each(dict.fromkeys(others, alone), universe, **options)
             warn_once(dict.fromkeys(own, "Its hours are not the others'."), "were fitted alone")
             fits, failed = fits | own, failed | own_failed
         fits = {symbol: fits[symbol] for symbol in universe if symbol in fits}
-        return PooledFit(model, fits, failed, universe, method, draws=draws).announced()
-
-
-class PooledFit(UniverseFit):
-    """The fits of a universe's symbols, and their population. `model` serves any other symbol."""
-
-    def __init__(self, *fitted: Any, draws: xr.Dataset | None = None) -> None:
-        super().__init__(*fitted)
-        self._draws = draws
-
-    @property
-    def population(self) -> pd.DataFrame:
-        """Each parameter's typical value, how it moves with liquidity, and how symbols differ."""
-        return self._population.table
-
-    @property
-    def population_draws(self) -> xr.Dataset:
-        """The posterior of each parameter's `mean`, `slope` and `sd`, from a fit by NUTS."""
-        if self._draws is None:
-            raise InputError('Only a fit by method="nuts" has draws of the population.')
-        return self._draws.copy(deep=True)
-
-    def expecting(self, *symbols: str) -> Self:
-        """With fits for symbols that have no bars yet, such as tomorrow's listings.
-
-        They have schedules at once. Their volume is a typical symbol's until a bar arrives.
-        """
-        if known := [s for s in symbols if s in self._fits or s in self._unfitted]:
-            raise InputError(f"{known[0]} is in the universe already.")
-        peers = [fit.data for fit in self.values() if self._population.suits(fit.data.hours)]
-        latest = max(peers, key=lambda data: data.since(-1).keys[0]).select_days(-1)
-        blank = with_common_drivers(latest, peers).with_volume(np.full(len(latest), np.nan))
-        more = copy.copy(self)
-        more._fits = self._fits | {
-            symbol: self._admit(symbol, replace(blank, name=symbol, simulated=latest.simulated))
-            for symbol in symbols
-        }
-        return more
-
-    @property
-    def _population(self) -> Population:
-        return cast(Population, cast(Pooled, self._model).population)
-
-    def _shared(self) -> dict[str, xr.Dataset]:
-        return {} if self._draws is None else {"population": self._draws}
-
-    def _admit(self, symbol: str, data: VolumeData) -> Fitted:
-        return fit_member(cast(Pooled, self._model), data)
-
-    def _replaying(self, data: Universe) -> Mapping[str, Predictor]:
-        found, model = {}, cast(Pooled, self._model)
-        for symbol, whole in data.items():
-            if isinstance(fit := self._fits.get(symbol), MemberFit):
-                found[symbol] = fit.replaying(whole)
-            elif fit:
-                found[symbol] = fit._predictor
-            elif symbol not in self._unfitted and self._population.suits(whole.hours):
-                unborn = fit_member(model, whole.head(1).with_volume([np.nan], simulated=False))
-                found[symbol] = Growing(unborn, whole, 0)
-        return found
+        kind = CorrectedFits if self.correction else PooledFit
+        fitted = kind(model, fits, failed, universe, method, draws=draws)
+        if isinstance(fitted, CorrectedFits) and found:
+            fitted.grow(workers=work.workers, seed=sampler.get("seed"), progress=work.progress)
+        return fitted.announced()
 
 
 class _Job(NamedTuple):

@@ -15,6 +15,7 @@ from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..forecasting.along import along
 from ..forecasting.predictor import OneStep, Predictor, Rule
+from ..forecasting.score_driven import ScorePredictor
 from ..forecasting.summary import Summary
 from ..inference import diagnostics, tables
 from ..inference.estimate import log_likelihood_at
@@ -74,7 +75,7 @@ class MemberFit(Fit):
             return cast(Self, fit_member(cast("Pooled", self._model), data))
         return super()._moved_to(data, unchanged)
 
-    def replaying(self, data: VolumeData) -> Predictor:
+    def replaying(self, data: VolumeData) -> "Growing | ScorePredictor":
         """Its predictor, for a backtest through `data`, which continue its own."""
         young = np.isfinite(self._outgrown_at)
         return Growing(self, data, len(self._data)) if young else self._predictor
@@ -93,11 +94,13 @@ class Growing(Predictor):
         *_, (last, _) = self._stages(len(bins))
         return last
 
-    def one_step(self, bins: Bins) -> OneStep:
+    def one_step(self, bins: Bins, factors: Floats | None = None) -> OneStep:
         steps, begin = [], 0
         for stage, length in self._stages(len(bins)):
             if length:
-                steps.append(vars(stage.fit._predictor.one_step(bins[begin : begin + length])))
+                rows = slice(begin, begin + length)
+                own = None if factors is None else factors[rows]
+                steps.append(vars(stage.fit._predictor.one_step(bins[rows], own)))
             begin += length
         return OneStep(**{name: np.concatenate([s[name] for s in steps]) for name in steps[0]})
 

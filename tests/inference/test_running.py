@@ -6,7 +6,7 @@ import xarray as xr
 
 import bayes_splinedcs as sd
 from bayes_splinedcs import progress
-from bayes_splinedcs.inference import nuts, together
+from bayes_splinedcs.inference import estimate, nuts, together
 
 
 class Squares:
@@ -66,6 +66,25 @@ def test_chains_that_diverge_run_again_unless_the_user_chose_the_target(
     fit = sd.SplineDCS().fit(moving_data, draws=8, chains=2, seed=0, progress=False, **options)
     assert attempts == expected
     assert any("diverged" in problem for problem in fit.problems) == diverges
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+def test_a_wide_posterior_keeps_every_second_draw_and_every_divergence(moving_data, monkeypatch):
+    runs, sample = [], nuts.sample
+
+    def diverging_in_a_dropped_draw(*arguments, **settings):
+        runs.append(sample(*arguments, **settings))
+        runs[-1][1]["diverging"][:] = np.arange(settings["draws"]) == 2
+        return runs[-1]
+
+    monkeypatch.setattr(nuts, "sample", diverging_in_a_dropped_draw)
+    options = {"chains": 2, "tune": 20, "target_accept": 0.8, "seed": 0, "progress": False}
+    whole = sd.SplineDCS().fit(moving_data, draws=16, **options).idata
+    monkeypatch.setattr(estimate, "WIDE", 5)
+    fit = sd.SplineDCS().fit(moving_data, draws=8, **options)
+    assert np.array_equal(fit.idata["posterior"]["nu"], whole["posterior"]["nu"][:, 1::2])
+    assert fit.idata["sample_stats"]["n_steps"].sum() == whole["sample_stats"]["n_steps"].sum()
+    assert fit.diagnostics["divergences"] == 2
 
 
 def test_a_log_is_told_now_and_then_how_long_is_left(monkeypatch, capsys):

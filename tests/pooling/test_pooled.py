@@ -83,6 +83,14 @@ def test_the_population_has_the_mean_and_the_spread_of_its_symbols():
     assert found.loc["sigma", "sd"] < 0.1  # in which they do not differ
 
 
+def test_the_memory_of_the_shape_is_not_unlearnt(fits):
+    """Its offsets fit a sample's shape, which leaves the memory nothing to explain."""
+    stated = MODEL.priors_for(fits["S0"].sample)["kappa_own"].arguments["mu"]
+    found = fits["S0"].parameters["estimate"]
+    assert np.log(found["kappa_own"]) == pytest.approx(stated, abs=0.03)
+    assert found["edge_gain_own[close]"] == pytest.approx(0.7, abs=0.02)
+
+
 def test_special_days_move_the_shape_of_a_symbol_that_has_seen_none(universe, fits):
     data = universe["S8"]
     fit = fits.model.fit(data.select_days(0, 4), "map")

@@ -14,7 +14,6 @@ from ...cores import available_cores
 from ...data import Bins, Universe, VolumeData
 from ...errors import InputError, require_count
 from ...forecasting.fitted import Fitted
-from ...forecasting.predictor import Predictor
 from ...progress import stage
 from ...universe.fits import UniverseFit
 from ..peer import Estimates, Peer, PeerFit
@@ -98,7 +97,8 @@ class BoostedFit(PeerFit):
     _predictor: BoostedPredictor
 
     def __init__(self, model: Boosted, sample: VolumeData, forest: Forest, market: Market) -> None:
-        start = BoostedPredictor(forest, market, sample, level_of(sample.bins), sample.bins[:0])
+        level = level_of(sample.bins) if (sample.bins.volume > 0).any() else forest.level
+        start = BoostedPredictor(forest, market, sample, level, sample.bins[:0])
         super().__init__(model, sample, Estimates(forest.gains, forest.gains * np.nan), start)
 
     def _facts(self) -> dict[str, str]:
@@ -146,10 +146,10 @@ class BoostedFits(UniverseFit):
     def _moved(self, before: Self) -> Self:
         return self._informed()
 
-    def _replaying(self, data: Universe) -> dict[str, Predictor]:
+    def _replaying(self, data: Universe) -> dict[str, BoostedPredictor]:
         forest, known = self._any._predictor.forest, self.data
         market = _market(forest, {symbol: (own, own.bins) for symbol, own in data.items()})
-        found: dict[str, Predictor] = {}
+        found = {}
         for symbol, own in data.items():
             past = own.bins[: len(known.get(symbol, ()))]
             level = self._fits[symbol]._predictor.level if symbol in self else forest.level

@@ -22,38 +22,49 @@ class BoostedPredictor(Predictor):
     symbol: VolumeData  # for its calendar alone
     level: float  # a day's volume, while no recent day says
     past: Bins
-    rest_of_day: Floats | None = None  # its means, if they are at hand
+    at_hand: Outlook | None = None  # of the rest of the day
 
     def observe(self, bins: Bins) -> Self:
-        return replace(self, past=recent(Bins.concatenate([self.past, bins])), rest_of_day=None)
+        return replace(self, past=recent(Bins.concatenate([self.past, bins])), at_hand=None)
 
     def one_step(self, bins: Bins) -> OneStep:
         outlook = _through(self, bins)[1]
         return OneStep(outlook.mean[: len(bins)], outlook.median[: len(bins)])
 
-    def along(self, bins: Bins) -> Iterator[Predictor]:
+    def along(self, bins: Bins) -> Iterator[Self]:
         usual, outlook = _through(self, bins)
         days, n_past = usual.days, len(self.past)
         ends = (days.opens + days.lengths)[days.day[n_past:]] - n_past
         for t in range(len(bins)):
-            rest = _rest_of_day(Outlook(*(values[t : ends[t]] for values in outlook)))
-            yield replace(self, past=usual.bins[: n_past + t], rest_of_day=rest)
+            rest = Outlook(*(values[t : ends[t]] for values in outlook))
+            yield replace(self, past=usual.bins[: n_past + t], at_hand=rest)
 
     def means(self, future: Bins) -> Floats:
-        if self.rest_of_day is not None and len(future) <= len(self.rest_of_day):
-            return self.rest_of_day[: len(future)]
-        usual = self._usual(future[: int((future.day == future.day[0]).sum())].unobserved())
+        if self.at_hand is not None and len(future) <= len(self.at_hand.mean):
+            return _rest_of_day(self.at_hand)[: len(future)]
+        usual = self._usual(self.rest_of_day(future))
         today = _rest_of_day(self._outlook(usual))
         later = usual.by_slot_today()[future.position[len(today) :]]
         return np.r_[today, later][: len(future)]
 
+    def outlook(self, future: Bins) -> Outlook:
+        """For the rest of the day that `future` begins. Only its first row knows all it could."""
+        return self.at_hand or self._outlook(self._usual(self.rest_of_day(future)))
+
+    def rest_of_day(self, future: Bins) -> Bins:
+        today = int((future.day == future.day[0]).sum())
+        return self._to_the_close((future if today == len(future) else future[:today]).unobserved())
+
+    def _to_the_close(self, bins: Bins) -> Bins:
+        if bins.last[-1]:
+            return bins
+        day = self.symbol._timetable.day_grid(int(bins.day.view(np.int64)[-1]))
+        return Bins.concatenate([bins, day[int(day.opens.searchsorted(bins.opens[-1], "right")) :]])
+
     def _usual(self, bins: Bins) -> Usual:
         """Through to the close after `bins`, since a bin's part depends on those still to come."""
-        runs = [self.past, bins]
-        if not bins.last[-1]:
-            day = self.symbol._timetable.day_grid(int(bins.day.view(np.int64)[-1]))
-            runs.append(day[int(day.opens.searchsorted(bins.opens[-1], "right")) :])
-        return Usual(Bins.concatenate(runs), self.forest.shape(self.symbol.hours), self.level)
+        whole = Bins.concatenate([self.past, self._to_the_close(bins)])
+        return Usual(whole, self.forest.shape(self.symbol.hours), self.level)
 
     def _outlook(self, usual: Usual) -> Outlook:
         new = slice(len(self.past), None)
