@@ -14,6 +14,11 @@ type Tensor = Any
 type Named = Mapping[str, Tensor]
 
 
+def runs_of(flags: Flags) -> Ints:
+    """A row for each run of True: where it begins, and where it has ended."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 class _NumPy:
     """NumPy's and SciPy's functions, under the names that `pytensor.tensor` gives them."""
 

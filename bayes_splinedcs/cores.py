@@ -7,10 +7,15 @@ from functools import cache
 from itertools import pairwise
 
 
-def available_cores() -> int:
+def n_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def available_cores() -> int:
+    """For threads, which OMP_NUM_THREADS may limit."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(cores or 1, int(limit)) if limit.isdigit() else cores or 1, 1)
+    return max(min(n_cores(), int(limit)), 1) if limit.isdigit() else n_cores()
 
 
 def across_cores(task: Callable[[int, int], object], n_items: int, at_most: int) -> None:

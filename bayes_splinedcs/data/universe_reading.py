@@ -16,6 +16,7 @@ from .calendar.recognition import Recognised
 from .clock import DAY, SECOND
 from .files.rows import Records, Rows
 from .files.series import SeveralSymbols, read_panel
+from .files.sources import layout_for
 from .files.spacing import bar_seconds, distinct
 from .grid import updating
 from .grid.binning import POLICIES
@@ -116,7 +117,7 @@ def new_rows(universe: Universe, source: Any, options: ReadOptions) -> Mapping[s
     if source is None or isinstance(source, Universe):
         return source or {}
     first = next(iter(universe.values()))
-    layout = replace(first._layout, symbol=None).updated(**options.given())
+    layout = replace(layout_for(source, first._layout), symbol=None).updated(**options.given())
     reading = updating.reading_of(source, first._state, layout)
 
     def seam(symbol: str | None) -> Any:

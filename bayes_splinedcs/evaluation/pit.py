@@ -15,7 +15,7 @@ from ..forecasting.vwap import DEFAULT_PATHS
 from ..inference.fit import Fit, require_spline_fit
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from .importance import smoothed_weights
-from .replay import scored, unseen
+from .replay import scored
 from .uniformity import Calibration, discrepancy_p_values
 
 type Kind = Literal["in-sample", "loo", "one-step", "multi-step"]
@@ -114,7 +114,7 @@ def _multi_step(
     rng, ranks, replicates = np.random.default_rng([seed, 1]), [], []
     for origin in range(0, len(by_day), days):
         span = Bins.concatenate(by_day[origin : origin + days])
-        paths = predictor.paths(unseen(span), DEFAULT_PATHS, seed)
+        paths = predictor.paths(span.unobserved(), DEFAULT_PATHS, seed)
         if paths is None:
             raise _no_density(fit)
         ranks.append([(paths < span.volume).sum(axis=0), (paths == span.volume).sum(axis=0)])

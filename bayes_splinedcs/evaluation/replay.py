@@ -64,11 +64,6 @@ def scored(bins: Bins) -> Flags:
     return bins.observed & ~bins.idle
 
 
-def unseen(bins: Bins) -> Bins:
-    """`bins` as they were known before they began."""
-    return bins.unobserved()
-
-
 def has_density(predictor: Predictor, future: Bins) -> bool:
     return predictor.paths(future[:1].unobserved(), 1, 0) is not None
 

@@ -7,9 +7,10 @@ from contextlib import closing
 from hashlib import sha256
 from typing import Any
 
+from ..cores import n_cores
 from ..errors import require_count
 from .cluster import DaskPool
-from .local import LocalPool, n_cores
+from .local import LocalPool
 from .task import Failure, WorkerLost, attempt
 
 _WORTH_A_PROCESS = 8  # items, since a worker takes a second or two to start

@@ -15,16 +15,11 @@ from queue import SimpleQueue
 from threading import Lock, Thread
 from typing import IO, Any
 
+from ..cores import n_cores
 from .task import Failure, WorkerLost, attempt, explained
 
 _ATTEMPTS = 2
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON")
-
-
-def n_cores() -> int:
-    return (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    ) or 1
 
 
 class LocalPool:

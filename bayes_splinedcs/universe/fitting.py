@@ -8,7 +8,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ..data import Universe, VolumeData
-from ..errors import require_count
+from ..data.universe_reading import warn_once
+from ..errors import DataWarning, require_count
 from ..forecasting.fitted import Fitted, Model
 from ..parallel.each import run_each, seed_for
 from ..parallel.task import Failure
@@ -46,7 +47,7 @@ def fit_each(
         for symbol, result in run_each(_fit, jobs, workers, scheduler):
             found[symbol] = result
             advance(len(found))
-    fits, failed, said = {}, {}, set[str]()
+    fits, failed, doubts, said = {}, {}, {}, set[str]()
     for symbol, job in jobs.items():
         if isinstance(result := found.pop(symbol), Failure):
             failed[symbol] = result.message
@@ -54,14 +55,17 @@ def fit_each(
         groups, problems, remarks = result
         fits[symbol] = job.model._restore(job.data, groups)
         fits[symbol]._problems = problems
-        said |= remarks
+        said |= {text for kind, text in remarks if kind is UserWarning}
+        if own := [text for kind, text in remarks if kind is DataWarning]:
+            doubts[symbol] = " ".join(own)
+    warn_once(doubts, "deserve a look")
     for remark in sorted(said):
         warnings.warn(remark, stacklevel=4)
     return fits, failed
 
 
-def _fit(job: _Job) -> tuple[dict[str, xr.Dataset], tuple[str, ...], set[str]]:
+def _fit(job: _Job) -> tuple[dict[str, xr.Dataset], tuple[str, ...], list[tuple[type, str]]]:
+    """A worker's warnings would be lost, so they are returned."""
     with threadpool_limits(1), warnings.catch_warnings(record=True, action="always") as caught:
         fit = job.model.fit(job.data, **job.options)
-    remarks = (w for w in caught if w.category is UserWarning)
-    return fit._groups(), fit.problems, {str(remark.message) for remark in remarks}
+    return fit._groups(), fit.problems, [(w.category, str(w.message)) for w in caught]

@@ -1,5 +1,6 @@
 import gzip
 import io
+import warnings
 import zipfile
 
 import numpy as np
@@ -106,6 +107,21 @@ def test_containers(bars, tmp_path, read, assert_same):
     tables = [flat, bars[::-1], pa.table(flat), pl.from_pandas(flat).lazy(), io.StringIO(text)]
     for source in [*tmp_path.iterdir(), *tables]:
         assert_same(read(source), read(bars))
+
+
+@pytest.mark.parametrize("kind", ["csv", "csv.gz", "parquet", "frame"])
+def test_a_sheet_that_cannot_be_used_is_warned_of_unless_it_is_remembered(kind, bars, tmp_path):
+    bars = bars.assign(other=3 * bars["volume"])
+    old, new = bars.iloc[:-5], bars.iloc[-5:]
+    old.to_excel(tmp_path / "old.xlsx", sheet_name="A")
+    source = new if kind == "frame" else tmp_path / f"new.{kind}"
+    if kind != "frame":
+        (new.to_parquet if kind == "parquet" else new.to_csv)(source)
+    data = read_volume(tmp_path / "old.xlsx", sheet="A", volume_column="other")
+    with warnings.catch_warnings(action="error"):
+        assert data.extend(source)[0].bins.volume[-1] == bars["other"].iloc[-1]
+    with pytest.warns(DataWarning, match="sheet was not used"):
+        data.extend(source, sheet="A")
 
 
 def test_workbook_with_several_sheets(bars, tmp_path, read):

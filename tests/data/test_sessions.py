@@ -13,19 +13,18 @@ def test_hours_with_a_break():
     hours = TradingHours.parse("09:30-11:30,13:00-15:00", "45min", calendar="xshg")
     assert hours.labels == ["09:30", "10:15", "11:00", "13:00", "13:45", "14:30"]
     assert (hours.calendar, hours.timezone) == ("XSHG", "Asia/Shanghai")
-    assert hours.window("10:00", "13:30") == (10 * 3600, 13.5 * 3600)
-    assert hours.window(None, None) == (9.5 * 3600, 15 * 3600)
+    assert hours.second_at("13:30", closing=True) == 13.5 * 3600
     assert TradingHours.from_json(hours.to_json()) == hours
-    for start, end in [("11:45", "12:30"), ("14:00", "10:00"), ("ten", None), (None, "25:00")]:
+    for time in ("ten", "25:00"):
         with pytest.raises(InputError):
-            hours.window(start, end)
+            hours.second_at(time, closing=False)
 
 
 def test_hours_across_midnight():
     hours = TradingHours.parse("17:00-17:00", "1h")
     assert (hours.sessions, hours.around_the_clock) == (((-7 * 3600, 17 * 3600),), True)
-    assert hours.window("23:00", "02:00") == (-3600, 2 * 3600)
-    assert hours.window("17:00", "17:00") == hours.sessions[0]
+    assert (hours.second_at("23:00", False), hours.second_at("02:00", True)) == (-3600, 2 * 3600)
+    assert (hours.second_at("17:00", False), hours.second_at("17:00", True)) == hours.sessions[0]
     assert TradingHours.parse("09:30-16:00", "30s").labels[:2] == ["09:30", "09:30:30"]
     with pytest.raises(InputError, match="overlap"):
         TradingHours.parse("09:30-12:00,11:00-15:00")

@@ -20,9 +20,7 @@ def test_quantiles_are_numpys(n_paths):
     assert_allclose(quantiles(paths, LEVELS), np.quantile(paths, LEVELS, axis=0), rtol=1e-14)
 
 
-@pytest.mark.parametrize(
-    "levels", [[0.05, 0.95], [0, 1], [0.4999, 0.5001], [0.9, 0.2]]
-)
+@pytest.mark.parametrize("levels", [[0.05, 0.95], [0, 1], [0.4999, 0.5001], [0.9, 0.2]])
 @pytest.mark.parametrize(("n_paths", "sign"), [(2000, 1), (2001, 1), (2001, -1)])
 def test_an_interval_of_many_paths_is_numpys(levels, n_paths, sign):
     paths = np.random.default_rng(0).lognormal(size=(40, n_paths)).T

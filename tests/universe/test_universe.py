@@ -147,3 +147,15 @@ def test_a_symbol_keeps_its_bars_until_it_can_be_fitted(table, tmp_path):
     fits.save(tmp_path / "universe.nc")
     fits = sd.load_fit(tmp_path / "universe.nc").update(both[both["timestamp"] > SESSIONS[-6]])
     assert (fits.failed, fits["YOUNG"].sample.n_days) == ({}, 8)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_what_one_symbols_fit_warns_of_is_warned_of_by_name(workers):
+    model = sd.load_model("static")
+    symbols = {
+        "LONG": model.simulate(30, 0, freq="30min"),
+        "SHORT": model.simulate(6, 1, freq="30min"),
+    }
+    with pytest.warns(sd.DataWarning, match=r"1 symbol\(s\) deserve a look. SHORT: Only 6 days"):
+        model.fit(sd.Universe(symbols), workers=workers, progress=False)

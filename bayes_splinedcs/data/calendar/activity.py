@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
+from ...arrays import Flags, Floats, Ints, runs_of
 from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, weekday
 from .hours import dated
 
@@ -208,7 +208,7 @@ def _between(totals: tuple[Ints, Floats], begin: int, end: int) -> float:
 
 def _runs(flags: Flags) -> list[tuple[int, int]]:
     """Runs of True around a circle; one that wraps ends beyond the length."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    edges = runs_of(flags).tolist()
     if len(edges) > 1 and flags[0] and flags[-1]:
         edges[-1][1] += edges.pop(0)[1]
     return [(begin, end) for begin, end in edges]

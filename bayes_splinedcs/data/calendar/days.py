@@ -18,7 +18,7 @@ MAX_DAYS_AHEAD = 25_000
 CLOSED: Sessions = ()
 # Hours this near the calendar's are the market's own, and move when it moves them.
 NEAR = 900
-_LONGEST_CLOSURE = 31
+LONGEST_CLOSURE = 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ class TradingDays:
         return (night_closes + day_opens) // 2
 
     def _open_days(self, around: Ints) -> Ints:
-        span = np.arange(around.min() - _LONGEST_CLOSURE, around.max() + _LONGEST_CLOSURE)
+        span = np.arange(around.min() - LONGEST_CLOSURE, around.max() + LONGEST_CLOSURE)
         return np.concatenate([span[:1] - 1, span[self.trades(span)], span[-1:] + 1])
 
     def _known(self, days: Ints) -> list[Sessions]:

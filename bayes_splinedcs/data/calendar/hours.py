@@ -136,17 +136,6 @@ class TradingHours:
         """The sessions as `parse` takes them."""
         return sessions_text(self.sessions)
 
-    def window(self, start: str | None, end: str | None) -> tuple[int, int]:
-        """The seconds from midnight of two clock times, between which the market must trade."""
-        opens = int(self.starts[0]) if start is None else self.second_at(start, closing=False)
-        closes = int(self.ends[-1]) if end is None else self.second_at(end, closing=True)
-        if not (np.minimum(self.ends, closes) > np.maximum(self.starts, opens)).any():
-            raise InputError(
-                f"No bin lies between {start or 'the open'} and {end or 'the close'}: "
-                f"the hours are {self.text}."
-            )
-        return opens, closes
-
     def to_json(self) -> str:
         return json.dumps(asdict(self) | {"freq": duration_text(self.step)}, default=int)
 

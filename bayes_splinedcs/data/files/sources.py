@@ -5,11 +5,12 @@ import gzip
 import io
 import lzma
 import os
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import batched, chain, islice
 from pathlib import Path
@@ -18,7 +19,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError, unknown
+from ...errors import PACKAGE, DataWarning, InputError, unknown
 from ..options import ReadOptions
 from . import delimited, json_text
 from .folders import is_dataset, source_name
@@ -40,6 +41,7 @@ class Table:
     found: dict[str, Any] = field(default_factory=dict)  # what was inferred on opening
     size: int = 0  # rows, where they can be counted or estimated without reading them
     serial_shift: int = 0  # days by which a workbook's serial dates begin late
+    has_sheets: bool = False  # it came from a workbook or an archive
 
 
 @contextmanager
@@ -48,10 +50,24 @@ def open_table(source: Any, options: ReadOptions) -> Iterator[Table]:
         with ExitStack() as stack:
             table = _open(source, options, stack)
             check_size(table.size)
+            if options.sheet is not None and not table.has_sheets:
+                name = source_name(source) or "the table"
+                message = f"sheet was not used: {name} is neither a workbook nor a zip archive."
+                warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
             yield table
     except _DAMAGE as error:
         reason = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise InputError(f"Cannot read {source_name(source) or 'the data'}: {reason}.") from None
+
+
+def layout_for(source: Any, layout: ReadOptions) -> ReadOptions:
+    """A remembered layout, less its sheet if the new rows plainly have none."""
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        plain = layout.sheet is not None and path.is_file() and not zipfile.is_zipfile(path)
+    else:
+        plain = not (hasattr(source, "read") or isinstance(source, list | tuple))
+    return replace(layout, sheet=None) if plain else layout
 
 
 def check_size(rows: int) -> None:
@@ -70,7 +86,6 @@ def _open(source: Any, options: ReadOptions, stack: ExitStack) -> Table:
         if not path.exists():
             raise InputError(f"There is no file at {path}.")
         if path.is_dir() and is_dataset(path):
-            _refuse_unused(options, "Parquet")
             return _dataset(path)
         stream = stack.enter_context(path.open("rb"))
         if stream.seekable():
@@ -104,10 +119,8 @@ def _stream(
         if "[Content_Types].xml" in archive.namelist():
             return _workbook(stream, options, stack)
         if not unpacked:
-            member = _member(archive, options)
-            return _stream(stack.enter_context(archive.open(member)), size, options, stack, True)
-    if magic.startswith((b"PAR1", b"ARROW1")):
-        _refuse_unused(options, "Parquet or Feather", in_archive=unpacked)
+            member = stack.enter_context(archive.open(_member(archive, options)))
+            return replace(_stream(member, size, options, stack, True), has_sheets=True)
     if magic.startswith(b"PAR1"):
         from pyarrow import parquet
 
@@ -118,8 +131,6 @@ def _stream(
         return _batches(map(reader.get_batch, range(reader.num_record_batches)))
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    if options.sheet is not None and not unpacked:
-        raise InputError("sheet needs a workbook or a zip archive, and this file is neither.")
     start = stream.read(4096)
     stream.seek(0)
     encoding = options.encoding or delimited.encoding_of(start)
@@ -137,11 +148,6 @@ def _starts_as_json(start: bytes, encoding: str) -> bool:
         return json_text.is_json(start.decode(encoding, errors="replace"))
     except LookupError:  # reading it as text reports the encoding
         return False
-
-
-def _refuse_unused(options: ReadOptions, kind: str, in_archive: bool = False) -> None:
-    if options.sheet is not None and not in_archive:
-        raise InputError(f"sheet needs a workbook or a zip archive, and this is {kind}.")
 
 
 def _dataset(folder: Path) -> Table:
@@ -215,7 +221,7 @@ def _workbook(stream: Any, options: ReadOptions, stack: ExitStack) -> Table:
         pd.DataFrame(list(batch), dtype="str").reindex(columns=columns).astype("str")
         for batch in batched(body, CHUNK_ROWS)
     )
-    return Table(header.rows, _numbered(frames, header.skip + 1), {"sheet": name}, 0, shift)
+    return Table(header.rows, _numbered(frames, header.skip + 1), {"sheet": name}, 0, shift, True)
 
 
 def _cell(value: Any) -> str:

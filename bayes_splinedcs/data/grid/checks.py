@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Flags
+from ...arrays import Flags, runs_of
 from ..audit import Audit
 from ..calendar.activity import RECENT_DAYS
 from ..calendar.days import NEAR
@@ -202,7 +202,7 @@ def likely_split(bins: Bins) -> str | None:
 
 
 def _longest_run(flags: Flags) -> tuple[int, int]:
-    begin, end = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    begin, end = runs_of(flags).T
     longest = (end - begin).argmax()
     return int(begin[longest]), int(end[longest] - begin[longest])
 

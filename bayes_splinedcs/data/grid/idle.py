@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, runs_of
 from ..calendar.activity import RECENT_DAYS
 from ..calendar.hours import TradingHours
 from ..clock import Sessions
@@ -48,9 +48,7 @@ def find_idle(hours: TradingHours, day: Ints, second: Ints, bar: int) -> Idle:
     rate = (np.bincount(cell[day >= recent[0]], minlength=len(starts)) / len(recent)).clip(0, 0.99)
 
     spans, since = [], int(days[0])
-    for begin, end in np.flatnonzero(np.diff(rate == 0, prepend=False, append=False)).reshape(
-        -1, 2
-    ):
+    for begin, end in runs_of(rate == 0):
         sides = rate[max(begin - _NEIGHBOURS, 0) : begin], rate[end : end + _NEIGHBOURS]
         usual = min((side.mean() for side in sides if len(side)), default=0)
         if usual >= 0.25 and len(starts) * (1 - usual) ** (len(recent) * (end - begin)) < _CHANCE:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ..calendar.days import LONGEST_CLOSURE
 from ..clock import DAY
 from .drivers import Events, read_events
 from .timetable import Driver, Timetable
 
 PREFIX = "day:"
-_LONGEST_CLOSURE = 31
 
 
 def read(source: Any, category: str | None, symbols: Iterable[str | None]) -> Events:
@@ -35,7 +35,7 @@ def regressors(events: Events, timetable: Timetable, symbol: str | None) -> tupl
     day, second = days.place(timetable.clock.to_wall(events.times, events.utc))
     day = np.where(untimed, events.times // DAY, day)
     closes = np.array([sessions[-1][1] for sessions in days.sessions(day)], np.int64)
-    span = np.arange(day.min(), day.max() + _LONGEST_CLOSURE)
+    span = np.arange(day.min(), day.max() + LONGEST_CLOSURE)
     trading = np.append(span[days.scheduled(span)], span[-1] + np.arange(1, 3))
     at = trading.searchsorted(day + (~untimed & (second >= closes)))
     own, found = events.of(symbol), {}

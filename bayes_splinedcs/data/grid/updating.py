@@ -12,6 +12,7 @@ from ..audit import Audit
 from ..clock import DAY, SECOND, duration, duration_text
 from ..files.rows import NO_ROWS, Records, Rows, Seam
 from ..files.series import read_series
+from ..files.sources import layout_for
 from ..files.spacing import bar_seconds, ends_just_short
 from ..options import ReadOptions
 from . import surprises
@@ -159,7 +160,7 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     if isinstance(source, Rows):  # one symbol's, from a universe's update
         return source
     timetable, options = state.timetable, reading_of(source, state, options)
-    remembered = layout.given()
+    remembered = layout_for(source, layout).given()
     # The new rows may be laid out differently, as when a Series follows a vendor's file.
     attempts = [remembered, {"symbol": layout.symbol}]
     if remembered.keys() <= {"symbol"} or hasattr(source, "read"):
