@@ -1,12 +1,13 @@
 """The studies of docs/pooled.md: python benchmarks/pooling.py STUDY...
 
-design    what each part of `pooled` is worth, on tuning/
-check     that the quick replay of `design` and `history` agrees with `backtest`
-history   a symbol with 5 days of its own against one with 120, on bench/
-listings  the crypto file's new listings, from their first day
-earnings  the first bin of earnings days, on bench/
-scale     time and memory for 100 and 1,000 simulated symbols, against `boosted`
-nuts      what empirical Bayes loses against NUTS over the hierarchy
+design      what each part of `pooled` is worth, on tuning/
+correction  what weight the trees should have, on tuning/
+check       that the quick replay of `design` and `history` agrees with `backtest`
+history     a symbol with 5 days of its own against one with 120, on bench/
+listings    the crypto file's new listings, from their first day
+earnings    the first bin of earnings days, on bench/
+scale       time and memory for 100 and 1,000 simulated symbols, against `boosted`
+nuts        what empirical Bayes loses against NUTS over the hierarchy
 """
 
 import resource
@@ -73,6 +74,19 @@ def design():
             ratios = tuning_losses(model, name, alone=alone) / base
             rows[label] |= {f"{name} {x}": geometric_mean(ratios[x]) for x in ("kl", "mae")}
     return pd.DataFrame(rows).T.rename_axis("over `adaptive`")
+
+
+def correction(n_symbols=20, test_days=50):
+    models = {f"{x:g}": POOLED.replace(correction=x) for x in (0, 0.3, 0.5, 0.7)}
+    columns = {}
+    for name in TUNING:
+        data = universe(name, n_symbols).select_days(0, TRAIN_DAYS + test_days)
+        scores = sd.backtest(data, models | {"trees": "boosted"}, TRAIN_DAYS, paths=256, **QUIET)
+        for label, loss in (("kl", "dynamic_kl"), ("mae", "mae")):
+            columns[f"{name} {label}"] = scores.diebold_mariano(loss, "trees")["ratio"][
+                list(models)
+            ]
+    return pd.DataFrame(columns).rename_axis("correction, over `boosted`")
 
 
 def check():
@@ -191,7 +205,8 @@ def nuts(n_symbols=24, train_days=20):
 
 
 if __name__ == "__main__":
-    studies = {f.__name__: f for f in (design, check, history, listings, earnings, scale, nuts)}
+    each = design, correction, check, history, listings, earnings, scale, nuts
+    studies = {study.__name__: study for study in each}
     if not sys.argv[1:] or set(sys.argv[1:]) - studies.keys():
         sys.exit(__doc__)
     for study in sys.argv[1:]:

@@ -103,9 +103,6 @@ class _Before(ScorePredictor):
     days: _Days
     t: int
 
-    def record(self, bins: Bins, rows: int) -> tuple[ScorePredictor, Floats]:  # type: ignore[override]
-        return ScorePredictor(self.draws, self.states).record(bins, rows)
-
     def profile(self, future: Bins) -> Floats:
         if self.t + len(future) == self.days.ends[self.t] and self.t in self.days.profiles:
             return self.days.profiles[self.t]

@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,7 @@ from .predictor import OneStep, Predictor, Rule
 CHUNK = 2_000_000  # draws times bins held in memory at once
 _MGF_BUDGET = 50_000_000  # mgf evaluations behind one mean; longer horizons use fewer draws
 _ONE_STEP_DRAWS = 400
+_WORTH_DEFERRING = 1000  # draws
 _CRPS_MEMBERS = 400
 _CRPS_REACH = 9.0  # the members' levels are even in logits, up to this size
 _MEAN_PATHS = 200, 4000  # behind a simulated mean: the fewest, at long horizons, and the most
@@ -108,15 +110,17 @@ class ScorePredictor(Predictor):
     states: Floats
     default_rule: ClassVar[Rule] = "share"
 
-    def observe(self, bins: Bins) -> Self:
+    def observe(self, bins: Bins) -> "ScorePredictor":
+        if len(self.draws) >= _WORTH_DEFERRING and len(bins) and not bins.last.any():
+            return _Deferred(self, bins)
         return self.record(bins, 0)[0]
 
-    def record(self, bins: Bins, rows: int) -> tuple[Self, Floats]:
+    def record(self, bins: Bins, rows: int) -> tuple["ScorePredictor", Floats]:
         """The predictor after `bins`, and the first `rows` of the kernel's record of them."""
         draws = self.draws
         series = series_of(draws.design, bins)
         states, record = kernel.filter_draws(draws.layout, series, draws.c, self.states, rows)
-        return type(self)(draws, states), record
+        return ScorePredictor(draws, states), record
 
     def chunks(self, bins: Bins, rows: int) -> Iterator[tuple[Bins, Floats]]:
         """`record` in pieces of bounded size."""
@@ -126,11 +130,11 @@ class ScorePredictor(Predictor):
             predictor, record = predictor.record(piece, rows)
             yield piece, record
 
-    def thinned(self, at_most: int) -> Self:
+    def thinned(self, at_most: int) -> "ScorePredictor":
         if len(self.draws) <= at_most:
             return self
         rows = spread(at_most, len(self.draws))
-        return type(self)(self.draws.take(rows), self.states[rows])
+        return ScorePredictor(self.draws.take(rows), self.states[rows])
 
     def one_step(self, bins: Bins, factors: Floats | None = None) -> OneStep:
         """`factors` multiply each bin's scale. The filter does not see them."""
@@ -236,6 +240,34 @@ class ScorePredictor(Predictor):
         scores = np.array([log_score, np.where(volume == 0, 0.0, cdf), cdf, crps])
         scores[:, ~bins.observed] = np.nan
         return np.vstack([mean, median, scores, errors.p_zero.mean(axis=0)])
+
+
+class _Deferred(ScorePredictor):
+    """A posterior that has seen some of today's bins, and has not yet filtered them.
+
+    Writing out every draw's state takes longer than a plan does. Paths filter those bins on their
+    way instead, with the same result, and the states are worked out only if they are asked for.
+    """
+
+    _before: ScorePredictor
+    _seen: Bins
+
+    def __init__(self, before: ScorePredictor, seen: Bins) -> None:
+        vars(self).update(draws=before.draws, _before=before, _seen=seen)
+
+    @cached_property
+    def states(self) -> Floats:
+        return self._before.record(self._seen, 0)[0].states
+
+    def observe(self, bins: Bins) -> ScorePredictor:  # type: ignore[override]
+        return self._before.observe(Bins.concatenate([self._seen, bins]))
+
+    def _run(self, bins: Bins, rows: Ints, innovations: Any, record: int = 1) -> Floats:
+        draws, (z, uniform, fall) = self.draws, innovations
+        series = series_of(draws.design, Bins.concatenate([self._seen, bins]))
+        falls = series.inputs["fall"][: len(self._seen)]
+        series, states = series.given(z=z, uniform=uniform, fall=fall), self._before.states
+        return kernel.simulate_paths(draws.layout, series, draws.c, states, rows, record, falls)
 
 
 def _crps(volume: Floats, scale: Floats, errors: ErrorDistribution) -> Floats:

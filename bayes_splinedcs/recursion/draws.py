@@ -34,7 +34,7 @@ def filter_draws(
     """The states after `series`, and a record of shape (`record`, rows, bins)."""
     # Each bin waits on the score of the last for long enough to work on a second vector.
     rows = Rows(layout, series, coefficients, states, np.arange(len(states)), keep=True, vectors=2)
-    return rows.reached, rows.run(_write, record, False)
+    return rows.reached, rows.run(_write, record, False, False)
 
 
 def simulate_paths(
@@ -44,9 +44,17 @@ def simulate_paths(
     states: Floats,
     draws: Ints,
     record: int = LOG_VOLUME + 1,
+    falls_seen: Floats | None = None,
 ) -> Floats:
-    """A record of shape (`record`, paths, bins). Path i runs on from draw `draws[i]`."""
-    return Rows(layout, series, coefficients, states, draws).run(_write, record, True)
+    """A record of shape (`record`, paths, bins). Path i runs on from draw `draws[i]`.
+
+    `series` may begin with bins that are observed, one for each of `falls_seen`. They are filtered
+    first, and neither the record nor the paths' own inputs have them.
+    """
+    rows = Rows(layout, series, coefficients, states, draws)
+    if falls_seen is not None:
+        rows.given |= {"n_seen": len(falls_seen), "falls_seen": np.ascontiguousarray(falls_seen)}
+    return rows.run(_write, record, True, falls_seen is not None)
 
 
 class Rows:
@@ -86,7 +94,8 @@ class Rows:
 
     def run(self, write: Callable[..., None], record: int, *settings: Any, cost: int = 1) -> Floats:
         """The kernel's record, of shape (`record`, rows, bins). A bin takes `cost` steps."""
-        n_bins, n_blocks = len(self.series.slot), self.padded // self.width
+        n_bins = len(self.series.slot) - self.given.get("n_seen", 0)
+        n_blocks = self.padded // self.width
         inputs = shared_inputs(self.series), self.own
         compiled = kernel(write, self.width, self.layout.form, *inputs, *settings)
         out = in_lanes(record * n_bins, self.padded)
@@ -158,14 +167,25 @@ def each_block(code: Code) -> Iterator[Callable[[str, Index], Lanes]]:
 
 
 def _write(
-    code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...], simulating: bool
+    code: Code,
+    form: Form,
+    shared: tuple[str, ...],
+    own: tuple[str, ...],
+    simulating: bool,
+    catching_up: bool,
 ) -> None:
-    n_bins = code.integer("n_bins")
+    n_seen = code.integer("n_seen") if catching_up else 0
+    n_bins = code.integer("n_bins") - n_seen
     with each_block(code) as find:
         state = State(code, form, code.lanes("state"))
+        if catching_up:
+            with code.loop(0, n_seen) as t:
+                state.pass_any_night(at := Bin(code, form, t))
+                now = state.seen_at(at, shared)
+                now["fall"] = code.numbers("falls_seen")[t]
+                state.leave(at, step(form, now, observed).after)
         with code.loop(0, n_bins) as t:
-            at = Bin(code, form, t)
-            state.pass_any_night(at)
+            state.pass_any_night(at := Bin(code, form, t + n_seen))
             now = state.seen_at(at, shared)
             now |= {name: find(name, t)[0] for name in own}
             done = step(form, now, drawn if simulating else observed)

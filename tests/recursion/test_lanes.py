@@ -10,6 +10,7 @@ from samples import roughened
 import bayes_splinedcs as sd
 from bayes_splinedcs import cores
 from bayes_splinedcs.compiler import native
+from bayes_splinedcs.forecasting import score_driven
 from bayes_splinedcs.forecasting.score_driven import Draws
 from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.inference.density import Density
@@ -39,6 +40,30 @@ def test_draws_and_paths_are_the_same_in_one_lane_and_on_many_cores(monkeypatch)
     monkeypatch.setattr(cores, "available_cores", lambda: 3)
     monkeypatch.setattr(kernel, "_STEPS_WORTH_A_THREAD", 1)
     for one, other in zip(everything(), expected, strict=True):
+        assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize("seen", [1, 5, 12, 14])
+def test_paths_that_filter_todays_bins_on_their_way_are_the_same(seen, monkeypatch):
+    model = sd.load_model("pooled").replace(ar=[sd.AR(asymmetry=True)], priors={})
+    data = roughened(model.simulate(7, seed=0, freq="30min"), zeros=0.3)
+    coordinates = Coordinates(Design(model, data))
+    points = 0.3 * np.random.default_rng(0).standard_normal((37, coordinates.size))
+    evening = Draws(coordinates.design, coordinates.values(points)).at_start()
+    evening, later = evening.observe(data.bins[:-26]), data.bins[-26:]
+
+    def after_each_bin():
+        predictor = evening
+        for t in range(seen):
+            predictor = predictor.observe(later[t : t + 1])
+        assert isinstance(predictor, score_driven._Deferred) == deferring
+        ahead = later[seen:].unobserved()
+        return predictor.paths(ahead, 50, 0), predictor.means(ahead), predictor.states
+
+    deferring = False
+    expected, deferring = after_each_bin(), True
+    monkeypatch.setattr(score_driven, "_WORTH_DEFERRING", 2)
+    for one, other in zip(after_each_bin(), expected, strict=True):
         assert_array_equal(one, other)
 
 
