@@ -196,7 +196,7 @@ class Study:
         return path
 
     def _replanning(self, method):
-        rounds = [[side.run(replan, f"{method}.nc") for side in self._sides] for _ in range(2)]
+        rounds = [[side.run(replan, f"{method}.nc") for side in self._sides] for _ in range(5)]
         _ratio(f"update and schedule, after {method}", 1e3 * np.min(rounds, axis=0), "ms")
         stored = self.release.folder / f"{method}.nc"
         before, now = (np.array(side.run(schedule_of, stored)) for side in self._sides)

@@ -16,16 +16,12 @@ from bayes_splinedcs.forecasting import partial, tracking, volatility, vwap
 from bayes_splinedcs.forecasting.along import along
 
 TRAIN_DAYS = 120
-GOLDEN = 0.618034
 LAGS, PATIENCES = (0.0, 0.35, 0.7, 1.05), (0.04, 0.08, 0.16)
 FINE_BARS = ("us_spy_2018_2020_5min", "hk_9988_2022_5min", "ru_yndx_2015_2016_5min")
 
 
-def universes(folder, symbols=None, part=1.0):
-    """By name. `symbols` are evenly spaced among those that trade on most days.
-
-    `part` keeps that part of the symbols, and a larger part keeps those of a smaller one.
-    """
+def universes(folder, symbols=None):
+    """By name. `symbols` are evenly spaced among those that trade on most days."""
     if not (paths := sorted((DATA / "universes" / folder).glob("*.parquet"))):
         sys.exit(f"This study needs ../shared/data/universes/{folder}, which is not shipped.")
     for path in paths:
@@ -35,14 +31,17 @@ def universes(folder, symbols=None, part=1.0):
             full = sorted(rows.index[rows > 0.8 * rows.max()])
             chosen = [full[i * len(full) // symbols] for i in range(symbols)]
             table = table[table["symbol"].isin(chosen)]
-        universe = sd.read_universe(table)
-        yield path.stem, universe.select(s for i, s in enumerate(universe) if i * GOLDEN % 1 < part)
+        yield path.stem, sd.read_universe(table)
+
+
+def train_days(universe):
+    """Days that the file leaves out are not counted."""
+    traded = np.unique(np.concatenate([d.bins.day[d.bins.observed] for d in universe.values()]))
+    return int(universe.days.searchsorted(traded[TRAIN_DAYS]))
 
 
 def fitted(universe, model, workers):
-    """Days that the file leaves out are not counted."""
-    traded = np.unique(np.concatenate([d.bins.day[d.bins.observed] for d in universe.values()]))
-    sample = universe.select_days(0, int(universe.days.searchsorted(traded[TRAIN_DAYS])))
+    sample = universe.select_days(0, train_days(universe))
     return sd.load_model(model).fit(sample, workers=workers, progress=False)
 
 
@@ -131,7 +130,7 @@ def score_symbol(job):
 
 
 def score(folder, model, workers, **chosen):
-    rows, peers = {}, pd.read_csv(DATA / "universes/bench/peers.csv", index_col=[0, 1])
+    rows = {}
     for name, universe in universes(folder, **chosen):
         fits = fitted(universe, model, workers)
         jobs = [(fit, universe[symbol]) for symbol, fit in fits.items()]
@@ -148,20 +147,17 @@ def score(folder, model, workers, **chosen):
             "in the 90% interval": np.average(each["covered"], weights=each["days"]),
         }
         if folder == "bench":
-            trees = peers.loc[name, "boosted_tracking"][each.index]
-            rows[name]["RMS over LightGBM's"] = geometric_mean(each["rms"] / trees)
-            theirs = peers.loc[name, "rolling_tracking"][each.index]
-            rows[name]["RMS over an independent rolling mean's"] = geometric_mean(
-                each["rms"] / theirs
-            )
+            trees = sd.backtest(universe, "boosted", train_days(universe), workers=workers)
+            theirs = trees.by_symbol.loc["boosted", "dynamic_tracking_rms"]
+            rows[name]["RMS over `boosted`'s"] = geometric_mean(each["rms"] / theirs)
         print(name, rows[name], file=sys.stderr, flush=True)
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("universe")
     print(markdown(table, {name: "{:.1f}" for name in table if name.endswith("bp")}))
     print(f"Geometric mean of RMS over the rolling mean's: {geometric_mean(table['RMS']):.3f}")
 
 
-def bench(model, workers, part):
-    score("bench", model, workers, part=part)
+def bench(model, workers):
+    score("bench", model, workers)
 
 
 def intervals(model, workers):
@@ -215,8 +211,6 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--model", default="adaptive")
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--part", type=float, default=1.0, help="of the symbols in bench")
     given = parser.parse_args()
-    parts["bench"] = lambda *common: bench(*common, given.part)
     for part in given.parts:
         parts[part](given.model, given.workers)

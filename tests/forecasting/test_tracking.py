@@ -87,6 +87,44 @@ def test_the_rule_comes_near_the_optimum_by_brute_force(power, cap, excess):
     assert 0.995 < ratio < 1 + excess
 
 
+def tilted(variance, so_far, lag):
+    """Higher where heavy volume follows, until under its weights `so_far` is `lag` sd too low.
+
+    Each of the BRANCHES knows the bin before, and keeps its mean.
+    """
+    variance, later = variance.reshape(BRANCHES, -1), -stats.zscore(so_far.reshape(BRANCHES, -1), 1)
+
+    def with_slope(slope):
+        raised = variance * np.exp(slope * later)
+        return (raised * (variance.mean(axis=1) / raised.mean(axis=1))[:, None]).ravel()
+
+    z = stats.zscore(so_far)
+    return with_slope(optimize.brentq(lambda b: np.average(z, weights=with_slope(b)) + lag, -9, 9))
+
+
+@pytest.mark.parametrize("cap", [1.0, 0.35])
+@pytest.mark.parametrize("elasticity", [0, 0.4, 0.8, 1.0, 1.5])
+def test_the_shipped_rule_is_within_2_percent_where_prices_move_as_it_believes(elasticity, cap):
+    """Variance rises with its bin's volume, and with later volume by what the lag says."""
+    volume, believed = tree(), Volatility(USUAL, BY_TIME, elasticity)
+    shares = volume / volume.sum(axis=1, keepdims=True)
+    variance = believed.relative(np.arange(len(USUAL)), volume)
+    for t in range(len(USUAL) - 1):
+        for rows in np.split(np.arange(len(volume)), BRANCHES**t):
+            so_far = shares[rows, : t + 1].sum(axis=1)
+            variance[rows, t + 1] = tilted(variance[rows, t + 1], so_far, believed.lag)
+    loss = loss_of_the_rule(volume, shares, variance, cap, believed.lag)
+    assert 0.995 < loss / least_loss(shares, variance, cap) < 1.02
+
+
+def test_the_lag_costs_a_sixth_where_variance_follows_only_its_own_bin():
+    """That is the limit which docs/desk.md states. Real markets are not like this."""
+    volume, believed = tree(), Volatility(USUAL, BY_TIME)
+    shares, variance = volume / volume.sum(1, keepdims=True), believed.relative(range(4), volume)
+    loss = loss_of_the_rule(volume, shares, variance, 1.0, believed.lag)
+    assert loss / least_loss(shares, variance, 1.0) == pytest.approx(1.17, abs=0.01)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_plan_under_bounds_is_the_exact_minimum(seed):
     rng, n = np.random.default_rng(seed), 9
