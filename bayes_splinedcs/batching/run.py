@@ -132,6 +132,8 @@ def _mark_stale(planned: list[tuple[dict[str, Any], staleness.Progress]], now: A
     """It depends on the other symbols, so it is worked out in each run and kept in no receipt."""
     present = staleness.present({i: progress for i, (_, progress) in enumerate(planned)}, now)
     for (row, progress), time in zip(planned, present.values(), strict=True):
+        if row["folder"] and (fault := progress.ahead(time)):
+            row["warnings"] = f"{fault} {row['warnings']}".strip()
         if row["folder"] and progress.day_ends <= time:
             message = f"The schedule is for {row['day']}, which is over. {progress.behind(time)}"
             row |= {"status": "stale", "message": f"{message} {row['message']}".strip()}

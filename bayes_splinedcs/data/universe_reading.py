@@ -13,7 +13,7 @@ from ..arrays import Ints
 from ..errors import PACKAGE, DataWarning, InputError
 from .calendar.prints import Windows
 from .calendar.recognition import Recognised
-from .clock import DAY, SECOND
+from .clock import DAY, SECOND, duration
 from .files.rows import Records, Rows
 from .files.series import SeveralSymbols, read_panel
 from .files.sources import layout_for
@@ -132,14 +132,29 @@ def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOption
         return rows
     known = list(universe.values())[:_MOST_POOLED]
     timetable, _, feed = known[0]._state
+    blank, times = blank_among(known, symbol), distinct(rows.records()["time"])
+    width = duration(options.bar, "bar") if options.bar else feed.bar
+    width = rows.slot or min(width, bar_seconds(times) or width)
+    today = len(times) and times[0] >= blank.bins.start[0].astype(np.int64)
+    if today and width < timetable.hours.step:  # its first bin may still be under way
+        return blank.extend(rows, **options.given())[0]
     policies = {name: getattr(feed, name) for name in (("absent",) if rows.slot else POLICIES)}
     calendar = (timetable.hours.calendar or "none") if feed.firm_calendar else None
     options = ReadOptions(**policies, calendar=calendar).updated(**options.given())
     doubts, windows = replace(timetable.doubts, standing=()), Windows(feed.opening, feed.auction)
     found = Recognised(timetable.days, timetable.clock, doubts, feed.label, windows, False)
-    market = Market(found, rows.slot or feed.bar, feed.night_dates)
+    market = Market(found, width, feed.night_dates)
     data = on_grid(rows, usable_records(rows, options)[0], market, symbol, symbol, options)
     return with_common_drivers(data, known)
+
+
+def blank_among(known: list[VolumeData], symbol: str) -> VolumeData:
+    """A symbol with no bars yet, which will be read as those of the `known` symbols are."""
+    latest = max(known, key=lambda data: data.since(-1).keys[0]).select_days(-1)
+    blank = with_common_drivers(latest, known).with_volume(np.full(len(latest), np.nan))
+    feed = updating.caught_up(blank._state._replace(feed=replace(latest._feed, splits=None)))
+    layout = replace(latest._layout, symbol=symbol)
+    return replace(blank, _feed=feed, name=symbol, simulated=latest.simulated, _layout=layout)
 
 
 def with_common_drivers(data: VolumeData, known: list[VolumeData]) -> VolumeData:

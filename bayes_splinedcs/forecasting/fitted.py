@@ -108,8 +108,10 @@ class Fitted(ABC):
         For newer events or regressors, pass data that carry them: `fit.data.with_events(...)`.
         `holidays`, `closes` and `splits` need no bars. A split restates the fit in the new shares.
         """
-        data, unchanged = self._data.extend(bars, frozen=len(self._sample), **reading)
-        if data.splits == self._data.splits:
+        data, unchanged = self._data.extend(bars, frozen=self._frozen, **reading)
+        split = data.splits != self._data.splits
+        if not (split and self._frozen):
+            unchanged = 0 if split else unchanged
             moved = self._moved_to(data, unchanged)
             if unchanged < len(self._data):
                 moved._kept_volatility = None
@@ -262,6 +264,11 @@ class Fitted(ABC):
         """Write the fit, its data and its updates to one netCDF file, atomically."""
         attrs = {"model": self._model.model_dump_json(), "problems": json.dumps(self._problems)}
         store.write_tree(self._saved(), attrs, path)
+
+    @property
+    def _frozen(self) -> int:
+        """The leading bins that an update must leave alone: none, if it can estimate anew."""
+        return len(self._sample)
 
     def _saved(self) -> dict[str, xr.Dataset]:
         groups = {**self._groups(), "sample": self._sample.to_dataset()}

@@ -6,6 +6,8 @@ from ..arrays import Floats, Ints
 from ..errors import InputError, require_count
 from .quantiles import quantiles
 
+_MOST_SHARES = 9 * 10**15  # up to which floating point counts exactly
+
 
 class TooLarge(InputError):
     """An order does not fit under its cap."""
@@ -24,6 +26,8 @@ def check_order(
     for name, count in (("shares", shares), ("lot", lot)):
         whole = isinstance(count, float | np.floating) and count.is_integer()  # such as 1e5
         require_count(name, int(count) if whole else count)
+    if shares > _MOST_SHARES:
+        raise InputError(f"shares is at most {_MOST_SHARES:.0e}, not {shares:.3g}.")
     if not 0 <= traded <= shares or traded != int(traded):
         raise InputError(f"traded is a whole number from 0 to {shares:,}, not {traded}.")
     if max_participation is not None and not 0 < max_participation <= 1:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, require_count
 from . import vwap
 from .forecast import interval_bounds
 from .horizon import times_in
@@ -20,6 +20,7 @@ from .tracking import shares_of
 # days with both a surge and a jump are more common than the model has them, hence the widening.
 DEGREES, WIDENING = 4.0, 1.3
 _DRAWS = 8192  # of the error, over all paths
+_FEWEST_PATHS = 16  # with fewer, the regression of `_expected` would foresee each path
 _BASIS_POINTS = 1e4
 
 
@@ -46,6 +47,7 @@ def outlook_of(plan: Plan, interval: float, paid: float | None, replanned: bool)
         raise InputError("An outlook needs an order: give shares.")
     if plan.volume is None:
         raise InputError("An outlook needs a model with a predictive density.")
+    require_count("paths, for an outlook,", plan.n_paths, least=_FEWEST_PATHS)
     totals = plan.volume.sum(axis=1)
     participation = order.left / np.maximum(totals, max(order.left, 1))
     p_finish = float(((order.max_participation or 1) * totals >= order.left).mean())
@@ -55,6 +57,8 @@ def outlook_of(plan: Plan, interval: float, paid: float | None, replanned: bool)
         completion = plan.completion()
     elif np.isnan(level := plan.market.volatility().observe(plan.market.data.today()).level):
         cautions += ("The data have too few prices to give the tracking error in basis points.",)
+    elif order.traded and horizon.traded and not (horizon.past.price > 0).any():
+        cautions += ("The bars so far have no prices, so the tracking error cannot be known.",)
     else:
         errors = _errors(plan, level, paid, replanned) * _BASIS_POINTS
         tracking = [np.sqrt(np.mean(errors**2)), *quantiles(errors[:, None], bounds)[:, 0]]

@@ -1,7 +1,7 @@
 """One order against one simulation of its horizon, in plain arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..data import Bins, VolumeData
-from ..errors import InputError, require_count
+from ..errors import InputError, require_count, unknown
 from . import partial, vwap
 from .forecast import interval_bounds
 from .horizon import Horizon, Window, times_in
@@ -47,6 +47,9 @@ class Order:
     def of(cls, **terms: Any) -> Self:
         """From the arguments of `schedule` by name, with those of the window among them."""
         window = {name: terms.pop(name) for name in Window._fields if name in terms}
+        known = [field.name for field in fields(cls)[:-1]]
+        for name in terms.keys() - known:
+            raise unknown("term", name, [*known, *Window._fields])
         return cls(**terms, window=Window(**window))
 
     @property

@@ -82,8 +82,8 @@ class CorrectedFits(PooledFit):
         return {name: group for name, group in fit._saved().items() if name not in shared}
 
     def _admit(self, symbol: str, data: VolumeData) -> Fitted:
-        forest = self._trees._any._predictor.forest
-        return _with_trees(cast(Fit, super()._admit(symbol, data)), forest)
+        fit, forest = super()._admit(symbol, data), self._trees._any._predictor.forest
+        return _with_trees(fit, forest) if isinstance(fit, MemberFit) else fit
 
     def _moved(self, before: Self) -> Self:
         for symbol, trees in self._trees._informed().items():

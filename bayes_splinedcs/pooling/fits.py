@@ -1,8 +1,8 @@
 """The pooled fit of a universe."""
 
 import copy
+import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from ..data import Universe, VolumeData
-from ..data.universe_reading import with_common_drivers
-from ..errors import InputError
+from ..data.universe_reading import blank_among
+from ..errors import PACKAGE, DataWarning, InputError
 from ..forecasting.fitted import Fitted
 from ..forecasting.predictor import Predictor
 from ..universe.fits import UniverseFit
@@ -49,13 +49,8 @@ class PooledFit(UniverseFit):
         if known := [s for s in symbols if s in self._fits or s in self._unfitted]:
             raise InputError(f"{known[0]} is in the universe already.")
         peers = [fit.data for fit in self.values() if self._population.suits(fit.data.hours)]
-        latest = max(peers, key=lambda data: data.since(-1).keys[0]).select_days(-1)
-        blank = with_common_drivers(latest, peers).with_volume(np.full(len(latest), np.nan))
         more = copy.copy(self)
-        more._fits = self._fits | {
-            symbol: self._admit(symbol, replace(blank, name=symbol, simulated=latest.simulated))
-            for symbol in symbols
-        }
+        more._fits = self._fits | {s: self._admit(s, blank_among(peers, s)) for s in symbols}
         return more._moved(self)
 
     @property
@@ -66,7 +61,13 @@ class PooledFit(UniverseFit):
         return {} if self._draws is None else {"population": self._draws}
 
     def _admit(self, symbol: str, data: VolumeData) -> Fitted:
-        return fit_member(cast("Pooled", self._model), data)
+        model = cast("Pooled", self._model)
+        if not self._population.suits(data.hours):
+            return self._fitted_alone(model.replace(population=None, correction=0), symbol, data)
+        if self._method == "nuts":
+            message = "Its fit is at the mode under the population, where the others have draws."
+            warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
+        return fit_member(model, data)
 
     def _replaying(self, data: Universe) -> Mapping[str, Predictor]:
         found, model = dict[str, Predictor](), cast("Pooled", self._model)

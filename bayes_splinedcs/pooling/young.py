@@ -1,7 +1,8 @@
 """One symbol's fit under a population, from its first bar or from none.
 
 A filter follows a level slowly, and a new symbol's is not known at all. So until its sample holds
-a week of trades, a fit is estimated again whenever its bins with trades have doubled.
+a week of trades, a fit is estimated again whenever its bins with trades have doubled, or one of
+them is revised.
 """
 
 from collections.abc import Iterator
@@ -70,15 +71,19 @@ class MemberFit(Fit):
             return np.inf
         return max(2 * traded, 1)
 
+    @property
+    def _frozen(self) -> int:
+        return 0 if np.isfinite(self._outgrown_at) else super()._frozen
+
     def _moved_to(self, data: VolumeData, unchanged: int) -> Self:
-        if np.isfinite(self._outgrown_at) and (data.bins.volume > 0).sum() >= self._outgrown_at:
+        revised = unchanged < len(self._sample)
+        if not self._frozen and (revised or (data.bins.volume > 0).sum() >= self._outgrown_at):
             return cast(Self, fit_member(cast("Pooled", self._model), data))
         return super()._moved_to(data, unchanged)
 
     def replaying(self, data: VolumeData) -> "Growing | ScorePredictor":
         """Its predictor, for a backtest through `data`, which continue its own."""
-        young = np.isfinite(self._outgrown_at)
-        return Growing(self, data, len(self._data)) if young else self._predictor
+        return self._predictor if self._frozen else Growing(self, data, len(self._data))
 
 
 @dataclass(frozen=True, eq=False)

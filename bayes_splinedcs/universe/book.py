@@ -121,6 +121,8 @@ class Book:
         fit, progress, now = self._fits[symbol], self._progress[symbol], self._now[symbol]
         refused = self._fits.failed.get(symbol)
         cautions = (f"Its last bars were refused: {refused}",) if refused else ()
+        if fault := progress.ahead(now):
+            raise InputError(fault)
         if now < progress.next_bin_ends:
             return fit, cautions
         if staleness.misses_a_day(fit.data, now):

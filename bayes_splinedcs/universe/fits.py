@@ -272,9 +272,11 @@ class UniverseFit(Mapping[str, Fitted]):
 
     def _admit(self, symbol: str, data: VolumeData) -> Fitted:
         """The fit of a symbol that had none."""
-        fits, failed = fit_each(
-            {symbol: self._model}, Universe({symbol: data}), self._method, progress=False
-        )
+        return self._fitted_alone(self._model, symbol, data)
+
+    def _fitted_alone(self, model: Model, symbol: str, data: VolumeData) -> Fitted:
+        alone = Universe({symbol: data})
+        fits, failed = fit_each({symbol: model}, alone, self._method, progress=False)
         if failed:
             raise InputError(failed[symbol])
         return fits[symbol]

@@ -1,5 +1,6 @@
-"""Which series have fallen behind their market. Its time is that of its latest bar."""
+"""Which series have fallen behind their market, or run ahead. Its time is its latest bar's."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from ..data import Bins, VolumeData
 from ..errors import InputError
+
+_LEAP = np.timedelta64(30, "m")  # past a bin that is due, in which no other symbol has traded
 
 
 class Progress(NamedTuple):
@@ -18,13 +21,18 @@ class Progress(NamedTuple):
     reached: np.datetime64
     next_bin_ends: np.datetime64
     day_ends: np.datetime64  # the day that it would plan
+    traded: np.ndarray  # the starts of the bins with trades on its last day
+    traded_before: np.ndarray  # and that of the last such bin of the day before, if it had one
 
     @classmethod
     def of(cls, data: VolumeData) -> Self:
         last, future = data.since(-1), data.future(1)
         zone = last.timezone or (None if data.on_foreign_clock else data.hours.timezone)
-        ends = ends_of(future)
-        return cls(zone, bool(last.timezone), ends_of(last)[0], ends[0], ends[-1])
+        ends, n = ends_of(future), data.bins_per_day
+        days = [piece.bins for piece in (data._history.today, *data._history.past[-1:])]
+        today, *before = (bins.start[-n:][bins.volume[-n:] > 0] for bins in days)
+        times = ends_of(last)[0], ends[0], ends[-1], today, before[0][-1:] if before else today[:0]
+        return cls(zone, bool(last.timezone), *times)
 
     @property
     def clock(self) -> str | None:
@@ -37,20 +45,52 @@ class Progress(NamedTuple):
     def behind(self, now: np.datetime64) -> str:
         return f"Its data stop at {self.shown(self.reached)}, and it is now {self.shown(now)}."
 
+    def ahead(self, now: np.datetime64) -> str | None:
+        """What is wrong, if it has a bar that cannot have begun by `now`."""
+        if self.reached <= now or not (self.traded >= now).any():
+            return None
+        return (
+            f"It has a bar at {self.shown(self.traded[-1])}, and the market is at "
+            f"{self.shown(now)}. Check its timestamps, or set now to the time that it is."
+        )
+
+    def leaps_past(self, other: "Progress") -> bool:
+        """Whether its bars resume well after those that `other` is waiting for."""
+        later = self.traded[self.traded >= other.reached]
+        unbroken = (self.traded_before >= other.reached).any()
+        return not unbroken and len(later) > 0 and later[0] >= other.next_bin_ends + _LEAP
+
 
 def ends_of(bins: Bins) -> np.ndarray:
     return bins.start + (bins.closes - bins.opens).astype("m8[s]")
 
 
 def present[Key](progress: Mapping[Key, Progress], now: Any = None) -> dict[Key, np.datetime64]:
-    """For each series, the latest time that any on its clock has reached, or `now` if later."""
-    latest: dict[str | None, np.datetime64] = {}
+    """For each series, the latest time that any on its clock has reached, or `now` if later.
+
+    A wrong timestamp must not move every order, so a series that is `ahead` does not count.
+    """
+    stated, by_clock = None if now is None else moment(now), defaultdict(list)
     for each in progress.values():
-        latest[each.clock] = max(latest.get(each.clock, each.reached), each.reached)
-    if now is None:
+        by_clock[each.clock].append(each)
+    if stated is None:
+        latest = {clock: _latest(series) for clock, series in by_clock.items()}
         return {key: latest[each.clock] for key, each in progress.items()}
-    stated = moment(now)
-    return {key: max(latest[p.clock], _on_clock(stated, p)) for key, p in progress.items()}
+    times = {key: _on_clock(stated, each) for key, each in progress.items()}
+    latest = {}
+    for key, each in progress.items():
+        if not each.ahead(times[key]):
+            latest[each.clock] = max(latest.get(each.clock, each.reached), each.reached)
+    return {key: max(latest.get(progress[key].clock, time), time) for key, time in times.items()}
+
+
+def _latest(series: list[Progress]) -> np.datetime64:
+    """From where half of them are, on through all that do not leap past the rest."""
+    front, *beyond = sorted(series, key=lambda each: each.reached)[len(series) // 2 :]
+    for each in beyond:
+        if each.reached > front.reached and not each.leaps_past(front):
+            front = each
+    return front.reached
 
 
 def moment(now: Any) -> pd.Timestamp:

@@ -242,6 +242,22 @@ def test_late_in_the_day_the_error_is_what_was_paid(fit, data):
     assert 10 < found.tracking_lower < actual < found.tracking_upper < 25
     with pytest.warns(sd.DataWarning, match="Set paid"):
         late.outlook(100_000, traded=87_000)
+    unpriced = fit.update(late.data.to_series())
+    with pytest.warns(sd.DataWarning, match="so far have no prices"):
+        assert np.isnan(unpriced.outlook(100_000, traded=87_000, paid=paid).tracking_error)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"lots": 3}, "Did you mean 'lot'"),
+        ({"paths": 1}, "at least 16"),
+        ({"shares": 1e19}, "most"),
+    ],
+)
+def test_an_outlook_refuses_what_it_cannot_obey(terms, message, fit):
+    with pytest.raises(sd.InputError, match=message):
+        fit.outlook(**{"shares": 100} | terms)
 
 
 def test_an_order_that_cannot_finish_says_when_it_would(fit):

@@ -162,6 +162,7 @@ def test_one_bad_symbol_stops_no_other_and_workers_change_nothing():
     assert any("fitted alone" in str(each.message) for each in caught)
     assert (list(found[0].failed), len(found[0])) == (["FLAT"], 4)
     assert_frame_equal(found[0].parameters, found[1].parameters, check_exact=True)
+    assert_frame_equal(found[0].refit("HOURLY").parameters, found[0].parameters)
     with pytest.raises(sd.InputError, match="population is of days with 13 bins"):
         found[0].model.fit(data["HOURLY"], "map")
     with pytest.raises(sd.InputError, match="is a prior"):
@@ -206,3 +207,36 @@ def test_nuts_agrees_with_empirical_bayes_and_keeps_the_populations_draws(tmp_pa
     fits.save(tmp_path / "universe.nc")
     draws = sd.load_fit(tmp_path / "universe.nc").population_draws
     assert draws["sd"].sel(parameter="sigma").shape == (2, 100)
+    with pytest.warns(sd.DataWarning, match="S0: Its fit is at the mode"):
+        fits.refit("S0")
+
+
+@pytest.mark.parametrize("expected", [False, True])
+def test_a_listing_on_a_finer_feed_keeps_all_of_its_first_bin(expected, universe, fits):
+    first = bars(universe["S8"].select_days(40, 41).head(1), "S8")
+    fits = fits.expecting("S8") if expected else fits
+    for minutes in (0, 10, 20):
+        stamp = first["timestamp"] + pd.Timedelta(minutes=minutes)
+        fits = fits.update(first.assign(timestamp=stamp), bar="10min")
+        begins = fits["S8"].schedule(100)["start"].iloc[0].tz_localize(None)
+        assert begins == stamp.item() + pd.Timedelta("10min")
+    assert fits["S8"].data.bins.volume[-1] == 3 * first["volume"].item()
+
+
+def test_an_expected_symbol_is_read_as_the_others_are():
+    data = {f"S{i}": SMALL.simulate(12, seed=i, **MARKET) for i in range(3)}
+    table = sd.Universe(data).to_frame()
+    table["timestamp"] += pd.Timedelta("30min")
+    old, new = table.query("symbol != 'S2'").groupby("symbol").head(-13), table.iloc[-13:-11]
+    fits = SMALL.fit(sd.read_universe(old, label="end"), **QUIET).expecting("S2")
+    found = fits.update(new.assign(symbol="S2"))["S2"].data.today()
+    assert found.volume.tolist() == new["volume"].tolist()
+
+
+def test_a_young_fit_takes_a_revised_bar_and_a_split(universe, fits):
+    new = bars(universe["S8"].select_days(40, 41).head(2), "S8")
+    forming = new.assign(volume=new["volume"] * [1, 0.1])
+    right = fits.update(new)["S8"].schedule()
+    assert_frame_equal(fits.update(forming).update(new)["S8"].schedule(), right)
+    waiting = fits.expecting("S8").update(splits=f"S8:{universe.days[40]:%F}:2")
+    assert waiting["S8"].schedule(100)["shares"].sum() == 100

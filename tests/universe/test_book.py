@@ -1,6 +1,7 @@
 """A book of orders, and the job that plans it night and day."""
 
 import shlex
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +165,40 @@ def test_a_batch_keeps_its_fits_names_the_stale_and_plans_a_book(run, universe):
     assert "Not planned: NA. Order 2: The series is stale" in said
     book = pd.read_csv("night/book.csv", dtype={"symbol": str})
     assert book.groupby("symbol")["shares"].sum().to_dict() == {"0700": 3000, "AAA": 25_000}
+
+
+@pytest.mark.parametrize(("error", "with_clock"), [("5h", False), ("5h", True), ("28D", False)])
+def test_one_symbols_wrong_timestamp_moves_no_other_order(error, with_clock, fits, universe):
+    new = bars(universe).groupby("symbol").head(1)
+    now = new["timestamp"].iloc[0] + pd.Timedelta("30min")
+    expected = fits.update(new).schedule({"AAA": 1000, "0700": 1000})
+    new.loc[new["symbol"] == "NA", "timestamp"] += pd.Timedelta(error)
+    with warnings.catch_warnings(action="ignore", category=sd.DataWarning):
+        later = fits.update(new)
+    with pytest.warns(sd.DataWarning, match="NA: Order 3: It has a bar at"):
+        book = later.schedule(
+            dict.fromkeys(["AAA", "0700", "NA"], 1000), now=now if with_clock else None
+        )
+    assert_frame_equal(book, expected)
+
+
+def test_one_live_symbol_among_stopped_ones_sets_the_time(fits, universe):
+    new = bars(universe, 3).query("symbol == 'NA'").iloc[:-4]
+    with pytest.warns(sd.DataWarning, match="2 symbol.*stale"):
+        assert set(fits.update(new).schedule(shares=100)["symbol"]) == {"NA"}
+
+
+def test_a_file_of_bars_with_only_its_header_is_no_news(run, universe):
+    bars(universe).to_csv("today.csv", index=False)
+    bars(universe).head(0).to_csv("none.csv", index=False)
+    run("forecast universe.nc --update none.csv --out before.csv")
+    run("forecast universe.nc --update today.csv --update none.csv --save universe.nc")
+    assert not sd.load_fit("universe.nc").failed
+    assert "no rows" in run("inspect none.csv", 2).stderr
+
+
+def test_a_finer_bar_that_is_dropped_at_the_live_edge_is_warned_of(fits, universe):
+    first = bars(universe).query("symbol == 'AAA'").head(1)
+    second = first.assign(timestamp=first["timestamp"] + pd.Timedelta("10min"))
+    with pytest.warns(sd.DataWarning, match="09:40.* was dropped.*set bar"):
+        fits.update(first).update(second)

@@ -71,6 +71,10 @@ class Delimited:
         )
 
 
+class OnlyHeader(Exception):
+    """The file names its columns and has no rows, as a feed's does before its first bar."""
+
+
 def sniff(stream: IO[bytes], options: ReadOptions) -> Delimited:
     sample = stream.read(_SAMPLE_BYTES)
     stream.seek(0)
@@ -92,6 +96,8 @@ def sniff(stream: IO[bytes], options: ReadOptions) -> Delimited:
         widths = Counter(len(row) > 1 for row in rows if any(row))
         if widths[True] >= min(widths[False], 20) and (header := find_header(rows)) is not None:
             return Delimited(encoding, sep, header, max(len(sample) // len(lines), 1))
+    if len(rest := text.strip().splitlines()) == 1 and not re.search(r"\d\d", rest[0]):
+        raise OnlyHeader
     if _only_times_of_day(lines[1:300]):
         raise InputError(NO_DATES)
     raise InputError(

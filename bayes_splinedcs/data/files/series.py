@@ -70,6 +70,8 @@ def read_panel(source: Any, options: ReadOptions, after: Seams | None = None) ->
             if len(pieces) == 1:
                 raise
             symbols = {None: Rows(None, Audit(), error=error)}
+        if not (symbols or after or options.symbol) and len(pieces) > 1:  # to an update, no news
+            symbols = {None: Rows(None, Audit(), error=InputError("The file has no rows."))}
         for symbol, rows in symbols.items():
             if symbol == "":
                 rows.fail(f"{rows.audit.rows:,} row(s) have no symbol.")

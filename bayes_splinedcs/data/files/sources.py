@@ -137,7 +137,10 @@ def _stream(
     if _starts_as_json(start, encoding):
         lines = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
         return _frames(json_text.frames(lines, CHUNK_ROWS), 0)
-    text = delimited.sniff(stream, options)
+    try:
+        text = delimited.sniff(stream, options)
+    except delimited.OnlyHeader:
+        return Table([], iter(()))
     found = {"encoding": text.encoding, "sep": text.sep}
     lines = stack.enter_context(io.TextIOWrapper(stream, text.encoding, errors="replace"))
     return Table(text.header.rows, text.chunks(lines, CHUNK_ROWS), found, size // text.line_bytes)

@@ -189,6 +189,13 @@ def _merge(
         if feed.bar < timetable.hours.step:
             blocked |= late & np.isin(new["key"], whole["key"][_overlap(whole, new) == 0])
         audit.drop("part of a wider bar already read", new["volume"][blocked])
+        live = blocked & np.isin(new["key"], old_keys[-1:]) & ~late & (new["volume"] > 0)
+        if live.any():
+            audit.warnings.append(
+                f"The bar at {timetable.clock.show(new['start'][live][0])} was dropped, since a "
+                "wider one was read for that time. If the bars are finer than the fitted ones, "
+                "send all of that bin's again, and set bar to their width."
+            )
         new = new[~blocked]
         # A bar repeated without its price keeps the one it had.
         twin = parts[parts["start"].searchsorted(new["start"]).clip(max=len(parts) - 1)]
@@ -219,7 +226,7 @@ def _refuse_changes(
         first = timetable.clock.show(timetable.edges(offered.key[differs])[0][0])
         audit.warnings.append(
             f"Ignored new values for {differs.sum():,} bin(s) of the fitted sample, first at "
-            f"{first}. Refit to use them."
+            f"{first}. To use them, fit anew on data that hold them."
         )
     return _in_order(old.parts[old.parts["key"] <= limit], parts[parts["key"] > limit])
 
