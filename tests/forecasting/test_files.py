@@ -164,3 +164,10 @@ def test_a_saved_universe_opens_whole():
     assert list(fits) == list(expected)
     for symbol, fit in fits.items():
         assert_allclose(fit._predictor.profile(fit.data.future(1)), expected[symbol], rtol=1e-8)
+
+
+def test_a_saved_correction_opens_whole():
+    pytest.importorskip("lightgbm")
+    fits = sd.load_fit(FORMATS / "v2" / "universe" / "corrected.nc")
+    for symbol, means in pd.read_csv(FORMATS / "v2" / "universe" / "corrected.csv").items():
+        assert_allclose(fits[symbol].forecast(2).mean, means, rtol=1e-6)
