@@ -130,11 +130,11 @@ class Pooled(SplineDCS):
             warn_once(dict.fromkeys(own, "Its hours are not the others'."), "were fitted alone")
             fits, failed = fits | own, failed | own_failed
         fits = {symbol: fits[symbol] for symbol in universe if symbol in fits}
-        kind = CorrectedFits if self.correction else PooledFit
-        fitted = kind(model, fits, failed, universe, method, draws=draws)
-        if isinstance(fitted, CorrectedFits) and found:
-            fitted.grow(workers=work.workers, seed=sampler.get("seed"), progress=work.progress)
-        return fitted.announced()
+        if not self.correction:
+            return PooledFit(model, fits, failed, universe, method, draws=draws).announced()
+        fitted = CorrectedFits(model, fits, failed, universe, method, draws=draws).announced()
+        fitted.grow(workers=work.workers, seed=sampler.get("seed"), progress=work.progress)
+        return fitted
 
 
 class _Job(NamedTuple):
