@@ -187,7 +187,7 @@ def nuts(n_symbols=24, train_days=20):
     data = universe(TUNING[1], n_symbols).select_days(0, train_days + 15)
     sample, later = data.select_days(0, train_days), data.select_days(train_days)
     rows, tables = {}, {}
-    for method, options in {"map": {}, "nuts": {"draws": 150, "tune": 100, "cores": 1}}.items():
+    for method, options in {"map": {}, "nuts": {"cores": 1}}.items():
         began = process_time()
         fits = POOLED.fit(sample, method, seed=0, **options, **QUIET)
         rows[method], tables[method] = {"CPU seconds": process_time() - began}, fits.parameters
@@ -200,6 +200,7 @@ def nuts(n_symbols=24, train_days=20):
     ratio, shift = short["sd"] / full["sd"], (short["estimate"] - full["estimate"]) / full["sd"]
     print(pd.DataFrame({"sd": ratio, "shift": shift.abs()})[free].quantile([0.05, 0.5, 0.95]))
     print(pd.DataFrame([fit.diagnostics for fit in fits.values()]).agg(["min", "max"]))
+    print(f"{len(fits.problems)} of {len(fits)} fits are marked as not converged")
     print(*next(iter(fits.values())).problems, sep="\n")
     return pd.DataFrame(rows).T
 

@@ -31,6 +31,10 @@ if TYPE_CHECKING:
     from .model import Pooled
 
 _LOG_SD_UNIT = 0.3
+# The tail of an sd's prior is heavy, and in it a logit's decay rounds to 1 and its chain sticks. So
+# the prior also has a Gaussian factor, whose scale is this many times the sd of empirical Bayes.
+WIDEST = 3.0
+_MOST_DOUBLINGS = 7  # of a trajectory. Tuning would otherwise spend 1,023 steps on some draws
 
 
 class _Block:
@@ -96,6 +100,7 @@ class Joint:
                 symbols, hierarchy.places, hierarchy.covariates, strict=True
             )
         ]
+        self.width = self.blocks[0].member.density.width  # so that chains share its lanes
         *self.edges, self.size = np.cumsum(
             [self.lines.size, self.sd.size, *(b.size for b in self.blocks)]
         )
@@ -117,7 +122,8 @@ class Joint:
             by_moves, by_growth = -hierarchy.precision * off, SD_WEIGHT * (ratio - 1)
             value = (off * by_moves).sum(axis=(1, 2)) / 2
             value -= SD_WEIGHT * (growth + ratio / 2).sum(axis=1)
-            by_own = []
+            tail = np.exp(2 * growth) / WIDEST**2
+            value, by_growth, by_own = value - tail.sum(axis=1) / 2, by_growth - tail, []
             for block, z in zip(self.blocks, own, strict=True):
                 term, gradient = block.density(z, moves, growth, by_moves, by_growth)
                 value += term
@@ -141,7 +147,7 @@ def sample_hierarchy(
     """The model with its population's posterior mean, each symbol's fit, and the draws of that."""
     began = perf_counter()
     settings = {"seed": None, "cores": None} | settings | {"target_accept": target_accept}
-    settings |= {"draws": draws, "tune": tune, "chains": chains}
+    settings |= {"draws": draws, "tune": tune, "chains": chains, "maxdepth": _MOST_DOUBLINGS}
     title = f"Sampling {len(symbols):,} symbols together"
     with threadpool_limits(1, "blas"), stage(title, progress, chains * (tune + draws)) as report:
         joint = Joint(model, list(symbols.values()), engine=engine)

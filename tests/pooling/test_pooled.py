@@ -11,7 +11,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.pooling import learning
 from bayes_splinedcs.pooling.member import Evidence
 from bayes_splinedcs.pooling.model import Pooled
-from bayes_splinedcs.pooling.sampling import Joint
+from bayes_splinedcs.pooling.sampling import WIDEST, Joint
 from bayes_splinedcs.spec.design import Design
 
 MODEL = sd.load_model("pooled")
@@ -181,6 +181,7 @@ def test_the_hierarchys_density_is_the_sum_of_its_parts():
         total = stats.norm.logpdf(lines, hierarchy.centre, hierarchy.precision**-0.5).sum()
         scale = weight * hierarchy.typical_sd**2 / 2
         total += (stats.invgamma.logpdf(sd**2, weight / 2, scale=scale) + 2 * np.log(sd)).sum()
+        total += stats.norm.logpdf(sd, 0, WIDEST * joint.sd).sum()
         for block, z in zip(joint.blocks, own, strict=True):
             coordinates, x = block.member.coordinates, block.point(z, moves, growth)[0][0]
             total += block.member.density(x)[0] - stats.norm.logpdf(x[block.pooled]).sum()
@@ -197,10 +198,13 @@ def test_the_hierarchys_density_is_the_sum_of_its_parts():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
-def test_nuts_agrees_with_empirical_bayes_and_keeps_the_populations_draws(tmp_path):
+def test_nuts_agrees_with_empirical_bayes_and_keeps_the_populations_draws(tmp_path, monkeypatch):
+    widths, many = set(), Joint.many
+    monkeypatch.setattr(Joint, "many", lambda self, x: widths.add(len(x)) or many(self, x))
     data = sd.Universe({f"S{i}": SMALL.simulate(20, seed=i, **MARKET) for i in range(4)})
     short = SMALL.fit(data, **QUIET).parameters
     fits = SMALL.fit(data, "nuts", draws=100, tune=50, chains=2, cores=1, seed=0, **QUIET)
+    assert 2 in widths  # the chains share lanes
     full = fits.parameters[fits.parameters["sd"] > 0]
     assert ((short["estimate"] - full["estimate"]).abs() / full["sd"]).max() < 1
     assert 0.7 < (short["sd"] / full["sd"]).median() < 1.05
