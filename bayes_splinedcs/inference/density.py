@@ -97,9 +97,8 @@ class _FusedLanes:
     def __init__(self, density: Density, width: int) -> None:
         layout, series = density.layout, density.series
         self.registers, self.bars, run, reverse = density.program.bind(width, density.penalty)
-        room = {
-            name: in_lanes(n, width) for name, n in gradient.room_needed(layout, series).items()
-        }
+        sizes = gradient.room_needed(layout, series, width)
+        room = {name: in_lanes(n, width) for name, n in sizes.items()}
         given = arguments(layout, series, width, density.coefficients) | room
         given |= {"weights": np.ones(len(series.slot))}
         given |= {"coefficients": self.registers, "bars": self.bars}

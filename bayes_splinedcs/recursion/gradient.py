@@ -6,6 +6,7 @@ itself. Only the sums and the memories' nights are reversed by hand, once for al
 """
 
 from functools import cache
+from typing import NamedTuple
 
 from ..compiler.code import Code, Lanes
 from ..compiler.native import Kernel, kernel
@@ -14,6 +15,9 @@ from ..spec.equations.component import Scores
 from .kernel import Bin, State, add_spread, days_of, fill, memories_in, n_entries, shared_inputs
 from .layout import Form, Layout, Series
 from .step import observed, step, update
+
+# In up to this many lanes there is room to tape the step's costly results beside its scores.
+_NARROW = 2
 
 
 def passes(form: Form, inputs: tuple[str, ...], width: int, terms: bool) -> tuple[Kernel, Kernel]:
@@ -25,14 +29,14 @@ def passes(form: Form, inputs: tuple[str, ...], width: int, terms: bool) -> tupl
     return kernel(_forward, width, form, inputs, terms), kernel(_backward, width, form, inputs)
 
 
-def room_needed(layout: Layout, series: Series) -> dict[str, int]:
+def room_needed(layout: Layout, series: Series, lanes: int) -> dict[str, int]:
     """The length of each array. Through the first two, the first pass speaks to the second."""
-    scores, on_day_tape = _tape_widths(layout.form, shared_inputs(series))
+    tapes = _tapes(layout.form, shared_inputs(series), lanes)
     days, n_entries = days_of(series), len(layout.entries)
     return {
-        "scores": len(series.slot) * len(scores),
+        "scores": len(series.slot) * tapes.width,
         "evenings": len(days) * n_entries,
-        "day_tape": int((days[1:] - days[:-1]).max()) * on_day_tape,
+        "day_tape": int((days[1:] - days[:-1]).max()) * tapes.day_width,
         "state": n_entries,
         "total": 1,
     }
@@ -43,9 +47,14 @@ def _seen(form: Form) -> tuple[str, ...]:
     return (*form.states, *form.memories, *form.sums)
 
 
+class _Tapes(NamedTuple):
+    scores: tuple[str, ...]  # those that move any state
+    width: int  # the numbers for each bin on the first pass's tape, which begin with those
+    day_width: int  # and on a day's
+
+
 @cache
-def _tape_widths(form: Form, inputs: tuple[str, ...]) -> tuple[tuple[str, ...], int]:
-    """The scores that move any state, and the numbers on a day's tape for each bin."""
+def _tapes(form: Form, inputs: tuple[str, ...], lanes: int) -> _Tapes:
     code = Code(1)
     now = Bin(code, form, code.integer("t")).known(inputs)
     now |= {name: code.lanes("state")[0] for name in _seen(form)}
@@ -54,12 +63,13 @@ def _tape_widths(form: Form, inputs: tuple[str, ...]) -> tuple[tuple[str, ...], 
     scores = {name: code.lanes("scores")[0] for name in Scores._fields}
     after = update(form, done.now, Scores(**scores))
     used = pull_back([(state, scores["u"]) for state in after.values()], scores)
-    return tuple(used), len(_seen(form)) + len(notes)
+    width = len(used) + len(notes) * (lanes <= _NARROW)
+    return _Tapes(tuple(used), width, len(_seen(form)) + len(notes))
 
 
 def _forward(code: Code, form: Form, inputs: tuple[str, ...], terms: bool) -> None:
     vector, size, days = code.lanes("state"), n_entries(code, form), code.integers("days")
-    scores = _tape_widths(form, inputs)[0]
+    tapes = _tapes(form, inputs, code.width)
     fill(vector, size)
     with code.loop(0, code.integer("n_days")) as day:
         fill(code.lanes("evenings").after(day * size), size, vector)
@@ -67,10 +77,13 @@ def _forward(code: Code, form: Form, inputs: tuple[str, ...], terms: bool) -> No
         state.pass_any_night(Bin(code, form, days[day]))
         with code.loop(days[day], days[day + 1]) as t:
             at = Bin(code, form, t)
-            done = step(form, state.seen_at(at, inputs), observed)
+            now = state.seen_at(at, inputs)
+            with code.noting() as notes:
+                done = step(form, now, observed)
             state.leave(at, done.after)
-            for i, name in enumerate(scores):
-                code.lanes("scores")[t * len(scores) + i] = getattr(done.score, name)
+            taped = [*(getattr(done.score, name) for name in tapes.scores), *notes.values()]
+            for i, value in enumerate(taped[: tapes.width]):
+                code.lanes("scores")[t * tapes.width + i] = value
             if terms:
                 code.lanes("terms")[t] = done.log_likelihood
         state.store()
@@ -79,7 +92,7 @@ def _forward(code: Code, form: Form, inputs: tuple[str, ...], terms: bool) -> No
 
 def _backward(code: Code, form: Form, inputs: tuple[str, ...]) -> None:
     vector, size, days = code.lanes("state"), n_entries(code, form), code.integers("days")
-    scores, width = _tape_widths(form, inputs)
+    width = _tapes(form, inputs, code.width).day_width
     fill(vector, size)
     bar, total = State(code, form, vector), code.variable()
     with code.loop(0, code.integer("n_days"), backwards=True) as day:
@@ -87,11 +100,8 @@ def _backward(code: Code, form: Form, inputs: tuple[str, ...]) -> None:
         state, opening = State(code, form, evening), Bin(code, form, begin)
         state.read_memories_from(evening.after(size))  # by day, what they hold does not change
         with code.loop(begin, end) as t:
-            taped = {
-                name: code.lanes("scores")[t * len(scores) + i] for i, name in enumerate(scores)
-            }
             tape = code.lanes("day_tape").after((t - begin) * width)
-            total.add(_replay(Bin(code, form, t), inputs, state, Scores(**taped), tape))
+            total.add(_replay(Bin(code, form, t), inputs, state, tape))
         with code.loop(begin, end, backwards=True) as t:
             _reverse(
                 Bin(code, form, t), inputs, bar, code.lanes("day_tape").after((t - begin) * width)
@@ -101,10 +111,12 @@ def _backward(code: Code, form: Form, inputs: tuple[str, ...]) -> None:
     code.lanes("total")[0] = total.get()
 
 
-def _replay(at: Bin, inputs: tuple[str, ...], state: State, score: Scores, tape: Lanes) -> Value:
+def _replay(at: Bin, inputs: tuple[str, ...], state: State, tape: Lanes) -> Value:
     """Fill the bin's `tape`, and return its log-likelihood."""
-    now = state.seen_at(at, inputs)
-    with at.code.noting() as notes:
+    now, (scores, width, _) = state.seen_at(at, inputs), _tapes(at.form, inputs, at.code.width)
+    taped = (at.code.lanes("scores")[at.t * width + i] for i in range(width))
+    score = Scores(**{name: next(taped) for name in scores})
+    with at.code.noting(taped) as notes:
         done = step(at.form, now, observed)
     state.leave(at, update(at.form, done.now, score))
     for i, value in enumerate([*(now[name] for name in _seen(at.form)), *notes.values()]):
@@ -115,7 +127,10 @@ def _replay(at: Bin, inputs: tuple[str, ...], state: State, score: Scores, tape:
 def _reverse(at: Bin, inputs: tuple[str, ...], bar: State, tape: Lanes) -> None:
     """Carry `bar`, the gradient by the state, back past a bin."""
     code, form = at.code, at.form
-    now, taped = at.known(inputs), (tape[i] for i in range(_tape_widths(form, inputs)[1]))
+    now, taped = (
+        at.known(inputs),
+        (tape[i] for i in range(_tapes(form, inputs, code.width).day_width)),
+    )
     now |= {name: next(taped) for name in _seen(form)}
     with code.noting(taped):
         done = step(form, now, observed)

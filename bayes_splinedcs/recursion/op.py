@@ -36,7 +36,7 @@ def log_likelihood(layout: Layout, series: Series, coefficients: Tensor) -> Tens
     log_volume = series.inputs["log_volume"]
     series = series.given(log_volume=np.zeros(len(series.slot)))
     structure = layout.form, shared_inputs(series)
-    given, room = arguments(layout, series, 1), gradient.room_needed(layout, series)
+    given, room = arguments(layout, series, 1), gradient.room_needed(layout, series, 1)
     packs = [_pack(kernel, given, room) for kernel in gradient.passes(*structure, 1, terms=True)]
     return Filter(*structure)(*map(pytensor.shared, packs), coefficients, log_volume)[0]
 
