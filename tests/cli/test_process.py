@@ -51,7 +51,10 @@ def test_an_interrupt_ends_quietly_and_saves_nothing(splinedcs):
     assert [path.name for path in Path().iterdir()] == ["bars.csv"]
 
 
-def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(monkeypatch):
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     class Interrupted:
         def __del__(self):
             raise KeyboardInterrupt
