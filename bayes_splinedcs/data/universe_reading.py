@@ -132,13 +132,14 @@ def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOption
         return rows
     known = list(universe.values())[:_MOST_POOLED]
     timetable, _, feed = known[0]._state
-    blank, times = blank_among(known, symbol), distinct(rows.records()["time"])
+    times = distinct(rows.records()["time"])
     width = duration(options.bar, "bar") if options.bar else feed.bar
     width = rows.slot or min(width, bar_seconds(times) or width)
-    first_day = timetable.day_of(timetable.clock.to_wall(times[:1], rows.zone is not None))
-    is_new = (first_day >= blank._history.last_day).any()
-    if is_new and width < timetable.hours.step:  # its first bin may still be under way
-        return blank.extend(rows, **options.given())[0]
+    if width < timetable.hours.step:  # its first bin may still be under way
+        blank = blank_among(known, symbol)
+        first_day = timetable.day_of(timetable.clock.to_wall(times[:1], rows.zone is not None))
+        if (first_day >= blank._history.last_day).any():
+            return blank.extend(rows, **options.given())[0]
     policies = {name: getattr(feed, name) for name in (("absent",) if rows.slot else POLICIES)}
     calendar = (timetable.hours.calendar or "none") if feed.firm_calendar else None
     options = ReadOptions(**policies, calendar=calendar).updated(**options.given())

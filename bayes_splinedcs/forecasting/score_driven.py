@@ -142,8 +142,9 @@ class ScorePredictor(Predictor):
         for chunk, record in thinned.chunks(bins, LAW.stop):
             for begin in range(0, len(chunk), 2000):
                 piece = chunk[begin : begin + 2000]
-                own = None if factors is None else factors[done : (done := done + len(piece))]
+                own = None if factors is None else factors[done : done + len(piece)]
                 pieces.append(thinned._mix(piece, record[:, :, begin : begin + 2000], own))
+                done += len(piece)
         return OneStep(*np.concatenate(pieces, axis=1))
 
     def means(self, future: Bins) -> Floats:

@@ -70,12 +70,13 @@ def present[Key](progress: Mapping[Key, Progress], now: Any = None) -> dict[Key,
 
     A wrong timestamp must not move every order, so a series that is `ahead` does not count.
     """
-    stated, by_clock = None if now is None else moment(now), defaultdict(list)
-    for each in progress.values():
-        by_clock[each.clock].append(each)
-    if stated is None:
+    if now is None:
+        by_clock = defaultdict(list)
+        for each in progress.values():
+            by_clock[each.clock].append(each)
         latest = {clock: _latest(series) for clock, series in by_clock.items()}
         return {key: latest[each.clock] for key, each in progress.items()}
+    stated = moment(now)
     times = {key: _on_clock(stated, each) for key, each in progress.items()}
     latest = {}
     for key, each in progress.items():
