@@ -24,6 +24,7 @@ from ..spec.specification import Specification
 from ..storage.group import Groups
 from . import components, export, invertibility
 from .covariance import Kind, covariance_of
+from .doubts import doubts_about_the_filter
 from .highlights import highlights
 from .influence import Influence, influences
 from .of_returns import OfReturns
@@ -146,8 +147,7 @@ class Fit(Fitted, OfReturns):
     def doubts(self) -> tuple[str, ...]:
         """Reasons, other than `problems`, not to take the estimates at their word."""
         found = [influence.message for influence in self.influences]
-        if self.converged and (reason := invertibility.complaint(self.draws, self.sample.bins)):
-            found.append(reason)
+        found += doubts_about_the_filter(self.draws, self.sample.bins, self.converged)
         return tuple(found)
 
     def covariance(self, kind: Kind = "hessian") -> pd.DataFrame:
@@ -234,7 +234,7 @@ class Fit(Fitted, OfReturns):
             It prints as text, and shows as a table in a notebook.
         """
         table = self.parameters
-        facts = highlights(self.estimation, self.diagnostics, self.sample.bins, self.aic, self.sic)
+        facts = highlights(self.stored, self.diagnostics, self.sample.bins, self.aic, self.sic)
         if self.design.spec.returns == "alone":
             facts.pop("Caution", None)  # which is about volume
         if (offsets := table.index.str.startswith(("offset[", "return_offset["))).any():

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Bins
-from .result import Estimation
+from .stored import Stored
 
 
 def highlights(
-    estimation: Estimation, diagnostics: Mapping[str, Any], bins: Bins, aic: float, sic: float
+    stored: Stored, diagnostics: Mapping[str, Any], bins: Bins, aic: float, sic: float
 ) -> dict[str, str]:
+    estimation = stored.estimation
     facts, n = estimation.facts, bins.observed.sum()
     lines = {
         "Log-likelihood": f"{facts['log_likelihood']:,.2f} with {facts['n_parameters']} parameters"

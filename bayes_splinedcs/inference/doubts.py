@@ -1,0 +1,13 @@
+"""Reasons not to take a filter's estimates at their word, which its residuals and states show."""
+
+from ..data import Bins
+from ..forecasting.score_driven import Draws
+from . import invertibility
+
+
+def doubts_about_the_filter(draws: Draws, bins: Bins, converged: bool) -> list[str]:
+    """A fit that did not converge has any failure to invert among its `problems` already."""
+    found = []
+    if converged and (reason := invertibility.complaint(draws, bins)):
+        found.append(reason)
+    return found
