@@ -3,16 +3,18 @@
 import csv
 import os
 import tomllib
+import warnings
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from .data import VolumeData
-from .errors import InputError, Unregistered, unknown
+from .errors import PACKAGE, InputError, Unregistered, unknown
 from .files import PathLike
 from .fits.fitted import Model
 from .spec.equations import registered, require_registered
+from .spec.implied_priors import implied_priors, switches_beyond_the_papers
 from .spec.market_days import LEGACY
 from .storage import records
 from .storage.records import Record
@@ -36,6 +38,7 @@ _KINDS = {
 }
 DEFAULT_MODEL = "adaptive"
 SHARED = "shared.nc"  # in a batch's folder, what its symbols share
+_FIRST_FORMAT_WITH_WEAK_PRIORS = 3
 
 
 def list_models() -> list[str]:
@@ -82,9 +85,25 @@ def load_model(name: PathLike = DEFAULT_MODEL) -> Any:
         raise unknown("model", str(name), list_models())
     try:
         settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        return _build({"name": path.stem, **settings})
+        model = _build({"name": path.stem, **settings})
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError, InputError) as error:
         raise InputError(f"{path.name}: {error}") from None
+    if "default_priors" not in settings and getattr(model, "has_weak_priors", False):
+        return _as_its_file_implies(model, path)
+    return model
+
+
+def _as_its_file_implies(model: "SplineDCS", path: Path) -> "SplineDCS":
+    """A file has no date, so one that once meant firm priors keeps them, and is asked to say so."""
+    switches = switches_beyond_the_papers(dict(model))
+    if not switches:
+        return model
+    warnings.warn(
+        f"{path.name} has {', '.join(switches)} and does not state its default_priors, so it keeps "
+        'the firm ones that such a file has always had. Add default_priors = "firm" or "weak".',
+        skip_file_prefixes=(PACKAGE,),
+    )
+    return model.replace(default_priors="firm")
 
 
 def as_model(model: ModelLike) -> Model:
@@ -111,7 +130,7 @@ def load_fit(path: PathLike) -> Any:
     if (folder := Path(path).expanduser()).is_dir():
         return _load_folder(folder)
     with records.opened(path) as (record, origin):
-        model = _restore(record.model)
+        model = _restore(record.model, origin.format_version)
         if isinstance(record, Record):
             return replace(model.from_record(record), origin=origin)
         shared, fits, unfitted = record.shared, {}, {}
@@ -120,7 +139,8 @@ def load_fit(path: PathLike) -> Any:
                 unfitted[symbol] = VolumeData.from_group(own.groups["sample"])
             else:
                 whole = own._replace(groups={**(shared or {}), **own.groups})
-                fits[symbol] = (_restore(own.model) if own.model else model).from_record(whole)
+                its_model = _restore(own.model, origin.format_version) if own.model else model
+                fits[symbol] = its_model.from_record(whole)
         empty = UniverseFit(model, {}, {}) if shared is None else model.restore_universe(shared)
         return type(empty)(empty.shared, fits, record.failed, unfitted, record.method, origin)
 
@@ -149,12 +169,15 @@ def _build(settings: Any) -> Any:
     return _class_of(settings)(**settings)
 
 
-def _restore(settings: Any) -> Any:
+def _restore(settings: Any, format_version: int) -> Any:
     """A saved fit's model. Settings that its kind lacks are those of a user's subclass."""
     kind = _class_of(settings)
     own = settings.keys() - kind.model_fields.keys()
     if any(settings.get(key) for key in ("calendar_effects", "special_days")):
         settings = {"market_days": LEGACY} | settings
+    if "default_priors" in kind.model_fields and not settings.get("default_priors"):
+        all_firm = format_version < _FIRST_FORMAT_WITH_WEAK_PRIORS
+        settings = settings | {"default_priors": "firm" if all_firm else implied_priors(settings)}
     if "components" in kind.model_fields:
         switches = [key for key in own if settings[key] is True]
         # One that is true may be an option, if it stands beside a registered component's switch.

@@ -23,6 +23,7 @@ from ..fits.fitted import Fitted
 from ..fits.trading import marked_schedule
 from ..parallel.each import seed_for
 from ..parallel.task import Failure, explained
+from ..spec.implied_priors import without_implied_priors
 from ..storage import records
 from ..universe.model import UniverseModel
 from ..universe.shared import Shared
@@ -42,7 +43,9 @@ class Recipe:
     scheduling: Mapping[str, Any]
 
     def fingerprint(self, *inputs: str) -> "Fingerprint":
-        whole = vars(self) | {"model": self.model.model_dump(mode="json")}
+        # The receipts of a model whose meaning has not changed stay good.
+        model = without_implied_priors(self.model.model_dump(mode="json"))
+        whole = vars(self) | {"model": model}
         of_fit = {name: whole[name] for name in whole.keys() - {"task", "scheduling"}}
         common = version("bayes-splinedcs"), *inputs
         texts = (json.dumps([*common, own], sort_keys=True, default=str) for own in (whole, of_fit))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Bins
+from .named_priors import named_priors
 from .stored import Stored
 
 
@@ -16,7 +17,8 @@ def highlights(
     estimation = stored.estimation
     facts, n = estimation.facts, bins.observed.sum()
     lines = {
-        "Log-likelihood": f"{facts['log_likelihood']:,.2f} with {facts['n_parameters']} parameters"
+        "Log-likelihood": f"{facts['log_likelihood']:,.2f} with {facts['n_parameters']} parameters",
+        "Priors": named_priors(stored),
     }
     if "divergences" in diagnostics:
         sizes = estimation.posterior.sizes

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from pydantic import model_validator
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
 from ..errors import PACKAGE, ConvergenceWarning, require_count, unknown
+from ..fits.fitted import Fitted
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
 from ..spec.equations import register, registered, require_registered
@@ -25,6 +26,7 @@ from . import simulation
 from .coordinates import Coordinates
 from .estimate import SAMPLER_OPTIONS, Settings, estimate
 from .fit import Fit
+from .named_priors import named_priors
 from .posterior import adopt
 from .restating import shifted_groups, shifted_model
 from .result import labelled_draws
@@ -98,7 +100,7 @@ class SplineDCS(Specification, UniverseModel):
     components
         The names of your own components, from `bayes_splinedcs.components.register`.
     default_priors
-        "weak" or "firm". If it is left out, they are weak unless the model goes beyond the papers.
+        "weak", which is the default, or "firm". No other setting changes them.
     priors
         A `Prior` by a parameter's name, such as "nu" or "gamma[11:00]".
     fixed
@@ -386,6 +388,10 @@ class SplineDCS(Specification, UniverseModel):
         shift, n_traded = float(np.log(factor)), int((sample.bins.volume > 0).sum())
         n_traded *= self.returns != "alone"  # whose likelihood has no volume in it
         return shifted_model(self, shift).restore(sample, shifted_groups(groups, shift, n_traded))
+
+    def priors_in_words(self, fit: Fitted) -> str:
+        """For a row of a universe's summary."""
+        return named_priors(cast(Fit, fit).stored)
 
     def restore(self, sample: VolumeData, groups: Groups) -> Fit:
         return Fit.from_stored(self, sample, Stored.restored(self, sample, groups))

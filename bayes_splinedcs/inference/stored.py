@@ -1,5 +1,6 @@
 """A fit's estimates as the groups of its file. What forecasts do not need waits for its use."""
 
+import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -23,19 +24,33 @@ class Stored:
     design: Design
     groups: Groups
     unknown_priors: Unknown
+    model: Specification  # as it was stated. A loaded design's `spec` lists every prior as its own
 
     @classmethod
     def of(cls, design: Design, estimation: Estimation, unknown_priors: Unknown) -> Self:
         groups = {name: Group.of(group) for name, group in estimation.groups().items()}
         return cls(
-            design, groups | {"priors": priors_group(design, unknown_priors)}, unknown_priors
+            design=design,
+            groups=groups | {"priors": priors_group(design, unknown_priors)},
+            unknown_priors=unknown_priors,
+            model=design.spec,
         )
 
     @classmethod
     def restored(cls, spec: Specification, sample: VolumeData, groups: Groups) -> Self:
         design, unknown = restored_design(spec, sample, groups.get("priors"))
         priors = groups.get("priors") or priors_group(design, unknown)
-        return cls(design, {**groups, "estimates": groups["estimates"], "priors": priors}, unknown)
+        return cls(
+            design=design,
+            groups={**groups, "estimates": groups["estimates"], "priors": priors},
+            unknown_priors=unknown,
+            model=spec,
+        )
+
+    @property
+    def method(self) -> str:
+        """Read without the cost of the whole `estimation`."""
+        return json.loads(self.groups["estimates"].attrs["facts"])["method"]
 
     @cached_property
     def estimation(self) -> Estimation:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal, cast
 
 import xarray as xr
 from pydantic import Field
@@ -38,7 +38,7 @@ class Pooled(SplineDCS):
     """A `SplineDCS` whose symbols draw their parameters from a population.
 
     Fitted to a universe, it learns the population anew, and the fit's `model` holds it. It takes
-    all the settings of `SplineDCS`, and these two.
+    all the settings of `SplineDCS`, and these two. Its `default_priors` are "firm" if left out.
 
     Parameters
     ----------
@@ -52,14 +52,16 @@ class Pooled(SplineDCS):
     name: str = "pooled"
     population: Population | None = None
     correction: float = Field(0.0, ge=0, le=1)
-
-    @property
-    def has_weak_priors(self) -> bool:
-        """A population starts from the firm ones, which are Gaussian under their links."""
-        return self.default_priors == "weak"
+    # A population starts from the firm ones, which are Gaussian under their links.
+    usual_priors: ClassVar[str] = "firm"
 
     def inherited_priors(self, design: Design) -> Mapping[str, Prior]:
         return self.population.priors_for(design) if self.population else {}
+
+    def priors_in_words(self, fit: Fitted) -> str:
+        """Without the exceptions that a symbol's own summary lists, which are slow to find."""
+        by_population = self.population and cast(Fit, fit).stored.method != "ml"
+        return "the population's" if by_population else super().priors_in_words(fit)
 
     def from_posterior(self, idata: xr.DataTree, data: VolumeData, *, name: str = "") -> Fit:
         self._refuse_correction()

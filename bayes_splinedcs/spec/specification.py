@@ -1,7 +1,7 @@
 """Everything that can be said about a spline-DCS model before it meets data."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,20 +14,6 @@ from .priors import Prior
 
 type Values = dict[str, float | tuple[float, ...]]
 
-_BEYOND_THE_PAPERS = (
-    "offsets",
-    "learning_shape",
-    "varying_dispersion",
-    "moving_dispersion",
-    "edge_gains",
-    "overnight_decay",
-    "calendar_effects",
-    "special_days",
-    "bursts",
-    "price_limits",
-    "prices",
-    "returns",
-)
 # What a model of returns alone has in the place of a model of volume.
 _NO_VOLUME = {"level": False, "ar": (), "events": False, "regressors": False}
 
@@ -61,8 +47,9 @@ class Specification(Description):
     market_days: MarketDays | Legacy = MarketDays()
     components: tuple[str, ...] = Field((), exclude_if=lambda names: not names)  # registered ones
 
-    # Left out, it is as `has_weak_priors` says.
-    default_priors: Literal["weak", "firm"] | None = Field(None, exclude_if=lambda x: x is None)
+    # None becomes `usual_priors` at once, so a saved model always states its own.
+    default_priors: Literal["weak", "firm"] | None = None
+    usual_priors: ClassVar[str] = "weak"
     priors: dict[str, Prior] = Field(default_factory=dict)
     fixed: Values = Field(default_factory=dict)
 
@@ -83,6 +70,11 @@ class Specification(Description):
         if errors not in FAMILIES:
             raise unknown("error family", errors, FAMILIES)
         return errors
+
+    @field_validator("default_priors")
+    @classmethod
+    def _stated_or_usual(cls, default_priors: str | None) -> str:
+        return default_priors or cls.usual_priors
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
@@ -114,10 +106,7 @@ class Specification(Description):
 
     @property
     def has_weak_priors(self) -> bool:
-        """Unless it says otherwise, a model has them if it keeps to the papers."""
-        if self.default_priors is not None:
-            return self.default_priors == "weak"
-        return self.zeros != "moving" and not any(getattr(self, key) for key in _BEYOND_THE_PAPERS)
+        return self.default_priors == "weak"
 
     def states_whole(self, name: str, size: int) -> bool:
         """Whether it gives this vector a value or a prior for each of `size` elements."""

@@ -36,6 +36,7 @@ class Origin:
 
     path: Path
     digest: str | None
+    format_version: int  # in which it was found
 
 
 def write(record: Record | UniverseRecord, path: PathLike, origin: Origin | None) -> None:
@@ -77,8 +78,13 @@ def encoded(record: Record | UniverseRecord) -> tuple[bytes, str]:
 def opened(path: PathLike) -> Iterator[tuple[Record | UniverseRecord, Origin]]:
     """Yield what the file holds. If the block cannot make a fit of that, the file is damaged."""
     attrs, groups = netcdf.read(path := Path(path).expanduser())
+    origin = Origin(
+        path=path.resolve(),
+        digest=attrs.get("sha256"),
+        format_version=int(attrs["format_version"]),
+    )
     try:
-        yield _record(attrs, groups), Origin(path.resolve(), attrs.get("sha256"))
+        yield _record(attrs, groups), origin
     except Unregistered:
         raise
     except (LookupError, ValueError, TypeError, AttributeError) as error:

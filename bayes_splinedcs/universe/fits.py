@@ -120,7 +120,8 @@ class UniverseFit(Ahead):
         Returns
         -------
         pandas.DataFrame
-            A row for each symbol, with its days, the next day that it would plan, and its status.
+            A row for each symbol, with its days, the next day that it would plan, its status, and
+            the priors that it was fitted under.
         """
         rows: dict[str, dict[str, Any]] = {
             symbol: {
@@ -128,12 +129,13 @@ class UniverseFit(Ahead):
                 "next_day": str(fit.data.future(1).day[0]),
                 "status": "ok" if fit.converged else "not converged",
                 "message": " ".join(fit.problems),
+                "priors": _priors_of(fit),
             }
             for symbol, fit in self.items()
         }
         for symbol, reason in self._failed.items():
             rows[symbol] = rows.get(symbol, {}) | {"status": "failed", "message": reason}
-        columns = ["days", "next_day", "status", "message"]
+        columns = ["days", "next_day", "status", "message", "priors"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("symbol")
 
     def drift(self, days: int = 10) -> pd.DataFrame:
@@ -372,6 +374,12 @@ class UniverseFit(Ahead):
         fits = {symbol: shared.joined(fit) for symbol, fit in fits.items()}
         failed = self._failed if failed is None else failed
         return type(self)(shared, fits, failed, unfitted, self._method, self._origin)
+
+
+def _priors_of(fit: Fitted) -> str:
+    """Only spline models have priors."""
+    in_words = getattr(fit.model, "priors_in_words", None)
+    return in_words(fit) if in_words else "none"
 
 
 def _begun_by(data: VolumeData, now: pd.Timestamp) -> VolumeData:
