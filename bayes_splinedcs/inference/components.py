@@ -1,6 +1,6 @@
 """The log scale taken apart into its components."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,14 @@ _LATER = ("spline", "offset", "recentring", "events", "calendar", "regressors", 
 
 
 def filtered_components(draws: Draws, bins: Bins, interval: float) -> pd.DataFrame:
-    rows = kernel.STATE + len(draws.form.states) + len(draws.form.terms)
-    tables = [
-        summarise(_components(draws, piece, record), interval)
-        for piece, record in draws.at_start().chunks(bins, rows)
-    ]
+    tables = [summarise(chunk, interval) for chunk in _in_chunks(draws, bins)]
     return pd.concat(tables).set_axis(bins.index)
+
+
+def by_draw(draws: Draws, bins: Bins) -> dict[str, Floats]:
+    """Each component, with a row for each draw and a column for each bin."""
+    chunks = list(_in_chunks(draws, bins))
+    return {name: np.hstack([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
 def summarise(drawn: Mapping[str, Floats], interval: float) -> pd.DataFrame:
@@ -69,6 +71,12 @@ def beyond_spline(draws: Draws, states: Floats) -> Floats | None:
         learned = held[:, [form.memories.index(name) for name in LearningShape.memories]].sum(1)
         extra = extra + learned - learned.mean(axis=1, keepdims=True)
     return extra[:, draws.design.setting.position]
+
+
+def _in_chunks(draws: Draws, bins: Bins) -> Iterator[dict[str, Floats]]:
+    rows = kernel.STATE + len(draws.form.states) + len(draws.form.terms)
+    for piece, record in draws.at_start().chunks(bins, rows):
+        yield _components(draws, piece, record)
 
 
 def _components(draws: Draws, bins: Bins, record: Floats) -> dict[str, Floats]:

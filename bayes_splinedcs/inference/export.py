@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..data import Bins
 from ..errors import InputError, require_count
 from ..forecasting.score_driven import Draws, spread
@@ -37,6 +37,18 @@ def pointwise(draws: Draws, bins: Bins, rng: np.random.Generator) -> tuple[Float
         out[..., done : done + count] = both[..., piece.observed]
         done += count
     return out[0], out[1]
+
+
+def imputed(draws: Draws, bins: Bins, wanted: Flags, rng: np.random.Generator) -> Floats:
+    """For each draw and each `wanted` bin: volume drawn given the observed bins before it."""
+    drawn = []
+    done = 0
+    for piece, record in draws.at_start().chunks(bins, LAW.stop):
+        scale, errors = draws.law(piece, record[LAW])
+        volume = scale * errors.draw(rng, scale.shape)
+        drawn.append(volume[:, wanted[done : done + len(piece)]])
+        done += len(piece)
+    return np.hstack(drawn)
 
 
 def log_prior(draws: Draws, posterior: xr.Dataset) -> xr.Dataset:

@@ -22,21 +22,21 @@ from ..spec.design import Design
 from ..spec.fitted_priors import Unknown
 from ..spec.specification import Specification
 from ..storage.group import Groups
-from . import components, export, invertibility
+from . import export, invertibility
 from .covariance import Kind, covariance_of
 from .doubts import doubts_about_the_filter
 from .highlights import highlights
 from .influence import Influence, influences
+from .of_components import INTERVAL_DRAWS, OfComponents
 from .of_returns import OfReturns
 from .result import Estimation
 from .stored import Stored, filter_group
 
 _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
-_INTERVAL_DRAWS = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Fitted, OfReturns):
+class Fit(Fitted, OfComponents, OfReturns):
     """The result of `SplineDCS.fit`, by any method. A point estimate is a posterior of one draw."""
 
     after_sample: ScorePredictor
@@ -178,7 +178,7 @@ class Fit(Fitted, OfReturns):
             of the sample, and `invertible` is 1 if it has not grown. For a posterior they are the
             median over draws and the share of draws.
         """
-        growth = invertibility.amplification(self.draws.thinned(_INTERVAL_DRAWS), self.sample.bins)
+        growth = invertibility.amplification(self.draws.thinned(INTERVAL_DRAWS), self.sample.bins)
         share = invertibility.is_invertible(growth).mean()
         return pd.Series({"amplification": np.median(growth), "invertible": share})
 
@@ -241,42 +241,6 @@ class Fit(Fitted, OfReturns):
             facts["Not shown"] = f"{offsets.sum()} bin offsets, which are in `parameters`"
         shown = table[~offsets].dropna(axis=1, how="all")
         return Summary(self._title(), self.problems, facts, shown, self.doubts)
-
-    def components(self, interval: float = 0.9) -> pd.DataFrame:
-        """Split each bin's log scale into its components.
-
-        Parameters
-        ----------
-        interval
-            The probability that each central interval holds.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The parts that sum to `log_scale`, with the `score` and the `residual`. Where they move,
-            it also has `p_zero` and the `widening` of log volume, as a factor.
-        """
-        self.draws.require_volume()
-        self.warn_unless_converged()
-        draws = self.draws.thinned(_INTERVAL_DRAWS)
-        return self._marked(components.filtered_components(draws, self.data.bins, interval))
-
-    def diurnal(self, interval: float = 0.9) -> pd.DataFrame:
-        """Give the shape of the day, or the week, as it stands after the last bar.
-
-        Parameters
-        ----------
-        interval
-            The probability that each central interval holds.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The `spline` in logs, for each bin. If the model has bin offsets, `shape` adds them and
-            all that it has learnt. A model with returns has their `volatility`, also in logs.
-        """
-        self.warn_unless_converged()
-        return self._marked(components.diurnal(self.draws, self.predictor.states, interval))
 
     def pointwise_log_likelihood(self) -> xr.Dataset:
         """Give each observed bin's log-likelihood, given the bins before it.
