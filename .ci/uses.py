@@ -74,6 +74,10 @@ PLAIN = [
     --fit desk/universe.nc --out review.html --table review.csv""",
     *(f"review --bars {source} --orders aaa.csv --fills aaa-fills.csv" for source in SOURCES),
     "compare static.nc adaptive.nc --by day --json",
+    "fit earlier.csv --calendar XNYS --model kalman --out peer.nc",
+    "fit earlier.csv --calendar XNYS --model static-firm --method map --out firm.nc",
+    *(f"forecast {name}.nc --update bars.csv --save {name}.nc" for name in ("peer", "firm")),
+    "compare peer.nc firm.nc --on later",
     "report demo/fit.nc --out fit.html",
     "report many",
 ]
@@ -95,6 +99,7 @@ def write_inputs(folder: Path) -> None:
     bars = sd.load_model("static").simulate(30, seed=1, **market).to_frame().tz_localize(None)
     bars, stamps = bars.round({"volume": 0, "close": 2}), bars.index
     bars.to_csv(folder / "bars.csv")
+    bars[:"2024-02-06"].to_csv(folder / "earlier.csv")
     (folder / "small.toml").write_text('errors = "log-normal"\nar = []\n')
 
     vendor = {

@@ -35,6 +35,7 @@ _HOMES = {
     "pit": ".evaluation.pit",
     "prior_sensitivity": ".evaluation.sensitivity",
     "residual_tests": ".evaluation.residuals",
+    "table": ".evaluation.fit_table",
     "wald_test": ".evaluation.wald",
     "MarketDays": ".spec.market_days",
     "read_prices": ".data.prices",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .errors import InputError as InputError
     from .evaluation.backtest import backtest as backtest
     from .evaluation.comparison import compare as compare
+    from .evaluation.fit_table import table as table
     from .evaluation.likelihood_ratio import likelihood_ratio as likelihood_ratio
     from .evaluation.pit import pit as pit
     from .evaluation.residuals import residual_tests as residual_tests

@@ -78,16 +78,20 @@ def compare(
         list[Path], Argument(metavar="FIT FIT...", help="Saved fits of the same data.")
     ],
     by: Annotated[Literal["bin", "day"], Option(help="What is left out at a time.")] = "bin",
+    on: Annotated[
+        Literal["sample", "later"],
+        Option(help="Judge by the sample, or by the bars that updates added after it."),
+    ] = "sample",
     as_json: flags.AsJson = False,
 ) -> None:
-    """Rank fits by LOO and WAIC."""
+    """Rank fits by LOO and WAIC, or by their log scores on later days."""
     if len({path.resolve() for path in fits}) < max(len(fits), 2):
         raise InputError("Give two or more fits to compare, each of them once.")
     distinct = len({path.stem for path in fits}) == len(fits)
     labelled = {path.stem if distinct else str(path): load_fit(path) for path in fits}
     from ..evaluation.comparison import compare
 
-    result = compare(labelled, by=by)
+    result = compare(labelled, by=by, on=on)
     if as_json:
         show_json(result.to_dict())
     else:

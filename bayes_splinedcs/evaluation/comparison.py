@@ -2,22 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..fits.fitted import Fitted
-from ..inference.fit import Fit
-from . import criteria
+from ..inference.fit import Fit, require_spline_fit
+from . import criteria, later
 from .display import as_html
 from .importance import MAX_PARETO_K
+from .labels import labelled_fits
 
 # Below about 4, the standard error of a difference is itself unreliable.
 _LEAST_DIFFERENCE = 4.0
 _MAX_P_WAIC = 0.4
+_NOT_RELIABLE = "Not reliable, because a fit did not converge."
+_FORMATS: dict[str, Any] = {
+    "float_format": "{:,.1f}".format,
+    "formatters": {"p_value": "{:.3f}".format},
+    "na_rep": "",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +32,8 @@ class Comparison:
     """The result of `compare`. Higher criteria are better, and `table` has the best fit first.
 
     For each criterion it has the total, its gap to the first row (`_diff`) and that gap's standard
-    error (`_dse`). `best` is None when the data cannot tell the first fit from every other.
+    error (`_dse`). A comparison on later bins also has the gap's `p_value`. `best` is None when the
+    data cannot tell the first fit from every other.
     """
 
     table: pd.DataFrame
@@ -45,11 +53,11 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:,.1f}".format)
+        table = self.table.to_string(**_FORMATS)
         return "\n".join([self.verdict, *self._cautions(), "", table])
 
     def _repr_html_(self) -> str:
-        table = self.table.to_html(float_format="{:,.1f}".format)
+        table = self.table.to_html(**_FORMATS)
         return as_html(self.verdict, self._cautions(), table)
 
     def _cautions(self) -> list[str]:
@@ -57,16 +65,17 @@ class Comparison:
 
 
 def compare(
-    fits: Mapping[str, Fit] | Sequence[Fit],
+    fits: Mapping[str, Fitted] | Sequence[Fitted],
     by: criteria.Unit = "bin",
     *,
+    on: Literal["sample", "later"] = "sample",
     future_days: int | None = None,
     **fit_options: Any,
 ) -> Comparison:
-    """Compare NUTS fits of the same data by PSIS-LOO and WAIC.
+    """Compare how well fits predict one step ahead, within their sample or after it.
 
-    A bin that is left out still drives later states, so these criteria measure how well a model
-    predicts one step ahead.
+    Within the sample it uses PSIS-LOO and WAIC, which need NUTS fits of the same data. A bin that
+    is left out there still drives later states.
 
     Parameters
     ----------
@@ -74,6 +83,10 @@ def compare(
         The fits, in a list or by label.
     by
         Whether to leave out one "bin" or one "day" at a time.
+    on
+        "sample", or "later" for the `log_scores` of the bins that `update` added. That takes fits
+        by any method, and none of the other options. It scores the bins that follow every fit's
+        sample, and tests their daily sums as Diebold and Mariano do.
     future_days
         If it is given, each of this many last days is predicted from earlier days alone, and the
         verdict rests on that. It is the strict test, and needs refits.
@@ -85,12 +98,58 @@ def compare(
     Comparison
         Its `verdict` is a sentence. `best` is a label, or None if the data cannot tell. It also has
         a `table` and `warnings`.
+
+    Examples
+    --------
+    >>> data = sd.example()
+    >>> sample = data.select_days(0, -40)
+    >>> fits = [sd.load_model(name).fit(sample, "map", progress=False).update(data)
+    ...         for name in ("kalman", "adaptive")]
+    >>> sd.compare(fits, on="later").table.columns.tolist()
+    ['log_score', 'log_score_diff', 'log_score_dse', 'p_value']
     """
-    labelled = dict(fits) if isinstance(fits, Mapping) else {fit.model.name: fit for fit in fits}
-    if len(labelled) < max(len(fits), 2):
+    if on not in ("sample", "later"):
+        raise unknown("value of on", on, ["sample", "later"])
+    labelled = labelled_fits(fits)
+    if len(labelled) < 2:
         raise InputError("Give two or more fits with different model names, or a dict of them.")
+    if on == "sample":
+        return _on_the_sample(labelled, by, future_days, fit_options)
+    refused = list(fit_options)
+    if by != "bin":
+        refused.append(f"by={by!r}")
+    if future_days is not None:
+        refused.append("future_days")
+    if refused:
+        raise InputError(
+            f'{", ".join(refused)} does not apply with on="later", which leaves nothing out and '
+            "fits nothing again."
+        )
+    return _on_later_bins(labelled)
+
+
+def _on_later_bins(fits: Mapping[str, Fitted]) -> Comparison:
+    pointwise, notes = later.shared_scores(fits)
+    table = later.tested_totals(pointwise)
+    best, verdict = later.verdict_of(table, pointwise)
+    if not all(fit.converged for fit in fits.values()):
+        verdict = f"{_NOT_RELIABLE} {verdict}"
+    return Comparison(
+        table=table,
+        criterion=later.CRITERION,
+        best=best,
+        verdict=verdict,
+        warnings=tuple(notes),
+        pointwise=pointwise,
+    )
+
+
+def _on_the_sample(
+    fits: Mapping[str, Fitted], by: criteria.Unit, future_days: int | None, fit_options: Any
+) -> Comparison:
     if fit_options and future_days is None:
         raise InputError(f"{', '.join(fit_options)} applies only with future_days.")
+    labelled = {label: _as_posterior(fit) for label, fit in fits.items()}
     require_same_data(labelled)
     pointwise = {label: criteria.pointwise(fit, by) for label, fit in labelled.items()}
     scores = {"loo": pointwise, "waic": pointwise}
@@ -105,13 +164,21 @@ def compare(
     table["p_loo"] = [pointwise[label]["p_loo"].sum() for label in order]
     table["high_k"] = [int((pointwise[label]["pareto_k"] > MAX_PARETO_K).sum()) for label in order]
 
-    notes = _warnings(labelled, scores, table, by)
+    notes = [*later.left_out(labelled), *_warnings(labelled, scores, table, by)]
     if any(fit.influences for fit in labelled.values()):
         verdict += " A prior or a fixed value may have settled this: see the warnings."
     refits_converged = all(each["converged"].all() for each in scores.get("lfo", {}).values())
     if not (refits_converged and all(fit.converged for fit in labelled.values())):
-        verdict = f"Not reliable, because a fit did not converge. {verdict}"
+        verdict = f"{_NOT_RELIABLE} {verdict}"
     return Comparison(table, criterion, best, verdict, tuple(notes), scores[criterion])
+
+
+def _as_posterior(fit: Fitted) -> Fit:
+    try:
+        return require_spline_fit(fit, "LOO or WAIC", "nuts")
+    except InputError as error:
+        hint = 'Fits by any method can be compared on days that `update` added, with on="later".'
+        raise InputError(f"{error} {hint}") from None
 
 
 def judge(

@@ -148,6 +148,14 @@ def margin(
     return stats.t.ppf((1 + interval) / 2, degrees) * error / np.sqrt(bias)
 
 
+def standard_error(differences: Floats) -> float:
+    """That of their mean, as `diebold_mariano` has it once the bias of few days is allowed for."""
+    if len(differences) <= 2 or not np.isfinite(differences).all():
+        return np.nan
+    error, bias, _ = _newey_west(differences, lags=None, heavy=False)
+    return error / np.sqrt(bias)
+
+
 def _newey_west(differences: Floats, lags: int | None, heavy: bool) -> tuple[float, float, float]:
     """The standard error of the mean, the bias of its square, and its degrees of freedom."""
     n = len(differences)

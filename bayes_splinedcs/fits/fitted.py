@@ -16,13 +16,14 @@ from ..execution.suspicions import suspicions_of
 from ..execution.volatility import EarlierDays, Volatility
 from ..execution.vwap import DEFAULT_PATHS
 from ..files import PathLike
-from ..forecasting.forecast import Forecast
+from ..forecasting.forecast import Forecast, marked
 from ..forecasting.partial import under_way
 from ..forecasting.predictor import Predictor
 from ..spec.base import Description
 from ..storage import records
 from ..storage.group import Groups
 from ..storage.records import Origin, Record
+from .later import CORRECTED_FROM_MEMORY, log_scores_of, require_later_bins
 from .trading import Trading
 
 
@@ -146,6 +147,33 @@ class Fitted(Trading):
         """
         data = self.data.without_bar(timestamp, len(self.sample))
         return replace(self.moved_to(data, len(self.sample)), origin=self.origin)
+
+    def log_scores(self) -> pd.Series:
+        """Score the forecast of each bin that `update` added, as it was made one bin earlier.
+
+        The score is the log density of the bin's volume, or the log probability of a zero, so
+        higher is better. It is the `log_score` of a backtest with a fixed window.
+
+        Returns
+        -------
+        pandas.Series
+            A row for each finished bin after the sample. It is NaN where the bin is missing, and
+            at times when nothing ever trades.
+
+        Examples
+        --------
+        >>> data = sd.example()
+        >>> fit = sd.load_model().fit(data.select_days(0, -2), "map", progress=False)
+        >>> len(fit.update(data).log_scores())
+        26
+        """
+        n_sample = len(self.sample)
+        later = self.data.since(n_sample)
+        require_later_bins(later, self.model.name)
+        # Going back through `moved_to` also takes back whatever corrects the model's forecasts.
+        before = self.moved_to(self.data.head(n_sample), n_sample)
+        scores = log_scores_of(before.forecaster, later, self.model.name)
+        return marked(scores, self.problems, self._warn(self._cautions_about_scores(later)))
 
     def forecast(
         self, days: int = 1, *, bins: int | None = None, paths: int = DEFAULT_PATHS, seed: int = 0
@@ -283,6 +311,13 @@ class Fitted(Trading):
     @cached_property
     def _earlier_days(self) -> EarlierDays:
         return self.earlier_days or EarlierDays(self.data, self.predictor)
+
+    def _cautions_about_scores(self, later: Bins) -> tuple[str, ...]:
+        cautions = self.cautions(later)
+        is_corrected = self.forecaster is not self.predictor
+        if is_corrected and later.day[0] != later.day[-1]:
+            return (*cautions, CORRECTED_FROM_MEMORY)
+        return cautions
 
     def _still_to_come(self, future: Bins, n_paths: int, seed: int) -> Forecast:
         cautions = self._warn(self.cautions(future))

@@ -12,6 +12,7 @@ OTHERS = {
     "execution.outlook": "Outlook",
     "pooling.fits": "PooledFit",
     "evaluation.comparison": "Comparison",
+    "evaluation.fit_table": "FitTable",
     "evaluation.uniformity": "Calibration",
     "evaluation.results": "Backtest",
     "evaluation.universe_results": "UniverseBacktest",
@@ -23,6 +24,7 @@ NEVER_CONSTRUCTED = [
     "VolumeData",
     "Forecast",
     "Comparison",
+    "FitTable",
     "Calibration",
     "Backtest",
     "UniverseBacktest",
@@ -38,7 +40,7 @@ MEMBERS = {
         schedule next_slice outlook update take_back save idata to_arviz method diagnostics seconds
         aic sic n_parameters n_observations covariance invertibility components diurnal
         pointwise_log_likelihood replicate predict_one_step volatility_forecast
-        filtered_volatility""",
+        filtered_volatility log_scores component_draws impute""",
     "UniverseFit": """problems converged data parameters summary forecast schedule outlook update
         expected_volume take_back rename drop drift refit save""",
     "Desk": """add_orders add_bars add_fills slices order amend cancel take_back_fill take_back_bar
@@ -47,6 +49,7 @@ MEMBERS = {
     "Forecast": "median quantiles total to_frame",
     "ErrorDistribution": "named logpdf cdf quantile moment tail_index score score_mgf draw",
     "Calibration": "verdict calibrated p_value power coverage_90 n_independent ecdf by_time_of_day",
+    "FitTable": "to_frame to_latex",
     "Backtest": "scores diebold_mariano save",
     "UniverseBacktest": "scores by_symbol diebold_mariano save",
 }
