@@ -40,7 +40,8 @@ def pit(
     """Check whether the forecasts are calibrated, by their probability integral transform.
 
     The PIT of a bin is the probability that its forecast gave to a volume below the actual one. If
-    the forecasts are right, these are uniform. A zero's PIT is drawn below its probability.
+    the forecasts are right, these are uniform, and independent unless the check is multi-step. A
+    zero's PIT is drawn below its probability.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Whether PIT values are uniform, overall and by time of day."""
+"""Whether PIT values are uniform, overall and by time of day, and free of autocorrelation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,10 @@ from .display import as_html
 
 MIN_POWER = 0.8
 _MAX_PERIODS = 13
+# An autocorrelation is strong if it is this large, and also this many standard errors from zero.
+# Chance does the second once in a thousand checks, so a right model's verdicts hardly change.
+_STRONG_CORRELATION = 0.05
+_STANDARD_ERRORS = 3.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,10 +48,20 @@ class Calibration:
         """The chance of failing forecasts a third too narrow, or off by a standard deviation."""
         return self._band.power
 
+    @cached_property
+    def autocorrelation(self) -> float:
+        """Of each value with the one before. It is near zero unless the check is multi-step."""
+        centred = self.values.to_numpy() - self.values.mean()
+        squares = centred @ centred
+        return float(centred[1:] @ centred[:-1] / squares) if squares else 0.0
+
     @property
     def calibrated(self) -> bool | None:
-        """None if the check passes but has too little `power` for that to mean much."""
-        if self.p_value < LEVEL:
+        """Whether the values are uniform, and not strongly autocorrelated where they should not be.
+
+        It is None if the check passes but has too little `power` for that to mean much.
+        """
+        if self.p_value < LEVEL or self._is_autocorrelated:
             return False
         return True if self.power >= MIN_POWER else None
 
@@ -68,6 +82,8 @@ class Calibration:
 
     @property
     def outcome(self) -> str:
+        if self._is_autocorrelated and self.p_value >= LEVEL:
+            return "Uniform but autocorrelated"
         return {True: "Calibrated", False: "Not calibrated", None: "Cannot tell"}[self.calibrated]
 
     @property
@@ -83,6 +99,11 @@ class Calibration:
             f"are off by at most {100 * self.largest_gap:.1f} points, and 90% intervals cover "
             f"{self.coverage_90:.1%} of {len(self.values):,} {unit}."
         )
+        if self._is_autocorrelated:
+            return (
+                f"{found} Each value has a correlation of {self.autocorrelation:.2f} with the one "
+                f"before, so the forecasts' errors are partly predictable. {self._remedy}"
+            ).strip()
         if self.calibrated is not None:
             return found
         return (
@@ -140,6 +161,19 @@ class Calibration:
             row = self.predictive_p_values.to_frame("posterior predictive p-value").T
             table = row.to_html(float_format="{:.3f}".format)
         return as_html(self.outcome, [*self._doubts(), self.evidence], table)
+
+    @property
+    def _is_autocorrelated(self) -> bool:
+        if self.replicates is not None:  # bins forecast from one origin rightly move together
+            return False
+        by_chance = _STANDARD_ERRORS / np.sqrt(len(self.values))
+        return bool(abs(self.autocorrelation) > max(_STRONG_CORRELATION, by_chance))
+
+    @property
+    def _remedy(self) -> str:
+        if self.of != "volume":
+            return ""
+        return 'Try a model with more memory, or zeros="moving" if many bins have no trades.'
 
     def _doubts(self) -> list[str]:
         return [f"NOT CONVERGED: {problem}" for problem in self.problems]
