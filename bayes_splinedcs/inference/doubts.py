@@ -2,12 +2,14 @@
 
 from ..data import Bins
 from ..forecasting.score_driven import Draws
-from . import invertibility
+from . import invertibility, zero_scores
 
 
 def doubts_about_the_filter(draws: Draws, bins: Bins, converged: bool) -> list[str]:
     """A fit that did not converge has any failure to invert among its `problems` already."""
     found = []
     if converged and (reason := invertibility.complaint(draws, bins)):
+        found.append(reason)
+    if reason := zero_scores.complaint(draws, bins):
         found.append(reason)
     return found

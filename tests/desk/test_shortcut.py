@@ -17,7 +17,7 @@ TERMS = [{}, {"lot": 100}, {"shares": 150_050, "lot": 100}, {"rule": "tracking",
 
 def test_slices_and_cautions_are_those_of_next_slice(tmp_path):
     """The model reads prices. One symbol has a wild print and a gap, and one a zero."""
-    model = sd.load_model("static").replace(prices=["range", "return"])
+    model = sd.load_model("static").replace(prices=["range", "return"], default_priors="firm")
     one = at_values(model, fits()["AAA"].data)
     moved = {
         name: 0 * values + 0.05 for name, values in one.draws.values.items() if "price" in name

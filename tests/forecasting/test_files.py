@@ -52,7 +52,9 @@ def test_old_files_give_the_schedules_that_the_release_did(name, tmp_path):
 
 
 def test_a_released_model_file_still_loads():
-    model = sd.load_model(FORMATS / "v1" / "model.toml")
+    with pytest.warns(UserWarning, match="keeps the firm ones"):
+        model = sd.load_model(FORMATS / "v1" / "model.toml")
+    assert model.default_priors == "firm"
     assert model.priors["kappa_star"] == sd.Prior("Normal", mu=0, sigma=0.001)
     assert model.simulate(seed=0).n_days == 10
 

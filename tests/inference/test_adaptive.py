@@ -16,7 +16,7 @@ from bayes_splinedcs.spec.design import Design
 pytestmark = pytest.mark.xdist_group("adaptive")
 
 ADAPTIVE = sd.load_model()
-PLAIN = sd.SplineDCS(ar=[sd.AR(), sd.AR()])
+PLAIN = sd.SplineDCS(ar=[sd.AR(), sd.AR()], default_priors="firm")
 ILLIQUID = PLAIN.replace(zeros="moving", fixed={"zero_logit": 0.5, "zero_slope": -2.0})
 WIDENING = PLAIN.replace(moving_dispersion=True)
 

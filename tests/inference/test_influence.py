@@ -87,7 +87,7 @@ def test_data_from_the_prior_seldom_bring_a_warning():
     assert sum(bool(fitted(model, grid.with_volume(v)).influences) for v in volumes) <= 1
 
 
-def test_only_the_papers_models_have_weak_priors_unless_asked(lively):
+def test_the_papers_models_have_weak_priors_and_the_default_has_firm_ones(lively):
     def spread(model):
         return model.priors_for(lively)["xi"].arguments["sigma"]
 

@@ -23,7 +23,13 @@ OWN |= {"return_phi_fast": 0.6, "return_kappa_fast": 0.07}
 LINKS = {"return_elasticity": 0.6, "return_volume_slow": 0.004, "return_volume_fast": 0.05}
 LINKS |= {"return_kappa_news": 0.06, "return_phi_news": 0.7, "omega": 10.0, "sigma": 0.5}
 PLAIN = sd.SplineDCS(
-    errors="log-normal", zeros="none", level=False, ar=[], returns="joint", values=OWN | LINKS
+    errors="log-normal",
+    zeros="none",
+    level=False,
+    ar=[],
+    returns="joint",
+    values=OWN | LINKS,
+    default_priors="firm",
 )
 ALONE = sd.load_model("returns").replace(values=OWN)
 

@@ -12,7 +12,7 @@ from bayes_splinedcs.recursion.draws import LAW, LOG_SCALE
 from bayes_splinedcs.spec.equations.prices import EFFECTS
 
 PLAIN = sd.SplineDCS(ar=[sd.AR()])
-MODEL = PLAIN.replace(prices=tuple(EFFECTS))
+MODEL = PLAIN.replace(prices=tuple(EFFECTS), default_priors="firm")
 NONE = {f"price_{name}_effect": 0.0 for terms in EFFECTS.values() for name in terms}
 TRUE = NONE | {"price_near_high_effect": 0.6, "price_move_effect": 0.5}
 DATA = MODEL.replace(values=TRUE).simulate(150, seed=0, freq="30min")
