@@ -16,12 +16,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import ConvergenceWarning, InputError
+from ..evaluation.labels import name_with_method
+from ..fits.fitted import Fitted
+from .overlay import BLUE, RED, Name, Pen, end_fit, legend_entries
+from .overlay import GREY as GREY
+from .overlay import ORANGE as ORANGE
+from .ticks import set_spaced_ticks
 
 type Target = Axes | Sequence[Axes] | np.ndarray | None
 
-BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9731a", "#555555", "#b3261e"
 _MAX_TICKS = 8
 _TICKS_PER_INCH, _LETTERS_PER_INCH = 1.5, 12
+_OWN_FIGURE = "bayes_splinedcs"  # the gid of a figure that a plot made for itself
 
 
 def doubts_in_title[**P](plot: Callable[P, Figure]) -> Callable[P, Figure]:
@@ -54,25 +60,60 @@ def canvas(
                 f"This plot has {rows * columns} panel(s), so ax takes as many matplotlib Axes, "
                 f"such as those of plt.subplots({rows}, {columns})."
             )
+        figure = panels[0].get_figure(root=True)
+        if figure.get_gid() == _OWN_FIGURE:
+            figure.suptitle(heading, x=0.01, ha="left", color=colour, wrap=True)
+            return figure, panels
         heading = textwrap.fill(heading, max(int(_LETTERS_PER_INCH * _inches(panels[0])), 20))
         panels[0].set_title(heading, loc="left", color=colour, fontsize="medium")
-        return panels[0].get_figure(root=True), panels
+        return figure, panels
     size = (6.4, height or (3.6 if rows == 1 else 1.0 + 1.35 * rows))
     figure, grid = plt.subplots(
         rows, columns, figsize=size, layout="constrained", squeeze=False, **options
     )
+    figure.set_gid(_OWN_FIGURE)
     figure.suptitle(heading, x=0.01, ha="left", color=colour, wrap=True)
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, list(grid.flat)
 
 
+def retitle(panels: Sequence[Axes], title: str) -> None:
+    """For a plot whose title gave one fit's verdict, once it shows several."""
+    canvas(title, (), panels, columns=len(panels))
+
+
 def legend(axes: Axes, ax: Target) -> None:
     """Under a figure of our own, and inside axes that are the user's."""
-    if ax is None:
-        axes.figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    end_fit(axes)
+    figure = axes.figure
+    if figure.get_gid() != _OWN_FIGURE:
+        axes.legend(*_handles_and_labels([axes]), frameon=False, fontsize="small")
+        return
+    figure.legends.clear()
+    # Labels are longer once they name their fits.
+    style: dict[str, Any] = {"ncols": 4} if ax is None else {"ncols": 2, "fontsize": "small"}
+    entries = _handles_and_labels(figure.axes)
+    figure.legend(*entries, loc="outside lower center", frameon=False, **style)
+
+
+def _handles_and_labels(panels: Sequence[Axes]) -> tuple[list[Any], list[str]]:
+    by_label = {label: handle for axes in panels for handle, label in legend_entries(axes)}
+    return list(by_label.values()), list(by_label)
+
+
+def legend_if_shared(axes: Axes, pen: Pen, ax: Target) -> None:
+    """For a plot that needs none while it shows one fit."""
+    if pen.n_earlier:
+        legend(axes, ax)
     else:
-        axes.legend(frameon=False, fontsize="small")
+        end_fit(axes)
+
+
+def name_of(fit: Fitted, label: str | None) -> Name:
+    if label is not None:
+        return Name(plain(label))
+    return Name(text=plain(name_with_method(fit)), symbol=plain(fit.sample.name or ""))
 
 
 def plain(text: object) -> str:
@@ -112,7 +153,7 @@ def label_bins(axes: Axes, starts: Sequence[str], close: str | None = None) -> N
         labels = days if len(places) > _ticks_that_fit(axes) - 2 else labels
     else:
         places = _round_times(labels, _ticks_that_fit(axes))
-    axes.set_xticks(np.array(places) - 0.5, [labels[place] for place in places])
+    set_spaced_ticks(axes, np.array(places) - 0.5, [labels[place] for place in places])
     axes.set_xlim(-0.5, len(starts) - 0.5)
 
 
@@ -124,7 +165,7 @@ def label_times(axes: Axes, index: pd.DatetimeIndex, opens: np.ndarray) -> None:
         return
     places = openings[:: -(-len(openings) // min(_ticks_that_fit(axes), 6))]
     pattern = "%d %b\n%H:%M" if len(openings) < 15 else "%d %b\n%Y"
-    axes.set_xticks(places - 0.5, index[places].strftime(pattern))
+    set_spaced_ticks(axes, places - 0.5, index[places].strftime(pattern))
     axes.set_xlim(-0.5, len(index) - 0.5)
 
 

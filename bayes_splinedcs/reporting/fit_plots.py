@@ -14,9 +14,7 @@ from ..inference.tables import flatten
 from ..recursion.draws import SCORE_SUM, STATE
 from ..spec.design import Design
 from .canvas import (
-    BLUE,
     GREY,
-    ORANGE,
     Target,
     canvas,
     clock_labels,
@@ -24,17 +22,24 @@ from .canvas import (
     label_bins,
     label_times,
     legend,
+    legend_if_shared,
     line_with_band,
+    name_of,
     plain,
     steps_with_band,
 )
+from .overlay import Pen, next_pen
+from .ticks import set_spaced_ticks
 
 _NOT_PARTS = ("log_scale", "score", "residual", "widening", "p_zero")
 _DAY = 86_400
+_BESIDE = 0.12  # how far a fit's intervals stand from the last fit's, in knots
 
 
 @doubts_in_title
-def diurnal(fit: Fit, interval: float = 0.9, *, ax: Target = None) -> Figure:
+def diurnal(
+    fit: Fit, interval: float = 0.9, *, ax: Target = None, label: str | None = None
+) -> Figure:
     """Plot the shape of the day, or of the week, as it stands after the last bar.
 
     Parameters
@@ -45,6 +50,8 @@ def diurnal(fit: Fit, interval: float = 0.9, *, ax: Target = None) -> Figure:
         The probability that each central interval holds.
     ax
         Axes to draw in, one for each panel. By default a new figure is made.
+    label
+        What the legend calls this fit, if the axes show several.
 
     Returns
     -------
@@ -54,17 +61,22 @@ def diurnal(fit: Fit, interval: float = 0.9, *, ax: Target = None) -> Figure:
     table = np.exp(require_spline_fit(fit, "This plot").diurnal(interval))
     banded = f", with its {interval:.0%} interval" if "spline_lower" in table else ""
     figure, (axes,) = canvas(f"Diurnal curve{banded}", fit.problems, ax)
-    if "volatility" in table:
-        steps_with_band(axes, table, "volatility", GREY, label="volatility")
+    pen = next_pen([axes], name_of(fit, label), fit.problems, table.index)
     if "spline" not in table:
+        steps_with_band(axes, table, "volatility", pen.colour, label="volatility")
         label_bins(axes, list(table.index))
+        legend_if_shared(axes, pen, ax)
         return figure
-    steps_with_band(axes, table, "spline", label="spline")
+    if "volatility" in table:
+        colour = pen.colour if pen.n_earlier else GREY
+        steps_with_band(axes, table, "volatility", colour, label="volatility", linestyle=":")
+    steps_with_band(axes, table, "spline", pen.colour, label="spline")
     design = fit.design
     heights = np.interp(design.basis.knot_slots, np.arange(len(table)), table["spline"])
-    axes.plot(_knot_times(design), heights, "o", color=BLUE, ms=4, label="knots", clip_on=False)
+    knots = _knot_times(design)
+    axes.plot(knots, heights, "o", color=pen.colour, ms=4, label="knots", clip_on=False)
     if "shape" in table:
-        steps_with_band(axes, table, "shape", ORANGE, label="with bin offsets and what it learned")
+        steps_with_band(axes, table, "shape", pen.second_colour, label="with offsets and learning")
     axes.axhline(1, color=GREY, linewidth=0.5)
     axes.set(ylabel="multiple of a typical bin", ylim=(0, None))
     _label_slots(axes, design)
@@ -122,7 +134,12 @@ def spline_surface(fit: Fit, *, ax: Target = None) -> Figure:
 
 @doubts_in_title
 def components(
-    fit: Fit, days: int | None = 10, interval: float = 0.9, *, ax: Target = None
+    fit: Fit,
+    days: int | None = 10,
+    interval: float = 0.9,
+    *,
+    ax: Target = None,
+    label: str | None = None,
 ) -> Figure:
     """Plot the parts of the log scale, with a panel for each and one for their sum.
 
@@ -136,6 +153,8 @@ def components(
         The probability that each central interval holds.
     ax
         Axes to draw in, one for each panel. By default a new figure is made.
+    label
+        What the legend calls this fit, if the axes show several.
 
     Returns
     -------
@@ -150,16 +169,20 @@ def components(
     names = [n for n in table if n not in _NOT_PARTS and not n.endswith(("_lower", "_upper"))]
     title, rows = "Components of log volume", len(names) + 1
     figure, panels = canvas(title, fit.problems, ax, rows, height=1 + 0.85 * rows, sharex=True)
+    pen = next_pen(panels, name_of(fit, label), fit.problems, [*names, *bins.start])
     panels[0].plot(np.log(np.where(bins.volume > 0, bins.volume, np.nan)), ".", color=GREY, ms=2)
     for axes, name in zip(panels, ["log_scale", *names], strict=True):
-        line_with_band(axes, table, name, linewidth=1)
+        line_with_band(axes, table, name, pen.colour, linewidth=1)
         axes.set_ylabel(name.replace("_", "\n" if len(name) > 9 else " "))
         label_times(axes, bins.index, bins.first)
     figure.align_ylabels(panels)
+    legend_if_shared(panels[0], pen, ax)
     return figure
 
 
-def posterior(fit: Fit, names: Sequence[str] | None = None, *, ax: Target = None) -> Figure:
+def posterior(
+    fit: Fit, names: Sequence[str] | None = None, *, ax: Target = None, label: str | None = None
+) -> Figure:
     """Plot marginal posteriors, with a panel for each name.
 
     Parameters
@@ -170,6 +193,8 @@ def posterior(fit: Fit, names: Sequence[str] | None = None, *, ax: Target = None
         The parameters. By default they are the knot heights, kappa* and the tail index.
     ax
         Axes to draw in, one for each panel. By default a new figure is made.
+    label
+        What the legend calls this fit, if the axes show several.
 
     Returns
     -------
@@ -189,14 +214,17 @@ def posterior(fit: Fit, names: Sequence[str] | None = None, *, ax: Target = None
         raise InputError(f"Name at least one of {', '.join(families.unique())}.")
     title = "Posteriors, with 50% and 90% intervals"
     figure, panels = canvas(title, fit.problems, ax, len(names))
+    shown = [column for name in names for column in table.columns[families == name]]
+    pen = next_pen(panels, name_of(fit, label), fit.problems, shown)
     for axes, name in zip(panels, names, strict=True):
         values = table.loc[:, families == name].to_numpy()
         if name in draws.design.axes:
-            _intervals(axes, values, draws.design.axes[name][1])
+            _intervals(axes, values, draws.design.axes[name][1], pen)
             axes.set_ylabel(name)
         else:
-            _density(axes, values[:, 0])
+            _density(axes, values[:, 0], pen)
             axes.set_xlabel(name)
+    legend_if_shared(panels[0], pen, ax)
     return figure
 
 
@@ -219,19 +247,22 @@ def _label_slots(axes: Axes, design: Design) -> None:
     label_bins(axes, design.basis.slot_labels, *clock_labels(close))
 
 
-def _intervals(axes: Axes, values: np.ndarray, labels: list[str]) -> None:
-    x, quantiles = np.arange(len(labels)), np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], 0)
+def _intervals(axes: Axes, values: np.ndarray, labels: list[str], pen: Pen) -> None:
+    places = np.arange(len(labels))
+    x = places + _BESIDE * pen.n_earlier
+    quantiles = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], 0)
     axes.axhline(0, color=GREY, linewidth=0.5)
-    axes.vlines(x, quantiles[0], quantiles[4], color=BLUE, linewidth=1)
-    axes.vlines(x, quantiles[1], quantiles[3], color=BLUE, linewidth=3.5)
-    axes.plot(x, quantiles[2], "o", color=BLUE, markerfacecolor="white", markersize=4)
+    axes.vlines(x, quantiles[0], quantiles[4], color=pen.colour, linewidth=1)
+    axes.vlines(x, quantiles[1], quantiles[3], color=pen.colour, linewidth=3.5)
+    axes.plot(x, quantiles[2], "o", color=pen.colour, markerfacecolor="white", markersize=4)
     every = -(-len(labels) * max(map(len, labels)) // 45)
-    axes.set_xticks(x[::every], [plain(label) for label in labels[::every]])
+    set_spaced_ticks(axes, places[::every], [plain(label) for label in labels[::every]])
 
 
-def _density(axes: Axes, values: np.ndarray) -> None:
-    axes.hist(values, bins=50, color=BLUE, alpha=0.3, density=True)
+def _density(axes: Axes, values: np.ndarray, pen: Pen) -> None:
+    axes.hist(values, bins=50, color=pen.colour, alpha=0.3, density=True)
     for (lower, upper), width in (((0.05, 0.95), 2), ((0.25, 0.75), 6)):
-        axes.hlines(0, *np.quantile(values, [lower, upper]), color=BLUE, lw=width, clip_on=False)
+        ends = np.quantile(values, [lower, upper])
+        axes.hlines(0, *ends, color=pen.colour, lw=width, clip_on=False)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)

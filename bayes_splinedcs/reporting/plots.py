@@ -1,6 +1,7 @@
 """Plots. Each returns a matplotlib `Figure`, and shows clock time with no overnight gaps.
 
-Given `ax`, a plot draws there. One with several panels takes as many axes.
+Given `ax`, a plot draws there. One with several panels takes as many axes. Fits that are
+drawn on the same axes get their own colours, and a legend names them.
 """
 
 from .check_plots import autocorrelation, backtest_losses, comparison, pit, pit_by_time, qq
