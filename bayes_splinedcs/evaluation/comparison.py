@@ -149,8 +149,8 @@ def _on_the_sample(
 ) -> Comparison:
     if fit_options and future_days is None:
         raise InputError(f"{', '.join(fit_options)} applies only with future_days.")
+    require_same_data(fits)
     labelled = {label: _as_posterior(fit) for label, fit in fits.items()}
-    require_same_data(labelled)
     pointwise = {label: criteria.pointwise(fit, by) for label, fit in labelled.items()}
     scores = {"loo": pointwise, "waic": pointwise}
     if future_days is not None:

@@ -36,6 +36,7 @@ _CRITERIA = {
     "n_observations": ("Observations", "{:,.0f}"),
     "data_set": ("Data set", "{:.0f}"),
 }
+_ROWS_ON_A_PAGE = 42  # of LaTeX's article class, with room for a caption and notes
 _UNCONVERGED = " (not converged)"
 
 
@@ -87,6 +88,9 @@ class FitTable:
         """
         if label is not None and caption is None:
             raise InputError("LaTeX numbers only a table with a caption, so a label needs one.")
+        if (n_rows := len(self._estimates) + len(self._criteria)) > _ROWS_ON_A_PAGE:
+            message = f"{n_rows} rows may run off the page. Choose fewer with `parameters`."
+            warnings.warn(message, stacklevel=2)
         return latex.table(
             self._blocks(), notes=self.notes, comments=self.warnings, caption=caption, label=label
         )

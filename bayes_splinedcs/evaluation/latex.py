@@ -28,7 +28,7 @@ def table(
     """The blocks share their columns, and each of their cells is a figure and its error."""
     headings = [rf"\multicolumn{{2}}{{c}}{{{escaped(name)}}}" for name in blocks[0].columns]
     lines = [f"% Warning: {_on_one_line(comment)}" for comment in comments]
-    lines += [r"\begin{table}", r"\centering\small"]
+    lines += [r"\begin{table}", r"\centering\small\setlength{\tabcolsep}{4pt}"]
     if caption is not None:
         lines.append(rf"\caption{{{caption}}}")
     if label is not None:

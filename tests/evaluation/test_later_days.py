@@ -90,6 +90,32 @@ def test_a_members_log_scores_are_the_backtests(smooth, name):
     assert ("correction by trees" in cautions) == (name == "corrected")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_young_member_is_scored_since_its_last_estimate():
+    model = sd.load_model("static")
+    symbols = {s: model.simulate(24, seed, freq="30min") for seed, s in enumerate("ABC")}
+    universe = sd.Universe(symbols | {"C": symbols["C"].select_days(18)})
+    member = updated("pooled", universe.select_days(0, 20), days=(0, 20), workers=1)["C"]
+    for n_bins in range(len(member.data) + 1, len(universe["C"]) + 1):
+        member = member.update(universe["C"].head(n_bins))
+    assert len(member.sample) > 2 * 13
+    forecasts = sd.backtest(universe, "pooled", 20, workers=1, **QUICK).forecasts
+    since = forecasts[forecasts["symbol"] == "C"].tail(len(member.data) - len(member.sample))
+    assert_as_in_backtest(member, since)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_time_at_which_nothing_trades_is_neither_scored_nor_imputed():
+    bars = sd.load_model("static").simulate(34, seed=0, freq="5min").to_frame()
+    bars.loc[bars.index.strftime("%H:%M") == "15:50", "volume"] = 0.0
+    data = sd.read_volume(bars)
+    assert data.bins.idle.sum() == 34
+    fit = at_values(sd.SplineDCS(), data.select_days(0, TRAIN)).update(data)
+    assert list(fit.log_scores().isna()) == list(data.select_days(TRAIN).bins.idle)
+    assert not fit.impute().sizes["time"]
+    assert len(sd.compare({"a": fit, "b": fit}, on="later").pointwise["a"]) == 4 * 77
+
+
 def test_log_scores_are_scipys_densities(smooth):
     fit = at_values(sd.SplineDCS(errors="log-normal"), smooth.select_days(0, TRAIN)).update(smooth)
     scores, estimate = fit.log_scores(), fit.parameters["estimate"]

@@ -62,6 +62,14 @@ def test_each_imputed_bin_follows_its_own_draws_law(fit, data, monkeypatch):
     assert stats.kstest(errors.to_numpy().ravel(), "norm", nan_policy="omit").pvalue > 0.001
 
 
+def test_a_point_estimates_imputations_centre_on_the_bins_own_scale(data):
+    fit = at_values(sd.SplineDCS(errors="log-normal"), data)
+    volume = fit.impute(draws=10_000)["volume"]
+    centre = np.log(volume.where(volume > 0)).mean(["chain", "draw"])
+    error = fit.parameters.loc["sigma", "estimate"] / np.sqrt(10_000)
+    assert_allclose(centre, fit.components()["log_scale"].iloc[MISSING], atol=4 * error)
+
+
 def test_an_imputed_bin_reads_earlier_bins_and_no_later_ones(data):
     def imputed(changed):
         volume = data.bins.volume.copy()
