@@ -9,10 +9,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from common import markdown
-from scipy import signal
+from scipy import signal, stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.baselines import log_normal
+from bayes_splinedcs.evaluation import later
 from bayes_splinedcs.evaluation.comparison import judge
 from bayes_splinedcs.evaluation.losses import diebold_mariano, resolution_of
 from bayes_splinedcs.evaluation.sensitivity import power_scaling
@@ -88,28 +89,39 @@ def residual_study(replications):
     return markdown(pd.DataFrame(columns), default="{:.0f}")
 
 
-@cache
-def rival_scores(replications, days=100):
-    """Log scores of the truth, and of two models that lean on a useless regressor in opposite ways.
+def useless_regressor(rng, days, persistence):
+    """Standard normal: new in each bin, or else an AR(1) of whole days with this persistence."""
+    if persistence is None:
+        return rng.normal(size=days * BINS)
+    shocks = rng.normal(size=days)
+    shocks[1:] *= np.sqrt(1 - persistence**2)
+    return signal.lfilter([1], [1, -persistence], shocks).repeat(BINS)
 
-    The regressor is symmetric about zero, so those two are exactly as good as each other. Each
-    array has the shape (replications, days, bins).
+
+@cache
+def rival_scores(replications, days=100, forecaster="right", persistence=None):
+    """Log scores of a forecaster, and of two that also lean on a useless regressor.
+
+    They lean in opposite ways, and the regressor is symmetric about zero, so those two are exactly
+    as good as each other. Each array has the shape (replications, days, bins).
     """
     sample, futures = continuations(TRUTH, days, replications, seed=0)
-    rng, scores = np.random.default_rng(1), {"truth": [], "plus": [], "minus": []}
+    rng, scores = np.random.default_rng(1), {"upright": [], "plus": [], "minus": []}
 
     def with_noise(data, noise):
         return data.with_regressors(pd.DataFrame({"noise": noise}, data.bins.index))
 
     sample = with_noise(sample, rng.normal(size=len(sample)))
+    model = FORECASTERS[forecaster]
     fits = {
-        name: ml(TRUTH.replace(fixed=TRUTH.fixed | {"coefficient": lean}), sample)
+        name: ml(model.replace(fixed=model.fixed | {"coefficient": lean}), sample)
         for name, lean in zip(scores, (0.0, 0.15, -0.15), strict=True)
     }
     for data in futures:
-        later = with_noise(data, rng.normal(size=len(data))).since(len(sample))
+        noise = useless_regressor(rng, data.n_days, persistence)
+        bins = with_noise(data, noise).since(len(sample))
         for name, fit in fits.items():
-            scores[name].append(fit.predictor.record(later, 1)[1][0, 0].reshape(days, BINS))
+            scores[name].append(fit.predictor.record(bins, 1)[1][0, 0].reshape(days, BINS))
     return {name: np.array(each) for name, each in scores.items()}
 
 
@@ -120,7 +132,7 @@ def by_days(replications, picks):
     for days in (2, 3, 5, 10, 20, 40, 100):
         equal, unequal = (
             np.array(list(map(picks, daily[first][:, :days], daily["minus"][:, :days])))
-            for first in ("plus", "truth")
+            for first in ("plus", "upright")
         )
         rows[days] = {
             "names one of two equals": np.mean(equal != 0),
@@ -152,6 +164,61 @@ def diebold_mariano_study(replications):
     return by_days(5 * replications, picks) + "\n" + percent(rows, "days")
 
 
+def later_winner(first, second):
+    """As `compare(on="later")` names it, from two arrays of scores by day and bin."""
+    days = pd.date_range("2024-01-01", periods=len(first)).repeat(BINS)
+    pointwise = {
+        name: pd.DataFrame({"log_score": scores.ravel(), "day": days})
+        for name, scores in {"first": first, "second": second}.items()
+    }
+    return later.verdict_of(later.tested_totals(pointwise), pointwise)[0]
+
+
+def later_study(replications):
+    """Forecasters with no memory err alike for days, so a lasting regressor ties gaps together."""
+    cases = {
+        "none": {},
+        "within days": {"forecaster": "no memory", "persistence": 0.0},
+        "between days too": {"forecaster": "no memory", "persistence": 0.5},
+    }
+    rows = {}
+    for dependence, options in cases.items():
+        scores = rival_scores(5 * replications, **options)
+        for days in (5, 10, 20, 40, 100):
+            upright, plus, minus = (each[:, :days] for each in scores.values())
+            equal = np.array(list(map(later_winner, plus, minus)), object)
+            unequal = np.array(list(map(later_winner, upright, minus)), object)
+            by_bin = stats.ttest_1samp((plus - minus).reshape(len(plus), -1), 0, axis=1)
+            rows[dependence, days] = {
+                "names one of two equals": np.mean(equal.astype(bool)),
+                "a t-test of bins would": np.mean(by_bin.pvalue < 0.05),
+                "names the better": np.mean(unequal == "first"),
+                "names the worse": np.mean(unequal == "second"),
+            }
+    return percent(rows, "dependence", "days")
+
+
+def later_spline_study(replications):
+    """From the fits to the verdict: both models by MAP on 150 days, compared on 60 more."""
+    gains = {"zero": (0.0,) * 5, "up to twice kappa_mu": (0.006, 0.003, -0.002, -0.003, 0.0)}
+    rows = {}
+    for size, kappa_star in gains.items():
+        values = {"kappa_mu": 0.003, "kappa_star": kappa_star}
+        truth = sd.load_model("dynamic").replace(values=values)
+        winners = []
+        for seed in range(replications // 4):
+            data = truth.simulate(210, seed, freq="30min")
+            sample = data.select_days(0, 150)
+            fits = [
+                sd.load_model(name).fit(sample, "map", progress=False).update(data)
+                for name in ("static", "dynamic")
+            ]
+            winners.append(sd.compare(fits, on="later").best)
+        outcomes = {"names dynamic": "dynamic", "cannot tell": None, "names static": "static"}
+        rows[size] = {name: winners.count(best) / len(winners) for name, best in outcomes.items()}
+    return percent(rows, "kappa*")
+
+
 def crps_study(replications):
     """A spline model's CRPS against the peers' closed form, on a forecast that both can state."""
     sigma, p_zero, days = 0.5, 0.02, 40
@@ -164,9 +231,9 @@ def crps_study(replications):
     for name, shift in {"the same forecast": 0.0, "a forecast 15% too high": np.log(1.15)}.items():
         found = []
         for data in futures:
-            later = data.since(len(sample))
-            ours = fit.predictor.one_step(later).crps
-            theirs = log_normal.one_step(later.volume, location + shift, sigma, p_zero).crps
+            bins = data.since(len(sample))
+            ours = fit.predictor.one_step(bins).crps
+            theirs = log_normal.one_step(bins.volume, location + shift, sigma, p_zero).crps
             differences = (ours - theirs).reshape(days, BINS).mean(axis=1)
             test = diebold_mariano(differences, resolution=resolution_of("crps", theirs))
             found.append(
@@ -218,6 +285,8 @@ STUDIES = {
     "residuals": residual_study,
     "leave-future-out": leave_future_out_study,
     "diebold-mariano": diebold_mariano_study,
+    "later": later_study,
+    "later-spline": later_spline_study,
     "crps": crps_study,
     "likelihood-ratio": likelihood_ratio_study,
     "sensitivity": sensitivity_study,
