@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field
 
 from ..arrays import Floats
 from ..spec.base import Description
-from . import diagnostics
+from . import diagnostics, lockstep
 from .mixture import Evidence, Mixture
 from .together import Objective, for_many
 from .warping import Warped
@@ -20,10 +21,14 @@ type Judge = Callable[[Floats, int], list[str]]  # from points and divergences t
 
 # Among more parameters than this, some R-hat of 1,000 draws often passes 1.01 by chance alone.
 WIDE = 200
-PARTS = 8  # of a mixture: as many as a call has lanes
+MOST_MODES = 8  # that get a part and a pilot chain of their own
+_PARTS = 16  # of a mixture that is learnt from draws
 _MOST_FOR_A_MIXTURE = 80  # parameters. For more, the draws are too few to learn one from
-_PILOT: dict[str, Any] = {"tune": 50, "target_accept": 0.8}
-_PILOTS = (100, 5), (150, 3)  # draws, and doublings of a trajectory
+_PILOT_CHAINS = 8  # as many as a call has lanes
+_PILOT: dict[str, Any] = {"tune": 15, "target_accept": 0.8, "maxdepth": 3}
+_PILOT_DRAWS = 50, 80, 120
+_FIRST_STEP = 0.3
+_RUNS_REMEMBERED = 2  # earlier ones had not yet found the posterior's bulk
 _DIVERGENT_WEIGHT = 10  # so that the next mixture has a part for where NUTS stumbled
 
 
@@ -60,15 +65,7 @@ def run_nuts(
     can_learn = size <= _MOST_FOR_A_MIXTURE and n_draws >= diagnostics.MIN_ESS
     sampler = _Sampler(objective, modes, options, stage)
     if explores := can_learn and (bent or len(modes) > 1):
-        for draws, depth in _PILOTS:
-            sampler.run(
-                "Exploring",
-                chains=min(max(options.chains, 2), 4),
-                draws=draws,
-                maxdepth=depth,
-                **_PILOT,
-            )
-            sampler.learn()
+        sampler.explore()
     wide = size > WIDE
     title, plan = "Sampling", _plan(options, wide, explores, can_learn)
     while True:
@@ -92,7 +89,7 @@ def _plan(options: Options, wide: bool, explored: bool, can_learn: bool) -> list
     if options.target_accept is not None:
         plan = [(500, options.target_accept, 10)]
     elif explored:  # seven steps cross most of a warped posterior
-        plan = [(150, 0.9, 3), (200, 0.95, 4), (300, 0.98, 5)]
+        plan = [(50, 0.9, 3), (100, 0.96, 4), (200, 0.99, 5)]
     else:  # in more dimensions, steps of the same length are accepted less often
         plan = [(200, 0.65 if wide else 0.75, 10), (500, 0.95, 10), *[(300, 0.98, 10)] * can_learn]
     return [
@@ -107,46 +104,76 @@ class _Sampler:
     def __init__(
         self, objective: Objective, modes: Sequence[Floats], options: Options, stage: Stage
     ) -> None:
-        self._objective, self._mode, self._options, self._stage = (
-            objective,
-            modes[0],
-            options,
-            stage,
-        )
+        self._objective = objective
+        self._modes = modes[:MOST_MODES]
+        self._options = options
+        self._stage = stage
         self._rng = np.random.default_rng(options.seed)
-        self._mixture = Mixture.at_modes(objective, modes[:PARTS]) if modes[1:] else None
+        self._mixture = self._at_modes if modes[1:] else None
+        self._starts = np.array(self._modes)
+        self._step = _FIRST_STEP
         self._evidence: list[Evidence] = []
         self._unexamined: tuple[Floats, Floats] | None = None  # a plain run's draws and weights
 
-    def run(self, title: str, **settings: Any) -> tuple[Floats, xr.Dataset]:
-        from . import nuts  # nutpie is slow to import, and a point estimate has no need of it
+    def explore(self) -> None:
+        """Learn a mixture from short runs, each warped by what those before it have shown."""
+        self._mixture = self._at_modes
+        for draws in _PILOT_DRAWS:
+            self.run("Exploring", chains=_PILOT_CHAINS, draws=draws, **_PILOT)
+            self.learn()
 
-        settings |= {"cores": self._options.cores, "seed": self._options.seed}
-        size, warped = len(self._mode), self._mixture and Warped(self._objective, self._mixture)
-        total = settings["chains"] * (settings["tune"] + settings["draws"])
-        with self._stage(title, total) as report:
-            if not warped:
-                points, statistics = nuts.sample(self._objective, self._mode, report, **settings)
-                self._unexamined = points.reshape(-1, size), _weights(statistics)
-                return points, statistics
-            settings["seed"] = int(self._rng.integers(2**63))
-            z, statistics = nuts.sample(warped, np.zeros(size), report, True, **settings)
-            points, values, seen = warped.unwarp(
-                z.reshape(-1, size), _weights(statistics), self._rng
-            )
-        self._evidence.append(seen)
-        logp = ("chain", "draw"), values.reshape(z.shape[:2])
-        return points.reshape(z.shape), statistics.assign(logp=logp)
+    def run(self, title: str, chains: int, **settings: Any) -> tuple[Floats, xr.Dataset]:
+        with self._stage(title, chains * (settings["tune"] + settings["draws"])) as report:
+            if self._mixture:
+                return self._run_warped(self._mixture, chains, report, settings)
+            return self._run_plainly(chains, report, settings)
 
     def learn(self) -> None:
         if self._unexamined:
             (points, weights), self._unexamined = self._unexamined, None
             self._evidence.append(Evidence(points, for_many(self._objective)(points)[1], weights))
-        self._mixture = Mixture.fitted(self._evidence, PARTS)
+        learnt = Mixture.fitted(self._evidence[-_RUNS_REMEMBERED:], _PARTS)
+        self._mixture = learnt.covering(self._at_modes)
+
+    @cached_property
+    def _at_modes(self) -> Mixture:
+        return Mixture.at_modes(self._objective, self._modes)
+
+    def _run_plainly(
+        self, chains: int, report: Callable[[int], None], settings: dict[str, Any]
+    ) -> tuple[Floats, xr.Dataset]:
+        from . import nuts  # nutpie is slow to import, and a point estimate has no need of it
+
+        settings |= {"chains": chains, "cores": self._options.cores, "seed": self._options.seed}
+        points, statistics = nuts.sample(self._objective, self._modes[0], report, **settings)
+        self._unexamined = np.concatenate(points), _weights(statistics)
+        self._starts = points[:, -1]
+        return points, statistics
+
+    def _run_warped(
+        self, mixture: Mixture, chains: int, report: Callable[[int], None], settings: dict[str, Any]
+    ) -> tuple[Floats, xr.Dataset]:
+        warped = Warped(self._objective, mixture)
+        starts = self._starts[np.arange(chains) % len(self._starts)]
+        walk = lockstep.sample(warped, starts, self._step, self._rng, report, **settings)
+        self._starts = walk.points[:, -1]
+        self._step = walk.step
+        seen = Evidence(
+            points=np.concatenate(walk.points),
+            gradients=np.concatenate(walk.gradients),
+            weights=_weights(walk.statistics) * _where_it_lacked(walk.excess.ravel()),
+        )
+        self._evidence.append(seen)
+        return walk.points, walk.statistics
 
 
 def _weights(statistics: xr.Dataset) -> Floats:
     return np.where(statistics["diverging"].to_numpy().ravel(), _DIVERGENT_WEIGHT, 1.0)
+
+
+def _where_it_lacked(excess: Floats) -> Floats:
+    """Chains linger where the mixture is too thin, so the next one attends more to such draws."""
+    return np.exp(0.3 * np.clip(excess - np.median(excess), 0, 6))
 
 
 def every_second(points: Floats, statistics: xr.Dataset) -> tuple[Floats, xr.Dataset]:

@@ -37,7 +37,7 @@ class Coordinates:
         self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
         self.size = edges[-1]
         bounded = np.array([law.bounds != REAL for p in design.free for law in p.laws])
-        self._starts = np.concatenate(
+        self.starts = np.concatenate(
             [[], *(_unbound(p, p.free_start, self.softplus) for p in design.free)]
         )
         units = np.concatenate([[], *(p.free_unit for p in design.free)])
@@ -49,7 +49,7 @@ class Coordinates:
 
     def constrain(self, point: Tensor, xp: Any = NUMPY) -> tuple[Named, Tensor]:
         """The free parameters, and the log Jacobian up to a constant. The origin is the start."""
-        shifted = self._starts + self._units * point
+        shifted = self.starts + self._units * point
         free, log_jacobian = {}, 0.0
         for parameter in self.design.free:
             x = shifted[..., self.slices[parameter.free_name]]
@@ -113,7 +113,7 @@ class Coordinates:
     def _unbent(self, free: Named) -> Floats:
         """The coordinates that rows of free values would have, were nothing straightened."""
         columns = [_unbound(p, free[p.free_name], self.softplus) for p in self.design.free]
-        return ((np.hstack(columns) - self._starts) / self._units).clip(*(1.5 * self.fence))
+        return ((np.hstack(columns) - self.starts) / self._units).clip(*(1.5 * self.fence))
 
     def _unbounded(self, name: str) -> bool:
         parameter = self.design.parameters.get(name)

@@ -22,8 +22,10 @@ from ..recursion.likelihood import bound_passes
 from ..spec.laws import FAMILIES
 from ..spec.parameter import Parameter
 from .coordinates import Coordinates
+from .rounding import Rounded
 
 type Engine = Literal["fused", "scan"]
+type Space = Coordinates | Rounded
 
 
 class Density:
@@ -42,7 +44,7 @@ class Density:
         self.width = 1 if self.scan else max(vector_width(), 4)
         self.trace(coordinates)
 
-    def in_terms_of(self, coordinates: Coordinates) -> Self:
+    def in_terms_of(self, coordinates: Space) -> Self:
         """The same density in other coordinates of the same design."""
         other = copy.copy(self)
         other.trace(coordinates)
@@ -66,7 +68,7 @@ class Density:
         values, gradients = zip(*answers, strict=True)
         return np.concatenate(values), np.concatenate(gradients)
 
-    def trace(self, coordinates: Coordinates) -> None:
+    def trace(self, coordinates: Space) -> None:
         design, program = coordinates.design, Program(coordinates.size)
         free, log_jacobian = coordinates.constrain(program.inputs, TRACED)
         # Shrinkage identifies its parameters, so even ML keeps it.

@@ -24,9 +24,10 @@ from ..spec.specification import Specification
 from . import diagnostics, invertibility, tables
 from .attempts import Options, run_nuts
 from .coordinates import Coordinates
-from .density import Density
+from .density import Density, Space
 from .optimise import Mode
 from .result import Estimation
+from .rounding import Rounded
 from .starts import climb
 
 MIN_DAYS, WISE_DAYS = 2, 10
@@ -89,12 +90,16 @@ def estimate(
 
     if settings.method == "nuts" and design.free:
         coordinates, modes = coordinates.centred_on([mode.point, *mode.rivals])
-        density, size = density.in_terms_of(coordinates), coordinates.size
+        space: Space = coordinates
+        if spec.has_weak_priors:
+            space = Rounded(coordinates)
+            modes = [space.from_plain(point) for point in modes]
+        density, size = density.in_terms_of(space), coordinates.size
         table = pd.DataFrame()
 
         def judge(points: Floats, divergences: int) -> list[str]:
             nonlocal values, table
-            values = coordinates.values(points.reshape(-1, size))
+            values = space.values(points.reshape(-1, size))
             table = tables.posterior_table(design, values, settings.chains)
             return diagnostics.sampler_problems(table, divergences)
 

@@ -15,7 +15,7 @@ from ..arrays import Floats, Tensor
 from ..errors import InputError
 from ..recursion import op
 from ..recursion.likelihood import Likelihood
-from .attempts import PARTS
+from .attempts import MOST_MODES
 
 
 class Flattened:
@@ -69,7 +69,7 @@ class Flattened:
         """The start, with one spline-DCS model at a time at another of the modes that it knows."""
         own = {variable.name: variable for variable in self.model.free_RVs}
         rivals = [(prefix, each) for prefix, record in records.items() for each in record["rivals"]]
-        for prefix, values in rivals[: PARTS - 1]:
+        for prefix, values in rivals[: MOST_MODES - 1]:
             moved = {
                 variable: np.reshape(value, (-1,) * variable.ndim)
                 for name, value in values.items()

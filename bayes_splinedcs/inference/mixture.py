@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from .together import Objective
 _BENT_DIRECTIONS = 6  # in which draws are told apart. In all directions, noise would do it
 _ROUNDS = 25  # of expectation and maximisation
 _LEAST_SHARE = 0.02
+_UNCOVERED = 3.0  # in logs: how much denser than the mixture a mode's own part would be
 _PRIOR_DRAWS = 2  # the weight of a round part, which steadies one that has few draws
 
 
@@ -51,6 +53,42 @@ class Mixture:
         parts = belonging / shares[:, None]
         roots = [_power(root @ _covariance(x, slopes, own) @ root, 0.5) for own in parts]
         return cls(np.maximum(shares, _LEAST_SHARE), centre + parts @ x @ root, np.array(roots))
+
+    def covering(self, modes: "Mixture") -> Self:
+        """With a small share for each part at a mode that it has forgotten, or has never seen."""
+        theirs = np.log(_LEAST_SHARE) - np.linalg.slogdet(modes.roots)[1]
+        ours = np.logaddexp.reduce(self.by_part(modes.means)[1], axis=1)
+        lacking = theirs - ours > _UNCOVERED
+        return type(self)(
+            shares=np.append(self.shares, np.full(lacking.sum(), _LEAST_SHARE)),
+            means=np.concatenate([self.means, modes.means[lacking]]),
+            roots=np.concatenate([self.roots, modes.roots[lacking]]),
+        )
+
+    @cached_property
+    def log_shares(self) -> Floats:
+        return np.log(self.shares / self.shares.sum())
+
+    def by_part(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each point's standard value in each part, and the log of that part's term there."""
+        inverses, offsets, log_heights = self._standardising
+        standard = (points @ inverses - offsets).reshape(-1, *self.means.shape)
+        return standard, log_heights - np.vecdot(standard, standard) / 2
+
+    def log_density(self, points: Floats) -> tuple[Floats, Floats]:
+        """Up to a constant, with its gradient."""
+        standard, logs = self.by_part(points)
+        total = np.logaddexp.reduce(logs, axis=1)
+        pulls = standard * -np.exp(logs - total[:, None])[..., None]
+        return total, pulls.reshape(len(points), -1) @ self._standardising[0].T
+
+    @cached_property
+    def _standardising(self) -> tuple[Floats, Floats, Floats]:
+        """The inverse roots lie side by side, so that one product serves every part."""
+        inverses = np.linalg.inv(self.roots)
+        offsets = np.vecmat(self.means, inverses).ravel()
+        log_heights = self.log_shares - np.linalg.slogdet(self.roots)[1]
+        return np.hstack(list(inverses)), offsets, log_heights
 
 
 def _bent_directions(x: Floats, slopes: Floats, weights: Floats) -> Floats:

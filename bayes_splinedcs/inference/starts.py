@@ -21,6 +21,9 @@ _UNDER_WEAK_PRIORS = (
     {"kappa_mu": -2.5, "rho_1": 0.7, "kappa_eta_1": 0.4},
     {"kappa_mu": 2.0, "rho_1": 1.4, "pacf_1": -2.2, "kappa_eta_1": -0.9, "kappa_eta_2": 0.5},
 )
+# The first component as a brief wave, on a level that does the slow work. No estimate should be
+# sought there, but a posterior may have an arm there, which a sampler must know of.
+_WAVE = {"kappa_mu": 25.0, "rho_1": -2.4, "pacf_1": -3.5, "kappa_eta_1": -1.8, "rho_ratio_2": 1.2}
 
 
 def climb(
@@ -35,7 +38,7 @@ def climb(
     scatter = [
         np.full(p.n_free, 0.6 if p.name.startswith(_DYNAMICS) else 0.05) for p in design.free
     ]
-    also = _telling_starts(coordinates, density.method == "ml" or design.spec.has_weak_priors)
+    also = _telling_starts(coordinates, density.method)
     objective = Fenced(density, coordinates.fence)
     return find_mode(objective, np.concatenate(scatter), starts, report, also)
 
@@ -46,14 +49,16 @@ def climb_from(coordinates: Coordinates, density: Density, start: Floats) -> Mod
     return find_mode(objective, 0 * start, 1, lambda done: None, origin=start)
 
 
-def _telling_starts(coordinates: Coordinates, unrestrained: bool) -> list[Floats]:
+def _telling_starts(coordinates: Coordinates, method: str) -> list[Floats]:
     slices, gain = coordinates.slices, coordinates.design.parameters.get("kappa_mu")
     if gain is None or not gain.n_free:
         return []
     if gain.bounds == REAL:  # no climb takes the gain below zero by itself
         moves = [{"kappa_mu": -1.3 * (gain.free_start / gain.free_unit).item()}]
     elif "rho_1" in slices:
-        moves = [_LEVEL_LEADS, *_UNDER_WEAK_PRIORS * unrestrained]
+        weak = coordinates.design.spec.has_weak_priors
+        moves = [_LEVEL_LEADS, *_UNDER_WEAK_PRIORS * (weak or method == "ml")]
+        moves += [_WAVE] * (weak and method == "nuts")
     else:
         return []
     points = np.zeros((len(moves), coordinates.size))

@@ -34,9 +34,9 @@ class Standardised(Coordinates):
         self.pooled = np.zeros(self.size, bool)
         for parameter in self.parameters:
             place, numbers = self.slices[parameter.free_name], [x.numbers for x in parameter.laws]
-            self._starts[place], self._units[place] = np.transpose(numbers)
+            self.starts[place], self._units[place] = np.transpose(numbers)
             self.pooled[place] = True
-        self.centres, self.scales = self._starts[self.pooled], self._units[self.pooled]
+        self.centres, self.scales = self.starts[self.pooled], self._units[self.pooled]
         self.keys = [key for parameter in self.parameters for key in keys_of(parameter)]
 
     def _straighten_level(self, free: dict[str, Tensor], xp: Any) -> Tensor:

@@ -105,13 +105,15 @@ def test_a_log_is_told_now_and_then_how_long_is_left(monkeypatch, capsys):
 def test_ample_chains_that_disagree_run_again(moving_data, monkeypatch):
     targets = []
 
-    def apart_at_first(density, centre, *_, chains, draws, target_accept, **settings):
+    def apart_at_first(sampler, title, chains, draws, target_accept, **settings):
+        centre = sampler._modes[0]
         targets.append(target_accept)
         noise = np.random.default_rng(0).normal(size=(chains, draws, len(centre)))
         noise[0] += len(targets) == 1
         diverging = ("chain", "draw"), np.zeros((chains, draws), bool)
         return centre + 0.01 * noise, xr.Dataset({"diverging": diverging})
 
-    monkeypatch.setattr(nuts, "sample", apart_at_first)
+    monkeypatch.setattr(attempts._Sampler, "run", apart_at_first)
+    monkeypatch.setattr(attempts._Sampler, "learn", lambda sampler: None)
     assert FIRM.fit(moving_data, progress=False).converged
     assert targets == [0.75, 0.95]

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
-from bayes_splinedcs.inference import nuts
+from bayes_splinedcs.inference import lockstep, nuts
 from bayes_splinedcs.inference.attempts import Options, run_nuts
 from bayes_splinedcs.inference.mixture import Mixture
 from bayes_splinedcs.inference.warping import Warped
@@ -45,17 +45,73 @@ def test_two_modes_get_their_true_weights_and_shapes():
     assert_allclose(run.statistics["logp"].to_numpy().ravel(), target.many(points)[0])
 
 
-def test_a_poor_mixture_keeps_the_total_mass_and_has_the_right_gradient():
-    def skewed(x):
-        return x[0] - np.exp(x[0]), 1 - np.exp(x)  # the log of an exponential variable
+def skewed(x):
+    return x[0] - np.exp(x[0]), 1 - np.exp(x)  # the log of an exponential variable
 
-    mixture = Mixture(np.array([0.3, 0.9]), np.array([[-1.0], [2.0]]), np.array([[[2.0]], [[0.5]]]))
-    warped, grid = Warped(skewed, mixture), np.linspace(-15, 15, 601)
-    mass = np.trapezoid(np.exp([warped(np.array([z]))[0] for z in grid]), grid)
-    assert mass == pytest.approx(1, rel=1e-6)
-    for z in ([-1.5], [0.3]):
-        slope = optimize.approx_fprime(np.array(z), lambda z: warped(z)[0])
-        assert_allclose(warped(np.array(z))[1], slope, rtol=1e-5)
+
+POOR = Mixture(np.array([0.3, 0.9]), np.array([[-1.0], [2.0]]), np.array([[[2.0]], [[0.5]]]))
+
+
+def walk(target, mixture, starts, **settings):
+    usual = {"tune": 30, "draws": 100, "target_accept": 0.8, "maxdepth": 6}
+    rng = np.random.default_rng(0)
+    warped = Warped(target, mixture)
+    return lockstep.sample(warped, starts, 0.3, rng, lambda done: None, **usual | settings)
+
+
+def test_the_excess_over_a_mixture_is_the_log_ratio_and_has_the_right_gradient():
+    warped, points = Warped(skewed, POOR), np.array([[-1.5], [0.3]])
+    imitation = 0.25 * stats.norm(-1, 2).pdf(points) + 0.75 * stats.norm(2, 0.5).pdf(points)
+    ratio = stats.gumbel_l.pdf(points) / imitation / np.sqrt(2 * np.pi)
+    assert_allclose(warped.at(points).excess, np.log(ratio).ravel())
+    for point in points:
+        slope = optimize.approx_fprime(point, lambda x: warped.at(x[None]).excess[0])
+        assert_allclose(warped.at(point[None]).slopes[0], slope, rtol=1e-5)
+
+
+class Skewed:
+    """The logs of independent exponential variables."""
+
+    def __call__(self, point):
+        raise AssertionError("Chains in step ask for their points together.")
+
+    def many(self, points):
+        return (points - np.exp(points)).sum(axis=1), 1 - np.exp(points)
+
+
+@pytest.mark.parametrize("maxdepth", [1, 3, 6])
+def test_a_poor_mixture_leaves_an_exact_sample_exact(maxdepth):
+    exact = stats.gumbel_l.rvs(size=(40_000, 1), random_state=1)
+    moved = walk(Skewed(), POOR, exact, tune=3, draws=3, target_accept=0.6, maxdepth=maxdepth)
+    ends = moved.points[:, -1, 0]
+    assert abs(np.corrcoef(exact[:, 0], ends)[0, 1]) < 0.2
+    assert stats.kstest(ends, stats.gumbel_l.cdf).pvalue > 0.01
+
+
+def test_steps_are_tuned_to_the_target_and_trajectories_stop_when_they_turn():
+    rough = Mixture(np.ones(1), np.zeros((1, 20)), np.eye(20)[None])
+    found = {}
+    for target in (0.7, 0.95):
+        ran = walk(Skewed(), rough, np.zeros((8, 20)), tune=150, target_accept=target, maxdepth=10)
+        found[target] = ran.statistics
+        assert ran.statistics["mean_tree_accept"].mean() == pytest.approx(target, abs=0.05)
+    assert found[0.7]["n_steps"].mean() < found[0.95]["n_steps"].mean() < 40
+
+
+def test_a_cliff_is_reported_as_a_divergence_and_never_crossed():
+    def cut_off(x):
+        return (-(x @ x) / 2, -x) if x[0] < 1 else (np.nan, x * np.nan)
+
+    ran = walk(cut_off, POOR, np.zeros((4, 1)))
+    assert ran.statistics["diverging"].any()
+    assert ran.points.max() < 1
+
+
+def test_a_learnt_mixture_gets_back_only_the_mode_that_it_forgot():
+    target = TwoModes()
+    at_modes = Mixture.at_modes(target, list(target.centres))
+    wide = Mixture(np.ones(1), target.centres[1:], 1.5 * np.eye(3)[None])
+    assert_allclose(wide.covering(at_modes).means, target.centres[::-1])
 
 
 class Troubled(TwoModes):
