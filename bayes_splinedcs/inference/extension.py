@@ -13,11 +13,13 @@ from pytensor.graph import ancestors
 from pytensor.raise_op import CheckAndRaise
 
 from ..arrays import Named, Tensor
-from ..data import Bins
+from ..data import Bins, VolumeData
+from ..distributions.families import FAMILIES
 from ..errors import InputError, unknown
 from ..spec.design import Design
 from ..spec.fitted_priors import stated_priors
-from .posterior import DESCRIPTION, TERM, digest_of, structure_of
+from ..spec.specification import Specification
+from .posterior import DESCRIPTION, TERM, digest_of, structure_of, with_free_tail_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,27 @@ class Extension:
                     f"The enclosing model already has a variable {full}. Give each call of "
                     "to_pymc a `name` of its own, or pass the variable in `parameters`."
                 )
+
+
+def design_for(spec: Specification, sample: VolumeData, parameters: Mapping[str, Any]) -> Design:
+    """The design in which the user's `parameters` are free. A tail index takes zeta's place."""
+    if "tail_index" not in parameters:
+        return Design(spec, sample)
+    if "zeta" not in FAMILIES[spec.errors].shapes:
+        able = ", ".join(name for name, family in FAMILIES.items() if "zeta" in family.shapes)
+        raise InputError(
+            f"tail_index takes the place of zeta, and {spec.errors} errors have no free zeta. "
+            f"These families have one: {able}."
+        )
+    if "tail_index" in spec.fixed:
+        raise InputError("tail_index is fixed in the model, so it cannot be in `parameters` too.")
+    places = {"`parameters`": parameters, "`fixed`": spec.fixed, "`priors`": spec.priors}
+    for place, names in places.items():
+        if "zeta" in names:
+            raise InputError(
+                f"tail_index, which is nu times zeta, replaces zeta. Take zeta out of {place}."
+            )
+    return Design(with_free_tail_index(spec), sample)
 
 
 def of_size(key: str, tensor: Tensor, size: int) -> Tensor:

@@ -256,7 +256,8 @@ class SplineDCS(Specification, UniverseModel):
             A prefix for its variables, as in "AAPL::omega", so that several can join one model.
         parameters
             Your own variables, by name, in the place of free parameters and their priors. A vector
-            under a constraint, such as `kappa_star`, is projected onto it.
+            under a constraint, such as `kappa_star`, is projected onto it. A
+            `tail_index` takes the place of `zeta`.
         log_scale
             Your own term, which is added to lambda. It has a value for each bin of `data`.
 
@@ -265,13 +266,13 @@ class SplineDCS(Specification, UniverseModel):
         pymc.Model
             The model, which `sample` or `pm.sample` can draw from.
         """
-        from .extension import Extension
+        from .extension import Extension, design_for
         from .graph import ENGINES, build_model
 
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         data = as_volume(data)
-        design = Design(self, data)
+        design = design_for(self, data, parameters or {})
         extension = Extension.checked(design, len(data), name, parameters or {}, log_scale)
         return build_model(design, data.bins, engine, extension)
 

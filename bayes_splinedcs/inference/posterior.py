@@ -16,6 +16,7 @@ from ..recursion.coefficients import series_of
 from ..recursion.draws import LOG_LIKELIHOOD
 from ..spec.design import Design
 from ..spec.fitted_priors import Unknown
+from ..spec.priors import Prior
 from ..spec.specification import Specification
 from . import diagnostics, tables
 from .coordinates import Coordinates
@@ -31,6 +32,11 @@ class Adopted(NamedTuple):
     estimation: Estimation
     problems: tuple[str, ...]
     unknown_priors: Unknown
+
+
+def with_free_tail_index(spec: Specification) -> Specification:
+    """In zeta's place, for a variable of the user's. The prior here only guides the starts."""
+    return spec.replace(priors={"tail_index": Prior("LogNormal", mu=2.0, sigma=1.0), **spec.priors})
 
 
 def structure_of(design: Design) -> dict[str, Any]:
@@ -55,11 +61,14 @@ def digest_of(design: Design, bins: Bins) -> int:
 def adopt(spec: Specification, idata: Any, sample: VolumeData, name: str) -> Adopted:
     """The draws of the model that `to_pymc` made under `name`, checked against `sample`."""
     groups = _groups(idata, name)
-    posterior, design = groups["posterior"], Design(spec, sample)
+    posterior = groups["posterior"]
     record = {}
     if DESCRIPTION in groups.get("constant_data", ()):
         record = json.loads(groups["constant_data"][DESCRIPTION].to_numpy().astype("u1").tobytes())
     _require_no_term(posterior, record)
+    if "tail_index" in record.get("given", ()) and "zeta" in Design(spec, sample).parameters:
+        spec = with_free_tail_index(spec)
+    design = Design(spec, sample)
     if record:
         _require_same_structure(record["structure"], design)
         _require_same_data(record["digest"] == digest_of(design, sample.bins))
