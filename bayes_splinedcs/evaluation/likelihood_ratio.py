@@ -13,6 +13,8 @@ from ..inference.fit import Fit, require_spline_fit
 from ..inference.optimise import SAME_OPTIMUM
 from ..spec.design import Design
 from .comparison import require_same_data
+from .doubted import doubts_about_a_test, with_doubts
+from .later import left_out
 from .nesting import MEMORY, nests
 
 
@@ -46,10 +48,14 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
         )
     statistic = 2 * (full.log_likelihood - restricted.log_likelihood)
     if statistic < -2 * SAME_OPTIMUM:
-        raise InputError("The full fit is worse than the restricted one. Refit with more starts.")
+        raise InputError(
+            "The full fit is worse than the restricted one, so it is not at its highest maximum. "
+            "Fit it again, with the restricted fit as its `start`."
+        )
     _warn_unless_chi_squared(wide, narrow)
+    doubts = [*doubts_about_a_test(fits), *left_out(fits)]
     result = pd.Series({"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df)})
-    return marked(result, restricted.problems + full.problems)
+    return with_doubts(marked(result, restricted.problems + full.problems), doubts)
 
 
 def _same_drivers(full: Fit, restricted: Fit) -> bool:

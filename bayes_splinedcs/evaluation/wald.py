@@ -12,6 +12,7 @@ from ..forecasting.forecast import marked
 from ..inference.covariance import Kind
 from ..inference.fit import Fit, require_spline_fit
 from ..spec.parameter import split_key
+from .doubted import doubts_about_a_test, with_doubts
 
 _TIED = 1e-8  # a correlation matrix has such eigenvalues only where a constraint ties its rows
 
@@ -61,7 +62,7 @@ def wald_test(
     _warn_unless_chi_squared(fit, {split_key(name)[0] for name in weights.columns[weights.any()]})
     statistic, df = (distances[free] ** 2 / variances[free]).sum(), free.sum()
     result = pd.Series({"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df)})
-    return marked(result, fit.problems)
+    return with_doubts(marked(result, fit.problems), doubts_about_a_test({"this fit": fit}))
 
 
 def _weights(

@@ -22,13 +22,14 @@ from ..recursion.draws import LOG_LIKELIHOOD
 from ..spec.design import Design
 from ..spec.specification import Specification
 from . import diagnostics, invertibility, tables
-from .attempts import Options, run_nuts
+from .attempts import Options
 from .coordinates import Coordinates
-from .density import Density, Space
+from .density import Density
+from .drawing import draw_posterior
 from .optimise import Mode
 from .result import Estimation
-from .rounding import Rounded
-from .starts import climb
+from .starting_values import StartingValues
+from .starts import climb_from, climb_widely
 
 MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
@@ -46,7 +47,7 @@ class Settings(Options):
 
 
 def estimate(
-    spec: Specification, sample: VolumeData, settings: Settings
+    spec: Specification, sample: VolumeData, settings: Settings, start: StartingValues | None
 ) -> tuple[Design, Estimation, list[str]]:
     """The design, the estimates, and any reasons to think that they did not converge."""
     design = Design(spec, sample)
@@ -55,6 +56,7 @@ def estimate(
     require_possible(design, sample)
     _require_enough(design, sample)
     coordinates, cores = Coordinates(design), settings.cores or available_cores()
+    given = [start.located(coordinates)] if start else []
     seconds = dict.fromkeys(("compile", "optimize", "sample"), 0.0)
 
     @contextmanager
@@ -71,7 +73,7 @@ def estimate(
             density = Density(coordinates, sample.bins, settings.engine, settings.method, cores)
             density(np.zeros(coordinates.size))
         with timed("optimize", "Finding the mode", settings.starts) as report:
-            mode = climb(coordinates, density, settings.starts, report)
+            mode = _best_mode(coordinates, density, sample, settings, given, report)
         if not np.isfinite(mode.value):
             raise InputError(
                 "The likelihood is not finite at any starting point. Check the fixed values and "
@@ -89,22 +91,15 @@ def estimate(
     }
 
     if settings.method == "nuts" and design.free:
-        coordinates, modes = coordinates.centred_on([mode.point, *mode.rivals])
-        space: Space = coordinates
-        if spec.has_weak_priors:
-            space = Rounded(coordinates)
-            modes = [space.from_plain(point) for point in modes]
-        density, size = density.in_terms_of(space), coordinates.size
         table = pd.DataFrame()
 
-        def judge(points: Floats, divergences: int) -> list[str]:
-            nonlocal values, table
-            values = space.values(points.reshape(-1, size))
-            table = tables.posterior_table(design, values, settings.chains)
+        def judge(drawn: Named, divergences: int) -> list[str]:
+            nonlocal table
+            table = tables.posterior_table(design, drawn, settings.chains)
             return diagnostics.sampler_problems(table, divergences)
 
         sampling = partial(timed, "sample")
-        run = run_nuts(density, modes, spec.has_weak_priors, judge, settings, sampling)
+        values, run = draw_posterior(coordinates, density, mode, settings, judge, sampling)
         statistics, problems = run.statistics, run.problems
     else:
         penalised = is_penalised(design, settings.method)
@@ -112,10 +107,29 @@ def estimate(
             table = tables.mode_table(coordinates, mode, sample.bins, penalised)
         facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
         problems = diagnostics.optimiser_problems(mode, settings.method)
+    draws = Draws(design, values)
     # Then the usual advice, of more days or more draws, is wrong.
-    if problems and (reason := invertibility.complaint(Draws(design, values), sample.bins)):
+    if problems and (reason := invertibility.complaint(draws, sample.bins, settings.method)):
         problems = [reason, *problems * (settings.method == "nuts")]
     return design, Estimation.of(design, values, statistics, table, facts), problems
+
+
+def _best_mode(
+    coordinates: Coordinates,
+    density: Density,
+    sample: VolumeData,
+    settings: Settings,
+    given: list[Floats],
+    report: Callable[[int], None],
+) -> Mode:
+    if given and not np.isfinite(density(given[0])[0]):
+        raise InputError(
+            "The likelihood is not finite at `start`. Large gains make the filter explode."
+        )
+    # A posterior needs all of its modes, so only a point estimate can keep to the user's.
+    if given and settings.starts == 1 and settings.method != "nuts":
+        return climb_from(coordinates, density, given[0])
+    return climb_widely(coordinates, density, sample, settings.starts, report, given)
 
 
 def for_likelihood(design: Design, sample: VolumeData) -> Design:

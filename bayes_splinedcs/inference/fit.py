@@ -25,8 +25,11 @@ from ..storage.group import Groups
 from . import export, invertibility
 from .covariance import Kind, covariance_of
 from .doubts import doubts_about_the_filter
+from .estimate import shortage
 from .highlights import highlights
 from .influence import Influence, influences
+from .mode_warnings import mode_warnings, overview
+from .modes import Landscape
 from .of_components import INTERVAL_DRAWS, OfComponents
 from .of_returns import OfReturns
 from .result import Estimation
@@ -147,8 +150,31 @@ class Fit(Fitted, OfComponents, OfReturns):
     def doubts(self) -> tuple[str, ...]:
         """Reasons, other than `problems`, not to take the estimates at their word."""
         found = [influence.message for influence in self.influences]
-        found += doubts_about_the_filter(self.draws, self.sample.bins, self.converged)
+        found += self.doubts_about_modes
+        found += doubts_about_the_filter(self.draws, self.sample.bins, self.method, self.converged)
         return tuple(found)
+
+    @property
+    def doubts_about_modes(self) -> list[str]:
+        if not self._has_a_landscape:
+            return []
+        return mode_warnings(self._landscape, self.method, self.design.spec.has_weak_priors)
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """Each maximum that can be found, highest first, with its share of the posterior.
+
+        The columns are its `height`, `log_likelihood` and `share`, the parameters that are
+        `at_the_edge` of their range, and then every parameter. The height is that of the
+        likelihood for a fit by ML, and otherwise that of the posterior. A row can be the `start` of
+        another fit. The first use takes a few seconds.
+        """
+        if reason := self._why_no_modes():
+            raise InputError(f"This fit has no modes to list, since {reason}.")
+        self.warn_unless_converged()
+        if self._landscape.table.empty:
+            raise InputError("No climb ended at a maximum, so this fit has no modes to list.")
+        return self._marked(self._landscape.table.copy())
 
     def covariance(self, kind: Kind = "hessian") -> pd.DataFrame:
         """Give the covariance matrix of the rows of `parameters`.
@@ -226,7 +252,7 @@ class Fit(Fitted, OfComponents, OfReturns):
         return tree
 
     def summary(self) -> Summary:
-        """Summarise the estimates, and warn where a prior or a fixed value has decided them.
+        """Summarise the estimates, and warn of whatever may make them mislead.
 
         Returns
         -------
@@ -237,6 +263,8 @@ class Fit(Fitted, OfComponents, OfReturns):
         facts = highlights(self.stored, self.diagnostics, self.sample.bins, self.aic, self.sic)
         if self.design.spec.returns == "alone":
             facts.pop("Caution", None)  # which is about volume
+        if self._has_a_landscape and (maxima := overview(self._landscape)):
+            facts["Maxima"] = maxima
         if (offsets := table.index.str.startswith(("offset[", "return_offset["))).any():
             facts["Not shown"] = f"{offsets.sum()} bin offsets, which are in `parameters`"
         shown = table[~offsets].dropna(axis=1, how="all")
@@ -320,6 +348,23 @@ class Fit(Fitted, OfComponents, OfReturns):
                 f"The prior of {name} is not known: {self.stored.unknown_priors[name]}."
             )
         return parameter.log_prior(self.draws.values[parameter.free_name]).sum(axis=1)
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        return Landscape.of(cast(Specification, self.model), self.draws, self.sample, self.method)
+
+    @property
+    def _has_a_landscape(self) -> bool:
+        return self.converged and not self._why_no_modes() and not self._landscape.table.empty
+
+    def _why_no_modes(self) -> str | None:
+        if not self.design.free:
+            return "nothing is estimated"
+        if self.stored.unknown_priors:
+            return f"the prior of {next(iter(self.stored.unknown_priors))} is not known"
+        if self.design.spec.inherited_priors(self.design):
+            return "it was made under a population"
+        return shortage(self.design, self.sample) and "its sample is too short"
 
     @property
     def _seen(self) -> np.ndarray:

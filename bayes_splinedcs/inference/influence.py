@@ -25,7 +25,7 @@ from .coordinates import Coordinates
 from .density import Density
 from .estimate import for_likelihood, shortage
 from .optimise import Mode, curvature_at
-from .starts import climb, climb_from
+from .starts import climb_from, climb_widely
 from .tables import flatten, inverse, mode_table
 
 HEADLINES = r"^(gamma|kappa_star|tail_index)"
@@ -60,7 +60,7 @@ class _Optimum(NamedTuple):
         )
         modes = [climb_from(coordinates, density, start)]
         if search and coordinates.size <= _MOST_TO_SEARCH:
-            modes.append(climb(coordinates, density))
+            modes.append(climb_widely(coordinates, density, sample))
         return cls(coordinates, density, start, max(modes, key=lambda mode: mode.value))
 
     @property
@@ -70,7 +70,8 @@ class _Optimum(NamedTuple):
     def is_sound(self, sample: VolumeData) -> bool:
         """Where the filter is not invertible, the likelihood is too rugged to compare with."""
         draws = Draws(self.coordinates.design, self.values)
-        return self.mode.converged and not invertibility.complaint(draws, sample.bins)
+        complaint = invertibility.complaint(draws, sample.bins, self.density.method)
+        return self.mode.converged and not complaint
 
     def table(self, sample: VolumeData) -> pd.DataFrame:
         return mode_table(self.coordinates, self.mode, sample.bins, penalised=True)

@@ -38,17 +38,20 @@ def is_invertible(growth: Floats | float) -> Flags:
     return np.less_equal(growth, _NEUTRAL)
 
 
-def complaint(draws: Draws, bins: Bins) -> str | None:
+def complaint(draws: Draws, bins: Bins, method: str) -> str | None:
     """Why the filter of most draws cannot be trusted, if it cannot."""
     growth = np.median(amplification(draws.thinned(_DRAWS), bins))
     if is_invertible(growth):
         return None
     negative = np.median(draws.values.get("kappa_mu", 0.0)) < 0
-    remedy = (
-        "Keep kappa_mu from going below zero, by negative_gains=False"
-        if negative
-        else "Try a static spline, or priors that keep the gains smaller"
-    )
+    remedies = ["a static spline"] * draws.design.spec.spline.dynamic
+    if method == "ml":
+        remedies.append('fewer components, or method="map"')
+    else:
+        remedies.append("priors that keep the gains smaller")
+    remedy = f"Try {', or '.join(remedies)}"
+    if negative:
+        remedy = "Keep kappa_mu from going below zero, by negative_gains=False"
     return (
         f"The filter is not invertible: an error in the first level grows {growth:,.1f} times over "
         f"the sample, where it should fade. More days make that worse. {remedy}."

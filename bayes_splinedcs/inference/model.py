@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import model_validator
 
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
-from ..errors import PACKAGE, ConvergenceWarning, require_count, unknown
+from ..errors import PACKAGE, ConvergenceWarning, InputError, require_count, unknown
 from ..fits.fitted import Fitted
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
@@ -30,6 +31,8 @@ from .named_priors import named_priors
 from .posterior import adopt
 from .restating import shifted_groups, shifted_model
 from .result import labelled_draws
+from .starting_values import StartingValues
+from .starts import USUAL_STARTS
 from .stored import Stored
 
 if TYPE_CHECKING:
@@ -154,6 +157,7 @@ class SplineDCS(Specification, UniverseModel):
         cores: int | None = None,
         target_accept: float | None = None,
         starts: int | None = None,
+        start: "Mapping[str, Any] | pd.Series | Fit | None" = None,
         seed: int | None = None,
         progress: bool = True,
         workers: int | None = None,
@@ -186,7 +190,11 @@ class SplineDCS(Specification, UniverseModel):
             not converge is repeated with a higher one. A target of your own gets one run, with 500
             tuning steps unless `tune` says otherwise.
         starts
-            The fewest points from which the optimiser climbs. It is 3, or 1 in a pool.
+            The fewest points from which the optimiser climbs. It is 3, or 1 in a pool. More never
+            give a lower maximum.
+        start
+            One more such point: values by their parameters' names, a row of `Fit.modes`, or another
+            fit. With `starts=1`, ML and MAP climb from it alone.
         seed
             The same seed gives the same random draws.
         progress
@@ -211,6 +219,8 @@ class SplineDCS(Specification, UniverseModel):
         options["method"] = method = method or ("map" if isinstance(data, Universe) else "nuts")
         settings, usual = self.settings(options), SplineDCS.fit.__kwdefaults__ or {}
         if isinstance(data, Universe):
+            if start is not None:
+                raise InputError("start is for one symbol. Fit that symbol's data alone.")
             given = {name: value for name, value in options.items() if value != usual.get(name)}
             return self.fit_universe(data, workers=workers, scheduler=scheduler, **given)
         refuse_for_one_series(workers=workers, scheduler=scheduler)
@@ -219,16 +229,17 @@ class SplineDCS(Specification, UniverseModel):
         if changed and method != "nuts":
             message = f'method="{method}" does not sample, so it did not use {", ".join(changed)}.'
             warnings.warn(message, stacklevel=2)
-        return self._fit_one(data, settings)
+        return self._fit_one(data, settings, _starting_values(start))
 
     def settings(self, options: Mapping[str, Any]) -> Settings:
         """The options of `fit`, checked, with the defaults of those that are left out."""
         usual = SplineDCS.fit.__kwdefaults__ or {}
         given = {name: usual[name] for name in usual.keys() & Settings.model_fields} | dict(options)
-        return Settings(**given | {"starts": 3 if given["starts"] is None else given["starts"]})
+        starts = USUAL_STARTS if given["starts"] is None else given["starts"]
+        return Settings(**given | {"starts": starts})
 
-    def _fit_one(self, data: VolumeData, settings: Settings) -> Fit:
-        design, estimation, problems = estimate(self, data, settings)
+    def _fit_one(self, data: VolumeData, settings: Settings, start: StartingValues | None) -> Fit:
+        design, estimation, problems = estimate(self, data, settings, start)
         self._warn_of(problems)
         return Fit.of(self, data, design, estimation, tuple(problems))
 
@@ -396,3 +407,9 @@ class SplineDCS(Specification, UniverseModel):
 
     def restore(self, sample: VolumeData, groups: Groups) -> Fit:
         return Fit.from_stored(self, sample, Stored.restored(self, sample, groups))
+
+
+def _starting_values(start: Any) -> StartingValues | None:
+    if isinstance(start, Fit):
+        return StartingValues.from_estimates(start.parameters["estimate"])
+    return None if start is None else StartingValues.from_mapping(start)

@@ -17,6 +17,7 @@ FLATTEST_FOR_NUTS = 0.25  # no direction is taken to be wider than two units
 _NEGLIGIBLE = 10.0  # a mode whose log mass is so far below the best one's does not matter
 _FLATTEST = 1e-3  # curvature below this counts as none
 _MAX_ROUNDS = 8
+_SCATTERED_AT_FIRST = 2  # starts that need not wait to hear where earlier ones ended
 _STEP = 1e-4
 _STEP_OVER_KINKS = 0.25  # in standard errors
 
@@ -29,7 +30,13 @@ class Mode:
     converged: bool
     starts: int = 1
     agreeing: int = 1  # starts that ended here
-    rivals: tuple[Floats, ...] = ()  # lower modes that may hold a fair part of the mass
+    others: tuple["Mode", ...] = ()  # the other maxima that starts ended at
+
+    @property
+    def rivals(self) -> tuple[Floats, ...]:
+        """The other maxima that may hold a fair part of the mass."""
+        least = self.log_mass - _NEGLIGIBLE
+        return tuple(other.point for other in self.others if other.log_mass > least)
 
     @property
     def log_mass(self) -> float:
@@ -62,37 +69,82 @@ def find_mode(
     also: Sequence[Floats] = (),
     origin: Floats | float = 0.0,
 ) -> Mode:
-    """Climb from `origin`, from points scattered around zero and from `also`. Keep the best.
+    """The best end of `search`."""
+    return best_of(search(objective, scatter, starts, report, also, origin))
 
-    Up to twice as many starts again are tried until two agree on the best optimum, every second
-    one scattered around that optimum. They are the same for every seed, so that a point estimate
-    depends on the data alone.
+
+def search(
+    objective: Objective,
+    scatter: Floats,
+    starts: int,
+    report: Callable[[int], None],
+    also: Sequence[Floats] = (),
+    origin: Floats | float = 0.0,
+) -> list[Mode]:
+    """Where climbs end: from `origin`, from `also`, and from scattered points.
+
+    Up to twice as many starts again are tried until two agree on the best optimum. All come from
+    one sequence, of which `starts` only says how much to use. So more starts never find less, and
+    a point estimate depends on the data alone and on no seed.
     """
     rng = np.random.default_rng(0)
-    first = [origin + 0 * scatter, *scatter * rng.standard_normal((starts - 1, len(scatter)))]
-    first = [_pulled_in(objective, start) for start in (*first, *also)]
-    # The first leg is most of a climb, and all these starts take it side by side.
-    root = whitening(curvature_at(objective, first[0], rough=True), 1.0)
-    pending = side_by_side(lambda shared, start: _ascend(shared, start, root), objective, first)
+    early = [origin + 0 * scatter, *also]
+    early += list(scatter * rng.standard_normal((_SCATTERED_AT_FIRST, len(scatter))))
+    fewest = starts + len(also)
+    most = max(3 * starts + len(also[1:]), fewest)
+    root = whitening(curvature_at(objective, _pulled_in(objective, early[0]), rough=True), 1.0)
+    pending = _first_legs(objective, early[:fewest], root)
     ends: list[Mode] = []
-    while True:
-        earlier = max(ends, key=_merit, default=None)
+    while len(ends) < most:
         if pending:
             start = pending.pop(0)
+        elif len(ends) < len(early):
+            (start,) = _first_legs(objective, [early[len(ends)]], root)
         else:
+            # Every second one lies around the best optimum so far.
+            leader = max(ends, key=_merit)
             start = scatter * rng.standard_normal(len(scatter))
-            if earlier and earlier.converged and len(ends) > starts and (len(ends) - starts) % 2:
-                start += earlier.point
-            start = _pulled_in(objective, start)
-            nearer = whitening(earlier.curvature, 1.0) if earlier and earlier.converged else root
-            start = _ascend(objective, start, nearer)
-        ends.append(_finish(objective, start, earlier))
+            if leader.converged and (len(ends) - _SCATTERED_AT_FIRST) % 2 == 0:
+                start += leader.point
+            nearer = whitening(leader.curvature, 1.0) if leader.converged else root
+            (start,) = _first_legs(objective, [start], nearer)
+        ends.append(_finish(objective, start, ends))
         report(len(ends))
-        best = max(ends, key=_merit)
-        agreeing = sum(bool(abs(end.value - best.value) < SAME_OPTIMUM) for end in ends)
-        settled = best.converged and agreeing >= min(starts, 2)
-        if not pending and len(ends) >= (starts if settled else 3 * starts + len(also[1:])):
-            return replace(best, starts=len(ends), agreeing=agreeing, rivals=_rivals(best, ends))
+        best = best_of(ends)
+        if len(ends) >= fewest and best.converged and best.agreeing >= min(starts, 2):
+            break
+    return ends
+
+
+def climb_each(
+    objective: Objective, points: Sequence[Floats], root: Floats, known: Sequence[Mode]
+) -> list[Mode]:
+    """Where a climb from each point ends. Its first steps are about as long as `root`'s columns."""
+    ends: list[Mode] = []
+    for point in _first_legs(objective, points, root):
+        ends.append(_finish(objective, point, [*known, *ends]))
+    return ends
+
+
+def best_of(ends: Sequence[Mode]) -> Mode:
+    """The highest end, with what the others say of it."""
+    best = max(ends, key=_merit)
+    agreeing = sum(is_same(end, best) for end in ends)
+    others = tuple(distinct([best, *(end for end in ends if end.converged)])[1:])
+    return replace(best, starts=len(ends), agreeing=agreeing, others=others)
+
+
+def distinct(ends: Sequence[Mode]) -> list[Mode]:
+    """The first of each group of ends that are the same optimum."""
+    kept: list[Mode] = []
+    for end in ends:
+        if not any(is_same(end, other) for other in kept):
+            kept.append(end)
+    return kept
+
+
+def is_same(one: Mode, other: Mode) -> bool:
+    return bool(abs(one.value - other.value) < SAME_OPTIMUM)
 
 
 def nearest_mode(objective: Objective, size: int) -> Mode | None:
@@ -114,13 +166,10 @@ def nearest_mode(objective: Objective, size: int) -> Mode | None:
     return Mode(point, value, curvature, True) if settled else None
 
 
-def _rivals(best: Mode, ends: list[Mode]) -> tuple[Floats, ...]:
-    distinct = [best]
-    for end in ends:
-        is_new = all(abs(end.value - other.value) >= SAME_OPTIMUM for other in distinct)
-        if end.converged and is_new and end.log_mass > best.log_mass - _NEGLIGIBLE:
-            distinct.append(end)
-    return tuple(end.point for end in distinct[1:])
+def _first_legs(objective: Objective, starts: Sequence[Floats], root: Floats) -> list[Floats]:
+    """The first leg is most of a climb, and these starts take it side by side."""
+    safe = [_pulled_in(objective, start) for start in starts]
+    return side_by_side(lambda shared, start: _ascend(shared, start, root), objective, safe)
 
 
 def _merit(end: Mode) -> float:
@@ -136,15 +185,16 @@ def _pulled_in(objective: Objective, point: Floats) -> Floats:
     return point
 
 
-def _finish(objective: Objective, point: Floats, earlier: Mode | None) -> Mode:
+def _finish(objective: Objective, point: Floats, earlier: Sequence[Mode]) -> Mode:
     """Quasi-Newton runs, each whitened by the latest Hessian, until that shows a mode."""
     before = -np.inf
     for attempt in range(1, _MAX_ROUNDS + 1):
         value, gradient = _guarded(objective, point)
         if not np.isfinite(value):
             return Mode(point, -np.inf, np.eye(len(point)), False)
-        if earlier and earlier.converged and abs(value - earlier.value) < TOLERANCE:
-            return earlier
+        for end in earlier:
+            if end.converged and abs(value - end.value) < TOLERANCE:
+                return end
         curvature = curvature_at(objective, point)
         promised = ((whitening(curvature, _FLATTEST).T @ gradient) ** 2).sum() / 2
         if promised < TOLERANCE and np.linalg.eigvalsh(curvature)[0] > -10 * _FLATTEST:

@@ -1,15 +1,18 @@
 """Where the optimiser starts. The likelihood's maxima differ in which component does which job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Floats
+from ..data import VolumeData
+from ..spec.design import Design
 from ..spec.laws import REAL
 from .coordinates import Coordinates
-from .density import Density
-from .optimise import Fenced, Mode, find_mode
+from .density import Density, Engine
+from .optimise import Fenced, Mode, best_of, distinct, find_mode, search
 
+USUAL_STARTS = 3
 _DYNAMICS = ("kappa_mu", "kappa_eta", "kappa_beta", "rho", "pacf", "phi", "decay")
 # Moves from the origin of the coordinates. Either the level or the first AR component can follow
 # slow changes.
@@ -26,27 +29,74 @@ _UNDER_WEAK_PRIORS = (
 _WAVE = {"kappa_mu": 25.0, "rho_1": -2.4, "pacf_1": -3.5, "kappa_eta_1": -1.8, "rho_ratio_2": 1.2}
 
 
-def climb(
+def _quietly(done: int) -> None:
+    """A report of progress that nobody reads."""
+
+
+def climb(coordinates: Coordinates, density: Density) -> Mode:
+    """The best mode that the usual starts lead to."""
+    return best_of(_search(coordinates, density, USUAL_STARTS, _quietly, given=[]))
+
+
+def climb_widely(
     coordinates: Coordinates,
     density: Density,
-    starts: int = 3,
-    report: Callable[[int], None] = lambda done: None,
+    sample: VolumeData,
+    starts: int = USUAL_STARTS,
+    report: Callable[[int], None] = _quietly,
+    given: Sequence[Floats] = (),
 ) -> Mode:
-    """The best mode that `starts` scattered points lead to, and those that the model calls for."""
-    design = coordinates.design
-    # Optima differ in the dynamics, so little else is disturbed.
-    scatter = [
-        np.full(p.n_free, 0.6 if p.name.startswith(_DYNAMICS) else 0.05) for p in design.free
-    ]
-    also = _telling_starts(coordinates, density.method)
-    objective = Fenced(density, coordinates.fence)
-    return find_mode(objective, np.concatenate(scatter), starts, report, also)
+    """Also from the points `given`, and from the best fit of the static model within this one."""
+    static = _static_within(coordinates.design, sample)
+    if static is None:
+        return best_of(_search(coordinates, density, starts, report, given))
+    engine: Engine = "scan" if density.scan else "fused"
+    of_static = Density(static, sample.bins, engine, density.method, density.cores)
+    usual = climb(static, of_static)
+    found = [usual]
+    if starts > USUAL_STARTS:
+        ends = _search(static, of_static, starts, _quietly, given=[])
+        found += [end for end in distinct(ends) if end.value > usual.value]
+    first, *higher = (coordinates.locate(static.values(end.point[None])) for end in found)
+    # What only more starts have found stays out of the search, so that its sequence is the same.
+    ends = _search(coordinates, density, starts, report, [*given, first])
+    return best_of([*ends, *(climb_from(coordinates, density, point) for point in higher)])
 
 
 def climb_from(coordinates: Coordinates, density: Density, start: Floats) -> Mode:
     """The mode that one climb leads to."""
     objective = Fenced(density, coordinates.fence)
-    return find_mode(objective, 0 * start, 1, lambda done: None, origin=start)
+    return find_mode(objective, 0 * start, 1, _quietly, origin=start)
+
+
+def _search(
+    coordinates: Coordinates,
+    density: Density,
+    starts: int,
+    report: Callable[[int], None],
+    given: Sequence[Floats],
+) -> list[Mode]:
+    # Optima differ in the dynamics, so little else is disturbed.
+    scatter = [
+        np.full(p.n_free, 0.6 if p.name.startswith(_DYNAMICS) else 0.05)
+        for p in coordinates.design.free
+    ]
+    also = [*_telling_starts(coordinates, density.method), *given]
+    objective = Fenced(density, coordinates.fence)
+    return search(objective, np.concatenate(scatter), starts, report, also)
+
+
+def _static_within(design: Design, sample: VolumeData) -> Coordinates | None:
+    """The same model with knots that stand still, if this one estimates how they move."""
+    if not any(parameter.name == "kappa_star" for parameter in design.free):
+        return None
+    spec = design.spec
+    without = {
+        setting: {k: v for k, v in getattr(spec, setting).items() if not k.startswith("kappa_star")}
+        for setting in ("priors", "fixed", "values", "standard_errors")
+    }
+    static = Design(spec.replace(spline=spec.spline.replace(dynamic=False), **without), sample)
+    return Coordinates(static) if static.free else None
 
 
 def _telling_starts(coordinates: Coordinates, method: str) -> list[Floats]:

@@ -17,6 +17,7 @@ from ..fits.fitted import Fitted
 from ..inference.estimate import SAMPLER_OPTIONS, Settings
 from ..inference.fit import Fit
 from ..inference.model import SplineDCS
+from ..inference.starting_values import StartingValues
 from ..inference.stored import Stored
 from ..parallel.each import Workers
 from ..spec.design import Design
@@ -74,10 +75,12 @@ class Pooled(SplineDCS):
                 "universe's fit by `update`, or use the model with correction=0."
             )
 
-    def _fit_one(self, data: VolumeData, settings: Settings) -> Fit:
+    def _fit_one(self, data: VolumeData, settings: Settings, start: StartingValues | None) -> Fit:
         self._refuse_correction()
         if not self.population or settings.method != "map":
-            return super()._fit_one(data, settings)
+            return super()._fit_one(data, settings, start)
+        if start:
+            raise InputError("Under a population, a MAP starts from its values. Leave out start.")
         fit = fit_member(self, data, engine=settings.engine, starts=settings.starts)
         self._warn_of(fit.problems)
         return fit

@@ -1,0 +1,141 @@
+"""Every maximum that can be found, and how much of the posterior lies under each.
+
+A maximum's share is that of the posterior's draws from which the optimiser climbs to it. Unlike
+Laplace's approximation, that needs no curvature, so it holds where a maximum lies on an edge.
+"""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from ..arrays import Floats, Named
+from ..data import VolumeData
+from ..forecasting.score_driven import Draws
+from ..spec.design import Design
+from ..spec.specification import Specification
+from . import tables
+from .attempts import Options
+from .coordinates import Coordinates
+from .density import Density
+from .drawing import draw_posterior
+from .estimate import log_likelihood_at
+from .optimise import Fenced, Mode, climb_each, distinct, is_same
+from .starts import climb, climb_from, climb_widely
+
+_CLIMBS = 40  # so a share is a multiple of 0.025
+_MOST_TO_EXPLORE = 80  # parameters. With more, a lone maximum is taken at its word
+_SHORT_RUN = Options(draws=100, tune=20, chains=8, cores=1, target_accept=0.8, seed=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """The maxima of a fit's density, highest first."""
+
+    table: pd.DataFrame  # as `Fit.modes`
+    errors: pd.DataFrame  # the standard errors of each one's parameters
+    own: int | None  # the row at which a point estimate lies
+    posterior: pd.DataFrame | None  # the draws by which they were weighed, if any were needed
+
+    @classmethod
+    def of(cls, model: Specification, draws: Draws, sample: VolumeData, method: str) -> Self:
+        """Those of the likelihood for a fit by ML, and otherwise those of the posterior."""
+        with threadpool_limits(1, "blas"):
+            coordinates = Coordinates(draws.design)
+            density = Density(coordinates, sample.bins, "fused", "ml" if method == "ml" else "map")
+            middle = {name: np.median(x, axis=0, keepdims=True) for name, x in draws.values.items()}
+            nearest = climb_from(coordinates, density, coordinates.locate(middle))
+            best = climb_widely(coordinates, density, sample)
+            found = _maxima([nearest, best, *best.others])
+            drawn: Named | None = None
+            if method == "nuts":
+                drawn = draws.values
+            elif len(found) > 1 or _may_be_bent(draws.design):
+                # A fit by ML has put its model's priors aside.
+                drawn = _short_run(
+                    Design(model, sample) if method == "ml" else draws.design, sample
+                )
+            ends = found
+            if drawn and (len(found) > 1 or _may_be_bent(draws.design)):
+                ends = _ends_of_draws(coordinates, density, drawn, found)
+            maxima = sorted(_maxima([*found, *ends]), key=lambda mode: -mode.value)
+            own = [row for row, mode in enumerate(maxima) if is_same(mode, nearest)]
+            return cls(
+                table=_table(coordinates, maxima, ends, sample),
+                errors=_errors(coordinates, maxima, sample),
+                own=own[0] if own and method != "nuts" else None,
+                posterior=tables.flatten(draws.design, drawn) if drawn else None,
+            )
+
+
+def _maxima(ends: list[Mode]) -> list[Mode]:
+    return distinct([end for end in ends if end.converged])
+
+
+def _may_be_bent(design: Design) -> bool:
+    return design.spec.has_weak_priors and design.n_free <= _MOST_TO_EXPLORE
+
+
+def _short_run(design: Design, sample: VolumeData) -> Named:
+    coordinates = Coordinates(design)
+    density = Density(coordinates, sample.bins, "fused", "nuts")
+    return draw_posterior(
+        coordinates,
+        density,
+        climb(coordinates, density),
+        _SHORT_RUN,
+        judge=lambda drawn, divergences: [],
+        stage=lambda title, total: nullcontext(lambda done: None),
+    )[0]
+
+
+def _ends_of_draws(
+    coordinates: Coordinates, density: Density, drawn: Named, known: list[Mode]
+) -> list[Mode]:
+    """Where the optimiser goes from each of a few draws that stand for all."""
+    points = [
+        coordinates.locate({name: values[row, None] for name, values in drawn.items()})
+        for row in _representatives(tables.flatten(coordinates.design, drawn))
+    ]
+    # Steps of about one standard deviation do not leap to another hill.
+    root = _spread(np.array(points))
+    return climb_each(Fenced(density, coordinates.fence), points, root, known)
+
+
+def _representatives(draws: pd.DataFrame) -> np.ndarray:
+    """Evenly spaced along the draws' longest axis, on which separate modes tend to lie apart."""
+    varying = draws.loc[:, draws.nunique() > 1]
+    ranks = varying.rank(pct=True).to_numpy() - 0.5
+    longest = np.linalg.eigh(ranks.T @ ranks)[1][:, -1]
+    middles = (np.arange(_CLIMBS) + 0.5) / _CLIMBS
+    return np.argsort(ranks @ longest)[(middles * len(draws)).astype(int)]
+
+
+def _spread(points: Floats) -> Floats:
+    """A root of their covariance, drawn toward its diagonal since the points are few."""
+    covariance = np.atleast_2d(np.cov(points.T))
+    return np.linalg.cholesky(covariance + np.diag(0.05 * np.diag(covariance) + 1e-12))
+
+
+def _table(
+    coordinates: Coordinates, maxima: list[Mode], ends: list[Mode], sample: VolumeData
+) -> pd.DataFrame:
+    design, rows = coordinates.design, []
+    for mode in maxima:
+        values = coordinates.values(mode.point[None])
+        about = {
+            "height": mode.value,
+            "log_likelihood": log_likelihood_at(design, values, sample),
+            "share": np.mean([is_same(end, mode) for end in ends]),
+            "at_the_edge": ", ".join(tables.at_the_edge(coordinates, mode)),
+        }
+        rows.append(about | tables.flatten(design, values).iloc[0].to_dict())
+    return pd.DataFrame(rows).rename_axis("mode")
+
+
+def _errors(coordinates: Coordinates, maxima: list[Mode], sample: VolumeData) -> pd.DataFrame:
+    each = (tables.mode_table(coordinates, mode, sample.bins, penalised=True) for mode in maxima)
+    return pd.DataFrame([table["sd"] for table in each]).reset_index(drop=True)
