@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import ROOT, geometric_mean, markdown, panel, unpacked
+from common import DATA, ROOT, geometric_mean, markdown, panel, unpacked
 
 import bayes_splinedcs as sd
 
-RELEASE = "3a4bb59"
+RELEASE = "abc2afc"
 DAYS = 250
 LOSSES = ["dynamic_kl", "static_kl", "mae"]
 
@@ -112,6 +112,38 @@ def cost_of_a_fit(bars, method):
     return {"seconds": seconds, "processor seconds": spent, **memory, "converged": fit.converged}
 
 
+def papers_posteriors(series, days):
+    """Each model's processor time by NUTS, once the kernels are loaded, and its estimates."""
+    data = sd.read_volume(DATA / "panel" / f"{series}.csv.gz").select_days(0, int(days))
+    found = {}
+    for name in ("static", "dynamic"):
+        model, options = sd.load_model(name), {"cores": 1, "seed": 1, "progress": False}
+        model.fit(data.select_days(0, 10), draws=10, tune=10, target_accept=0.5, **options)
+        began = time.process_time()
+        fit = model.fit(data, **options)
+        found[name] = {
+            "seconds": time.process_time() - began,
+            "converged": fit.converged,
+            "table": fit.parameters[["estimate", "sd", "ess_bulk"]].to_dict(),
+        }
+    return found
+
+
+def _against_the_release(before, now):
+    tables = [pd.DataFrame(side["table"]) for side in (before, now)]
+    least_ess = [table["ess_bulk"].min() for table in tables]
+    error = np.hypot(*(table["sd"] / np.sqrt(table["ess_bulk"]) for table in tables))
+    gaps = (tables[1]["estimate"] - tables[0]["estimate"]) / error
+    return {
+        "release": least_ess[0] / before["seconds"],
+        "now": least_ess[1] / now["seconds"],
+        "ratio": least_ess[1] / now["seconds"] / (least_ess[0] / before["seconds"]),
+        "rms gap": np.sqrt((gaps**2).mean()),
+        "largest gap": gaps.abs().max(),
+        "converged": f"{before['converged']}, {now['converged']}",
+    }
+
+
 def panel_losses():
     scores = (sd.backtest(data, ["adaptive"], days).scores for data, days in panel().values())
     return [each.loc["adaptive", LOSSES].tolist() for each in scores]
@@ -144,6 +176,18 @@ class Study:
         each = [1e3 * side["seconds"] / side["min_ess_bulk"] for side in found]
         _ratio("an effective draw of the slowest parameter", each, "ms")
         self._replanning("nuts")
+
+    def weak_priors(self):
+        """The least ESS for each processor second, and gaps between means in Monte Carlo errors."""
+        rows = {}
+        for series, (_, days) in panel().items():
+            before, now = (side.run(papers_posteriors, series, days) for side in self._sides)
+            for name in before:
+                rows[series, name] = _against_the_release(before[name], now[name])
+                print(series, name, rows[series, name], file=sys.stderr)
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["series", "model"])
+        print(markdown(table, {"release": "{:.0f}", "now": "{:.0f}"}, "{:.1f}"))
+        print(table["ratio"].groupby("model").agg(geometric_mean).round(2).to_string())
 
     def peers(self):
         for name, seconds in self.ours.run(

@@ -14,8 +14,9 @@ def optimiser_problems(mode: Mode, method: str) -> list[str]:
     priors = 'method="map"' if method == "ml" else "tighter priors"
     if not mode.converged:
         return [
-            f"None of {mode.starts} starts ended at a maximum, so the data may not identify every "
-            f"parameter. Try {priors}, more days, fewer components, or fixing a parameter."
+            f"The best of {mode.starts} starts did not end at a maximum, so the data may not "
+            f"identify every parameter. Try {priors}, more days, fewer components, or fixing a "
+            "parameter."
         ]
     if mode.agreeing < min(mode.starts, 2):
         return [
