@@ -42,9 +42,10 @@ def _not_the_highest(landscape: Landscape) -> str | None:
     if not landscape.own:
         return None
     heights = landscape.table["height"]
+    gain = heights[0] - heights[landscape.own]
     return (
-        f"This estimate is not the highest maximum: another is {heights[0] - heights[landscape.own]:.2f} "
-        "higher. To reach it, fit again with start=fit.modes.loc[0]."
+        f"This estimate is not the highest maximum: another is {gain:.2f} higher. "
+        "To reach it, fit again with start=fit.modes.loc[0]."
     )
 
 
@@ -56,9 +57,10 @@ def _outweighed(landscape: Landscape) -> str | None:
     gaps = _gaps(landscape, heaviest, 0)
     if gaps.filter(regex=HEADLINES).max() > 1:
         gaps = gaps.filter(regex=HEADLINES)
+    contrast = _contrast(landscape, gaps.idxmax(), 0, heaviest)
     return (
-        f"The highest maximum is not the heaviest. It holds {shares[0]:.0%} of the posterior, and a "
-        f"lower one holds {shares[heaviest]:.0%}. {_contrast(landscape, gaps.idxmax(), 0, heaviest)} "
+        f"The highest maximum is not the heaviest. It holds {shares[0]:.0%} of the posterior, "
+        f"and a lower one holds {shares[heaviest]:.0%}. {contrast} "
         f"{_USE_NUTS}, or fit the heavier one with start=fit.modes.loc[{heaviest}] and starts=1."
     )
 
@@ -69,10 +71,10 @@ def _disagreement(landscape: Landscape, advice: str) -> str | None:
     for other in shares.index[shares >= _REAL_WEIGHT]:
         gaps = _gaps(landscape, heaviest, other).filter(regex=HEADLINES)
         if gaps.max() > _STANDARD_ERRORS_APART:
+            contrast = _contrast(landscape, gaps.idxmax(), heaviest, other)
             return (
-                f"Two maxima disagree, which hold {shares[heaviest]:.0%} and {shares[other]:.0%} of "
-                f"the posterior. {_contrast(landscape, gaps.idxmax(), heaviest, other)} {advice}. "
-                "`modes` lists them."
+                f"Two maxima disagree, which hold {shares[heaviest]:.0%} and {shares[other]:.0%} "
+                f"of the posterior. {contrast} {advice}. `modes` lists them."
             )
     return None
 
@@ -93,8 +95,8 @@ def _far_from_the_posterior(landscape: Landscape, method: str, weak_priors: bool
         return None
     worst = gaps.idxmax()
     return (
-        f"This maximum lies away from most of the posterior. {worst} is {estimate[worst]:.3g} here, "
-        f"and its posterior has a mean of {draws[worst].mean():.3g} and an sd of "
+        f"This maximum lies away from most of the posterior. {worst} is {estimate[worst]:.3g} "
+        f"here, and its posterior has a mean of {draws[worst].mean():.3g} and an sd of "
         f'{draws[worst].std():.2g}. Report the posterior, by method="nuts".'
     )
 

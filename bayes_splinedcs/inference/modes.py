@@ -1,8 +1,4 @@
-"""Every maximum that can be found, and how much of the posterior lies under each.
-
-A maximum's share is that of the posterior's draws from which the optimiser climbs to it. Unlike
-Laplace's approximation, that needs no curvature, so it holds where a maximum lies on an edge.
-"""
+"""Every maximum that can be found, and how much of the posterior lies under each."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -24,9 +20,10 @@ from .density import Density
 from .drawing import draw_posterior
 from .estimate import log_likelihood_at
 from .optimise import Fenced, Mode, climb_each, distinct, is_same
+from .shares import shares_of
 from .starts import climb, climb_from, climb_widely
 
-_CLIMBS = 40  # so a share is a multiple of 0.025
+_CLIMBS = 8  # from draws, to find maxima that the usual starts miss
 _MOST_TO_EXPLORE = 80  # parameters. With more, a lone maximum is taken at its word
 _SHORT_RUN = Options(draws=100, tune=20, chains=8, cores=1, target_accept=0.8, seed=0)
 
@@ -43,32 +40,29 @@ class Landscape:
     @classmethod
     def of(cls, model: Specification, draws: Draws, sample: VolumeData, method: str) -> Self:
         """Those of the likelihood for a fit by ML, and otherwise those of the posterior."""
+        design = draws.design
+        coordinates = Coordinates(design)
+        density = Density(coordinates, sample.bins, "fused", "ml" if method == "ml" else "map")
+        middle = {name: np.median(x, axis=0, keepdims=True) for name, x in draws.values.items()}
+        drawn: Named | None = draws.values if method == "nuts" else None
         with threadpool_limits(1, "blas"):
-            coordinates = Coordinates(draws.design)
-            density = Density(coordinates, sample.bins, "fused", "ml" if method == "ml" else "map")
-            middle = {name: np.median(x, axis=0, keepdims=True) for name, x in draws.values.items()}
             nearest = climb_from(coordinates, density, coordinates.locate(middle))
             best = climb_widely(coordinates, density, sample)
             found = _maxima([nearest, best, *best.others])
-            drawn: Named | None = None
-            if method == "nuts":
-                drawn = draws.values
-            elif len(found) > 1 or _may_be_bent(draws.design):
+            if len(found) > 1 or _may_be_bent(design):
                 # A fit by ML has put its model's priors aside.
-                drawn = _short_run(
-                    Design(model, sample) if method == "ml" else draws.design, sample
-                )
-            ends = found
-            if drawn and (len(found) > 1 or _may_be_bent(draws.design)):
-                ends = _ends_of_draws(coordinates, density, drawn, found)
-            maxima = sorted(_maxima([*found, *ends]), key=lambda mode: -mode.value)
-            own = [row for row, mode in enumerate(maxima) if is_same(mode, nearest)]
-            return cls(
-                table=_table(coordinates, maxima, ends, sample),
-                errors=_errors(coordinates, maxima, sample),
-                own=own[0] if own and method != "nuts" else None,
-                posterior=tables.flatten(draws.design, drawn) if drawn else None,
-            )
+                with_priors = Design(model, sample) if method == "ml" else design
+                drawn = drawn or _short_run(with_priors, sample)
+                found = _maxima([*found, *_ends_of_draws(coordinates, density, drawn, found)])
+        maxima = sorted(found, key=lambda mode: -mode.value)
+        posterior = tables.flatten(design, drawn) if drawn else None
+        own = [row for row, mode in enumerate(maxima) if is_same(mode, nearest)]
+        return cls(
+            table=_table(coordinates, maxima, posterior, sample),
+            errors=_errors(coordinates, maxima, sample),
+            own=own[0] if own and method != "nuts" else None,
+            posterior=posterior,
+        )
 
 
 def _maxima(ends: list[Mode]) -> list[Mode]:
@@ -100,7 +94,6 @@ def _ends_of_draws(
         coordinates.locate({name: values[row, None] for name, values in drawn.items()})
         for row in _representatives(tables.flatten(coordinates.design, drawn))
     ]
-    # Steps of about one standard deviation do not leap to another hill.
     root = _spread(np.array(points))
     return climb_each(Fenced(density, coordinates.fence), points, root, known)
 
@@ -121,19 +114,22 @@ def _spread(points: Floats) -> Floats:
 
 
 def _table(
-    coordinates: Coordinates, maxima: list[Mode], ends: list[Mode], sample: VolumeData
+    coordinates: Coordinates, maxima: list[Mode], posterior: pd.DataFrame | None, sample: VolumeData
 ) -> pd.DataFrame:
-    design, rows = coordinates.design, []
-    for mode in maxima:
-        values = coordinates.values(mode.point[None])
-        about = {
-            "height": mode.value,
-            "log_likelihood": log_likelihood_at(design, values, sample),
-            "share": np.mean([is_same(end, mode) for end in ends]),
-            "at_the_edge": ", ".join(tables.at_the_edge(coordinates, mode)),
+    if not maxima:
+        return pd.DataFrame()
+    design = coordinates.design
+    values = [coordinates.values(mode.point[None]) for mode in maxima]
+    parameters = pd.concat([tables.flatten(design, each) for each in values], ignore_index=True)
+    about = pd.DataFrame(
+        {
+            "height": [mode.value for mode in maxima],
+            "log_likelihood": [log_likelihood_at(design, each, sample) for each in values],
+            "share": 1.0 if posterior is None else shares_of(parameters, posterior),
+            "at_the_edge": [", ".join(tables.at_the_edge(coordinates, mode)) for mode in maxima],
         }
-        rows.append(about | tables.flatten(design, values).iloc[0].to_dict())
-    return pd.DataFrame(rows).rename_axis("mode")
+    )
+    return about.join(parameters).rename_axis("mode")
 
 
 def _errors(coordinates: Coordinates, maxima: list[Mode], sample: VolumeData) -> pd.DataFrame:

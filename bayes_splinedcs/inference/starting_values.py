@@ -57,7 +57,7 @@ class StartingValues:
         return point
 
     def _by_label(self, labels: list[str]) -> dict[str, float]:
-        wanted = {}
+        wanted: dict[str, float] = {}
         for key, numbers in self.given.items():
             elements = [label for label in labels if key in (label, split_key(label)[0])]
             if not elements and self.are_binding:

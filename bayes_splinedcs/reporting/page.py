@@ -17,6 +17,7 @@ from ..evaluation.uniformity import Calibration
 from ..execution.resampling import has_density
 from ..files import PathLike
 from ..fits.fitted import Fitted
+from ..fits.summary import format_number
 from ..inference.fit import Fit
 from ..universe.fits import UniverseFit
 from . import plots
@@ -144,6 +145,10 @@ def _pictures(
     return {"Forecast": forecast, "Checks": checks, "Model": model}
 
 
+def _as_text(cell: float | str) -> str:
+    return cell if isinstance(cell, str) else format_number(cell)
+
+
 def _tables(
     fit: Fitted,
     schedule: pd.DataFrame,
@@ -154,6 +159,9 @@ def _tables(
     spans = schedule["start"].dt.strftime("%H:%M:%S to ") + schedule["end"].dt.strftime("%H:%M:%S")
     tables = {"Schedule": schedule.drop(columns=["start", "end"]).set_axis(spans)}
     tables["Parameters"] = parameters
+    with suppress(InputError):  # not every fit has modes to list
+        if isinstance(fit, Fit) and fit.converged and len(fit.modes) > 1:
+            tables["Maxima, highest first"] = fit.modes.map(_as_text).T
     with suppress(InputError):  # a peer can be fitted to too few bins for these
         tables[f"Residual tests, {kind}"] = residual_tests(fit, kind)
     if comparison is not None:

@@ -40,7 +40,7 @@ MEMBERS = {
         schedule next_slice outlook update take_back save idata to_arviz method diagnostics seconds
         aic sic n_parameters n_observations covariance invertibility components diurnal
         pointwise_log_likelihood replicate predict_one_step volatility_forecast
-        filtered_volatility log_scores component_draws impute""",
+        filtered_volatility log_scores component_draws impute modes""",
     "UniverseFit": """problems converged data parameters summary forecast schedule outlook update
         expected_volume take_back rename drop drift refit save""",
     "Desk": """add_orders add_bars add_fills slices order amend cancel take_back_fill take_back_bar
@@ -48,7 +48,8 @@ MEMBERS = {
     "PooledFit": "population population_draws expecting",
     "Forecast": "median quantiles total to_frame",
     "ErrorDistribution": "named logpdf cdf quantile moment tail_index score score_mgf draw",
-    "Calibration": "verdict calibrated p_value power coverage_90 n_independent ecdf by_time_of_day",
+    "Calibration": """verdict calibrated p_value power coverage_90 n_independent ecdf by_time_of_day
+        autocorrelation""",
     "FitTable": "to_frame to_latex",
     "Backtest": "scores diebold_mariano save",
     "UniverseBacktest": "scores by_symbol diebold_mariano save",

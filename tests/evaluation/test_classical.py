@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.inference import invertibility
 
 # With no dynamics and log-normal errors, the model is a regression of log volume on the spline.
 REGRESSION = sd.SplineDCS(errors="log-normal", zeros="none", ar=[], level=False)
@@ -114,6 +115,15 @@ def test_a_filter_that_swings_between_the_bounds_of_its_score_is_not_invertible(
     model = sd.SplineDCS(ar=[sd.AR()], values=values)
     found = at_values(model, model.simulate(40, seed, freq="30min")).invertibility()
     assert not found["invertible"]
+
+
+@pytest.mark.parametrize("method", ["ml", "map", "nuts"])
+def test_only_a_fit_with_priors_is_told_to_tighten_them(method):
+    values = {"kappa_mu": 0.1, "kappa_eta_1": 0.3, "phi_1": 0.05, "nu": 3.0, "xi": 2.5, "zeta": 2.5}
+    model = sd.SplineDCS(ar=[sd.AR()], values=values)
+    fit = at_values(model, model.simulate(40, 0, freq="30min"))
+    advice = invertibility.complaint(fit.draws, fit.sample.bins, method)
+    assert ("priors" in advice) == (method != "ml")
 
 
 def test_a_fit_that_fails_for_want_of_invertibility_does_not_ask_for_more_days():
