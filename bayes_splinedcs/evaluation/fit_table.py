@@ -232,7 +232,8 @@ def _criteria_of(fit: Fitted) -> dict[str, float | None]:
     """A peer has a likelihood at most."""
     names = "log_likelihood", "aic", "sic", "n_parameters"
     found = {name: getattr(fit, name, None) for name in names}
-    return found | {"n_observations": fit.sample.bins.observed.sum()}
+    n_observed = fit.sample.bins.observed.sum()
+    return found | {"n_observations": getattr(fit, "n_observations", n_observed)}
 
 
 def _data_sets(fits: Mapping[str, Fitted]) -> list[int]:

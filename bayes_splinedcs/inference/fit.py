@@ -19,6 +19,7 @@ from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from ..spec.design import Design
+from ..spec.equations.returns import is_priced
 from ..spec.fitted_priors import Unknown
 from ..spec.specification import Specification
 from ..storage.group import Groups
@@ -109,7 +110,9 @@ class Fit(Fitted, OfComponents, OfReturns):
 
     @property
     def n_observations(self) -> int:
-        """The bins of the sample that are not missing."""
+        """The bins of the sample that are not missing, or for returns alone, those with one."""
+        if self.design.spec.returns == "alone":
+            return max(int(is_priced(self.sample.bins).sum()) - 1, 0)
         return int(self._seen.sum())
 
     @property
@@ -235,7 +238,7 @@ class Fit(Fitted, OfComponents, OfReturns):
         """
         self.warn_unless_converged()
         groups, bins = self.estimation.groups(), self.sample.bins
-        groups, chosen = export.thinned(groups, self.draws, draws, self.n_observations)
+        groups, chosen = export.thinned(groups, self.draws, draws, int(self._seen.sum()))
         chains, kept = groups["posterior"].sizes["chain"], groups["posterior"]["draw"].to_numpy()
         if self.stored.unknown_priors:
             name, reason = next(iter(self.stored.unknown_priors.items()))

@@ -44,6 +44,15 @@ def fit(data):
     return PLAIN.fit(data.select_days(0, 300), "ml", **QUIET)
 
 
+def test_a_model_of_returns_alone_counts_the_bins_that_have_one(data):
+    short = data.select_days(0, 30)
+    price = short.bins.price.copy()
+    price[[3, 30, 31]] = np.nan
+    fit = ALONE.fit(short.with_volume(short.bins.volume, price), "map", **QUIET)
+    n_terms = np.count_nonzero(fit.pointwise_log_likelihood()["volume"])
+    assert fit.n_observations == n_terms == 30 * 13 - 4
+
+
 @pytest.mark.parametrize("model", [PLAIN, ALONE], ids=["joint", "alone"])
 def test_both_engines_follow_the_equations(data, model):
     bins = data.select_days(0, 4).bins
