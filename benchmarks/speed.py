@@ -129,6 +129,28 @@ def papers_posteriors(series, days):
     return found
 
 
+def three_stocks(how):
+    """Seconds to sample `dynamic` for three stocks, alone or with a hierarchy on kappa*."""
+    import pymc as pm
+    from thin_stocks import stock
+
+    model, options = sd.load_model("dynamic"), {"cores": 1, "seed": 1, "progress": False}
+    samples = {ticker: stock(ticker).select_days(0, 150) for ticker in ("FPT", "HPG", "SSI")}
+    began = time.process_time()
+    if how == "alone":
+        converged = all(model.fit(sample, **options).converged for sample in samples.values())
+        return time.process_time() - began, converged
+    n_free = len(model.fit(samples["FPT"], "map", progress=False).draws.values["kappa_star_raw"][0])
+    with pm.Model():
+        common = pm.Normal("common", 0, 0.01, shape=n_free)
+        spread = pm.HalfNormal("spread", 0.004)
+        for ticker, sample in samples.items():
+            own = common + spread * pm.Normal(f"z_{ticker}", shape=n_free)
+            model.to_pymc(sample, name=ticker, parameters={"kappa_star_raw": own})
+        converged = not sd.sample(**options).attrs["problems"]
+    return time.process_time() - began, converged
+
+
 def _against_the_release(before, now):
     tables = [pd.DataFrame(side["table"]) for side in (before, now)]
     least_ess = [table["ess_bulk"].min() for table in tables]
@@ -188,6 +210,12 @@ class Study:
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["series", "model"])
         print(markdown(table, {"release": "{:.0f}", "now": "{:.0f}"}, "{:.1f}"))
         print(table["ratio"].groupby("model").agg(geometric_mean).round(2).to_string())
+
+    def hierarchy(self):
+        for how in ("alone", "together"):
+            self.ours.empty_the_caches()
+            seconds, converged = self.ours.run(three_stocks, how)
+            print(f"three stocks {how}, caches empty: {seconds:.0f} s, converged: {converged}")
 
     def peers(self):
         for name, seconds in self.ours.run(

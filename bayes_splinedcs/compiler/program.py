@@ -26,16 +26,22 @@ _INSTRUCTIONS: dict[str, tuple[Callable[..., Value], int]] = {
     "divide": (operator.truediv, 2),
     "multiply_add": (lambda a, b, c: a * b + c, 3),
     "less": (lambda a, b: where(a < b, 1.0, 0.0), 2),
+    "at_most": (lambda a, b: where(a <= b, 1.0, 0.0), 2),
     "where": (lambda a, b, c: where(a > 0, b, c), 3),
     **{name: (getattr(elementary, name), 1) for name in _FUNCTIONS},
 }
 
 
 class Program:
-    """Each number that the arithmetic meets or makes has a register. The inputs come first."""
+    """Each number that the arithmetic meets or makes has a register. The inputs come first.
 
-    def __init__(self, n_inputs: int) -> None:
+    In a program with `branches`, a number that plays no part in the result may be infinite or NaN
+    without harm to the gradient.
+    """
+
+    def __init__(self, n_inputs: int, branches: bool = False) -> None:
         self.size = n_inputs
+        self._branches = branches
         self.inputs = Traced(self, np.arange(n_inputs))
         self._constants: list[tuple[Ints, Floats]] = []
         self._runs: list[tuple[int, int, int]] = []  # an instruction, and the registers it fills
@@ -70,7 +76,8 @@ class Program:
         given = {"registers": registers, "bars": bars, "operands": operands, "size": self.size}
         given |= {"runs": np.array(self._runs, np.int64), "n_runs": len(self._runs)}
         given["result"] = int(result)
-        forward, backward = (kernel(write, width).bind(**given) for write in (_run, _reverse))
+        forward = kernel(_run, width).bind(**given)
+        backward = kernel(_reverse, width, self._branches).bind(**given)
         return registers, bars, forward, backward
 
     def _reserve(self, shape: tuple[int, ...]) -> Ints:
@@ -96,6 +103,7 @@ class Traced:
     __sub__, __rsub__ = _binary("subtract"), _binary("subtract", reflected=True)
     __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", reflected=True)
     __lt__, __gt__ = _binary("less"), _binary("less", reflected=True)
+    __le__, __ge__ = _binary("at_most"), _binary("at_most", reflected=True)
 
     def __getitem__(self, key: Any) -> "Traced":
         return Traced(self.program, self.places[key])
@@ -125,9 +133,13 @@ class Traced:
 
     def sum(self, axis: int | None = None) -> "Traced":
         places = self.places.ravel() if axis is None else np.moveaxis(self.places, axis, 0)
-        terms = Traced(self.program, places)
+        return Traced(self.program, places).folded(operator.add)
+
+    def folded(self, combine: Callable[["Traced", "Traced"], "Traced"]) -> "Traced":
+        """Reduced along the first axis, a half at a time."""
+        terms = self
         while (n := terms.shape[0]) > 1:
-            pairs = terms[: n // 2] + terms[n // 2 : n // 2 * 2]
+            pairs = combine(terms[: n // 2], terms[n // 2 : n // 2 * 2])
             terms = TRACED.concatenate([pairs, terms[n // 2 * 2 :]])
         return terms[0]
 
@@ -178,9 +190,9 @@ def _run(code: Code) -> None:
     bars[code.integer("result")] = 1.0
 
 
-def _reverse(code: Code) -> None:
+def _reverse(code: Code, branches: bool) -> None:
     registers, bars = code.lanes("registers"), code.lanes("bars")
     for register, operands, function in _instructions(code, backwards=True):
         values = {place: registers[place] for place in operands}
         for place, bar in pull_back([(function(*values.values()), bars[register])], values).items():
-            bars[place] += bar
+            bars[place] += where(abs(bars[register]) <= 0, 0.0, bar) if branches else bar

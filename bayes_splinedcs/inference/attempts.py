@@ -12,7 +12,8 @@ from pydantic import Field
 from ..arrays import Floats
 from ..spec.base import Description
 from . import diagnostics, lockstep
-from .mixture import Evidence, Mixture
+from .mixture import Evidence
+from .product import Product
 from .together import Objective, for_many
 from .warping import Warped
 
@@ -25,8 +26,10 @@ MOST_MODES = 8  # that get a part and a pilot chain of their own
 _PARTS = 16  # of a mixture that is learnt from draws
 _MOST_FOR_A_MIXTURE = 80  # parameters. For more, the draws are too few to learn one from
 _PILOT_CHAINS = 8  # as many as a call has lanes
-_PILOT: dict[str, Any] = {"tune": 15, "target_accept": 0.8, "maxdepth": 3}
+_PILOT: dict[str, Any] = {"tune": 15, "target_accept": 0.8, "maxdepth": 3, "partners": False}
 _PILOT_DRAWS = 50, 80, 120
+_PILOT_FOR_BLOCKS = _PILOT | {"tune": 25, "maxdepth": 5}
+_PLAN_FOR_BLOCKS = (100, 0.9, 4), (100, 0.96, 5), (200, 0.99, 6)
 _FIRST_STEP = 0.3
 _RUNS_REMEMBERED = 2  # earlier ones had not yet found the posterior's bulk
 _DIVERGENT_WEIGHT = 10  # so that the next mixture has a part for where NUTS stumbled
@@ -54,23 +57,26 @@ def run_nuts(
     judge: Judge,
     options: Options,
     stage: Stage,
+    blocks: Sequence[slice] = (),
 ) -> Run:
     """Draws from a posterior with these modes, which is known to be `bent` or may not be.
 
     One round mode is sampled as it is. Any other posterior is warped by a mixture, which is learnt
-    from pilot runs and from each attempt that fails.
+    from pilot runs and from each attempt that fails. Each of `blocks`, if there are any, has a
+    mixture of its own.
     """
     size, n_draws = len(modes[0]), options.chains * options.draws
-    # A run too short to converge is not worth a pilot.
-    can_learn = size <= _MOST_FOR_A_MIXTURE and n_draws >= diagnostics.MIN_ESS
-    sampler = _Sampler(objective, modes, options, stage)
+    blocks = blocks or [slice(0, size)]
+    can_learn = can_learn_a_mixture(blocks, options)
+    sampler = _Sampler(objective, modes, blocks, options, stage)
     if explores := can_learn and (bent or len(modes) > 1):
         sampler.explore()
     wide = size > WIDE
-    title, plan = "Sampling", _plan(options, wide, explores, can_learn)
+    title, plan = "Sampling", _plan(options, wide, explores, can_learn, len(blocks))
     while True:
         draws = options.draws * (1 + wide)
-        points, statistics = sampler.run(title, chains=options.chains, draws=draws, **plan.pop(0))
+        settings = plan.pop(0) | {"chains": options.chains, "draws": draws}
+        points, statistics = sampler.run(title, gives_up=bool(plan) and not wide, **settings)
         if wide:
             points, statistics = every_second(points, statistics)
         divergences = int(statistics["diverging"].sum())
@@ -84,10 +90,20 @@ def run_nuts(
             sampler.learn()
 
 
-def _plan(options: Options, wide: bool, explored: bool, can_learn: bool) -> list[dict[str, Any]]:
+def can_learn_a_mixture(blocks: Sequence[slice], options: Options) -> bool:
+    """A run too short to converge is not worth a pilot."""
+    largest = max(block.stop - block.start for block in blocks)
+    return largest <= _MOST_FOR_A_MIXTURE and options.chains * options.draws >= diagnostics.MIN_ESS
+
+
+def _plan(
+    options: Options, wide: bool, explored: bool, can_learn: bool, n_blocks: int
+) -> list[dict[str, Any]]:
     """The tuning steps, target and most doublings of each attempt."""
     if options.target_accept is not None:
         plan = [(500, options.target_accept, 10)]
+    elif explored and n_blocks > 1:
+        plan = list(_PLAN_FOR_BLOCKS)
     elif explored:  # seven steps cross most of a warped posterior
         plan = [(50, 0.9, 3), (100, 0.96, 4), (200, 0.99, 5)]
     else:  # in more dimensions, steps of the same length are accepted less often
@@ -102,10 +118,16 @@ class _Sampler:
     """Runs of NUTS, and what they have shown of the posterior."""
 
     def __init__(
-        self, objective: Objective, modes: Sequence[Floats], options: Options, stage: Stage
+        self,
+        objective: Objective,
+        modes: Sequence[Floats],
+        blocks: Sequence[slice],
+        options: Options,
+        stage: Stage,
     ) -> None:
         self._objective = objective
         self._modes = modes[:MOST_MODES]
+        self._blocks = blocks
         self._options = options
         self._stage = stage
         self._rng = np.random.default_rng(options.seed)
@@ -118,13 +140,19 @@ class _Sampler:
     def explore(self) -> None:
         """Learn a mixture from short runs, each warped by what those before it have shown."""
         self._mixture = self._at_modes
+        settings = _PILOT_FOR_BLOCKS if self._blocks[1:] else _PILOT
         for draws in _PILOT_DRAWS:
-            self.run("Exploring", chains=_PILOT_CHAINS, draws=draws, **_PILOT)
+            if self._evidence and draws > self._options.draws:
+                break  # no pilot is worth more than the run that it serves
+            self.run("Exploring", chains=_PILOT_CHAINS, draws=draws, **settings)
             self.learn()
 
-    def run(self, title: str, chains: int, **settings: Any) -> tuple[Floats, xr.Dataset]:
+    def run(
+        self, title: str, chains: int, gives_up: bool = False, **settings: Any
+    ) -> tuple[Floats, xr.Dataset]:
         with self._stage(title, chains * (settings["tune"] + settings["draws"])) as report:
             if self._mixture:
+                settings |= {"gives_up": gives_up}
                 return self._run_warped(self._mixture, chains, report, settings)
             return self._run_plainly(chains, report, settings)
 
@@ -132,12 +160,12 @@ class _Sampler:
         if self._unexamined:
             (points, weights), self._unexamined = self._unexamined, None
             self._evidence.append(Evidence(points, for_many(self._objective)(points)[1], weights))
-        learnt = Mixture.fitted(self._evidence[-_RUNS_REMEMBERED:], _PARTS)
+        learnt = Product.fitted(self._evidence[-_RUNS_REMEMBERED:], self._blocks, _PARTS)
         self._mixture = learnt.covering(self._at_modes)
 
     @cached_property
-    def _at_modes(self) -> Mixture:
-        return Mixture.at_modes(self._objective, self._modes)
+    def _at_modes(self) -> Product:
+        return Product.at_modes(self._objective, self._modes, self._blocks)
 
     def _run_plainly(
         self, chains: int, report: Callable[[int], None], settings: dict[str, Any]
@@ -151,7 +179,7 @@ class _Sampler:
         return points, statistics
 
     def _run_warped(
-        self, mixture: Mixture, chains: int, report: Callable[[int], None], settings: dict[str, Any]
+        self, mixture: Product, chains: int, report: Callable[[int], None], settings: dict[str, Any]
     ) -> tuple[Floats, xr.Dataset]:
         warped = Warped(self._objective, mixture)
         starts = self._starts[np.arange(chains) % len(self._starts)]

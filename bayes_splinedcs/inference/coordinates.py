@@ -17,6 +17,7 @@ from .optimise import FENCE
 
 _GAINS = ("kappa_mu", "kappa_eta_")
 _STEP, _NEWTON_STEPS = 1e-5, 5
+_ROUNDS_FOR_ZETA = 3
 
 
 class Coordinates:
@@ -30,28 +31,40 @@ class Coordinates:
     # tail. A softplus, linear above the typical value and logarithmic below, evens the two parts.
     softplus: tuple[str, ...] = ("kappa_mu",)
 
-    def __init__(self, design: Design, pivot: float = 0.0) -> None:
-        """`pivot` moves the value of omega about which its funnel is stretched."""
+    def __init__(self, design: Design, pivot: float = 0.0, held: Named | None = None) -> None:
+        """`pivot` moves the value of omega about which its funnel is stretched.
+
+        `held` has typical values of those free parameters that are to have no coordinates.
+        """
         self.design, self.pivot = design, pivot
-        edges = np.cumsum([0, *(parameter.n_free for parameter in design.free)]).tolist()
-        self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(design.free)}
+        self.held = held or {}
+        self.free = [p for p in design.free if p.free_name not in self.held]
+        edges = np.cumsum([0, *(parameter.n_free for parameter in self.free)]).tolist()
+        self.slices = {p.free_name: slice(*edges[i : i + 2]) for i, p in enumerate(self.free)}
         self.size = edges[-1]
-        bounded = np.array([law.bounds != REAL for p in design.free for law in p.laws])
+        bounded = np.array([law.bounds != REAL for p in self.free for law in p.laws])
         self.starts = np.concatenate(
-            [[], *(_unbound(p, p.free_start, self.softplus) for p in design.free)]
+            [[], *(_unbound(p, p.free_start, self.softplus) for p in self.free)]
         )
-        units = np.concatenate([[], *(p.free_unit for p in design.free)])
+        units = np.concatenate([[], *(p.free_unit for p in self.free)])
         self._units = np.where(bounded, 1.0, units)
         self.fence = np.outer([-1, 1], np.where(bounded, FENCE, inf))
-        for parameter in design.free:
+        for parameter in self.free:
             if parameter.name in self.softplus and parameter.bounds[1] == inf:
                 self.fence[1, self.slices[parameter.free_name]] = inf  # it is linear on that side
 
-    def constrain(self, point: Tensor, xp: Any = NUMPY) -> tuple[Named, Tensor]:
-        """The free parameters, and the log Jacobian up to a constant. The origin is the start."""
+    def constrain(
+        self, point: Tensor, xp: Any = NUMPY, given: Named | None = None
+    ) -> tuple[Named, Tensor]:
+        """The free parameters, and the log Jacobian up to a constant. The origin is the start.
+
+        A held parameter has its typical value, unless another is `given`.
+        """
         shifted = self.starts + self._units * point
-        free, log_jacobian = {}, 0.0
-        for parameter in self.design.free:
+        free = {name: np.tile(value, (*point.shape[:-1], 1)) for name, value in self.held.items()}
+        free |= given or {}
+        log_jacobian = 0.0
+        for parameter in self.free:
             x = shifted[..., self.slices[parameter.free_name]]
             bounds = [law.bounds for law in parameter.laws]
             typical = parameter.free_start if parameter.name in self.softplus else None
@@ -82,7 +95,7 @@ class Coordinates:
         """
         free = {
             p.free_name: p.free_part(values[p.name][:1]) if p.name in values else p.free_start[None]
-            for p in self.design.free
+            for p in self.free
         }
         target = point = self._unbent(free)[0]
         moves = np.vstack([np.zeros(self.size), _STEP * np.eye(self.size)])
@@ -100,7 +113,7 @@ class Coordinates:
         first = points[0].copy()
         first[self.slices["omega"]] = 0.0
         there, here = self.values(np.array([points[0], first]))["omega"][:, 0]
-        centred = Coordinates(self.design, self.pivot + there - here)
+        centred = Coordinates(self.design, self.pivot + there - here, self.held)
         return centred, [first, *(centred.locate(self.values(each[None])) for each in points[1:])]
 
     @property
@@ -108,16 +121,17 @@ class Coordinates:
         """The approximation behind `_straighten_level` holds for positive gains."""
         gains = [p for name, p in self.design.parameters.items() if name.startswith(_GAINS)]
         positive = all((p.bounds[0] if p.origin is None else p.origin[0]) >= 0 for p in gains)
-        return self._unbounded("omega") and "kappa_mu" in self.slices and positive
+        return self._unbounded("omega") and "kappa_mu" in {*self.slices, *self.held} and positive
 
     def _unbent(self, free: Named) -> Floats:
         """The coordinates that rows of free values would have, were nothing straightened."""
-        columns = [_unbound(p, free[p.free_name], self.softplus) for p in self.design.free]
+        columns = [_unbound(p, free[p.free_name], self.softplus) for p in self.free]
         return ((np.hstack(columns) - self.starts) / self._units).clip(*(1.5 * self.fence))
 
     def _unbounded(self, name: str) -> bool:
         parameter = self.design.parameters.get(name)
-        return parameter is not None and parameter.n_free > 0 and parameter.bounds == REAL
+        is_ours = parameter is not None and parameter.free_name in self.slices
+        return is_ours and self.design.parameters[name].bounds == REAL
 
     def _straighten_level(self, free: dict[str, Tensor], xp: Any) -> Tensor:
         """Undo the funnel of omega and the drift of the knots. Return a log Jacobian.
@@ -157,25 +171,44 @@ class Coordinates:
     def _straighten_shapes(self, free: dict[str, Tensor], xp: Any) -> Tensor:
         """Go from the spread and the mean of log volume to nu and omega. Return a log Jacobian."""
         family, parameters = FAMILIES[self.design.spec.errors], self.design.parameters
-        if family.parent == Parent.LOG_NORMAL or "tail_index" in parameters:
+        has_tail_index = "tail_index" in parameters
+        if family.parent == Parent.LOG_NORMAL or (has_tail_index and "tail_index" not in self.held):
             return 0.0
         shapes: dict[str, Tensor] = dict(family.pinned)
         shapes |= {name: free.get(name, self.design.origins.get(name)) for name in family.shapes}
 
-        # Rough trigamma and digamma functions are enough, since any such map is valid.
-        variance = 1 / shapes["xi"] + 0.6 / shapes["xi"] ** 2
-        mean = xp.log(shapes["xi"]) - 0.55 / shapes["xi"]
-        if family.parent == Parent.GB2:
-            variance = variance + 1 / shapes["zeta"] + 0.6 / shapes["zeta"] ** 2
-            mean = mean - xp.log(shapes["zeta"]) + 0.55 / shapes["zeta"]
         log_jacobian = 0.0
-        if "nu" in free and parameters["nu"].bounds == POSITIVE:
-            stretch = xp.zeros_like(free["nu"]) + (variance / 1.3) ** 0.5
+        if "nu" in self.slices and parameters["nu"].bounds == POSITIVE:
+            if has_tail_index:
+                # The stretch must not depend on nu's own coordinate, so zeta is that at its start.
+                nu = start = parameters["nu"].free_start
+                for _ in range(_ROUNDS_FOR_ZETA):
+                    shapes["zeta"] = free["tail_index"] / nu
+                    nu = start * _spread_of_z(family.parent, shapes)
+            stretch = xp.zeros_like(free["nu"]) + _spread_of_z(family.parent, shapes)
             shapes["nu"] = free["nu"] = free["nu"] * stretch
             log_jacobian = xp.log(stretch).sum(axis=-1)
+        if has_tail_index:
+            shapes["zeta"] = free["tail_index"] / shapes["nu"]
         if self._unbounded("omega"):
-            free["omega"] = free["omega"] - mean / shapes["nu"]
+            free["omega"] = free["omega"] - _mean_of_z(family.parent, shapes, xp) / shapes["nu"]
         return log_jacobian
+
+
+def _mean_of_z(parent: Parent, shapes: Named, xp: Any) -> Tensor:
+    """A rough digamma function is enough, since any such map is valid."""
+    mean = xp.log(shapes["xi"]) - 0.55 / shapes["xi"]
+    if parent == Parent.GB2:
+        mean = mean - xp.log(shapes["zeta"]) + 0.55 / shapes["zeta"]
+    return mean
+
+
+def _spread_of_z(parent: Parent, shapes: Named) -> Tensor:
+    """Over that at typical shapes, by a rough trigamma function."""
+    variance = 1 / shapes["xi"] + 0.6 / shapes["xi"] ** 2
+    if parent == Parent.GB2:
+        variance = variance + 1 / shapes["zeta"] + 0.6 / shapes["zeta"] ** 2
+    return (variance / 1.3) ** 0.5
 
 
 def _bound(x: Tensor, lower: float, upper: float, typical: Any, xp: Any) -> tuple[Tensor, Any]:

@@ -1,7 +1,7 @@
 """What a user adds to the PyMC model, and the record of it that travels with the draws."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pytensor.graph import ancestors
 from pytensor.raise_op import CheckAndRaise
 
-from ..arrays import Named, Tensor
+from ..arrays import Tensor
 from ..data import Bins, VolumeData
 from ..distributions.families import FAMILIES
 from ..errors import InputError, unknown
@@ -61,7 +61,7 @@ class Extension:
                 free[p.free_name] = of_size(p.free_name, self.given[p.free_name], p.n_free)
         return free
 
-    def leave_record(self, design: Design, bins: Bins, rivals: Sequence[Named]) -> None:
+    def leave_record(self, design: Design, bins: Bins) -> None:
         """Put into the open model what `sample` and `from_posterior` must know.
 
         It goes where every sampler passes it on.
@@ -79,8 +79,6 @@ class Extension:
             "priors": {key: prior.model_dump() for key, prior in stated_priors(design).items()},
             "given": [p.name for p in design.free if self.given.keys() & {p.name, p.free_name}],
             "log_scale": sources,
-            "bent": design.spec.has_weak_priors,
-            "rivals": [{name: x.tolist() for name, x in each.items()} for each in rivals],
         }
         text = np.frombuffer(json.dumps(record).encode(), np.uint8).copy()
         model.register_data_var(pytensor.shared(text, name=model.name_for(DESCRIPTION)))
@@ -125,14 +123,17 @@ def of_size(key: str, tensor: Tensor, size: int) -> Tensor:
     if not tensor.ndim:
         return tensor[None]
     message = f"{key} takes {size:,} values. For data of another length, call to_pymc again."
-    return CheckAndRaise(InputError, message)(tensor, pt.eq(tensor.shape[0], size))
+    checked = CheckAndRaise(InputError, message)(tensor, pt.eq(tensor.shape[0], size))
+    return checked.reshape((size,))
 
 
-def records_in(model: pm.Model) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The prefix and the record of each call of `to_pymc` that went into a model."""
+def volumes_in(model: pm.Model) -> Iterator[Tensor]:
+    """The observed volume of each call of `to_pymc` that went into a model."""
     for name, variable in model.named_vars.items():
         if name.rpartition("::")[2] == DESCRIPTION and getattr(variable, "dtype", "") == "uint8":
-            yield name.removesuffix(DESCRIPTION), json.loads(variable.get_value().tobytes())
+            volume = model.named_vars.get(f"{name.removesuffix(DESCRIPTION)}volume")
+            if volume in model.observed_RVs:
+                yield volume
 
 
 def _tensor(key: str, value: Any, shape: tuple[int, ...], wanted: str) -> Tensor:

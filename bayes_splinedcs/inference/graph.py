@@ -28,7 +28,7 @@ def build_model(design: Design, bins: Bins, engine: Engine, extension: Extension
     free, laplace = extension.free_values(design), Laplace.of(design, bins)
     with pm.Model(extension.name) as model:
         dims = _add_coords(design, bins)
-        for name, variable, transform in guided_variables(design, laplace.nearby, free):
+        for name, variable, transform in guided_variables(laplace, free):
             model.register_rv(variable, name, dims=dims.get(name), default_transform=transform)
             free[name] = pt.atleast_1d(variable)
         values = {name: pt.as_tensor(value) for name, value in derive(design, free, pt).items()}
@@ -37,7 +37,7 @@ def build_model(design: Design, bins: Bins, engine: Engine, extension: Extension
                 pm.Deterministic(
                     name, (value if name in dims else value[0]).copy(), dims=dims.get(name)
                 )
-        extension.leave_record(design, bins, laplace.rivals)
+        extension.leave_record(design, bins)
 
         known, c = (layout_of(design), series_of(design, bins)), coefficients(design, values, pt)
         if extension.log_scale is not None:

@@ -7,7 +7,8 @@ correlated, so that the sampler sees a round posterior. None of this changes the
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -28,11 +29,13 @@ _CORRELATED = 0.25
 _STEP = 1e-3
 
 
-class Laplace(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Laplace:
     """Where the posterior lies, as far as its modes and their curvature tell."""
 
+    design: Design
     nearby: dict[str, Floats]  # the mode, and then `_STEP` standard deviations along each axis
-    rivals: list[dict[str, Floats]]  # the free values at each other mode that matters
+    rivals: list[dict[str, Floats]]  # the values at each other mode that matters
 
     @classmethod
     def of(cls, design: Design, bins: Bins) -> Self:
@@ -42,14 +45,23 @@ class Laplace(NamedTuple):
             mode = climb(coordinates, Density(coordinates, bins, "fused", "nuts"))
             if np.isfinite(mode.value):
                 centre, root = mode.point, whitening(mode.curvature, FLATTEST_FOR_NUTS)
-                rivals = [dict(coordinates.constrain(point)[0]) for point in mode.rivals]
-        return cls(coordinates.values(np.vstack([centre, centre + _STEP * root])), rivals)
+                rivals = [coordinates.values(point[None]) for point in mode.rivals]
+        nearby = coordinates.values(np.vstack([centre, centre + _STEP * root]))
+        return cls(design=design, nearby=nearby, rivals=rivals)
 
 
-def guided_variables(
-    design: Design, nearby: Named, given: Named
-) -> Iterator[tuple[str, Tensor, Scaled]]:
+class Guided(Scaled):
+    """It knows what it was made from, so that `sample` can put `fit`'s coordinates in its place."""
+
+    def __init__(self, bounds: Bounds, slopes: Floats, laplace: Laplace, free_name: str) -> None:
+        super().__init__(bounds, slopes)
+        self.laplace = laplace
+        self.free_name = free_name
+
+
+def guided_variables(laplace: Laplace, given: Named) -> Iterator[tuple[str, Tensor, Guided]]:
     """The name, random variable and transform of each free parameter that is not `given`."""
+    design, nearby = laplace.design, laplace.nearby
     wanted, free = [p for p in design.free if p.free_name not in given], dict(given)
     if not wanted:
         return
@@ -68,7 +80,7 @@ def guided_variables(
         guides = [*ridges.shift_and_stretch(parameter, values, level, pt), unbounded[0] + lean]
         guides = [pt.as_tensor(guide, dtype=float) for guide in guides]
         guides = [guide[0] if guide.ndim and not parameter.dim else guide for guide in guides]
-        transform = Scaled(bounds, rest)
+        transform = Guided(bounds, rest, laplace, name)
         start = transform.backward(pt.zeros((parameter.n_free,) * transform.ndim_supp), *guides)
         variable = prior_variable(parameter.laws, start, guides)
         free[name] = pt.atleast_1d(variable)

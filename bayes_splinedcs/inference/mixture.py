@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..arrays import Floats
-from .optimise import FLATTEST_FOR_NUTS, curvature_at, whitening
-from .together import Objective
+from .optimise import FLATTEST_FOR_NUTS, whitening
 
 _BENT_DIRECTIONS = 6  # in which draws are told apart. In all directions, noise would do it
 _ROUNDS = 25  # of expectation and maximisation
@@ -26,6 +25,9 @@ class Evidence(NamedTuple):
     gradients: Floats
     weights: Floats
 
+    def of(self, block: slice) -> "Evidence":
+        return self._replace(points=self.points[:, block], gradients=self.gradients[:, block])
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -36,9 +38,8 @@ class Mixture:
     roots: Floats
 
     @classmethod
-    def at_modes(cls, objective: Objective, modes: Sequence[Floats]) -> Self:
+    def at_modes(cls, modes: Floats, curvatures: Floats) -> Self:
         """Laplace's approximation at each."""
-        curvatures = (curvature_at(objective, mode, rough=True) for mode in modes)
         roots = [whitening(curvature, FLATTEST_FOR_NUTS) for curvature in curvatures]
         return cls(np.full(len(modes), 1 / len(modes)), np.array(modes), np.array(roots))
 

@@ -126,10 +126,12 @@ class Rounded:
         self._origin = np.zeros(self.size)
         self._origin[bent] = coordinates.starts[bent]
 
-    def constrain(self, point: Tensor, xp: Any = NUMPY) -> tuple[Named, Tensor]:
+    def constrain(
+        self, point: Tensor, xp: Any = NUMPY, given: Named | None = None
+    ) -> tuple[Named, Tensor]:
         """As `Coordinates.constrain`."""
         plain, of_bends = self._to_plain(point, xp)
-        free, log_jacobian = self._coordinates.constrain(plain, xp)
+        free, log_jacobian = self._coordinates.constrain(plain, xp, given)
         return free, log_jacobian + of_bends
 
     def values(self, points: Floats) -> dict[str, Floats]:
@@ -159,7 +161,7 @@ def _bends_of(coordinates: Coordinates) -> list[Bend]:
     design = coordinates.design
     bends: list[Bend] = []
     positive = {}
-    for parameter in design.free:
+    for parameter in coordinates.free:
         first = coordinates.slices[parameter.free_name].start
         if parameter.bounds == POSITIVE:
             positive[parameter.name] = first

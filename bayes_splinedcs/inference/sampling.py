@@ -1,6 +1,7 @@
 """NUTS for any PyMC model, in coordinates whitened by its curvature, as `fit` runs it."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +18,11 @@ from ..arrays import Floats
 from ..errors import ConvergenceWarning, InputError
 from ..progress import stage
 from . import diagnostics, nuts
-from .attempts import Options, run_nuts
-from .extension import records_in
+from .attempts import MOST_MODES, Options, can_learn_a_mixture, run_nuts
+from .extension import volumes_in
 from .flattened import Flattened
 from .optimise import find_mode
+from .straightened import Member, Straightened
 from .together import Objective, for_many
 
 _REACH = 10.0  # the standard deviations in one unit of the optimiser's coordinates
@@ -71,14 +73,14 @@ def sample(
     """
     options = Options(**{k: v for k, v in locals().items() if k in Options.model_fields})
     model = _continuous(model)
-    records = dict(records_in(model))
     coords, dims = to_arviz.coords_and_dims_for_inferencedata(model)
     labels: dict[str, Any] = {"coords": coords, "dims": dims, "inference_library": pm}
     posterior = xr.Dataset()
 
     def judge(points: Floats, divergences: int) -> list[str]:
         nonlocal posterior
-        posterior = dict_to_dataset(flat.named(centre + unit * points), **labels)
+        values = density.flattened(centre + unit * points)
+        posterior = dict_to_dataset(flat.named(values), **labels)
         return _problems(posterior[[variable.name for variable in model.free_RVs]], divergences)
 
     def staged(title: str, total: int | None = None) -> Any:
@@ -86,16 +88,25 @@ def sample(
 
     with threadpool_limits(1, "blas"):
         with staged("Compiling"):
-            flat = Flattened(model, [model[f"{prefix}volume"] for prefix in records])
+            members = Member.all_in(model)
+            own = [variable for member in members for variable in member.variables.values()]
+            flat = Flattened(model, list(volumes_in(model)), own)
+            plain = Straightened(flat, members, rounded=False)
+            density = Straightened(flat, members, rounded=True)
         with staged("Finding the mode"):
-            centre, unit = _mode(flat, flat.start)
-            rivals = [_mode(flat, start)[0] for start in flat.rival_starts(records)]
-        if not rivals:
+            points, unit = _modes(plain, members)
+            centre, *rivals = map(density.from_plain, points)
+        # Several members are always explored, each with a mixture of its own.
+        blocks = [slice(0, len(centre))]
+        if len(members) > 1:
+            blocks = [each for each in density.blocks if each.stop > each.start]
+        bent = len(members) > 1 or any(member.is_bent for member in members)
+        if not rivals and not (bent and can_learn_a_mixture(blocks, options)):
             with staged("Exploring", _PILOT["tune"] + _PILOT["draws"]) as report:
-                centre = _in_the_bulk(flat, centre, unit, report, seed)
+                centre = _in_the_bulk(density, centre, unit, report, seed)
         modes = [(point - centre) / unit for point in (centre, *rivals)]
-        bent = any(record["bent"] for record in records.values())
-        run = run_nuts(_Rescaled(flat, centre, unit), modes, bent, judge, options, staged)
+        rescaled = _Rescaled(density, centre, unit)
+        run = run_nuts(rescaled, modes, bent, judge, options, staged, blocks)
 
     groups = {"posterior": posterior, "sample_stats": run.statistics}
     known = {"observed_data": to_arviz.find_observations, "constant_data": to_arviz.find_constants}
@@ -120,6 +131,26 @@ def _continuous(model: pm.Model | None) -> pm.Model:
     if not model.free_RVs:
         raise InputError("The model has no free variable to draw.")
     return model
+
+
+def _modes(density: Straightened, members: Sequence[Member]) -> tuple[list[Floats], Floats]:
+    """Where climbs lead from the modes that the members have alone, and each coordinate's unit."""
+    users = density.blocks[0]
+    start = np.concatenate([density.users_start, *(member.modes[0] for member in members)])
+    if not np.isfinite(density(start)[0]):
+        raise InputError("The model's density is not finite at its start. See `model.debug()`.")
+    first, unit = _mode(density, start)
+    unit[users.stop :] = 1.0  # as in `fit`
+    modes = [first]
+    # Each member's modes are weighed by themselves, so every combination need not be tried.
+    for rank in range(1, min(MOST_MODES, max((len(each.modes) for each in members), default=0))):
+        start = first.copy()
+        for member, block in zip(members, density.blocks[1:], strict=True):
+            if rank < len(member.modes):
+                start[block] = member.modes[rank]
+        if np.isfinite(density(start)[0]):
+            modes.append(_mode(density, start)[0])
+    return modes, unit
 
 
 def _mode(objective: Objective, start: Floats) -> tuple[Floats, Floats]:
@@ -155,9 +186,10 @@ def _in_the_bulk(
 def _units(objective: Objective, point: Floats) -> Floats:
     """About `_REACH` conditional standard deviations of each coordinate, whatever its size."""
     unit = np.ones(len(point))
+    many = for_many(objective)
     for _ in range(4):
         moves = 1e-4 * np.diag(unit)
-        changes = [objective(point - move)[1] - objective(point + move)[1] for move in moves]
+        changes = many(point - moves)[1] - many(point + moves)[1]
         curvature = np.nan_to_num(np.abs(np.diag(changes)) * unit / 2e-4, nan=np.inf)
         unit *= np.clip(_REACH / np.sqrt(np.where(curvature > 0, curvature, _REACH**2)), 1e-3, 30)
     return unit
@@ -168,6 +200,10 @@ class _Rescaled:
     objective: Objective
     origin: Floats
     unit: Floats
+
+    @property
+    def width(self) -> int:
+        return getattr(self.objective, "width", 1)
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         value, gradient = self.objective(self.origin + self.unit * x)

@@ -346,3 +346,35 @@ def test_the_kernel_itself_refuses_arrays_of_the_wrong_length():
         terms.eval({c: np.ones(2)}, **UNCOMPILED)
     # Backends that cannot convert an Op, such as JAX under numpyro, report it by its name.
     assert 'engine="scan"' in str(terms.owner.op)
+
+
+def test_a_shared_tail_index_needs_no_prior_in_the_model(moving_data, posterior, tmp_path):
+    with pm.Model() as mine:
+        DYNAMIC.to_pymc(moving_data, parameters={"tail_index": pm.Gamma("tail", 4, 0.5)})
+    assert {"zeta", "tail_index"}.isdisjoint(variable.name for variable in mine.free_RVs)
+    nu, zeta, tail = pm.draw([mine["nu"], mine["zeta"], mine["tail"]], **UNCOMPILED)
+    assert nu * zeta == pytest.approx(tail)
+
+    DYNAMIC.from_posterior(as_sampled(posterior, mine), moving_data).save(tmp_path / "fit.nc")
+    fit = sd.load_fit(tmp_path / "fit.nc")
+    rows = posterior.parameters.index
+    assert_allclose(fit.parameters.loc[rows, "estimate"], posterior.parameters["estimate"])
+    assert_allclose(fit.vwap_weights(paths=200), posterior.vwap_weights(paths=200))
+    assert "tail_index" in str(fit.summary())
+    with pytest.raises(sd.InputError, match="prior of tail_index is not known"):
+        sd.prior_sensitivity(fit)
+
+
+@pytest.mark.parametrize(
+    ("changes", "others", "message"),
+    [
+        ({}, {"zeta": 2.0}, "zeta out of `parameters`"),
+        ({"fixed": {"zeta": 2.0}}, {}, "zeta out of `fixed`"),
+        ({"priors": {"zeta": sd.Prior("HalfFlat")}}, {}, "zeta out of `priors`"),
+        ({"fixed": {"tail_index": 4.0}}, {}, "is fixed in the model"),
+        ({"errors": "log-normal"}, {}, "no free zeta"),
+    ],
+)
+def test_a_tail_index_without_a_meaning_is_refused(moving_data, changes, others, message):
+    with pytest.raises(sd.InputError, match=message):
+        DYNAMIC.replace(**changes).to_pymc(moving_data, parameters={"tail_index": 5.0, **others})

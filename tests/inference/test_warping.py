@@ -13,6 +13,7 @@ from scipy import optimize, special, stats
 from bayes_splinedcs.inference import lockstep, nuts
 from bayes_splinedcs.inference.attempts import Options, run_nuts
 from bayes_splinedcs.inference.mixture import Mixture
+from bayes_splinedcs.inference.product import Product
 from bayes_splinedcs.inference.warping import Warped
 
 
@@ -52,15 +53,21 @@ def skewed(x):
 POOR = Mixture(np.array([0.3, 0.9]), np.array([[-1.0], [2.0]]), np.array([[[2.0]], [[0.5]]]))
 
 
+def whole(mixture):
+    if isinstance(mixture, Product):
+        return mixture
+    return Product(blocks=[slice(0, mixture.means.shape[1])], factors=[mixture])
+
+
 def walk(target, mixture, starts, **settings):
     usual = {"tune": 30, "draws": 100, "target_accept": 0.8, "maxdepth": 6}
     rng = np.random.default_rng(0)
-    warped = Warped(target, mixture)
+    warped = Warped(target, whole(mixture))
     return lockstep.sample(warped, starts, 0.3, rng, lambda done: None, **usual | settings)
 
 
 def test_the_excess_over_a_mixture_is_the_log_ratio_and_has_the_right_gradient():
-    warped, points = Warped(skewed, POOR), np.array([[-1.5], [0.3]])
+    warped, points = Warped(skewed, whole(POOR)), np.array([[-1.5], [0.3]])
     imitation = 0.25 * stats.norm(-1, 2).pdf(points) + 0.75 * stats.norm(2, 0.5).pdf(points)
     ratio = stats.gumbel_l.pdf(points) / imitation / np.sqrt(2 * np.pi)
     assert_allclose(warped.at(points).excess, np.log(ratio).ravel())
@@ -79,13 +86,30 @@ class Skewed:
         return (points - np.exp(points)).sum(axis=1), 1 - np.exp(points)
 
 
-@pytest.mark.parametrize("maxdepth", [1, 3, 6])
-def test_a_poor_mixture_leaves_an_exact_sample_exact(maxdepth):
+@pytest.mark.parametrize(("maxdepth", "partners"), [(1, True), (3, True), (3, False), (6, True)])
+def test_a_poor_mixture_leaves_an_exact_sample_exact(maxdepth, partners):
     exact = stats.gumbel_l.rvs(size=(40_000, 1), random_state=1)
-    moved = walk(Skewed(), POOR, exact, tune=3, draws=3, target_accept=0.6, maxdepth=maxdepth)
+    settings = {"tune": 3, "draws": 3, "target_accept": 0.6, "partners": partners}
+    moved = walk(Skewed(), POOR, exact, maxdepth=maxdepth, **settings)
     ends = moved.points[:, -1, 0]
     assert abs(np.corrcoef(exact[:, 0], ends)[0, 1]) < 0.2
     assert stats.kstest(ends, stats.gumbel_l.cdf).pvalue > 0.01
+
+
+def test_a_mixture_for_each_block_leaves_an_exact_sample_of_dependent_blocks_exact():
+    class Chained(Skewed):
+        """The second value is the first plus an independent one."""
+
+        def many(self, points):
+            values, slopes = super().many(np.diff(points, prepend=0))
+            return values, -np.diff(slopes, append=0)
+
+    exact = stats.gumbel_l.rvs(size=(20_000, 2), random_state=1).cumsum(axis=1)
+    both = Product(blocks=[slice(0, 1), slice(1, 2)], factors=[POOR, POOR])
+    ends = walk(Chained(), both, exact, tune=3, draws=3, maxdepth=3).points[:, -1]
+    assert np.corrcoef(exact[:, 1], ends[:, 1])[0, 1] < 0.5
+    for independent in np.diff(ends, prepend=0).T:
+        assert stats.kstest(independent, stats.gumbel_l.cdf).pvalue > 0.01
 
 
 def test_steps_are_tuned_to_the_target_and_trajectories_stop_when_they_turn():
@@ -98,10 +122,18 @@ def test_steps_are_tuned_to_the_target_and_trajectories_stop_when_they_turn():
     assert found[0.7]["n_steps"].mean() < found[0.95]["n_steps"].mean() < 40
 
 
-def test_a_cliff_is_reported_as_a_divergence_and_never_crossed():
-    def cut_off(x):
-        return (-(x @ x) / 2, -x) if x[0] < 1 else (np.nan, x * np.nan)
+def cut_off(x):
+    return (-(x @ x) / 2, -x) if x[0] < 1 else (np.nan, x * np.nan)
 
+
+def test_a_run_that_will_be_repeated_gives_up_only_after_a_divergence():
+    settings = {"draws": 200, "gives_up": True, "maxdepth": 2}
+    assert walk(cut_off, POOR, np.zeros((4, 1)), **settings).points.shape[1] < 200
+    plain = Mixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)))
+    assert walk(Skewed(), plain, np.zeros((4, 1)), **settings).points.shape[1] == 200
+
+
+def test_a_cliff_is_reported_as_a_divergence_and_never_crossed():
     ran = walk(cut_off, POOR, np.zeros((4, 1)))
     assert ran.statistics["diverging"].any()
     assert ran.points.max() < 1
@@ -109,7 +141,7 @@ def test_a_cliff_is_reported_as_a_divergence_and_never_crossed():
 
 def test_a_learnt_mixture_gets_back_only_the_mode_that_it_forgot():
     target = TwoModes()
-    at_modes = Mixture.at_modes(target, list(target.centres))
+    at_modes = Product.at_modes(target, list(target.centres), [slice(0, 3)]).factors[0]
     wide = Mixture(np.ones(1), target.centres[1:], 1.5 * np.eye(3)[None])
     assert_allclose(wide.covering(at_modes).means, target.centres[::-1])
 
