@@ -16,8 +16,8 @@ type Room = Callable[[Floats, int], tuple[Floats, Floats]]
 class Lanes:
     """Each call borrows a room that no other is using, so any number of threads may call it."""
 
-    def __init__(self, room_of_width: Callable[[int], Room]) -> None:
-        self.width = max(vector_width(), 4)
+    def __init__(self, room_of_width: Callable[[int], Room], width: int | None = None) -> None:
+        self.width = width or max(vector_width(), 4)
         self._room_of_width = room_of_width
         self._idle: dict[int, list[Room]] = defaultdict(list)  # by width
 
@@ -26,7 +26,8 @@ class Lanes:
             blocks = np.split(rows, range(self.width, len(rows), self.width))
             first, second = zip(*map(self, blocks), strict=True)
             return np.concatenate(first), np.concatenate(second)
-        width = next(width for width in (2, 4, 8) if width >= len(rows))
+        # Up to four lanes cost little more than one, since each bin waits on the bin before it.
+        width = min(self.width, next(n for n in (2, 4, 8) if n >= len(rows)))
         try:
             room = self._idle[width].pop()
         except IndexError:

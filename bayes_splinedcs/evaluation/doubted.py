@@ -1,7 +1,7 @@
 """What a test on point estimates must say of the fits behind it."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
@@ -17,6 +17,15 @@ def doubts_about_a_test(fits: Mapping[str, Fit]) -> list[str]:
         reasons = [*fit.doubts_about_modes, zero_scores.complaint(fit.draws, fit.sample.bins)]
         found += [f"The p-value may mislead, because of {label}. {r}" for r in reasons if r]
     return found
+
+
+def only_a_guide(reasons: Mapping[str, Collection[str]]) -> list[str]:
+    """A doubt for each reason that holds of any parameters."""
+    return [
+        f"The p-value is only a guide, because {', '.join(sorted(names))} {reason}."
+        for reason, names in reasons.items()
+        if names
+    ]
 
 
 def with_doubts(result: pd.Series, doubts: Sequence[str]) -> pd.Series:

@@ -267,7 +267,7 @@ def _meaning(fit: Fitted, errors: Kind) -> str:
     if not isinstance(fit, Fit):
         return "point estimates, with any standard errors in brackets"
     if fit.method == "nuts":
-        point = "their mean" if "sampler" in fit.estimation.facts else "the mode"
+        point = "their mean" if "sampler" in fit.estimation.facts else "the sampler's start"
         return (
             "means of the posterior draws, with standard deviations in brackets, and the "
             f"log-likelihood, AIC and SIC at {point}"
@@ -283,7 +283,7 @@ def _notes_on_fits(fits: Mapping[str, Fitted]) -> list[str]:
             notes.append(f"{label} did not converge, so its figures are not reliable.")
         if isinstance(fit, Fit) and (edge := fit.estimation.facts.get("at_the_edge")):
             notes.append(
-                f"{label}: at the edge of its range, {', '.join(edge)} has no valid standard error."
+                f"{label}: no standard error is valid at an edge, as for {', '.join(edge)}."
             )
     return notes
 

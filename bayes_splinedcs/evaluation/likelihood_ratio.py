@@ -1,7 +1,5 @@
 """The likelihood-ratio test of nested models."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -13,7 +11,7 @@ from ..inference.fit import Fit, require_spline_fit
 from ..inference.optimise import SAME_OPTIMUM
 from ..spec.design import Design
 from .comparison import require_same_data
-from .doubted import doubts_about_a_test, with_doubts
+from .doubted import doubts_about_a_test, only_a_guide, with_doubts
 from .later import left_out
 from .nesting import MEMORY, nests
 
@@ -52,8 +50,7 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
             "The full fit is worse than the restricted one, so it is not at its highest maximum. "
             "Fit it again, with the restricted fit as its `start`."
         )
-    _warn_unless_chi_squared(wide, narrow)
-    doubts = [*doubts_about_a_test(fits), *left_out(fits)]
+    doubts = [*_why_not_chi_squared(wide, narrow), *doubts_about_a_test(fits), *left_out(fits)]
     result = pd.Series({"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df)})
     return with_doubts(marked(result, restricted.problems + full.problems), doubts)
 
@@ -71,7 +68,7 @@ def _drivers(data: VolumeData) -> dict[str, np.ndarray]:
     return dict(zip([*data.event_names, *data.regressor_names], columns, strict=True))
 
 
-def _warn_unless_chi_squared(full: Design, restricted: Design) -> None:
+def _why_not_chi_squared(full: Design, restricted: Design) -> list[str]:
     added = [parameter for parameter in full.free if parameter.name not in restricted.parameters]
     shared = tuple(f"_{j + 1}" for j in range(len(restricted.spec.ar)))
     reasons = {
@@ -80,7 +77,4 @@ def _warn_unless_chi_squared(full: Design, restricted: Design) -> None:
             p.name for p in added if p.name.startswith(MEMORY) and not p.name.endswith(shared)
         ],
     }
-    for reason, names in reasons.items():
-        if names:
-            message = f"The p-value is only a guide, because {', '.join(names)} {reason}."
-            warnings.warn(message, stacklevel=3)
+    return only_a_guide(reasons)

@@ -1,6 +1,5 @@
 """The Wald test of linear restrictions on a point estimate."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..forecasting.forecast import marked
 from ..inference.covariance import Kind
 from ..inference.fit import Fit, require_spline_fit
 from ..spec.parameter import split_key
-from .doubted import doubts_about_a_test, with_doubts
+from .doubted import doubts_about_a_test, only_a_guide, with_doubts
 
 _TIED = 1e-8  # a correlation matrix has such eigenvalues only where a constraint ties its rows
 
@@ -59,10 +58,11 @@ def wald_test(
     free = variances > _TIED
     if np.abs(distances[~free]).max(initial=0) > 1e-3:
         raise InputError("No parameters meet these restrictions. A spline must sum to zero.")
-    _warn_unless_chi_squared(fit, {split_key(name)[0] for name in weights.columns[weights.any()]})
+    tested = {split_key(name)[0] for name in weights.columns[weights.any()]}
+    doubts = [*_why_not_chi_squared(fit, tested), *doubts_about_a_test({"this fit": fit})]
     statistic, df = (distances[free] ** 2 / variances[free]).sum(), free.sum()
     result = pd.Series({"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df)})
-    return with_doubts(marked(result, fit.problems), doubts_about_a_test({"this fit": fit}))
+    return with_doubts(marked(result, fit.problems), doubts)
 
 
 def _weights(
@@ -83,13 +83,10 @@ def _weights(
     return pd.DataFrame(rows, columns=labels, dtype=float).fillna(0.0)
 
 
-def _warn_unless_chi_squared(fit: Fit, tested: set[str]) -> None:
+def _why_not_chi_squared(fit: Fit, tested: set[str]) -> list[str]:
     with_prior = {p.name for p in fit.design.free if fit.method != "ml" or p.shrinkage}
     reasons = {
         "kept a prior": tested & with_prior,
         "ended at the edge of its range": tested & set(fit.estimation.facts.get("at_the_edge", ())),
     }
-    for reason, names in reasons.items():
-        if names:
-            message = f"The p-value is only a guide, because {', '.join(sorted(names))} {reason}."
-            warnings.warn(message, stacklevel=3)
+    return only_a_guide(reasons)

@@ -5,15 +5,16 @@ program's registers, and leaves their gradients for the program to carry back.
 """
 
 import copy
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import groupby
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Tensor
-from ..compiler.native import in_turn, vector_width
+from ..arrays import Floats, Ints, Tensor
+from ..compiler.lanes import Lanes, Room
+from ..compiler.native import in_turn
 from ..compiler.program import TRACED, Program
 from ..data import Bins
 from ..recursion.coefficients import coefficients, derive, layout_of, series_of
@@ -41,7 +42,6 @@ class Density:
         self.layout, self.series = layout_of(design), series_of(design, bins)
         self.method, self.cores = method, cores
         self.scan: Any = _compiled_scan(self.layout, self.series) if engine == "scan" else None
-        self.width = 1 if self.scan else max(vector_width(), 4)
         self.trace(coordinates)
 
     def in_terms_of(self, coordinates: Space) -> Self:
@@ -52,19 +52,16 @@ class Density:
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
-        values, gradients = self._in_one_call(point[None])
+        values, gradients = self._lanes(point[None])
         return float(values[0]), gradients[0]
 
     def many(self, points: Floats) -> tuple[Floats, Floats]:
         """The same for each row, with the same result to the last bit."""
-        if len(points) <= self.width:
-            return self._in_one_call(points)
+        if len(points) <= 2 * self.width:  # not worth starting threads for
+            return self._lanes(points)
         blocks = np.split(points, range(self.width, len(points), self.width))
-        if len(blocks) <= 2:  # not worth starting threads for
-            answers = list(map(self._in_one_call, blocks))
-        else:
-            with ThreadPoolExecutor(self.cores) as pool:
-                answers = list(pool.map(self._in_one_call, blocks))
+        with ThreadPoolExecutor(self.cores) as pool:
+            answers = list(pool.map(self._lanes, blocks))
         values, gradients = zip(*answers, strict=True)
         return np.concatenate(values), np.concatenate(gradients)
 
@@ -74,57 +71,54 @@ class Density:
         # Shrinkage identifies its parameters, so even ML keeps it.
         kept = [p for p in design.free if self.method != "ml" or p.shrinkage]
         penalty = sum(_log_prior(parameter, free[parameter.free_name]) for parameter in kept)
-        self.penalty = program.places(penalty + (log_jacobian if self.method == "nuts" else 0.0))
-        values = derive(design, free, TRACED)
-        self.coefficients = program.places(coefficients(design, values, TRACED))
-        self.program, self.size = program, coordinates.size
-        self._idle: dict[int, list[_FusedLanes | _ScanLane]] = defaultdict(list)  # by width
-
-    def _in_one_call(self, points: Floats) -> tuple[Floats, Floats]:
-        # Up to four lanes cost little more than one, since each bin waits on the bin before it.
-        width = min(self.width, next(n for n in (2, 4, 8) if n >= len(points)))
-        try:
-            lanes = self._idle[width].pop()
-        except IndexError:
-            lanes = _ScanLane(self) if self.scan else _FusedLanes(self, width)
-        n = len(points)
-        lanes.registers[: self.size, :n] = points.T
-        lanes.registers[: self.size, n:] = points[:1].T
-        values = lanes.run()[:n] + lanes.registers[self.penalty, :n]
-        gradients = lanes.bars[: self.size, :n].T.copy()
-        self._idle[width].append(lanes)
-        return values, gradients
-
-
-class _FusedLanes:
-    """Room for one call, and the call bound to it."""
-
-    def __init__(self, density: Density, width: int) -> None:
-        self.registers, self.bars, run, reverse = density.program.bind(width, density.penalty)
-        passes, self._total = bound_passes(
-            density.layout, density.series, self.registers, self.bars, density.coefficients
+        penalty += log_jacobian if self.method == "nuts" else 0.0
+        recorded = _Recorded(
+            program=program,
+            penalty=program.places(penalty),
+            coefficients=program.places(coefficients(design, derive(design, free, TRACED), TRACED)),
         )
-        self._call = in_turn(run, *passes, reverse)
+        if self.scan:
+            self._lanes = Lanes(partial(_room_for_the_scan, recorded, self.scan), width=1)
+        else:
+            self._lanes = Lanes(partial(_room_for_the_kernel, recorded, self.layout, self.series))
+        self.width = self._lanes.width
 
-    def run(self) -> Floats:
-        self._call()
-        return self._total[0]
+
+class _Recorded(NamedTuple):
+    """A program, and the registers in which it leaves its results."""
+
+    program: Program
+    penalty: Ints
+    coefficients: Ints
 
 
-class _ScanLane:
-    """The same with the scan in the kernel's place."""
+def _room_for_the_kernel(recorded: _Recorded, layout: Layout, series: Series, width: int) -> Room:
+    registers, bars, run, reverse = recorded.program.bind(width, recorded.penalty)
+    passes, total = bound_passes(layout, series, registers, bars, recorded.coefficients)
+    call = in_turn(run, *passes, reverse)
 
-    def __init__(self, density: Density) -> None:
-        self._places, self._scan = density.coefficients, density.scan
-        bound = density.program.bind(1, density.penalty)
-        self.registers, self.bars, self._run, self._reverse = bound
+    def evaluate(points: Floats, n: int) -> tuple[Floats, Floats]:
+        size = points.shape[1]
+        registers[:size] = points.T
+        call()
+        return total[0, :n] + registers[recorded.penalty, :n], bars[:size, :n].T.copy()
 
-    def run(self) -> Floats:
-        self._run()
-        total, slopes = self._scan(self.registers[self._places, 0])
-        np.add.at(self.bars[:, 0], self._places, slopes)
-        self._reverse()
-        return np.atleast_1d(total)
+    return evaluate
+
+
+def _room_for_the_scan(recorded: _Recorded, scan: Any, width: int) -> Room:
+    registers, bars, run, reverse = recorded.program.bind(width, recorded.penalty)
+
+    def evaluate(points: Floats, n: int) -> tuple[Floats, Floats]:
+        size = points.shape[1]
+        registers[:size] = points.T
+        run()
+        total, slopes = scan(registers[recorded.coefficients, 0])
+        np.add.at(bars[:, 0], recorded.coefficients, slopes)
+        reverse()
+        return total + registers[recorded.penalty, :n], bars[:size].T.copy()
+
+    return evaluate
 
 
 def _compiled_scan(layout: Layout, series: Series) -> Any:

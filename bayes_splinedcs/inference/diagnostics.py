@@ -12,6 +12,8 @@ MIN_ESS = 400
 
 def optimiser_problems(mode: Mode, method: str) -> list[str]:
     priors = 'method="map"' if method == "ml" else "tighter priors"
+    if not mode.converged and mode.starts == 1:
+        return ["The climb from `start` did not end at a maximum. Try another, or more `starts`."]
     if not mode.converged:
         return [
             f"The best of {mode.starts} starts did not end at a maximum, so the data may not "

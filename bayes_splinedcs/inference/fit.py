@@ -30,7 +30,7 @@ from .estimate import shortage
 from .highlights import highlights
 from .influence import Influence, influences
 from .mode_warnings import mode_warnings, overview
-from .modes import Landscape
+from .modes import Landscape, landscape_of
 from .of_components import INTERVAL_DRAWS, OfComponents
 from .of_returns import OfReturns
 from .result import Estimation
@@ -100,7 +100,10 @@ class Fit(Fitted, OfComponents, OfReturns):
 
     @property
     def log_likelihood(self) -> float:
-        """At the estimate: for NUTS the mode, and after `from_posterior` the mean of the draws."""
+        """At the estimate. For NUTS it is at the sampler's start, which is near a maximum.
+
+        After `from_posterior` it is at the mean of the draws.
+        """
         return self.estimation.facts["log_likelihood"]
 
     @property
@@ -352,9 +355,9 @@ class Fit(Fitted, OfComponents, OfReturns):
             )
         return parameter.log_prior(self.draws.values[parameter.free_name]).sum(axis=1)
 
-    @cached_property
+    @property
     def _landscape(self) -> Landscape:
-        return Landscape.of(cast(Specification, self.model), self.draws, self.sample, self.method)
+        return landscape_of(self.stored, cast(Specification, self.model), self.sample)
 
     @property
     def _has_a_landscape(self) -> bool:

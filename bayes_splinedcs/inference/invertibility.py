@@ -46,7 +46,7 @@ def complaint(draws: Draws, bins: Bins, method: str) -> str | None:
     negative = np.median(draws.values.get("kappa_mu", 0.0)) < 0
     remedies = ["a static spline"] * draws.design.spec.spline.dynamic
     if method == "ml":
-        remedies.append('fewer components, or method="map"')
+        remedies.append("fewer components")
     else:
         remedies.append("priors that keep the gains smaller")
     remedy = f"Try {', or '.join(remedies)}"

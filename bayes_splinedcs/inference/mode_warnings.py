@@ -16,6 +16,8 @@ def mode_warnings(landscape: Landscape, method: str, weak_priors: bool) -> list[
     """Nothing if one maximum tells the posterior's story."""
     if method == "nuts":
         found = [_disagreement(landscape, "Report intervals, since a mean may lie between them")]
+    elif chosen := _heaviest_but_lower(landscape):
+        found = [chosen]
     else:
         # The second and third would repeat the first in other words.
         of_weight = (
@@ -32,10 +34,24 @@ def overview(landscape: Landscape) -> str | None:
     shares = landscape.table["share"]
     if len(shares) < 2:
         return None
-    line = f"{len(shares)}, which `modes` lists. The highest holds {shares[0]:.0%} of the posterior"
+    line = f"{len(shares)}, which `modes` lists. "
+    line += f"The highest holds {_percent(shares[0])} of the posterior"
     if shares[0] < shares.max():
-        line += f", and the heaviest {shares.max():.0%}"
+        line += f", and the heaviest {_percent(shares.max())}"
     return line
+
+
+def _heaviest_but_lower(landscape: Landscape) -> str | None:
+    """This is where `_outweighed` sends a user, who must not be sent back."""
+    shares, own = landscape.table["share"], landscape.own
+    if not own or own != shares.idxmax() or shares[own] <= _CLEARLY_HEAVIER * shares[0]:
+        return None
+    heights = landscape.table["height"]
+    return (
+        f"This estimate is the heaviest maximum, with {_percent(shares[own])} of the posterior, "
+        f"but another is {heights[0] - heights[own]:.2f} higher. Say which you report. The "
+        'posterior, by method="nuts", needs no such choice.'
+    )
 
 
 def _not_the_highest(landscape: Landscape) -> str | None:
@@ -59,8 +75,8 @@ def _outweighed(landscape: Landscape) -> str | None:
         gaps = gaps.filter(regex=HEADLINES)
     contrast = _contrast(landscape, gaps.idxmax(), 0, heaviest)
     return (
-        f"The highest maximum is not the heaviest. It holds {shares[0]:.0%} of the posterior, "
-        f"and a lower one holds {shares[heaviest]:.0%}. {contrast} "
+        f"The highest maximum is not the heaviest. It holds {_percent(shares[0])} of the "
+        f"posterior, and a lower one holds {_percent(shares[heaviest])}. {contrast} "
         f"{_USE_NUTS}, or fit the heavier one with start=fit.modes.loc[{heaviest}] and starts=1."
     )
 
@@ -107,6 +123,10 @@ def _gaps(landscape: Landscape, one: int, other: int) -> pd.Series:
     labels = errors.index[errors > 0]
     values = landscape.table[labels]
     return (values.loc[one] - values.loc[other]).abs() / errors[labels]
+
+
+def _percent(share: float) -> str:
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
 def _contrast(landscape: Landscape, label: str, first: int, second: int) -> str:

@@ -3,6 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from .estimate import log_likelihood_at
 from .optimise import Fenced, Mode, climb_each, distinct, is_same
 from .shares import shares_of
 from .starts import climb, climb_from, climb_widely
+from .stored import Stored
 
 _CLIMBS = 8  # from draws, to find maxima that the usual starts miss
 _MOST_TO_EXPLORE = 80  # parameters. With more, a lone maximum is taken at its word
@@ -63,6 +65,16 @@ class Landscape:
             own=own[0] if own and method != "nuts" else None,
             posterior=posterior,
         )
+
+
+# A fit's updates share its estimates, and so need no search of their own.
+_SURVEYED: WeakKeyDictionary[Stored, Landscape] = WeakKeyDictionary()
+
+
+def landscape_of(stored: Stored, model: Specification, sample: VolumeData) -> Landscape:
+    if stored not in _SURVEYED:
+        _SURVEYED[stored] = Landscape.of(model, stored.draws, sample, stored.method)
+    return _SURVEYED[stored]
 
 
 def _maxima(ends: list[Mode]) -> list[Mode]:

@@ -67,10 +67,9 @@ def find_mode(
     starts: int,
     report: Callable[[int], None],
     also: Sequence[Floats] = (),
-    origin: Floats | float = 0.0,
 ) -> Mode:
     """The best end of `search`."""
-    return best_of(search(objective, scatter, starts, report, also, origin))
+    return best_of(search(objective, scatter, starts, report, also))
 
 
 def search(
@@ -79,20 +78,19 @@ def search(
     starts: int,
     report: Callable[[int], None],
     also: Sequence[Floats] = (),
-    origin: Floats | float = 0.0,
 ) -> list[Mode]:
-    """Where climbs end: from `origin`, from `also`, and from scattered points.
+    """Where climbs end: from the origin, from `also`, and from scattered points.
 
     Up to twice as many starts again are tried until two agree on the best optimum. All come from
     one sequence, of which `starts` only says how much to use. So more starts never find less, and
     a point estimate depends on the data alone and on no seed.
     """
     rng = np.random.default_rng(0)
-    early = [origin + 0 * scatter, *also]
+    early = [0 * scatter, *also]
     early += list(scatter * rng.standard_normal((_SCATTERED_AT_FIRST, len(scatter))))
     fewest = starts + len(also)
     most = max(3 * starts + len(also[1:]), fewest)
-    root = whitening(curvature_at(objective, _pulled_in(objective, early[0]), rough=True), 1.0)
+    root = first_steps(objective, early[0])
     pending = _first_legs(objective, early[:fewest], root)
     ends: list[Mode] = []
     while len(ends) < most:
@@ -124,6 +122,11 @@ def climb_each(
     for point in _first_legs(objective, points, root):
         ends.append(_finish(objective, point, [*known, *ends]))
     return ends
+
+
+def first_steps(objective: Objective, start: Floats) -> Floats:
+    """A column for each direction, as long as the curvature near `start` suggests."""
+    return whitening(curvature_at(objective, _pulled_in(objective, start), rough=True), 1.0)
 
 
 def best_of(ends: Sequence[Mode]) -> Mode:

@@ -33,7 +33,7 @@ class StartingValues:
         if not isinstance(start, Mapping | pd.Series):
             raise InputError(
                 "start takes values by their parameters' names, a row of `modes`, or a fit of a "
-                f"spline-DCS model, not a {type(start).__name__}."
+                f"spline-DCS model, not {type(start).__name__}."
             )
         given = {str(k): _numbers(k, v) for k, v in start.items() if k not in ABOUT_A_MODE}
         if not given:

@@ -10,7 +10,7 @@ from ..spec.design import Design
 from ..spec.laws import REAL
 from .coordinates import Coordinates
 from .density import Density, Engine
-from .optimise import Fenced, Mode, best_of, distinct, find_mode, search
+from .optimise import Fenced, Mode, best_of, climb_each, distinct, first_steps, search
 
 USUAL_STARTS = 3
 _DYNAMICS = ("kappa_mu", "kappa_eta", "kappa_beta", "rho", "pacf", "phi", "decay")
@@ -64,9 +64,9 @@ def climb_widely(
 
 
 def climb_from(coordinates: Coordinates, density: Density, start: Floats) -> Mode:
-    """The mode that one climb leads to."""
+    """Where one climb ends, which may be at no maximum."""
     objective = Fenced(density, coordinates.fence)
-    return find_mode(objective, 0 * start, 1, _quietly, origin=start)
+    return climb_each(objective, [start], first_steps(objective, start), known=[])[0]
 
 
 def _search(

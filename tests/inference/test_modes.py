@@ -81,10 +81,19 @@ def test_a_start_among_the_usual_ones_cannot_lower_the_maximum(split):
     assert again.log_likelihood == pytest.approx(split.log_likelihood, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:The p-value")
 def test_a_wald_test_repeats_the_warning(lower):
     with pytest.warns(UserWarning, match="not the highest maximum"):
         result = sd.wald_test(lower, "kappa_star")
     assert any("not the highest maximum" in each for each in result.attrs["warnings"])
+    assert "kappa_star kept a prior" in result.attrs["warnings"][0]
+
+
+def test_an_updated_fit_makes_no_new_search(split, monkeypatch):
+    modes = split.modes
+    monkeypatch.setattr(Landscape, "of", lambda *_: pytest.fail("It searched again."))
+    later = pd.Series(1000.0, split.data.future(1).index, name="volume")
+    pd.testing.assert_frame_equal(split.update(later).modes, modes)
 
 
 def test_a_likelihood_ratio_repeats_the_warning(split):
@@ -96,13 +105,13 @@ def test_a_likelihood_ratio_repeats_the_warning(split):
     assert any("not the highest maximum" in each for each in result.attrs["warnings"])
 
 
-def landscape(shares, heights_at_open, posterior=None):
+def landscape(shares, heights_at_open, posterior=None, own=0):
     """Maxima that differ only in one knot's height, whose standard error is 0.1."""
     table = pd.DataFrame({"share": shares, "gamma[09:30]": heights_at_open})
     return Landscape(
         table=table.assign(height=-table.index),
         errors=pd.DataFrame({"gamma[09:30]": 0.1}, table.index),
-        own=0,
+        own=own,
         posterior=None if posterior is None else pd.DataFrame({"gamma[09:30]": posterior}),
     )
 
@@ -122,6 +131,12 @@ def test_a_warning_says_what_differs_and_what_to_do(shares, heights, message):
 @pytest.mark.parametrize(("shares", "heights"), [([0.6, 0.4], [0, 0.1]), ([0.97, 0.03], [0, 5])])
 def test_maxima_that_agree_or_weigh_little_bring_no_warning(shares, heights):
     assert mode_warnings(landscape(shares, heights), "map", weak_priors=True) == []
+
+
+def test_the_heaviest_maximum_is_not_sent_back_to_the_highest():
+    (found,) = mode_warnings(landscape([0.005, 0.995], [0, 1], own=1), "ml", weak_priors=True)
+    assert "is the heaviest maximum, with over 99%" in found
+    assert "start=" not in found
 
 
 def test_a_posterior_is_not_told_to_use_nuts():

@@ -39,6 +39,12 @@ def test_a_dynamic_model_climbs_from_the_best_static_fit(monkeypatch):
     assert heights[-1] == pytest.approx(static.log_likelihood, abs=0.01)
 
 
+def test_a_lone_start_is_never_swapped_for_another():
+    with pytest.warns(sd.ConvergenceWarning, match="climb from `start`|not invertible"):
+        fit = DYNAMIC.fit(DATA, "map", start={"omega": 1e6}, starts=1, progress=False)
+    assert fit.diagnostics["starts"] == 1
+
+
 def test_starting_values_are_those_that_the_climb_begins_at():
     coordinates = Coordinates(Design(DYNAMIC, DATA))
     given = {"kappa_mu": 0.03, "nu": 1.5, "omega": 9.0, "gamma[09:30]": 0.7}
@@ -57,7 +63,7 @@ def test_starting_values_are_those_that_the_climb_begins_at():
         ({"gamma": [1.0, 2.0]}, "gamma takes"),
         ({"nu": 2.0, "zeta": 2.0, "tail_index": 9.0}, "tail_index cannot be 9"),
         ({}, "no values"),
-        ([0.1, 0.2], "not a list"),
+        ([0.1, 0.2], "not list"),
     ],
 )
 def test_a_start_that_cannot_be_obeyed_is_refused(start, message):
