@@ -279,7 +279,8 @@ def test_an_interrupt_ends_the_workers_and_keeps_the_table(tmp_path):
         wait_for_symbols(run, tmp_path / "out", 2)
         (worker,) = run.children()
         run.send_signal(signal.SIGINT)
-        assert run.stderr.read() == ""
+        # A slow machine has had time to report its progress.
+        assert all(line.startswith("Symbols: ") for line in run.stderr.read().splitlines())
         assert run.wait() == 130
     assert is_gone(worker)
     assert set(pd.read_csv(tmp_path / "out/status.csv")["status"]) - {"pending"} == {"ok"}

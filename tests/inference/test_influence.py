@@ -15,6 +15,11 @@ def fitted(model, data, method="map", **options):
     return model.fit(data, method, progress=False, **options)
 
 
+def of_what_decides(fit):
+    """A model that is held to wrong values may also be warned of its several maxima."""
+    return [warning for warning in fit.summary().warnings if " deciding " in warning]
+
+
 def gap(model, data):
     ml = fitted(model, data, "ml").parameters.filter(regex="^(gamma|kappa_star|tail)", axis=0)
     return ((fitted(model, data).parameters["estimate"] - ml["estimate"]) / ml["sd"]).abs().max()
@@ -62,7 +67,7 @@ def test_a_posteriors_summary_comparison_and_report_all_warn(lively, tmp_path):
 
 def test_a_prior_of_the_users_is_named(lively):
     sceptic = DYNAMIC.replace(priors={"kappa_star": sd.Prior("Normal", sigma=1e-4)})
-    (warning,) = fitted(sceptic, lively).summary().warnings
+    (warning,) = of_what_decides(fitted(sceptic, lively))
     assert "say of kappa_star. Give it a wider prior" in warning
 
 
@@ -70,7 +75,7 @@ def test_a_prior_of_the_users_is_named(lively):
 def test_a_fixed_value_is_named_only_if_it_moves_the_estimates(lively, method):
     right, wrong = (fitted(DYNAMIC.replace(fixed={"zeta": x}), lively, method) for x in (2.0, 12.0))
     assert right.summary().warnings == ()
-    (warning,) = wrong.summary().warnings
+    (warning,) = of_what_decides(wrong)
     assert warning.startswith("The fixed value of zeta is deciding tail_index")
 
 

@@ -98,11 +98,10 @@ def test_an_updated_fit_makes_no_new_search(split, monkeypatch):
 
 def test_a_likelihood_ratio_repeats_the_warning(split):
     static = TWO_WAYS.replace(spline=TWO_WAYS.spline.replace(dynamic=False), values={})
-    best = static.fit(split.sample, "ml", progress=False)
-    restricted = static.fit(split.sample, "ml", start=best.modes.loc[1], starts=1, progress=False)
+    fits = [model.fit(split.sample, "ml", progress=False) for model in (static, TWO_WAYS)]
     with pytest.warns(UserWarning, match="may mislead"):
-        result = sd.likelihood_ratio(restricted, TWO_WAYS.fit(split.sample, "ml", progress=False))
-    assert any("not the highest maximum" in each for each in result.attrs["warnings"])
+        result = sd.likelihood_ratio(*fits)
+    assert any("highest maximum is not the heaviest" in each for each in result.attrs["warnings"])
 
 
 def landscape(shares, heights_at_open, posterior=None, own=0):
