@@ -30,6 +30,8 @@ FROM_EACH = 12
 N_SAMPLED = 24
 FAR = 3.0  # posterior standard deviations
 
+# A level and one brief component, neither of which can do the other's work.
+ONE_WAY = {"ar": [sd.AR()], "values": {"kappa_mu": 0.02, "phi_1": 0.6, "kappa_eta_1": 0.08}}
 # The level has no gain, and the first component is slow enough for a level to imitate it.
 TWO_WAYS = MODELS["dynamic"].replace(
     ar=[sd.AR(), sd.AR()],
@@ -117,8 +119,8 @@ def survey(options):
 
 
 def alarm(job):
-    name, seed = job
-    fit = MODELS[name].fit(MODELS[name].simulate(DAYS, seed=seed, freq="30min"), "map", **QUIET)
+    name, model, seed = job
+    fit = model.fit(model.simulate(DAYS, seed=seed, freq="30min"), "map", **QUIET)
     lone = fit.converged and len(fit.modes) == 1
     warned = bool(fit.doubts_about_modes)
     return {
@@ -131,7 +133,10 @@ def alarm(job):
 
 
 def one_mode(options):
-    jobs = [(name, seed) for name in MODELS for seed in range(options.replications)]
+    models = {name: model.replace(**ONE_WAY) for name, model in MODELS.items()}
+    if options.both_components:
+        models = MODELS
+    jobs = [(*named, seed) for named in models.items() for seed in range(options.replications)]
     table = pd.DataFrame(in_parallel(alarm, jobs, options.workers))
     print(markdown(table.groupby("model").sum()))
 
@@ -151,7 +156,7 @@ def shares(seed):
     valley = between[density.argmin()]
     return {
         "seed": seed,
-        "valley's depth": density.min() / min(density[0], density[-1]),
+        "has a valley": density.min() < min(density[0], density[-1]),
         "listed": modes["share"][is_low].sum(),
         "long run": (gains < valley).mean(),
         "R-hat": long_run.diagnostics["max_rhat"],
@@ -162,7 +167,7 @@ def two_modes(options):
     rows = in_parallel(shares, range(options.replications), options.workers)
     table = pd.DataFrame([row for row in rows if row]).set_index("seed")
     print(markdown(table))
-    parted = table[table["valley's depth"] < 1]
+    parted = table[table["has a valley"]]
     gap = (parted["listed"] - parted["long run"]).abs().max()
     print(f"Where a valley parts the long run's draws, the largest gap is {gap:.3f}.")
 
@@ -171,7 +176,8 @@ if __name__ == "__main__":
     parts = {"survey": survey, "one-mode": one_mode, "two-modes": two_modes}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--replications", type=int, default=30)
+    parser.add_argument("--replications", type=int, default=20)
+    parser.add_argument("--both-components", action="store_true", help="in one-mode")
     parser.add_argument("--workers", type=int, default=1)
     chosen = parser.parse_args()
     parts[chosen.part](chosen)
