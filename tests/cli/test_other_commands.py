@@ -81,7 +81,8 @@ def test_backtest_refits_on_an_expanding_window(splinedcs):
 def test_batch_names_its_failures_and_resumes(splinedcs):
     Path("empty.csv").touch()
     options = "--model rolling-mean --task forecast --shares 900 --freq 1h --workers 1 --out out"
-    first = splinedcs(f"batch empty.csv bars.csv {options}", status=2)
+    # On a busy machine, a line of progress would come first.
+    first = splinedcs(f"batch empty.csv bars.csv {options} --quiet", status=2)
     assert first.stderr.startswith("empty: failed.")
     folder = pd.read_csv("out/status.csv", index_col="symbol").loc["bars", "folder"]
     schedule = pd.read_csv(f"out/{folder}/schedule.csv")
