@@ -16,7 +16,7 @@ from tracking import fitted, universes
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.execution.vwap import DEFAULT_PATHS
-from bayes_splinedcs.forecasting.along import along
+from bayes_splinedcs.forecasting.past_states import along
 
 FEWEST_DAYS = 60  # of a symbol's own sample
 

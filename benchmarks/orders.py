@@ -13,7 +13,7 @@ from common import DATA, markdown
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.execution.norms import Norms
-from bayes_splinedcs.execution.suspicions import suspicions
+from bayes_splinedcs.execution.suspect_bars import suspicions
 
 TRAIN_DAYS, SIZE, CAP = 120, 0.06, 0.1
 UNIVERSES = {

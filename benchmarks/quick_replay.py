@@ -12,7 +12,7 @@ from bayes_splinedcs.compiler.elementary import exp
 from bayes_splinedcs.compiler.native import in_lanes, kernel
 from bayes_splinedcs.recursion.coefficients import series_of
 from bayes_splinedcs.recursion.draws import LAW, LOG_LIKELIHOOD
-from bayes_splinedcs.recursion.kernel import Bin, State, arguments, shared_inputs
+from bayes_splinedcs.recursion.kernel import Bin, KernelState, arguments, shared_inputs
 from bayes_splinedcs.recursion.step import drawn, observed, step
 
 WIDTH = 16
@@ -60,12 +60,12 @@ def _parts_of_the_rest(predictor, bins, day, traded, paths):
 
 def _write(code, form, inputs):
     vector, blocks = code.lanes("state"), code.integer("blocks")
-    state = State(code, form, vector)
+    state = KernelState(code, form, vector)
     with code.loop(0, code.integer("n_bins")) as s:
         state.pass_any_night(at := Bin(code, form, s))
         this_bin, the_rest = code.variable(), code.variable()
         with code.loop(0, blocks) as block:
-            path, first, total = State(code, form, vector), code.variable(), code.variable()
+            path, first, total = KernelState(code, form, vector), code.variable(), code.variable()
             for name, number in path.numbers.items():
                 number.set(state.numbers[name].get())
             with code.loop(s, code.integers("ends")[s]) as t:

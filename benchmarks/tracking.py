@@ -13,9 +13,9 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.evaluation.losses import daily_losses
 from bayes_splinedcs.evaluation.replay import volatility_before
 from bayes_splinedcs.execution import tracking, vwap
-from bayes_splinedcs.execution.resampling import PastErrors, Resampled
-from bayes_splinedcs.forecasting import partial
-from bayes_splinedcs.forecasting.along import along
+from bayes_splinedcs.execution.resampled_paths import PastErrors, Resampled
+from bayes_splinedcs.forecasting import partial_bin
+from bayes_splinedcs.forecasting.past_states import along
 
 TRAIN_DAYS = 120
 OUTLOOK_EVERY = 3  # days
@@ -198,7 +198,7 @@ def partial_bins(model, _):
         seen, gone = np.cumsum(parts / means, axis=1)[whole], np.arange(1, 6) / 6
         rest = (seen[:, -1:] - seen[:, :-1]) / (1 - gone)
         before, after = (
-            np.log(rest / pace).var(axis=0) for pace in (1, partial.pace(gone, seen[:, :-1]))
+            np.log(rest / pace).var(axis=0) for pace in (1, partial_bin.pace(gone, seen[:, :-1]))
         )
         rows[name] = dict(zip((f"{5 * i} min" for i in range(1, 6)), after / before, strict=True))
     print("Variance of the error, over that with the seen volume ignored\n")

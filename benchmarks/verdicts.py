@@ -13,7 +13,7 @@ from scipy import signal, stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.baselines import log_normal
-from bayes_splinedcs.evaluation import later
+from bayes_splinedcs.evaluation import later_comparison
 from bayes_splinedcs.evaluation.comparison import judge
 from bayes_splinedcs.evaluation.losses import diebold_mariano, resolution_of
 from bayes_splinedcs.evaluation.sensitivity import power_scaling
@@ -171,7 +171,7 @@ def later_winner(first, second):
         name: pd.DataFrame({"log_score": scores.ravel(), "day": days})
         for name, scores in {"first": first, "second": second}.items()
     }
-    return later.verdict_of(later.tested_totals(pointwise), pointwise)[0]
+    return later_comparison.verdict_of(later_comparison.tested_totals(pointwise), pointwise)[0]
 
 
 def later_study(replications):

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds
 from ..arrays import Floats
 from ..data import VolumeData
 from ..errors import InputError
-from .cmem_filter import CMEMPredictor, Dynamics, State, deflator_gradient
+from .cmem_filter import CMEMPredictor, CmemState, Dynamics, deflator_gradient
 from .peer import Estimates, Harmonics, ParametricPeer
 from .periodic import bin_means, bin_names, by_bin, fourier_basis, traded_bins
 from .search import jacobian, minimise, standard_errors
@@ -67,7 +67,7 @@ class CMEM(ParametricPeer):
             traded_bins(sample),
             estimate.reindex(self.event_names(sample), fill_value=0.0).to_numpy(),
             unit,
-            State(),
+            CmemState(),
         )
 
     def facts(self, estimate: pd.Series) -> dict[str, str]:
@@ -190,7 +190,7 @@ class _Criterion:
         named = dict(zip(self.names, values.tolist(), strict=True))
         dynamics = Dynamics(*(named.get(name, 0.0) for name in Dynamics._fields))
         kappa = np.array([named.get(name, 0.0) for name in self.event_names])
-        return CMEMPredictor(dynamics, log_phi, self.traded, kappa, self.unit, State())
+        return CMEMPredictor(dynamics, log_phi, self.traded, kappa, self.unit, CmemState())
 
 
 def _log_profile(data: VolumeData) -> Floats:

@@ -28,7 +28,7 @@ class Dynamics(NamedTuple):
     phi_event: float
 
 
-class State(NamedTuple):
+class CmemState(NamedTuple):
     """All that the recursion remembers. The defaults are the paper's starting conditions."""
 
     eta: float = 1.0  # today's level
@@ -41,7 +41,7 @@ class State(NamedTuple):
     close: float = np.nan  # the last one known before today
 
 
-class Trace(NamedTuple):
+class CmemTrace(NamedTuple):
     """The components of each bin, and what the gradient needs to retrace their steps."""
 
     eta: Floats
@@ -62,9 +62,9 @@ class CMEMPredictor(Predictor):
     traded: Flags  # the bins of the day that had volume in the sample; the rest count as missing
     kappa_event: Floats  # for each category; empty if events are ignored
     unit: float  # the volume in which eta and alpha0_eta are measured
-    state: State
+    state: CmemState
 
-    def run(self, bins: Bins) -> tuple[Trace, State]:
+    def run(self, bins: Bins) -> tuple[CmemTrace, CmemState]:
         return _filter(
             self.dynamics,
             self.state,
@@ -92,19 +92,19 @@ class CMEMPredictor(Predictor):
 @compiled
 def _filter(
     p: Dynamics,
-    state: State,
+    state: CmemState,
     volume: Floats,
     log_phi: Floats,
     shock: Floats,
     first: Flags,
     return_sign: Floats,
     price: Floats,
-) -> tuple[Trace, State]:
+) -> tuple[CmemTrace, CmemState]:
     """A missing bin stands in at its expectation, so the same loop gives multi-step forecasts."""
     eta, mu, lagged, total, elapsed, event, last_price, close = state
     alpha0_mu = 1 - p.beta_mu - p.alpha1_mu - p.alpha2_mu - p.gamma_mu / 2
     n = len(volume)
-    trace = Trace(np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.full(n, np.nan))
+    trace = CmemTrace(np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.full(n, np.nan))
     for t in range(n):
         if first[t] and elapsed > 0:
             # An unchanged or unknown price counts as half a fall, which keeps the means as stated.
@@ -123,11 +123,11 @@ def _filter(
         mu, lagged = max(mu, MU_FLOOR), current
         if not np.isnan(price[t]):
             last_price = price[t]
-    return trace, State(eta, mu, lagged, total, elapsed, event, last_price, close)
+    return trace, CmemState(eta, mu, lagged, total, elapsed, event, last_price, close)
 
 
 @compiled
-def deflator_gradient(p: Dynamics, trace: Trace, ratio: Floats) -> Floats:
+def deflator_gradient(p: Dynamics, trace: CmemTrace, ratio: Floats) -> Floats:
     """The derivative of sum(log(mean) + volume / mean) in each bin's log deflator.
 
     `ratio` is volume / mean. One backward pass serves hundreds of Fourier terms. Each `d_x` is

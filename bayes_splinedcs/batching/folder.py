@@ -15,7 +15,7 @@ from ..catalog import load_fit
 from ..data.files.writing import for_csv
 from ..files import atomic_path
 from ..universe.fits import UniverseFit
-from .job import Fingerprint, Outcome, Task
+from .job import Fingerprint, JobOutcome, Task
 
 type Row = dict[str, Any]  # of the status table
 
@@ -93,7 +93,7 @@ class BatchFolder:
             return None
         return content if same else None
 
-    def settle(self, row: Row, outcome: Outcome, fingerprint: Fingerprint | None = None) -> None:
+    def settle(self, row: Row, outcome: JobOutcome, fingerprint: Fingerprint | None = None) -> None:
         """Store an outcome. A failure leaves earlier files, lest a mistyped option erase them."""
         if outcome.files and fingerprint:
             folder = self._path / _place(row)

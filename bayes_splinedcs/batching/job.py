@@ -21,7 +21,7 @@ from ..evaluation.backtest import Findings, backtest
 from ..evaluation.trials import ALONE, Trial
 from ..fits.fitted import Fitted
 from ..fits.trading import marked_schedule
-from ..parallel.each import seed_for
+from ..parallel.mapping import seed_for
 from ..parallel.task import Failure, explained
 from ..spec.implied_priors import without_implied_priors
 from ..storage import records
@@ -52,14 +52,14 @@ class Recipe:
         return Fingerprint(*(sha256(text.encode()).hexdigest() for text in texts))
 
 
-class Outcome(NamedTuple):
+class JobOutcome(NamedTuple):
     """A symbol's entries in the status table, and the contents of its files by name."""
 
     entries: dict[str, Any]
     files: dict[str, bytes]
 
     @classmethod
-    def failure(cls, error: BaseException | Failure) -> "Outcome":
+    def failure(cls, error: BaseException | Failure) -> "JobOutcome":
         message = error.message if isinstance(error, Failure) else explained(error)
         return cls({"status": "failed", "message": message}, {})
 
@@ -85,7 +85,7 @@ class Job:
         return seed_for(self.recipe.seed, self.symbol)
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: Job) -> JobOutcome:
     began, work = perf_counter(), _backtest if job.recipe.task == "backtest" else _fit
     with (
         threadpool_limits(1),
@@ -94,10 +94,12 @@ def run_job(job: Job) -> Outcome:
         warnings.catch_warnings(action="ignore", category=DataWarning),
     ):
         entries, files = work(job)
-    return Outcome(entries | {"seed": job.seed, "seconds": round(perf_counter() - began, 3)}, files)
+    return JobOutcome(
+        entries | {"seed": job.seed, "seconds": round(perf_counter() - began, 3)}, files
+    )
 
 
-def _fit(job: Job) -> Outcome:
+def _fit(job: Job) -> JobOutcome:
     recipe = job.recipe
     if isinstance(job.fit, bytes):
         fit, files = _opened(job.fit), {"fit.nc": job.fit}
@@ -110,10 +112,10 @@ def _fit(job: Job) -> Outcome:
         schedule = marked_schedule(fit, seed=job.seed, **recipe.scheduling)
         files["schedule.csv"] = for_csv(schedule).to_csv().encode()
         entries["day"] = str(fit.data.future(1).day[0])
-    return Outcome(entries, files)
+    return JobOutcome(entries, files)
 
 
-def _backtest(job: Job) -> Outcome:
+def _backtest(job: Job) -> JobOutcome:
     model = job.recipe.model
     if job.trial is None:
         result = backtest(job.data, model, seed=job.seed, cores=1, **job.recipe.fitting)
@@ -124,7 +126,9 @@ def _backtest(job: Job) -> Outcome:
             raise InputError(failed[ALONE])
         result = findings.result()
     scores = result.scores.drop(columns="converged").iloc[0].dropna().to_dict()
-    return Outcome(_verdict(result.problems.get(model.name, ())) | scores, _written_by(result.save))
+    return JobOutcome(
+        _verdict(result.problems.get(model.name, ())) | scores, _written_by(result.save)
+    )
 
 
 def _verdict(problems: tuple[str, ...]) -> dict[str, Any]:

@@ -21,14 +21,14 @@ from ..execution.lots import exact
 from ..execution.order import Order
 from ..files import PathLike
 from ..fits.fitted import Fitted
-from ..parallel.each import Workers
+from ..parallel.mapping import Workers
 from ..parallel.task import Failure
 from ..progress import COUNTING, stage
 from ..universe.fits import UniverseFit
 from ..universe.model import UniverseModel
 from ..universe.shared import Shared
 from .folder import STATUS, BatchFolder, Row
-from .job import Fingerprint, Job, Outcome, Recipe, Task, run_job
+from .job import Fingerprint, Job, JobOutcome, Recipe, Task, run_job
 from .sources import Prepare, each_symbol, list_files
 
 __all__ = ["batch"]
@@ -113,7 +113,7 @@ def batch(
         for symbol, file, data in each_symbol(files, recipe.reading, prepare, together):
             row = folder.add(symbol, file)
             if isinstance(data, Exception):
-                folder.settle(row, Outcome.failure(data))
+                folder.settle(row, JobOutcome.failure(data))
                 continue
             row |= {"days": data.n_days, "warnings": " ".join(_doubts(data, task))}
             if task == "forecast":
@@ -130,7 +130,7 @@ def batch(
             for done in crew.stream(run_job, _unfinished(symbols(), recipe, folder, crew)):
                 if done:
                     (row, fingerprint), found = done
-                    outcome = Outcome.failure(found) if isinstance(found, Failure) else found
+                    outcome = JobOutcome.failure(found) if isinstance(found, Failure) else found
                     folder.settle(row, outcome, fingerprint)
                 folder.refresh_status()
             _mark_stale(planned, now)
@@ -151,7 +151,7 @@ def _unfinished(
         job = jobs.get(row["symbol"]) or Job(recipe, row["symbol"], data, Shared(recipe.model))
         fingerprint = recipe.fingerprint(row["symbol"], data.digest(), *learnt)
         if isinstance(job, Failure):
-            folder.settle(row, Outcome.failure(job))
+            folder.settle(row, JobOutcome.failure(job))
         elif not folder.resume(row, fingerprint):
             yield (
                 (row, fingerprint),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from . import data, desk, evaluating, fitting, live
+from . import book, data, evaluating, fitting, live
 from .console import reporting, show
 from .groups import expanded
 from .help import Command, Commands
@@ -38,7 +38,7 @@ def splinedcs(
 
 for command in (
     fitting.demo,
-    desk.desk,
+    book.desk,
     data.inspect,
     fitting.fit,
     fitting.forecast,

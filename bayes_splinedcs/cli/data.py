@@ -12,11 +12,11 @@ from ..data.universe_reading import read_any
 from ..errors import InputError
 from .console import show, show_json
 from .flags import AsJson, DataFiles, ModelName, Reading, source_of
-from .groups import Flag, Group
+from .groups import Flag, FlagGroup
 from .outputs import check_output, model_files, write_table
 
 _MOST_DATES = 8
-_MARKET = Group(
+_MARKET = FlagGroup(
     "Market, if not the model's own",
     freq=Flag(str, "Width of a bin, such as 5min."),
     hours=Flag(str, "Trading hours, such as 09:30-16:00."),

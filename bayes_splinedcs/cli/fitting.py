@@ -20,8 +20,8 @@ from ..fits.fitted import Fitted
 from ..fits.trading import marked_schedule
 from ..universe.fits import UniverseFit
 from . import flags
+from .book import changed, checked, write_book
 from .console import BAD_INPUT, require_converged, show, show_json, tell
-from .desk import changed, checked, write_book
 from .drivers import attacher
 from .outputs import check_output, model_files, write_table
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from ..data import ReadOptions
-from .groups import Flag, Group
+from .groups import Flag, FlagGroup
 
 DataFiles = Annotated[
     list[Path],
@@ -29,9 +29,9 @@ def _reading_flag(option: Field[Any]) -> Flag:
     return Flag(kind, text)
 
 
-_READING = Group("Reading", **{each.name: _reading_flag(each) for each in fields(ReadOptions)})
+_READING = FlagGroup("Reading", **{each.name: _reading_flag(each) for each in fields(ReadOptions)})
 
-_DRIVERS = Group(
+_DRIVERS = FlagGroup(
     "Events and regressors",
     events=Flag(Path, "A calendar of events, past and future.", metavar="FILE"),
     event_category=Flag(str, "The column that groups events.", metavar="COLUMN"),
@@ -41,7 +41,7 @@ _DRIVERS = Group(
     regressors=Flag(Path, "Numeric columns known ahead, by date or time.", metavar="FILE"),
 )
 
-_ESTIMATION = Group(
+_ESTIMATION = FlagGroup(
     "Estimation",
     method=Flag(
         Literal["ml", "map", "nuts"], "Default: nuts, but map for a universe or a backtest."
@@ -55,7 +55,7 @@ _ESTIMATION = Group(
     seed=Flag(int, "The same seed gives the same result.", min=0),
 )
 
-_ORDER = Group(
+_ORDER = FlagGroup(
     "Schedule",
     shares=Flag(float, "The size of an order to slice.", min=0),
     lot=Flag(float, "Slices are multiples of this, which may be a fraction. Default: 1.", min=0),
@@ -73,7 +73,7 @@ _ORDER = Group(
     paths=Flag(int, "How many paths to simulate.", min=1),
 )
 
-_RULE = Group(
+_RULE = FlagGroup(
     "Schedule",
     rule=Flag(
         Literal["share", "ratio", "tracking", "pov"],
@@ -83,7 +83,7 @@ _RULE = Group(
     patience=Flag(float, "For tracking: more gives less impact, and more distance. Default: 0.08."),
 )
 
-_SYMBOLS = Group(
+_SYMBOLS = FlagGroup(
     "Symbols",
     rename=Flag(
         list[str], "Carry a symbol over to a new name. May be repeated.", metavar="OLD,NEW"
@@ -93,14 +93,14 @@ _SYMBOLS = Group(
     take_back=Flag(list[str], "Remove a wrong bar. May be repeated.", metavar="SYMBOL,TIME"),
 )
 
-_TEST_ORDER = Group(
+_TEST_ORDER = FlagGroup(
     "An order for each day",
     shares=Flag(float, "Trade an order of this many shares on each day.", min=0),
     size=Flag(float, "Or one of this fraction of the usual daily volume, such as 0.06.", min=0),
     **{name: _ORDER.flags[name] for name in ("lot", "max_participation", "min_slice", "max_close")},
 )
 
-_REFITS = Group(
+_REFITS = FlagGroup(
     "Refits",
     window=Flag(
         Literal["fixed", "rolling", "expanding"],

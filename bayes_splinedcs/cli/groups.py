@@ -15,7 +15,7 @@ class Flag:
         self.kind, self.settings = kind, {"help": text, "show_default": False, **settings}
 
 
-class Group:
+class FlagGroup:
     """Annotates a parameter that receives, as a dict, those of these flags that were given.
 
     A flag left out is not passed on, so every default stays with the library.
@@ -43,11 +43,11 @@ class Group:
 
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """`command` as typer must see it: with a parameter for each flag of its groups."""
-    groups: dict[str, Group] = {}
+    groups: dict[str, FlagGroup] = {}
     parameters: list[Parameter] = []
     for name, parameter in signature(command).parameters.items():
         note = getattr(parameter.annotation, "__metadata__", [None])[0]
-        if isinstance(note, Group):
+        if isinstance(note, FlagGroup):
             groups[name] = note
             parameters += note.parameters()
         else:

@@ -30,8 +30,8 @@ class Code(Writer):
     def numbers(self, name: str) -> "Numbers":
         return Numbers(self, self._argument(name, "ptr", float))
 
-    def lanes(self, name: str) -> "Lanes":
-        return Lanes(self, self._argument(name, "ptr", float))
+    def lanes(self, name: str) -> "LaneArray":
+        return LaneArray(self, self._argument(name, "ptr", float))
 
     def variable(self, start: Number = 0.0) -> "Variable":
         variable = Variable(self, self._reserve(self.real))
@@ -147,7 +147,7 @@ class Integers(_Memory):
         return Integers(self.code, self._at("i64", n))
 
 
-class Lanes(_Memory):
+class LaneArray(_Memory):
     """An array whose last axis is the lane."""
 
     def __getitem__(self, index: Whole) -> Value:
@@ -160,8 +160,8 @@ class Lanes(_Memory):
         real = self.code.real
         self.code.do(f"store {real} {text(number)}, ptr {self._at(real, index)}, align 8")
 
-    def after(self, n: Whole) -> "Lanes":
-        return Lanes(self.code, self._at(self.code.real, n))
+    def after(self, n: Whole) -> "LaneArray":
+        return LaneArray(self.code, self._at(self.code.real, n))
 
 
 class Numbers(_Memory):
@@ -177,8 +177,8 @@ class Numbers(_Memory):
     def after(self, n: Whole) -> "Numbers":
         return Numbers(self.code, self._at("double", n))
 
-    def as_lanes(self) -> Lanes:
-        return Lanes(self.code, self.name)
+    def as_lanes(self) -> LaneArray:
+        return LaneArray(self.code, self.name)
 
     def gather(self, places: Iterable[Index]) -> Value:
         """The number at each of `places`, one to a lane."""

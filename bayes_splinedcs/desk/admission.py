@@ -12,12 +12,12 @@ import numpy as np
 from ..data.clock import DAY
 from ..data.grid.present import GRACE, reach
 from ..errors import InputError
-from ..execution.finish import chance_of_finishing
+from ..execution.finish_chance import chance_of_finishing
 from ..execution.horizon import instants_in
-from ..execution.order_file import MAX_ORDERS
 from ..execution.outlook import outlook_of
-from ..execution.planning import Plan
-from ..execution.sharing import under_one_cap
+from ..execution.plan import Plan
+from ..execution.shared_cap import under_one_cap
+from ..execution.sheets.orders import MAX_ORDERS
 from .messages import (
     MAX_DAYS,
     Amendment,
@@ -31,7 +31,7 @@ from .messages import (
     Unknown,
 )
 from .planner import Planner
-from .state import State
+from .state import DeskState
 from .tape import Bar, Tape
 from .ticket import OPEN, Fill, Ticket
 from .venue import Place, Venue
@@ -49,7 +49,7 @@ class _Arrival(NamedTuple):
     confirmed: bool
 
 
-def bars(state: State, intake: Intake, now: int | None) -> list[Any]:
+def bars(state: DeskState, intake: Intake, now: int | None) -> list[Any]:
     """`now` is None if the bars themselves are the clock."""
     sent = dict[tuple[str, int], Bar]()
 
@@ -98,7 +98,9 @@ def _is_in_evening(tape: Tape, bar: Bar, place: Place) -> bool:
     return False
 
 
-def _without_leaps(state: State, intake: Intake, arrivals: list[_Arrival]) -> Iterator[_Arrival]:
+def _without_leaps(
+    state: DeskState, intake: Intake, arrivals: list[_Arrival]
+) -> Iterator[_Arrival]:
     """One wrong date must not move the clock to a later day, and so end every order."""
     reached = state.reached
     for (opens, venue), group in groupby(
@@ -121,7 +123,7 @@ def _without_leaps(state: State, intake: Intake, arrivals: list[_Arrival]) -> It
         yield from day
 
 
-def orders(state: State, intake: Intake, now: int, paths: int | None) -> list[Any]:
+def orders(state: DeskState, intake: Intake, now: int, paths: int | None) -> list[Any]:
     drafts = dict[str, Ticket]()
 
     def check(row: int, new: NewOrder) -> tuple[int, Ticket] | None:
@@ -163,7 +165,7 @@ def orders(state: State, intake: Intake, now: int, paths: int | None) -> list[An
 
 
 def amendment(
-    state: State, ticket: Ticket, change: Amendment, now: int, paths: int | None
+    state: DeskState, ticket: Ticket, change: Amendment, now: int, paths: int | None
 ) -> dict[str, Any] | None:
     if change.revision and change.revision <= ticket.revision:
         return None
@@ -222,7 +224,7 @@ def _curve(plan: Plan, venue: Venue) -> list[tuple[int, float]]:
     return [(venue.from_bins(times[row]), round(float(done[row]), 4)) for row in rows]
 
 
-def fills(state: State, intake: Intake) -> list[Any]:
+def fills(state: DeskState, intake: Intake) -> list[Any]:
     """What has traded is a fact, so even an order that has ended takes its fills."""
     sent, totals = dict[tuple[str, str], Fill](), dict[str, float]()
 
@@ -249,7 +251,7 @@ def fills(state: State, intake: Intake) -> list[Any]:
     return intake.each(NewFill, check)
 
 
-def symbol_change(state: State, symbol: str, change: SymbolChange) -> dict[str, Any] | None:
+def symbol_change(state: DeskState, symbol: str, change: SymbolChange) -> dict[str, Any] | None:
     tape, body = state.tapes[symbol], change.model_dump()
     if change.halted == (symbol in state.halted):
         body["halted"] = None
@@ -275,7 +277,7 @@ def take_back(tape: Tape, stamp: int) -> bool:
     return True
 
 
-def require_no_orders(state: State, symbols: Iterable[str], now: int) -> None:
+def require_no_orders(state: DeskState, symbols: Iterable[str], now: int) -> None:
     for symbol in symbols:
         for ticket in state.by_symbol.get(symbol, {}).values():
             if state.status(ticket, now) in OPEN:

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..errors import InputError
-from ..execution.finish import chance_of_finishing
-from ..execution.order_cells import Side
-from ..execution.planning import Plan
+from ..execution.finish_chance import chance_of_finishing
+from ..execution.plan import Plan
+from ..execution.sheets.cells import Side
 from .night import Lock
 from .planner import Planner
 from .reports import Health, Shares, how_it_ended
 from .slicing import OrderSlice, Planned
-from .state import State
+from .state import DeskState
 from .ticket import OPEN, Status, Ticket
 
 _UNLIKELY = 0.8  # a chance of finishing below this is a risk
@@ -64,7 +64,7 @@ class Board(BaseModel):
 class Survey:
     """It takes the desk's lock for one symbol at a time, so that a bar never waits long."""
 
-    def __init__(self, state: State, lock: Lock, planner: Callable[[str], Planner]) -> None:
+    def __init__(self, state: DeskState, lock: Lock, planner: Callable[[str], Planner]) -> None:
         self._state, self._lock, self._planner = state, lock, planner
         self._kept: dict[str, tuple[Planned, list[OrderLine]]] = {}
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..execution.norms import Norms
-from ..execution.planning import Standing
+from ..execution.plan import Standing
 from ..fits.fitted import Fitted
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..recursion import draws as kernel
@@ -25,7 +25,7 @@ from .tape import Tape
 
 
 @dataclass(eq=False)
-class Member:
+class CohortMember:
     """What holds for one symbol all day, and its state after the first `n_filtered` bins."""
 
     tape: Tape
@@ -68,7 +68,7 @@ def _standing(tape: Tape, evening: Fitted) -> Standing:
 class Cohort:
     """Members that have the same number of bins so far. Each array has a row for each."""
 
-    def __init__(self, members: Sequence[Member], n_bins: int) -> None:
+    def __init__(self, members: Sequence[CohortMember], n_bins: int) -> None:
         self.members, self.n_bins, self.first = members, n_bins, members[0]
         values = np.array([each.tape.values[:, :n_bins] for each in members])
         self.volume, self.price, *self._other_prices = values.transpose(1, 0, 2)
@@ -83,13 +83,13 @@ class Cohort:
             if n_filtered < n_bins:
                 self._filter(rows, n_filtered)
 
-    def simulator(self, n_paths: int) -> Callable[[Member], Floats]:
+    def simulator(self, n_paths: int) -> Callable[[CohortMember], Floats]:
         """From a member to its paths over the rest of the day."""
         draws, future = self.first.draws, self.first.tape.grid[self.n_bins :]
         coefficients, rows = draws.c.copy(), np.zeros(n_paths, np.int64)
         run = kernel.simulator(draws.layout, series_of(draws.design, future), coefficients, rows)
 
-        def paths(member: Member) -> Floats:
+        def paths(member: CohortMember) -> Floats:
             coefficients[:] = member.draws.c
             innovations = member.draws.innovations(n_paths, len(future), SEED)
             log_volume = run(member.states, innovations)[kernel.LOG_VOLUME]

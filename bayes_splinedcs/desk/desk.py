@@ -14,12 +14,12 @@ from ..execution.vwap import FEW_PATHS
 from ..files import PathLike
 from . import admission, night
 from .board import Board, Survey
+from .explanation import SymbolDay, symbol_day
 from .journal import Journal, locked
-from .messages import Amendment, Intake, Receipt, Rows, SymbolChange, Unknown, parsed
+from .messages import Amendment, Intake, MessageRows, Receipt, SymbolChange, Unknown, parsed
 from .planner import Planner
 from .reports import Health, OrderReport, Trace, health_of, order_report, traces
 from .slicing import OrderSlice, Slicer
-from .story import SymbolDay, symbol_day
 from .ticket import OPEN
 
 MAX_NEW_ORDERS = 5_000
@@ -104,7 +104,7 @@ class Desk:
         """How many messages have changed the desk. Reading it never waits."""
         return self._state.sequence
 
-    def add_orders(self, orders: Rows) -> Receipt:
+    def add_orders(self, orders: MessageRows) -> Receipt:
         """Take new orders. One expires at today's close, unless it has `days` or `expires`.
 
         Parameters
@@ -124,7 +124,7 @@ class Desk:
             body = admission.orders(self._state, intake, self._now(), self._paths)
             return self._received("orders", body, intake)
 
-    def add_bars(self, bars: Rows) -> Receipt:
+    def add_bars(self, bars: MessageRows) -> Receipt:
         """Take bars in any order. A late one fills its gap, and a changed one replaces the old.
 
         Parameters
@@ -142,7 +142,7 @@ class Desk:
             now = None if self._clock == "feed" else self._now()
             return self._received("bars", admission.bars(self._state, intake, now), intake)
 
-    def add_fills(self, fills: Rows) -> Receipt:
+    def add_fills(self, fills: MessageRows) -> Receipt:
         """Take note of what has traded.
 
         Parameters

@@ -13,7 +13,7 @@ from ..errors import PACKAGE, DataWarning, InputError
 MAX_ROWS = 50_000
 MAX_DAYS = 64
 
-type Rows = Iterable[Mapping[str, Any]] | pd.DataFrame
+type MessageRows = Iterable[Mapping[str, Any]] | pd.DataFrame
 
 
 def _as_text(value: Any) -> Any:
@@ -155,7 +155,7 @@ def parsed[M: Message](kind: type[M], fields: Any) -> M:
 class Intake:
     """The rows of one message, and what has been said of them so far."""
 
-    def __init__(self, rows: Rows, key: str, most: int = MAX_ROWS) -> None:
+    def __init__(self, rows: MessageRows, key: str, most: int = MAX_ROWS) -> None:
         if isinstance(rows, pd.DataFrame):
             rows = rows.astype(object).where(rows.notna(), None).to_dict("records")
         if isinstance(rows, Mapping | str | bytes) or not isinstance(rows, Iterable):

@@ -16,7 +16,7 @@ from ..universe.drift import drift_of
 from ..universe.fits import UniverseFit
 from .admission import require_no_orders
 from .journal import Journal, NotSaved, Snapshot
-from .state import State
+from .state import DeskState
 
 type Source = UniverseFit | Fitted | PathLike
 type Lock = AbstractContextManager[Any]
@@ -26,9 +26,9 @@ _SNAPSHOTS_KEPT = 7
 _DRIFT_DAYS = 10
 
 
-def opened(journal: Journal, source: Source | None, width: int | None) -> State:
+def opened(journal: Journal, source: Source | None, width: int | None) -> DeskState:
     """The folder's state. A fit that it has not seen before takes the place of its own."""
-    state = State.recovered(journal)
+    state = DeskState.recovered(journal)
     if state and width and any(venue.feed.bar != width for venue in state.venues):
         raise InputError(f"{journal.folder} was begun with another bar. Use a new folder.")
     if source is None:
@@ -45,7 +45,7 @@ def opened(journal: Journal, source: Source | None, width: int | None) -> State:
     if state:
         _adopt(state, fits)
         state.source = identity
-    state = state or State(fits, journal, width, identity)
+    state = state or DeskState(fits, journal, width, identity)
     snapshot = _written(journal, journal.next_snapshot(), *_taken(state))
     _commit(state, snapshot)
     return state
@@ -60,7 +60,7 @@ def _identity(source: Source) -> str:
     return sha256(" ".join(each).encode()).hexdigest()
 
 
-def _adopt(state: State, fits: UniverseFit) -> None:
+def _adopt(state: DeskState, fits: UniverseFit) -> None:
     """With the bars that the desk has and the new fits lack."""
     old = state.tapes
     try:
@@ -80,7 +80,7 @@ def _adopt(state: State, fits: UniverseFit) -> None:
         state.apply(state.sequence, "bars", later)
 
 
-def is_due(state: State, now: int, by_feed: bool) -> bool:
+def is_due(state: DeskState, now: int, by_feed: bool) -> bool:
     """By the feed's clock, a day is over when all its bars are in, or the next day's begin."""
     if state.refit_due or not state.closes:
         return state.refit_due
@@ -94,7 +94,7 @@ def is_due(state: State, now: int, by_feed: bool) -> bool:
     )
 
 
-def roll_over(state: State, lock: Lock, now: int, refit: bool) -> None:
+def roll_over(state: DeskState, lock: Lock, now: int, refit: bool) -> None:
     """Close the days that are over, put the ended orders away, and take a snapshot."""
     with lock:
         if not (over := {close for close in state.closes if close <= now}):
@@ -119,7 +119,7 @@ def roll_over(state: State, lock: Lock, now: int, refit: bool) -> None:
         state.closes, state.refit_due = state.closes - over, refit
 
 
-def refit(state: State, lock: Lock, workers: int | None) -> None:
+def refit(state: DeskState, lock: Lock, workers: int | None) -> None:
     """Fit anew the symbols that have drifted.
 
     If a message changes one of them meanwhile, nothing is kept, and the refit stays due.
@@ -158,7 +158,7 @@ def refit(state: State, lock: Lock, workers: int | None) -> None:
         state.refit_due = False
 
 
-def _taken(state: State) -> tuple[int, UniverseFit, dict[str, Any]]:
+def _taken(state: DeskState) -> tuple[int, UniverseFit, dict[str, Any]]:
     return state.sequence, state.evenings(), state.as_json()
 
 
@@ -181,6 +181,6 @@ def _written(
     return Snapshot(number, sequence, name, kept)
 
 
-def _commit(state: State, snapshot: Snapshot) -> None:
+def _commit(state: DeskState, snapshot: Snapshot) -> None:
     state.journal.add_snapshot(snapshot, _SNAPSHOTS_KEPT)
     state.fit_file = snapshot.fit

@@ -9,10 +9,10 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..execution import staleness
 from ..execution.horizon import Horizon
-from ..execution.planning import Plan
-from ..execution.sharing import under_one_cap
+from ..execution.plan import Plan
+from ..execution.shared_cap import under_one_cap
 from ..fits.fitted import Fitted
-from .state import State
+from .state import DeskState
 from .ticket import Ticket
 from .venue import Venue
 
@@ -35,7 +35,7 @@ class Due(NamedTuple):
 class Planner:
     """With `whole_bins`, a plan is as it stood when the bin under way began, as a slice needs."""
 
-    state: State
+    state: DeskState
     symbol: str
     now: int
     paths: int | None

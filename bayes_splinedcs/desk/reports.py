@@ -10,11 +10,11 @@ from pydantic import BaseModel
 from ..data.clock import SECOND
 from ..errors import InputError
 from ..execution.lots import exact
-from ..execution.order_cells import Side
 from ..execution.outlook import outlook_of
+from ..execution.sheets.cells import Side
 from .admission import INTERVAL
 from .planner import Planner
-from .state import State
+from .state import DeskState
 from .ticket import OPEN, Status, Ticket
 
 type Shares = int | float
@@ -104,7 +104,7 @@ class Health(BaseModel):
     orders: dict[Status, int]
 
 
-def health_of(state: State, now: int, by_feed: bool) -> Health:
+def health_of(state: DeskState, now: int, by_feed: bool) -> Health:
     venue = state.venues[0]
     age = max(now - min(each.next_trade(state.reached) for each in state.venues), 0) / SECOND
     return Health(
@@ -121,7 +121,7 @@ def health_of(state: State, now: int, by_feed: bool) -> Health:
     )
 
 
-def order_report(state: State, ticket: Ticket, now: int, paths: int | None) -> OrderReport:
+def order_report(state: DeskState, ticket: Ticket, now: int, paths: int | None) -> OrderReport:
     shown, status = state.venue_of(ticket.symbol).shown, state.status(ticket, now)
     fills = sorted(ticket.fills.items(), key=lambda each: (each[1].time, each[0]))
     report = OrderReport(
@@ -171,7 +171,7 @@ def _add_plan(report: OrderReport, ticket: Ticket, planner: Planner) -> None:
     report.caution = " ".join(dict.fromkeys(cautions))
 
 
-def traces(state: State, ticket: Ticket) -> list[Trace]:
+def traces(state: DeskState, ticket: Ticket) -> list[Trace]:
     shown, found = state.venue_of(ticket.symbol).shown, []
     terms = dict(ticket.history)
     for given in state.journal.slices(min(terms), ticket.id):

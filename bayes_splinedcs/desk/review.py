@@ -17,7 +17,7 @@ from ..data.clock import SECOND, convert
 from ..data.grid import splits
 from ..errors import InputError
 from ..execution.horizon import Window, date_of
-from ..execution.order_cells import Side
+from ..execution.sheets.cells import Side
 from .ticket import Fill
 
 _BASIS_POINTS = 1e4

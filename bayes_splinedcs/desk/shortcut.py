@@ -17,15 +17,15 @@ from ..data.clock import date_text
 from ..errors import InputError
 from ..execution.horizon import Horizon, Window
 from ..execution.pacing import Pace, next_interval, shares_due
-from ..execution.planning import Plan
-from ..execution.sharing import under_one_cap
+from ..execution.plan import Plan
+from ..execution.shared_cap import under_one_cap
 from ..execution.staleness import ends_of
-from ..execution.suspicions import beyond_suspicion, suspicions
+from ..execution.suspect_bars import beyond_suspicion, suspicions
 from ..execution.vwap import DEFAULT_PATHS, next_share
 from ..fits.fitted import Fitted
-from .cohort import Cohort, Member
+from .cohort import Cohort, CohortMember
 from .planner import SEED, Due
-from .state import State
+from .state import DeskState
 from .tape import Tape
 from .ticket import Ticket
 
@@ -43,15 +43,15 @@ class _Timing(NamedTuple):
 
 
 class Shortcut:
-    def __init__(self, state: State, paths: int | None) -> None:
+    def __init__(self, state: DeskState, paths: int | None) -> None:
         self._state, self._paths = state, paths
-        self._members: dict[str, tuple[Fitted, Member | None]] = {}
+        self._members: dict[str, tuple[Fitted, CohortMember | None]] = {}
 
     def dues(self, working: Working, now: int) -> Iterator[tuple[str, list[Due], int]]:
         """Each symbol that can take the short cut, its slices, and the end of its next bin."""
         if self._state.symbols_interact:
             return
-        alike = defaultdict[tuple[Any, int], dict[str, Member]](dict)
+        alike = defaultdict[tuple[Any, int], dict[str, CohortMember]](dict)
         for symbol, tickets in working.items():
             if (member := self._member(symbol)) and all(map(_is_for_one_day, tickets)):
                 alike[member.cohort, member.tape.n_bins][symbol] = member
@@ -68,12 +68,12 @@ class Shortcut:
                 for symbol, dues in self._of_cohort(cohort, some, working, timing, today):
                     yield symbol, dues, until
 
-    def _member(self, symbol: str) -> Member | None:
+    def _member(self, symbol: str) -> CohortMember | None:
         if not ((tape := self._state.tapes.get(symbol)) and tape.is_plain):
             return None
         evening, member = self._members.get(symbol, (None, None))
         if evening is not tape.evening:
-            member = Member.of(tape)
+            member = CohortMember.of(tape)
             self._members[symbol] = tape.evening, member
         return member
 

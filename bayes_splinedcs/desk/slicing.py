@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..data.clock import SECOND, duration_text
 from ..errors import InputError
-from ..execution.order_cells import Side
 from ..execution.pacing import Pace, next_interval, shares_due
+from ..execution.sheets.cells import Side
 from .journal import Given, NotSaved
 from .planner import Due, Planner
 from .shortcut import Shortcut, Working
-from .state import State
+from .state import DeskState
 from .ticket import Ticket
 
 _RETRY = 5 * SECOND  # after which an order that could not be planned is tried again
@@ -44,7 +44,7 @@ class Planned(NamedTuple):
 
 
 class Slicer:
-    def __init__(self, state: State, paths: int | None, delay: int) -> None:
+    def __init__(self, state: DeskState, paths: int | None, delay: int) -> None:
         """A bar may come `delay` nanoseconds late before its symbol is planned without it."""
         self._state, self._paths, self._delay = state, paths, delay
         self._planned: dict[str, Planned] = {}

@@ -24,7 +24,7 @@ from .ticket import Fill, Status, Ticket
 from .venue import Venue
 
 
-class State:
+class DeskState:
     def __init__(self, fits: UniverseFit, journal: Journal, width: int | None, source: str) -> None:
         """`source` identifies the fit that the user gave, and `width` is that of the live bars."""
         self.journal, self.width, self.source = journal, width, source

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from ..execution.lots import exact
 from ..execution.order import Order
-from ..execution.order_cells import Side
+from ..execution.sheets.cells import Side
 
 type Status = Literal["working", "paused", "halted", "filled", "cancelled", "expired"]
 

@@ -18,14 +18,14 @@ from ..data.universe_reading import read_any, warn_once
 from ..errors import ConvergenceWarning, InputError
 from ..fits.fitted import Model
 from ..forecasting.predictor import Rule
-from ..parallel.each import Workers
+from ..parallel.mapping import Workers
 from ..parallel.task import Failure
 from ..progress import stage
 from ..universe.fits import UniverseFit
-from ..universe.remarks import announce, heeding
+from ..universe.gathered_warnings import announce, heeding
 from ..universe.shared import Options
+from .daily_order import DailyOrder
 from .losses import daily_losses
-from .orders import DailyOrder
 from .replay import Strategy
 from .results import TWAP, Backtest
 from .trials import ALONE, Span, Traded, Trial, Window, spans_of, to_the_close, trials_of

@@ -11,7 +11,7 @@ from scipy import stats
 from ..errors import InputError, unknown
 from ..fits.fitted import Fitted
 from ..inference.fit import Fit, require_spline_fit
-from . import criteria, later
+from . import criteria, later_comparison
 from .display import as_html
 from .importance import MAX_PARETO_K
 from .labels import labelled_fits
@@ -129,14 +129,14 @@ def compare(
 
 
 def _on_later_bins(fits: Mapping[str, Fitted]) -> Comparison:
-    pointwise, notes = later.shared_scores(fits)
-    table = later.tested_totals(pointwise)
-    best, verdict = later.verdict_of(table, pointwise)
+    pointwise, notes = later_comparison.shared_scores(fits)
+    table = later_comparison.tested_totals(pointwise)
+    best, verdict = later_comparison.verdict_of(table, pointwise)
     if not all(fit.converged for fit in fits.values()):
         verdict = f"{_NOT_RELIABLE} {verdict}"
     return Comparison(
         table=table,
-        criterion=later.CRITERION,
+        criterion=later_comparison.CRITERION,
         best=best,
         verdict=verdict,
         warnings=tuple(notes),
@@ -164,7 +164,7 @@ def _on_the_sample(
     table["p_loo"] = [pointwise[label]["p_loo"].sum() for label in order]
     table["high_k"] = [int((pointwise[label]["pareto_k"] > MAX_PARETO_K).sum()) for label in order]
 
-    notes = [*later.left_out(labelled), *_warnings(labelled, scores, table, by)]
+    notes = [*later_comparison.left_out(labelled), *_warnings(labelled, scores, table, by)]
     if any(fit.influences for fit in labelled.values()):
         verdict += " A prior or a fixed value may have settled this: see the warnings."
     refits_converged = all(each["converged"].all() for each in scores.get("lfo", {}).values())

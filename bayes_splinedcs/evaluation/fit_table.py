@@ -12,7 +12,7 @@ from ..errors import PACKAGE, DataWarning, InputError, unknown
 from ..fits.fitted import Fitted
 from ..inference.covariance import Kind
 from ..inference.fit import Fit
-from . import criteria, later, latex
+from . import criteria, later_comparison, latex
 from .comparison import require_same_data
 from .digits import estimate_and_error
 from .display import as_html
@@ -166,7 +166,7 @@ def table(
     notes = [_meaning_of_errors(labelled, errors), *_notes_on_fits(labelled)]
     if parameters is None and len(shown) < len(every_name):
         notes.append("The bin offsets are not shown.")
-    doubts = [*later.left_out(labelled), *_doubts(labelled)]
+    doubts = [*later_comparison.left_out(labelled), *_doubts(labelled)]
 
     by_fit = {label: _criteria_of(fit) for label, fit in labelled.items()}
     below = pd.DataFrame(by_fit, list(_CRITERIA), dtype=float)

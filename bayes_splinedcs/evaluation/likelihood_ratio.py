@@ -11,8 +11,8 @@ from ..inference.fit import Fit, require_spline_fit
 from ..inference.optimise import SAME_OPTIMUM
 from ..spec.design import Design
 from .comparison import require_same_data
-from .doubted import doubts_about_a_test, only_a_guide, with_doubts
-from .later import left_out
+from .fit_caveats import doubts_about_a_test, only_a_guide, with_doubts
+from .later_comparison import left_out
 from .nesting import MEMORY, nests
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..data import Bins
 from ..errors import InputError, require_count, unknown
-from ..execution.resampling import has_density
+from ..execution.resampled_paths import has_density
 from ..execution.vwap import DEFAULT_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.score_driven import Draws, ScorePredictor

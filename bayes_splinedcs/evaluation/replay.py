@@ -10,11 +10,11 @@ from ..arrays import Flags, Floats
 from ..data import Bins, VolumeData
 from ..errors import InputError, require_count, unknown
 from ..execution import tracking, vwap
-from ..execution.resampling import PastErrors, Resampled, has_density
+from ..execution.resampled_paths import PastErrors, Resampled, has_density
 from ..execution.volatility import Volatility, volatility_after
-from ..forecasting.along import along
+from ..forecasting.past_states import along
 from ..forecasting.predictor import Predictor, Rule
-from .orders import DailyOrder
+from .daily_order import DailyOrder
 
 # Re-planning simulates bins-per-day squared steps a path, so long days get fewer paths.
 PATH_BUDGET = 78 * vwap.DEFAULT_PATHS

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data import Bins, Universe, VolumeData
 from ..errors import InputError, require_count, unknown
-from ..execution.resampling import has_density
+from ..execution.resampled_paths import has_density
 from ..fits.fitted import Fitted
 from ..parallel.task import Failure, attempt
 from ..universe.fits import UniverseFit

@@ -11,7 +11,7 @@ from ..forecasting.forecast import marked
 from ..inference.covariance import Kind
 from ..inference.fit import Fit, require_spline_fit
 from ..spec.parameter import split_key
-from .doubted import doubts_about_a_test, only_a_guide, with_doubts
+from .fit_caveats import doubts_about_a_test, only_a_guide, with_doubts
 
 _TIED = 1e-8  # a correlation matrix has such eigenvalues only where a constraint ties its rows
 

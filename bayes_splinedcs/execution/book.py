@@ -18,13 +18,13 @@ from ..data.universe_reading import warn_once
 from ..errors import InputError, require_count, unknown, warn_of_unconverged
 from ..forecasting.forecast import interval_bounds
 from . import staleness, vwap
-from .fills import with_fills
 from .horizon import Expired, instants_in
 from .order import Order, Terms
-from .order_file import COLUMNS, Entry, read_orders
 from .outlook import Outlook, outlook_of
-from .planning import Plan
-from .sharing import under_one_cap
+from .plan import Plan
+from .shared_cap import under_one_cap
+from .sheets.matching import with_fills
+from .sheets.orders import COLUMNS, Entry, read_orders
 
 MAX_SLICES = 2_000_000
 _MOST_HINTS = 100

@@ -12,7 +12,7 @@ from ..data.audit import grouped
 from ..data.calendar.hours import clock_text
 from ..data.files.stamps import days_in
 from ..errors import InputError
-from ..forecasting.partial import under_way
+from ..forecasting.partial_bin import under_way
 
 _HALF_DAY = 12 * 3600
 _LONGEST = 1000  # days of the calendar

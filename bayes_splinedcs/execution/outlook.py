@@ -12,10 +12,10 @@ from ..errors import InputError, require_count
 from ..forecasting.forecast import interval_bounds
 from ..forecasting.quantiles import quantiles
 from . import vwap
-from .finish import chance_of_finishing
+from .finish_chance import chance_of_finishing
 from .horizon import times_in
-from .planning import Completion, Plan
-from .resampling import has_density
+from .plan import Completion, Plan
+from .resampled_paths import has_density
 from .tracking import shares_of
 
 # Given the volume, the error is Student's t, since tomorrow's volatility is not known either. Real

@@ -13,7 +13,7 @@ from ..data.clock import duration
 from ..errors import require_count
 from .horizon import Horizon, times_in
 from .lots import exact, scale_of
-from .planning import Plan
+from .plan import Plan
 
 
 class Slice(NamedTuple):

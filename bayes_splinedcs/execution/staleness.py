@@ -11,7 +11,7 @@ import pandas as pd
 from ..data import Bins, VolumeData
 from ..data.grid.present import GRACE, moment
 from ..errors import DataWarning, InputError
-from .planning import Tradable
+from .plan import Tradable
 
 _LEAP = np.timedelta64(30, "m")  # past a bin that is due, in which no other symbol has traded
 

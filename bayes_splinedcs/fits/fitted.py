@@ -12,18 +12,18 @@ from ..data import Bins, VolumeData
 from ..data.arguments import Moment, Reading, Source
 from ..errors import require_count
 from ..execution.norms import Norms, norms_of
-from ..execution.suspicions import suspicions_of
+from ..execution.suspect_bars import suspicions_of
 from ..execution.volatility import EarlierDays, Volatility
 from ..execution.vwap import DEFAULT_PATHS
 from ..files import PathLike
 from ..forecasting.forecast import Forecast, marked
-from ..forecasting.partial import under_way
+from ..forecasting.partial_bin import under_way
 from ..forecasting.predictor import Predictor
 from ..spec.base import Description
 from ..storage import records
 from ..storage.group import Groups
 from ..storage.records import Origin, Record
-from .later import CORRECTED_FROM_MEMORY, log_scores_of, require_later_bins
+from .log_scores import CORRECTED_FROM_MEMORY, log_scores_of, require_later_bins
 from .trading import Trading
 
 

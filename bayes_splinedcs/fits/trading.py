@@ -14,7 +14,7 @@ from ..execution.norms import Norms
 from ..execution.order import Order, Terms
 from ..execution.outlook import Outlook, outlook_of
 from ..execution.pacing import Pace, Slice, next_interval, shares_due
-from ..execution.planning import Plan
+from ..execution.plan import Plan
 from ..execution.volatility import Volatility
 from ..forecasting.forecast import marked, table_of
 from ..forecasting.predictor import Predictor, Rule

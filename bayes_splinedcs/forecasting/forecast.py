@@ -14,7 +14,7 @@ from pandas.api.internals import create_dataframe_from_blocks
 from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..errors import InputError
-from . import partial
+from . import partial_bin
 from .predictor import Predictor, simulate
 
 
@@ -80,10 +80,10 @@ class Forecast:
         mean = pd.Series(np.where(future.idle, 0.0, predictor.means(future)), index, name="mean")
         labels = {"timestamp": index}, ("path", "timestamp"), "volume"
         whole = cls(mean, None if paths is None else xr.DataArray(paths, *labels))
-        gone, seen = partial.under_way(data)
+        gone, seen = partial_bin.under_way(data)
         if not gone:
             return whole
-        factors = partial.factors(predictor, future, gone, seen)
+        factors = partial_bin.factors(predictor, future, gone, seen)
         factors[0] *= 1 - gone
         return whole.scaled(factors)
 

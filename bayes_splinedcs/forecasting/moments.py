@@ -14,8 +14,8 @@ from ..compiler.code import Code
 from ..compiler.elementary import exp, log, sigmoid
 from ..compiler.values import Value, where
 from ..distributions.families import Parent
-from ..recursion.draws import Rows, each_block
-from ..recursion.kernel import Bin, State, fill, n_entries
+from ..recursion.draws import KernelRows, each_block
+from ..recursion.kernel import Bin, KernelState, fill, n_entries
 from ..recursion.layout import Form, Layout, Series
 from ..recursion.step import Law, predict, update
 from ..spec.equations import Autoregression, MovingZeros
@@ -40,7 +40,7 @@ def expected_log_scale(
     """
     n_bins = len(series.slot)
     known = series.given(flat_share=np.full(n_bins, flat_share))
-    run = Rows(layout, known, coefficients, draws).prepared(_write, 4, (), cost=n_bins // 2)
+    run = KernelRows(layout, known, coefficients, draws).prepared(_write, 4, (), cost=n_bins // 2)
     record = run(states, [])
     return record[:_CONVEXITY], record[_CONVEXITY]
 
@@ -50,13 +50,13 @@ def _write(code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...]
     asymmetric = any(isinstance(p, Autoregression) and p.asymmetry for p in form.components)
     kicks = [Scores(u=1.0), Scores(signed=1.0)][: 1 + asymmetric]
 
-    def enter(state: State, at: Bin) -> tuple[Now, Law]:
+    def enter(state: KernelState, at: Bin) -> tuple[Now, Law]:
         state.pass_any_night(at)
         return predict(form, state.seen_at(at, shared))
 
-    def copied(i: int) -> State:
+    def copied(i: int) -> KernelState:
         fill(vector.after(size * i), size, vector)
-        return State(code, form, vector.after(size * i))
+        return KernelState(code, form, vector.after(size * i))
 
     with each_block(code) as find:
         central = copied(1)
@@ -66,7 +66,7 @@ def _write(code: Code, form: Form, shared: tuple[str, ...], own: tuple[str, ...]
             for row, value in enumerate(law.recorded):
                 find("out", n_bins * row + t)[0] = value
 
-        central = State(code, form, vector)
+        central = KernelState(code, form, vector)
         with code.loop(0, n_bins) as s:
             source = Bin(code, form, s)
             then, law = enter(central, source)

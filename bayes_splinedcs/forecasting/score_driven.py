@@ -20,8 +20,8 @@ from ..recursion.draws import LAW, LOG_VOLUME
 from ..recursion.layout import Layout, Series
 from ..spec.design import Design
 from .innovations import Innovations, draw_innovations, draw_shocks, leaning
-from .mixing import mixed, spread
 from .moments import expected_log_scale
+from .one_step import mixed, spread
 from .predictor import OneStep, Predictor, Rule
 
 CHUNK = 2_000_000  # draws times bins held in memory at once

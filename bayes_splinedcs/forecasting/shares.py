@@ -13,7 +13,7 @@ from ..compiler.native import in_lanes, kernel, vector_width
 from ..compiler.values import Zero, where
 from ..cores import across_cores
 from ..recursion.draws import blank_inputs
-from ..recursion.kernel import Bin, State, arguments, fill, n_entries, shared_inputs
+from ..recursion.kernel import Bin, KernelState, arguments, fill, n_entries, shared_inputs
 from ..recursion.layout import Form, Layout, Series
 from ..recursion.step import drawn, step
 from ..spec.equations.component import Now
@@ -76,7 +76,9 @@ def _write(code: Code, form: Form, shared: tuple[str, ...], blank: tuple[str, ..
     with code.loop(0, n_days * size) as entry:
         starts[entry] = code.numbers("states")[entry]
     with code.loop(0, n_days) as day:
-        State(code, form, starts.after(day * size)).pass_any_night(Bin(code, form, 0 * n_bins))
+        KernelState(code, form, starts.after(day * size)).pass_any_night(
+            Bin(code, form, 0 * n_bins)
+        )
 
     with code.loop(0, n_blocks) as block:
         with code.loop(0, n_days) as day:
@@ -92,7 +94,7 @@ def _write(code: Code, form: Form, shared: tuple[str, ...], blank: tuple[str, ..
             with code.reusing_results(), code.loop(0, n_days) as day:
                 path = paths.after(day * (n_bins + n_states))
                 now = {name: path[i] for i, name in enumerate(form.states)}
-                for name, held in State(code, form, starts.after(day * size)).held.items():
+                for name, held in KernelState(code, form, starts.after(day * size)).held.items():
                     now[name] = held[at.position]
                 for i, name in enumerate(form.sums):
                     now[name] = code.numbers("sums")[(day * n_bins + t) * len(form.sums) + i]

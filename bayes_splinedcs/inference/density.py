@@ -23,7 +23,7 @@ from ..recursion.likelihood import bound_passes
 from ..spec.laws import FAMILIES
 from ..spec.parameter import Parameter
 from .coordinates import Coordinates
-from .rounding import Rounded
+from .round_coordinates import Rounded
 
 type Engine = Literal["fused", "scan"]
 type Space = Coordinates | Rounded

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats, Named
-from .attempts import Options, Run, Stage, run_nuts
 from .coordinates import Coordinates
 from .density import Density, Space
+from .nuts_attempts import Options, Run, Stage, run_nuts
 from .optimise import Mode
-from .rounding import Rounded
+from .round_coordinates import Rounded
 
 
 def draw_posterior(

@@ -22,10 +22,10 @@ from ..recursion.draws import LOG_LIKELIHOOD
 from ..spec.design import Design
 from ..spec.specification import Specification
 from . import diagnostics, invertibility, tables
-from .attempts import Options
 from .coordinates import Coordinates
 from .density import Density
 from .drawing import draw_posterior
+from .nuts_attempts import Options
 from .optimise import Mode
 from .result import Estimation
 from .starting_values import StartingValues

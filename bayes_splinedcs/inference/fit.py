@@ -25,16 +25,16 @@ from ..spec.specification import Specification
 from ..storage.group import Groups
 from . import export, invertibility
 from .covariance import Kind, covariance_of
-from .doubts import doubts_about_the_filter
 from .estimate import shortage
+from .fit_components import INTERVAL_DRAWS, OfComponents
+from .fit_groups import Stored, filter_group
+from .fit_returns import OfReturns
 from .highlights import highlights
 from .influence import Influence, influences
 from .mode_warnings import mode_warnings, overview
 from .modes import Landscape, landscape_of
-from .of_components import INTERVAL_DRAWS, OfComponents
-from .of_returns import OfReturns
+from .residual_doubts import doubts_about_the_filter
 from .result import Estimation
-from .stored import Stored, filter_group
 
 _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
 

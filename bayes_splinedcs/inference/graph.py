@@ -16,7 +16,7 @@ from ..recursion.layout import Layout, Series
 from ..spec.design import Design
 from .density import Engine
 from .extension import Extension, of_size
-from .guide import Laplace, guided_variables
+from .pymc_starts import Laplace, guided_variables
 
 ENGINES: dict[str, Callable[..., Tensor]] = {
     "fused": op.log_likelihood,

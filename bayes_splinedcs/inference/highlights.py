@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Bins
+from .fit_groups import Stored
 from .named_priors import named_priors
-from .stored import Stored
 
 
 def highlights(

@@ -18,14 +18,14 @@ _UNCOVERED = 3.0  # in logs: how much denser than the mixture a mode's own part 
 _PRIOR_DRAWS = 2  # the weight of a round part, which steadies one that has few draws
 
 
-class Evidence(NamedTuple):
+class WeightedDraws(NamedTuple):
     """Weighted draws, each with the gradient of the log density."""
 
     points: Floats
     gradients: Floats
     weights: Floats
 
-    def of(self, block: slice) -> "Evidence":
+    def of(self, block: slice) -> "WeightedDraws":
         return self._replace(points=self.points[:, block], gradients=self.gradients[:, block])
 
 
@@ -44,7 +44,7 @@ class Mixture:
         return cls(np.full(len(modes), 1 / len(modes)), np.array(modes), np.array(roots))
 
     @classmethod
-    def fitted(cls, evidence: Sequence[Evidence], n_parts: int) -> Self:
+    def fitted(cls, evidence: Sequence[WeightedDraws], n_parts: int) -> Self:
         points, gradients, weights = map(np.concatenate, zip(*evidence, strict=True))
         weights = weights / weights.sum()
         centre, root = weights @ points, _power(_scatter(points, weights), 0.5)

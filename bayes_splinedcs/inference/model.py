@@ -27,13 +27,13 @@ from . import simulation
 from .coordinates import Coordinates
 from .estimate import SAMPLER_OPTIONS, Settings, estimate
 from .fit import Fit
+from .fit_groups import Stored
 from .named_priors import named_priors
 from .posterior import adopt
 from .restating import shifted_groups, shifted_model
 from .result import labelled_draws
 from .starting_values import StartingValues
 from .starts import USUAL_STARTS
-from .stored import Stored
 
 if TYPE_CHECKING:
     import pymc as pm

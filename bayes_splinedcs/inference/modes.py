@@ -15,15 +15,15 @@ from ..forecasting.score_driven import Draws
 from ..spec.design import Design
 from ..spec.specification import Specification
 from . import tables
-from .attempts import Options
 from .coordinates import Coordinates
 from .density import Density
 from .drawing import draw_posterior
 from .estimate import log_likelihood_at
+from .fit_groups import Stored
+from .mode_shares import shares_of
+from .nuts_attempts import Options
 from .optimise import Fenced, Mode, climb_each, distinct, is_same
-from .shares import shares_of
 from .starts import climb, climb_from, climb_widely
-from .stored import Stored
 
 _CLIMBS = 8  # from draws, to find maxima that the usual starts miss
 _MOST_TO_EXPLORE = 80  # parameters. With more, a lone maximum is taken at its word

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..spec.design import Design
 from ..spec.inventory import default_parameters
 from ..spec.parameter import Parameter, split_key
-from .stored import Stored
+from .fit_groups import Stored
 
 _MOST_NAMED = 6
 

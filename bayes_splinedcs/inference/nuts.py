@@ -14,7 +14,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from ..arrays import Floats
 from ..cores import available_cores
 from .optimise import FLATTEST_FOR_NUTS, curvature_at, whitening
-from .together import Objective, Together, for_many
+from .thread_lanes import Objective, SharedLanes, for_many
 
 # What ArviZ's plots and summaries use.
 _STATISTICS = ("diverging", "energy", "depth", "n_steps", "step_size", "logp", "mean_tree_accept")
@@ -38,7 +38,7 @@ def sample(
         root = whitening(curvature_at(objective, mode, rough=True), FLATTEST_FOR_NUTS)
     chains, cores = settings["chains"], settings["cores"] or available_cores()
     in_lanes = getattr(objective, "width", 1) > 1 and chains > cores
-    teams = [Together(for_many(objective), len(range(i, chains, cores))) for i in range(cores)]
+    teams = [SharedLanes(for_many(objective), len(range(i, chains, cores))) for i in range(cores)]
     team_of: dict[int, Objective] = {}  # by thread
     stopped: list[BaseException] = []  # by an error or an interrupt
 

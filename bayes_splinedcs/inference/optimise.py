@@ -8,7 +8,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from ..arrays import Floats
-from .together import Objective, for_many, side_by_side
+from .thread_lanes import Objective, for_many, side_by_side
 
 TOLERANCE = 1e-4  # the log density that a Newton step may still promise at a mode
 SAME_OPTIMUM = 0.01  # two climbs that end this close in log density agree

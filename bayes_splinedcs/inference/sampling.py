@@ -18,12 +18,12 @@ from ..arrays import Floats
 from ..errors import ConvergenceWarning, InputError
 from ..progress import stage
 from . import diagnostics, nuts
-from .attempts import MOST_MODES, Options, can_learn_a_mixture, run_nuts
 from .extension import volumes_in
-from .flattened import Flattened
+from .flat_model import Flattened
+from .nuts_attempts import MOST_MODES, Options, can_learn_a_mixture, run_nuts
 from .optimise import find_mode
-from .straightened import Member, Straightened
-from .together import Objective, for_many
+from .straightened_model import EmbeddedModel, Straightened
+from .thread_lanes import Objective, for_many
 
 _REACH = 10.0  # the standard deviations in one unit of the optimiser's coordinates
 _PILOT: dict[str, Any] = {"draws": 100, "tune": 150, "chains": 1, "cores": 1}
@@ -88,7 +88,7 @@ def sample(
 
     with threadpool_limits(1, "blas"):
         with staged("Compiling"):
-            members = Member.all_in(model)
+            members = EmbeddedModel.all_in(model)
             own = [variable for member in members for variable in member.variables.values()]
             flat = Flattened(model, list(volumes_in(model)), own)
             plain = Straightened(flat, members, rounded=False)
@@ -133,7 +133,7 @@ def _continuous(model: pm.Model | None) -> pm.Model:
     return model
 
 
-def _modes(density: Straightened, members: Sequence[Member]) -> tuple[list[Floats], Floats]:
+def _modes(density: Straightened, members: Sequence[EmbeddedModel]) -> tuple[list[Floats], Floats]:
     """Where climbs lead from the modes that the members have alone, and each coordinate's unit."""
     users = density.blocks[0]
     start = np.concatenate([density.users_start, *(member.modes[0] for member in members)])

@@ -11,7 +11,7 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob, _logprob_helper
 
 from ..arrays import Tensor
-from ..spec.laws import Law
+from ..spec.laws import PriorLaw
 
 
 class PriorRV(SymbolicRandomVariable):
@@ -22,13 +22,15 @@ class PriorRV(SymbolicRandomVariable):
     """
 
     _print_name = ("Prior", "\\operatorname{Prior}")
-    stretches: list[list[Law]]  # the laws behind each of the first inputs
+    stretches: list[list[PriorLaw]]  # the laws behind each of the first inputs
 
     def dist_params(self, node: Any) -> tuple[Tensor, ...]:
         return tuple(node.inputs[: len(self.stretches)])
 
 
-def prior_variable(laws: Sequence[Law], start: Tensor, guides: Sequence[Tensor] = ()) -> Tensor:
+def prior_variable(
+    laws: Sequence[PriorLaw], start: Tensor, guides: Sequence[Tensor] = ()
+) -> Tensor:
     """An unnamed variable of the shape of `start`. Its last inputs are the `guides`."""
     stretches = [list(run) for _, run in groupby(laws, lambda law: (law.family, law.bounds))]
     parts = [_distribution(run, (len(run),) * start.ndim) for run in stretches]
@@ -41,7 +43,7 @@ def prior_variable(laws: Sequence[Law], start: Tensor, guides: Sequence[Tensor] 
     return op(*inputs)
 
 
-def _distribution(laws: Sequence[Law], shape: tuple[int, ...]) -> Tensor:
+def _distribution(laws: Sequence[PriorLaw], shape: tuple[int, ...]) -> Tensor:
     first = laws[0]
     if first.family == "Flat" and first.is_proper:
         return pm.Uniform.dist(*first.bounds, shape=shape)

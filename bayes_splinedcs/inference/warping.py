@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .product import Product
-from .together import Objective, for_many
+from .mixture_product import Product
+from .thread_lanes import Objective, for_many
 
 _CANDIDATES = 2  # for each chain's jump, so that those of four chains fill the lanes of one call
 _LEAST_JUMPS = 2  # before each trajectory. A third costs as much time as it saves

@@ -13,7 +13,7 @@ from ..inference.fit import Fit
 from ..storage.group import Groups
 from .correction import Corrected
 from .fits import Pool
-from .young import MemberFit
+from .new_listings import MemberFit
 
 TREES = Boosted()
 

@@ -15,7 +15,7 @@ from ..baselines.boosting.predictor import BoostedPredictor
 from ..baselines.boosting.usual import FLOOR
 from ..data import Bins
 from ..execution import vwap
-from ..forecasting.along import along
+from ..forecasting.past_states import along
 from ..forecasting.predictor import OneStep, Predictor, Rule, simulate
 
 _MOST = 4.0  # the largest ratio of the two forecasts that is believed

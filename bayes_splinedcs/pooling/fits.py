@@ -18,8 +18,8 @@ from ..inference.model import SplineDCS
 from ..storage.group import Group, Groups
 from ..universe.fits import UniverseFit
 from ..universe.shared import Estimator, Options, Shared
+from .new_listings import Growing, MemberFit, fit_member
 from .population import Population
-from .young import Growing, MemberFit, fit_member
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..forecasting.score_driven import spread
 from ..inference.estimate import MIN_DAYS
 from ..spec.parameter import split_key
-from .member import Evidence
+from .member import SymbolEvidence
 from .population import Population, Row, thinness
 
 # The hyperpriors, in units of the sd that each parameter's prior has with no population.
@@ -50,7 +50,7 @@ def teachers(universe: Universe) -> list[str]:
 class Hierarchy:
     """The symbols' evidence on one list of keys, and the hyperpriors."""
 
-    def __init__(self, evidence: Sequence[Evidence]) -> None:
+    def __init__(self, evidence: Sequence[SymbolEvidence]) -> None:
         self.evidence = evidence
         self.keys = list(dict.fromkeys(key for each in evidence for key in each.keys))
         index = {key: i for i, key in enumerate(self.keys)}
@@ -120,11 +120,11 @@ class Hierarchy:
         )
 
 
-def trusted(evidence: Sequence[Evidence]) -> Sequence[Evidence]:
+def trusted(evidence: Sequence[SymbolEvidence]) -> Sequence[SymbolEvidence]:
     """A curve that was not taken at a mode can be of any size, and would rule all the others."""
     return [each for each in evidence if each.at_a_mode] or evidence
 
 
-def learn(evidence: Sequence[Evidence]) -> Population:
+def learn(evidence: Sequence[SymbolEvidence]) -> Population:
     hierarchy = Hierarchy(evidence)
     return hierarchy.population(*hierarchy.solved())

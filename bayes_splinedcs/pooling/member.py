@@ -52,7 +52,7 @@ class Standardised(Coordinates):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class SymbolEvidence:
     """A symbol's log-likelihood in its pooled elements x, as pull @ x - x @ precision @ x / 2."""
 
     keys: list[str]
@@ -66,7 +66,7 @@ class Evidence:
     at_a_mode: bool = True
 
 
-class Member:
+class PooledSymbol:
     """A symbol's density. It includes the Jacobian, so its mode is that under the links."""
 
     def __init__(
@@ -117,7 +117,7 @@ class Member:
         room = log_size - np.linalg.slogdet(curvature)[1] + 2 * shape.sum() * np.log(_WIDER)
         return bool((gained - room) / 2 + np.log(_PRIOR_ODDS) > 0)
 
-    def evidence(self, unpooled: Design) -> Evidence:
+    def evidence(self, unpooled: Design) -> SymbolEvidence:
         """Laplace's approximation, with the symbol's own parameters integrated out.
 
         `unpooled` is its design with no population.
@@ -134,7 +134,7 @@ class Member:
         at = coordinates.directions @ (coordinates.centres + coordinates.scales * point)
         slope = coordinates.directions @ (point / coordinates.scales)  # it balances the prior's
         parameters = pooled_parameters(unpooled)
-        return Evidence(
+        return SymbolEvidence(
             coordinates.keys,
             slope + precision @ at,
             precision,

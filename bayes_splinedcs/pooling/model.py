@@ -16,10 +16,10 @@ from ..errors import PACKAGE, InputError
 from ..fits.fitted import Fitted
 from ..inference.estimate import SAMPLER_OPTIONS, Settings
 from ..inference.fit import Fit
+from ..inference.fit_groups import Stored
 from ..inference.model import SplineDCS
 from ..inference.starting_values import StartingValues
-from ..inference.stored import Stored
-from ..parallel.each import Workers
+from ..parallel.mapping import Workers
 from ..spec.design import Design
 from ..spec.market_days import LEGACY
 from ..spec.priors import Prior
@@ -28,9 +28,9 @@ from ..universe.shared import Options
 from .corrected import TREES, CorrectedFit, CorrectedPool
 from .fits import Pool, PooledFit, member_options
 from .learning import learn, teachers, trusted
-from .member import Evidence, Member
+from .member import PooledSymbol, SymbolEvidence
+from .new_listings import MemberFit, fit_member
 from .population import Population
-from .young import MemberFit, fit_member
 
 ROUNDS = 2  # the second takes each symbol's evidence near where the population puts it
 
@@ -158,7 +158,7 @@ class Pooled(SplineDCS):
         return population
 
 
-def _evidence(model: Pooled, options: Options, data: VolumeData) -> Evidence:
+def _evidence(model: Pooled, options: Options, data: VolumeData) -> SymbolEvidence:
     stated = Design(model.replace(population=None), data)
     with threadpool_limits(1, "blas"):
-        return Member(model, data, **member_options(options)).evidence(stated)
+        return PooledSymbol(model, data, **member_options(options)).evidence(stated)

@@ -24,9 +24,9 @@ from ..inference.result import Estimation
 from ..progress import stage
 from ..spec.design import Design
 from .learning import SD_WEIGHT, Hierarchy
-from .member import Member
+from .member import PooledSymbol
+from .new_listings import MemberFit
 from .population import Row
-from .young import MemberFit
 
 _LOG_SD_UNIT = 0.3
 # The tail of an sd's prior is heavy, and in it a logit's decay rounds to 1 and its chain sticks. So
@@ -42,7 +42,7 @@ class _Block:
     that mean grows with the population's sd as far as the prior, and not the data, holds it.
     """
 
-    def __init__(self, member: Member, places: Ints, covariates: Floats, group: Ints) -> None:
+    def __init__(self, member: PooledSymbol, places: Ints, covariates: Floats, group: Ints) -> None:
         coordinates = member.coordinates
         self.member, self.pooled, self.size = member, coordinates.pooled, coordinates.size
         self.places, self.covariates = places, covariates
@@ -87,13 +87,13 @@ class Joint:
 
     def __init__(self, model: SplineDCS, symbols: Sequence[VolumeData], **options: Any) -> None:
         alone = model.replace(population=None)
-        evidence = [Member(model, d, **options).evidence(Design(alone, d)) for d in symbols]
+        evidence = [PooledSymbol(model, d, **options).evidence(Design(alone, d)) for d in symbols]
         self.hierarchy = hierarchy = Hierarchy(evidence)
         self.lines, self.sd = hierarchy.solved()
         self.root = whitening(hierarchy.given(self.sd)[1], flattest=1e-6)
         model = model.replace(population=hierarchy.population(self.lines, self.sd))
         self.blocks = [
-            _Block(Member(model, data, **options), places, covariates, hierarchy.group)
+            _Block(PooledSymbol(model, data, **options), places, covariates, hierarchy.group)
             for data, places, covariates in zip(
                 symbols, hierarchy.places, hierarchy.covariates, strict=True
             )

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Named
-from ..compiler.code import Code, Index, Lanes
+from ..compiler.code import Code, Index, LaneArray
 from ..compiler.native import in_lanes, kernel, vector_width
 from ..compiler.values import Zero
 from ..cores import across_cores
-from .kernel import Bin, State, arguments, shared_inputs
+from .kernel import Bin, KernelState, arguments, shared_inputs
 from .layout import Form, Layout, Series
 from .step import drawn, observed, step
 
@@ -35,7 +35,7 @@ def filter_draws(
     """The states after `series`, and a record of shape (`record`, rows, bins)."""
     # Each bin waits on the score of the last for long enough to work on a second vector.
     reached = states.copy()
-    rows = Rows(layout, series, coefficients, np.arange(len(states)), reached, vectors=2)
+    rows = KernelRows(layout, series, coefficients, np.arange(len(states)), reached, vectors=2)
     own = {name: values for name, values in series.inputs.items() if values.ndim == 2}
     run = rows.prepared(_write, record, tuple(own), False, False, ())
     return reached, run(states, own.values())
@@ -54,7 +54,7 @@ def simulator(
     Path i runs on from draw `draws[i]`. The first `n_seen` bins of `series` are observed. They are
     filtered first, and neither the record nor the innovations have them.
     """
-    rows = Rows(layout, series, coefficients, draws, vectors=2)
+    rows = KernelRows(layout, series, coefficients, draws, vectors=2)
     rows.given["n_seen"] = n_seen
     blank = blank_inputs(layout, series)
     return rows.prepared(_write, record, layout.form.innovations, True, n_seen > 0, blank)
@@ -65,7 +65,7 @@ def blank_inputs(layout: Layout, series: Series) -> tuple[str, ...]:
     return tuple(name for name in layout.form.inputs if not series.inputs[name].any())
 
 
-class Rows:
+class KernelRows:
     """The arguments of a kernel that takes its rows in blocks, one to a lane."""
 
     def __init__(
@@ -156,8 +156,8 @@ class Rows:
 
 
 @contextmanager
-def each_block(code: Code) -> Iterator[Callable[[str, Index], Lanes]]:
-    """Loop over the blocks of `Rows`, with their `coefficients` and `state` brought into lanes.
+def each_block(code: Code) -> Iterator[Callable[[str, Index], LaneArray]]:
+    """Loop over the blocks of `KernelRows`, with their `coefficients` and `state` in lanes.
 
     Yield a function that finds the block in a row of `out`, or in an input of its own.
     """
@@ -170,7 +170,7 @@ def each_block(code: Code) -> Iterator[Callable[[str, Index], Lanes]]:
         with code.loop(0, code.integer(f"n_{name}_used")) as i:
             yield code.integers(f"{name}_used")[i], starts
 
-    def find(name: str, row: Index) -> Lanes:
+    def find(name: str, row: Index) -> LaneArray:
         return code.numbers(name).after(row * code.integer("padded") + block * width).as_lanes()
 
     with code.loop(begin, code.integer("end")) as block:
@@ -201,7 +201,7 @@ def _write(
     n_seen = code.integer("n_seen") if catching_up else 0
     n_bins = code.integer("n_bins") - n_seen
     with each_block(code) as find:
-        state = State(code, form, code.lanes("state"))
+        state = KernelState(code, form, code.lanes("state"))
         if catching_up:
             with code.loop(0, n_seen) as t:
                 state.pass_any_night(at := Bin(code, form, t))

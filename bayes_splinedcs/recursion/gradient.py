@@ -8,11 +8,20 @@ itself. Only the sums and the memories' nights are reversed by hand, once for al
 from functools import cache
 from typing import NamedTuple
 
-from ..compiler.code import Code, Lanes
+from ..compiler.code import Code, LaneArray
 from ..compiler.native import Kernel, kernel
 from ..compiler.values import Value, pull_back
 from ..spec.equations.component import Scores
-from .kernel import Bin, State, add_spread, days_of, fill, memories_in, n_entries, shared_inputs
+from .kernel import (
+    Bin,
+    KernelState,
+    add_spread,
+    days_of,
+    fill,
+    memories_in,
+    n_entries,
+    shared_inputs,
+)
 from .layout import Form, Layout, Series
 from .step import observed, step, update
 
@@ -73,7 +82,7 @@ def _forward(code: Code, form: Form, inputs: tuple[str, ...], terms: bool) -> No
     fill(vector, size)
     with code.loop(0, code.integer("n_days")) as day:
         fill(code.lanes("evenings").after(day * size), size, vector)
-        state = State(code, form, vector)
+        state = KernelState(code, form, vector)
         state.pass_any_night(Bin(code, form, days[day]))
         with code.loop(days[day], days[day + 1]) as t:
             at = Bin(code, form, t)
@@ -94,10 +103,10 @@ def _backward(code: Code, form: Form, inputs: tuple[str, ...]) -> None:
     vector, size, days = code.lanes("state"), n_entries(code, form), code.integers("days")
     width = _tapes(form, inputs, code.width).day_width
     fill(vector, size)
-    bar, total = State(code, form, vector), code.variable()
+    bar, total = KernelState(code, form, vector), code.variable()
     with code.loop(0, code.integer("n_days"), backwards=True) as day:
         evening, begin, end = code.lanes("evenings").after(day * size), days[day], days[day + 1]
-        state, opening = State(code, form, evening), Bin(code, form, begin)
+        state, opening = KernelState(code, form, evening), Bin(code, form, begin)
         state.read_memories_from(evening.after(size))  # by day, what they hold does not change
         with code.loop(begin, end) as t:
             tape = code.lanes("day_tape").after((t - begin) * width)
@@ -111,7 +120,7 @@ def _backward(code: Code, form: Form, inputs: tuple[str, ...]) -> None:
     code.lanes("total")[0] = total.get()
 
 
-def _replay(at: Bin, inputs: tuple[str, ...], state: State, tape: Lanes) -> Value:
+def _replay(at: Bin, inputs: tuple[str, ...], state: KernelState, tape: LaneArray) -> Value:
     """Fill the bin's `tape`, and return its log-likelihood."""
     now, (scores, width, _) = state.seen_at(at, inputs), _tapes(at.form, inputs, at.code.width)
     taped = (at.code.lanes("scores")[at.t * width + i] for i in range(width))
@@ -124,7 +133,7 @@ def _replay(at: Bin, inputs: tuple[str, ...], state: State, tape: Lanes) -> Valu
     return done.log_likelihood
 
 
-def _reverse(at: Bin, inputs: tuple[str, ...], bar: State, tape: Lanes) -> None:
+def _reverse(at: Bin, inputs: tuple[str, ...], bar: KernelState, tape: LaneArray) -> None:
     """Carry `bar`, the gradient by the state, back past a bin."""
     code, form = at.code, at.form
     now, taped = (
@@ -151,7 +160,7 @@ def _reverse(at: Bin, inputs: tuple[str, ...], bar: State, tape: Lanes) -> None:
             at.add_to_bar(place, feature * found.get(name, 0.0))
 
 
-def _reverse_night(at: Bin, bar: State, evening: Lanes) -> None:
+def _reverse_night(at: Bin, bar: KernelState, evening: LaneArray) -> None:
     code, n = at.code, at.code.integer("n_positions")
     held, gained = memories_in(code, at.form, evening)
     for name, by_held in bar.held.items():
@@ -169,7 +178,7 @@ def _reverse_night(at: Bin, bar: State, evening: Lanes) -> None:
         at.add_to_bar(at.place(f"decay_{name}"), by_decay.get())
 
 
-def _slope_in_reach(left: Lanes, right: Lanes, reach: Value) -> Value:
+def _slope_in_reach(left: LaneArray, right: LaneArray, reach: Value) -> Value:
     """That of the sum over i and k of left[i] reach ** |i - k| right[k]."""
     code = left.code
     total = code.variable()

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Ints, Named
 from ..compiler import elementary
-from ..compiler.code import Code, Index, Lanes, Whole
+from ..compiler.code import Code, Index, LaneArray, Whole
 from ..compiler.values import Value
 from ..spec.equations.component import Now
 from .layout import Form, Layout, Series
@@ -76,7 +76,7 @@ class Bin:
     def place(self, name: str) -> Index:
         return self._places[self.form.coefficients.index(name)]
 
-    def at(self, array: str, place: Index) -> Lanes:
+    def at(self, array: str, place: Index) -> LaneArray:
         return self.code.numbers(array).after(place).as_lanes()
 
     def add_to_bar(self, place: Index, slope: Value) -> None:
@@ -113,10 +113,10 @@ class Bin:
         return self.code.when(self.code.integers("firsts")[self.t] > 0)
 
 
-class State:
+class KernelState:
     """A state vector. Its single numbers stay in registers from here until `store`."""
 
-    def __init__(self, code: Code, form: Form, vector: Lanes) -> None:
+    def __init__(self, code: Code, form: Form, vector: LaneArray) -> None:
         self.code, self.form, self.vector = code, form, vector
         self.numbers = {name: code.variable(vector[i]) for i, name in enumerate(form.states)}
         self.held, self.gained = memories_in(code, form, vector.after(len(form.states)))
@@ -152,20 +152,22 @@ class State:
         for name, gained in self.gained.items():
             gained[at.position] += after[name]
 
-    def read_memories_from(self, vector: Lanes) -> None:
+    def read_memories_from(self, vector: LaneArray) -> None:
         """And let them gain nothing."""
         room = vector.after(len(self.form.states))
         self.held, self.gained = memories_in(self.code, self.form, room)[0], {}
 
 
-def memories_in(code: Code, form: Form, room: Lanes) -> tuple[dict[str, Lanes], dict[str, Lanes]]:
+def memories_in(
+    code: Code, form: Form, room: LaneArray
+) -> tuple[dict[str, LaneArray], dict[str, LaneArray]]:
     """What each memory holds, and what it has gained today."""
     length, n = code.integer("n_positions"), len(form.memories)
     held = {name: room.after(length * m) for m, name in enumerate(form.memories)}
     return held, {name: start.after(length * n) for name, start in held.items()}
 
 
-def add_spread(source: Lanes, target: Lanes, reach: Value) -> None:
+def add_spread(source: LaneArray, target: LaneArray, reach: Value) -> None:
     """target[i] += sum over k of reach ** |i - k| source[k], in a sweep from each end."""
     code, n = source.code, source.code.integer("n_positions")
     from_before, from_after = code.variable(), code.variable()
@@ -177,7 +179,7 @@ def add_spread(source: Lanes, target: Lanes, reach: Value) -> None:
         from_after.set(source[mirror] + reach * from_after.get())
 
 
-def fill(target: Lanes, n: Whole, source: Lanes | None = None) -> None:
+def fill(target: LaneArray, n: Whole, source: LaneArray | None = None) -> None:
     """With the first `n` of `source`, or else with zeros."""
     with target.code.loop(0, n) as i:
         target[i] = 0.0 if source is None else source[i]

@@ -14,7 +14,7 @@ from ..evaluation.results import TWAP, Backtest
 from ..evaluation.universe_results import UniverseBacktest
 from ..files import PathLike
 from .canvas import BLUE, GREY, ORANGE, canvas, legend, plain
-from .sheet import Card, roughly, write_page
+from .page_parts import Card, roughly, write_page
 
 _NAMES = {
     "dynamic_tracking_rms": "RMS tracking error, bp",

@@ -13,7 +13,7 @@ from matplotlib.ticker import (
 from scipy import stats
 
 from ..errors import InputError, require_count
-from ..evaluation import later, losses
+from ..evaluation import later_comparison, losses
 from ..evaluation.bands import LEVEL
 from ..evaluation.comparison import Comparison, standard_errors_needed
 from ..evaluation.pit import Kind
@@ -238,7 +238,7 @@ def comparison(result: Comparison, *, ax: Target = None) -> Figure:
     figure, (gaps, running) = canvas(title, problems, ax, columns=2, width_ratios=[2, 3])
     leader = result.pointwise[table.index[0]]
     needed = standard_errors_needed(leader["day"].nunique())
-    is_later = name == later.CRITERION
+    is_later = name == later_comparison.CRITERION
     for row, label in enumerate(table.index):
         by_bin = result.pointwise[label][name].to_numpy() - leader[name].to_numpy()
         daily = pd.Series(by_bin).groupby(leader["day"].to_numpy()).sum()

@@ -14,7 +14,7 @@ from ..evaluation.pit import Kind, pit
 from ..evaluation.residuals import residual_tests
 from ..evaluation.results import Backtest
 from ..evaluation.uniformity import Calibration
-from ..execution.resampling import has_density
+from ..execution.resampled_paths import has_density
 from ..files import PathLike
 from ..fits.fitted import Fitted
 from ..fits.summary import format_number
@@ -22,7 +22,7 @@ from ..inference.fit import Fit
 from ..universe.fits import UniverseFit
 from . import plots
 from .backtest_page import backtest_page
-from .sheet import roughly, write_page
+from .page_parts import roughly, write_page
 from .universe_page import universe_page
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..desk.review import Review
 from ..files import PathLike
 from .canvas import BLUE, GREY, ORANGE, canvas, legend, plain
-from .sheet import Card, write_page
+from .page_parts import Card, write_page
 
 _MOST_NAMED = 25  # orders in a plot
 _LONGEST_NAME = 18

@@ -13,7 +13,7 @@ from ..files import PathLike
 from ..forecasting.score_driven import spread
 from ..universe.fits import UniverseFit
 from .canvas import BLUE, GREY, canvas, clock_labels, label_bins, legend
-from .sheet import Card, write_page
+from .page_parts import Card, write_page
 
 _MOST_DRAWN = 200
 _MOST_PARAMETERS = 40

@@ -16,6 +16,7 @@ from pydantic import create_model
 
 from ..desk.board import Board
 from ..desk.desk import Desk
+from ..desk.explanation import SymbolDay
 from ..desk.journal import NotSaved
 from ..desk.messages import (
     Amendment,
@@ -29,7 +30,6 @@ from ..desk.messages import (
 )
 from ..desk.reports import Health, OrderReport, Trace
 from ..desk.slicing import OrderSlice
-from ..desk.story import SymbolDay
 from ..errors import InputError
 from .bodies import Changes, Json, as_json, taking
 from .events import changes

@@ -17,7 +17,7 @@ _NUMPY = SimpleNamespace(
 )
 
 
-class Family(NamedTuple):
+class PriorFamily(NamedTuple):
     """The PyMC distribution of the same name. Its log density is `kernel` plus `constant`."""
 
     numbers: tuple[str, ...]
@@ -40,71 +40,71 @@ def _logit_gaussian(xp: Any, x: Any, mu: Any, sigma: Any) -> Any:
 
 
 FAMILIES = {
-    "Flat": Family((), REAL, lambda xp, x: 0.0 * x, lambda: 0.0, lambda stats: None),
-    "Normal": Family(
+    "Flat": PriorFamily((), REAL, lambda xp, x: 0.0 * x, lambda: 0.0, lambda stats: None),
+    "Normal": PriorFamily(
         ("mu", "sigma"),
         REAL,
         _gaussian,
         _gaussian_constant,
         lambda stats, mu, sigma: stats.norm(mu, sigma),
     ),
-    "StudentT": Family(
+    "StudentT": PriorFamily(
         ("nu", "mu", "sigma"),
         REAL,
         lambda xp, x, nu, mu, sigma: -(nu + 1) / 2 * xp.log1p(((x - mu) / sigma) ** 2 / nu),
         lambda nu, mu, sigma: lgamma((nu + 1) / 2) - lgamma(nu / 2) - log(nu * pi * sigma**2) / 2,
         lambda stats, nu, mu, sigma: stats.t(nu, mu, sigma),
     ),
-    "Laplace": Family(
+    "Laplace": PriorFamily(
         ("mu", "b"),
         REAL,
         lambda xp, x, mu, b: -xp.abs(x - mu) / b,
         lambda mu, b: -log(2 * b),
         lambda stats, mu, b: stats.laplace(mu, b),
     ),
-    "Logistic": Family(
+    "Logistic": PriorFamily(
         ("mu", "s"),
         REAL,
         lambda xp, x, mu, s: (x - mu) / s - 2 * xp.softplus((x - mu) / s),
         lambda mu, s: -log(s),
         lambda stats, mu, s: stats.logistic(mu, s),
     ),
-    "LogNormal": Family(
+    "LogNormal": PriorFamily(
         ("mu", "sigma"),
         POSITIVE,
         lambda xp, x, mu, sigma: _gaussian(xp, xp.log(x), mu, sigma) - xp.log(x),
         _gaussian_constant,
         lambda stats, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     ),
-    "LogitNormal": Family(
+    "LogitNormal": PriorFamily(
         ("mu", "sigma"),
         UNIT,
         _logit_gaussian,
         _gaussian_constant,
         lambda stats, mu, sigma: stats.johnsonsb(-mu / sigma, 1 / sigma),
     ),
-    "Gamma": Family(
+    "Gamma": PriorFamily(
         ("alpha", "beta"),
         POSITIVE,
         lambda xp, x, a, b: (a - 1) * xp.log(x) - b * x,
         lambda a, b: a * log(b) - lgamma(a),
         lambda stats, a, b: stats.gamma(a, scale=1 / b),
     ),
-    "InverseGamma": Family(
+    "InverseGamma": PriorFamily(
         ("alpha", "beta"),
         POSITIVE,
         lambda xp, x, a, b: -(a + 1) * xp.log(x) - b / x,
         lambda a, b: a * log(b) - lgamma(a),
         lambda stats, a, b: stats.invgamma(a, scale=b),
     ),
-    "Weibull": Family(
+    "Weibull": PriorFamily(
         ("alpha", "beta"),
         POSITIVE,
         lambda xp, x, a, b: (a - 1) * xp.log(x) - xp.exp(a * xp.log(x / b)),
         lambda a, b: log(a) - a * log(b),
         lambda stats, a, b: stats.weibull_min(a, scale=b),
     ),
-    "Beta": Family(
+    "Beta": PriorFamily(
         ("alpha", "beta"),
         UNIT,
         lambda xp, x, a, b: (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x),
@@ -115,7 +115,7 @@ FAMILIES = {
 
 
 @dataclass(frozen=True)
-class Law:
+class PriorLaw:
     """One of FAMILIES, cut to the interval from `lower` to `upper`."""
 
     family: str

@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 
 from ..arrays import Floats
 from ..errors import InputError, unknown
-from .laws import REAL, Law
+from .laws import REAL, PriorLaw
 from .priors import Prior
 
 
@@ -60,7 +60,7 @@ class Parameter:
         return {self.name: self.prior, **elements}
 
     @cached_property
-    def laws(self) -> tuple[Law, ...]:
+    def laws(self) -> tuple[PriorLaw, ...]:
         """The prior of each free value."""
         stated = self._stated_laws()
         if self.directions is None:
@@ -72,7 +72,7 @@ class Parameter:
             scaled = self.directions / sigma[:, None]
             means = np.linalg.lstsq(scaled, (mu - self.origin) / sigma)[0]
             deviations = 1 / np.linalg.norm(scaled, axis=0)
-            return tuple(Law("Normal", (m, s)) for m, s in np.c_[means, deviations].tolist())
+            return tuple(PriorLaw("Normal", (m, s)) for m, s in np.c_[means, deviations].tolist())
         return self._laws_of_coordinates(stated, self.directions)
 
     @property
@@ -118,7 +118,7 @@ class Parameter:
         for law in prior.laws():
             cut = self._cut(law)
             if cut.lower >= cut.upper or cut.log_mass == -inf:
-                lower, upper = self._cut(Law("Flat", ())).bounds
+                lower, upper = self._cut(PriorLaw("Flat", ())).bounds
                 signed = self.estimated_within != REAL
                 raise InputError(
                     f"priors.{key}: {prior} lies outside its range, {lower:g} to {upper:g}."
@@ -177,7 +177,7 @@ class Parameter:
             directions = directions @ axes.T
         return replace(self, origin=origin, directions=directions)
 
-    def _stated_laws(self) -> list[Law]:
+    def _stated_laws(self) -> list[PriorLaw]:
         """The prior of each element, before any constraint."""
         laws = self.prior.laws()
         if len(laws) not in (1, self.size):
@@ -191,7 +191,9 @@ class Parameter:
     def _is_gaussian(self) -> bool:
         return all(law.family == "Normal" and law.is_whole for law in self._stated_laws())
 
-    def _laws_of_coordinates(self, stated: list[Law], directions: Floats) -> tuple[Law, ...]:
+    def _laws_of_coordinates(
+        self, stated: list[PriorLaw], directions: Floats
+    ) -> tuple[PriorLaw, ...]:
         """No other family is its own conditional, so one law serves each of the directions."""
         first = stated[0]
         if "mu" in first.arguments and first.bounds == REAL:
@@ -207,7 +209,7 @@ class Parameter:
             )
         return tuple(laws)
 
-    def _cut(self, law: Law) -> Law:
+    def _cut(self, law: PriorLaw) -> PriorLaw:
         return law.within(*self.domain).within(*self.estimated_within)
 
     def _place(self, label: str) -> int:
@@ -236,7 +238,7 @@ class Parameter:
         return dict(sorted(known.items()))
 
 
-def _centred(law: Law, mu: float) -> Law:
+def _centred(law: PriorLaw, mu: float) -> PriorLaw:
     numbers = (mu if name == "mu" else value for name, value in law.arguments.items())
     return replace(law, numbers=tuple(numbers))
 

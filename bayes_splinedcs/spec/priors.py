@@ -11,7 +11,7 @@ from pydantic import model_serializer, model_validator
 
 from ..errors import InputError, unknown
 from .base import Description
-from .laws import FAMILIES, Law
+from .laws import FAMILIES, PriorLaw
 
 type Form = Callable[..., tuple[float, ...]]
 
@@ -130,7 +130,7 @@ class Prior(Description):
         laws = self.laws()
         return min(law.lower for law in laws), max(law.upper for law in laws)
 
-    def laws(self) -> list[Law]:
+    def laws(self) -> list[PriorLaw]:
         """One for each element that the arguments speak of, or one for all."""
         family, form = _DISTRIBUTIONS[self.distribution][0], self._form()
         lowest, highest = FAMILIES[family].support
@@ -140,7 +140,9 @@ class Prior(Description):
         for _, *row in np.transpose(columns).tolist():
             given = dict(zip(self.arguments, row, strict=True))
             cut = given.pop("lower", -inf), given.pop("upper", inf)
-            laws.append(Law(family, tuple(map(float, form(**given))), lowest, highest).within(*cut))
+            laws.append(
+                PriorLaw(family, tuple(map(float, form(**given))), lowest, highest).within(*cut)
+            )
         return laws
 
     def is_close_to(self, other: "Prior | None") -> bool:

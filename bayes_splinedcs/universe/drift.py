@@ -14,7 +14,7 @@ _FEWEST_BINS = 30
 _FURTHEST = 3.5  # for a normal score, so that one wild bin is no reason to refit
 
 
-class Drift(NamedTuple):
+class DriftCheck(NamedTuple):
     """Of the PIT's normal scores, which have a mean of 0 and a spread of 1 if the fit is right."""
 
     refit: bool
@@ -25,19 +25,19 @@ class Drift(NamedTuple):
     autocorrelation: float = np.nan
 
 
-def drift_of(fit: Fitted, days: int) -> Drift:
+def drift_of(fit: Fitted, days: int) -> DriftCheck:
     """Over the last `days` days, as far as they lie after the sample."""
     new = fit.data.since(len(fit.sample))
     begin = int(np.searchsorted(new.day, np.unique(new.day)[-days:][0])) if len(new) else 0
     recent = new[begin:]
     scored = recent.observed & ~recent.idle
     if (n := int(scored.sum())) < _FEWEST_BINS:
-        return Drift(False, "too few bins since the fit", n)
+        return DriftCheck(False, "too few bins since the fit", n)
     if fit.norms.splits:  # a refit would bury it in the sample, where it cannot be stated
-        return Drift(False, "a split may be unstated", n)
+        return DriftCheck(False, "a split may be unstated", n)
     step = fit.after_sample.observe(new[:begin]).one_step(recent)
     if step.cdf is None or step.cdf_below is None:
-        return Drift(False, "the model has no density", n)
+        return DriftCheck(False, "the model has no density", n)
     pit = step.cdf_below + np.random.default_rng(0).random(len(recent)) * (
         step.cdf - step.cdf_below
     )
@@ -54,4 +54,4 @@ def drift_of(fit: Fitted, days: int) -> Drift:
         for name, (size, variance) in faults.items()
         if abs(size) > max(_LARGE[name], _STANDARD_ERRORS * np.sqrt(variance))
     ]
-    return Drift(bool(found), ", ".join(found), n, bias, spread, autocorrelation)
+    return DriftCheck(bool(found), ", ".join(found), n, bias, spread, autocorrelation)

@@ -22,12 +22,12 @@ from ..data.universe_reading import (
 from ..errors import InputError, require_count, warn_of_unconverged
 from ..files import PathLike
 from ..fits.fitted import Fitted, Model
-from ..parallel.each import Workers
+from ..parallel.mapping import Workers
 from ..storage import records
 from ..storage.records import Origin, Record, UniverseRecord
-from .ahead import Ahead
-from .drift import Drift, drift_of
-from .remarks import for_each
+from .drift import DriftCheck, drift_of
+from .forecasts import Ahead
+from .gathered_warnings import for_each
 from .shared import Options, Shared
 
 _FOR_ALL = ("holidays", "closes", "calendar", "complete_until")  # even symbols with no new bars
@@ -153,7 +153,7 @@ class UniverseFit(Ahead):
         """
         require_count("days", days)
         rows = [drift_of(fit, days) for fit in self.values()]
-        return pd.DataFrame(rows, pd.Index(list(self), name="symbol"), Drift._fields)
+        return pd.DataFrame(rows, pd.Index(list(self), name="symbol"), DriftCheck._fields)
 
     def refit(
         self,

@@ -5,7 +5,7 @@ from typing import Any
 from ..data import Universe
 from ..errors import InputError, require_count
 from ..fits.fitted import Model
-from ..parallel.each import Workers
+from ..parallel.mapping import Workers
 from ..storage.group import Groups
 from .fits import UniverseFit
 from .shared import Options

@@ -12,10 +12,10 @@ from ..data import VolumeData
 from ..errors import ConvergenceWarning, InputError
 from ..fits.fitted import Fitted, Model
 from ..forecasting.predictor import Predictor
-from ..parallel.each import Workers, seed_for
+from ..parallel.mapping import Workers, seed_for
 from ..storage.group import Groups
 from ..storage.netcdf import digest_of
-from .remarks import announce, for_each, heeding
+from .gathered_warnings import announce, for_each, heeding
 
 type Options = Mapping[str, Any]  # of a model's `fit`, with its `method`
 type Estimator = Callable[[], Fitted]

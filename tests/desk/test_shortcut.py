@@ -9,7 +9,7 @@ from desks import SYMBOLS, bars, fill, fits, order
 from samples import at_values
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.execution.suspicions import beyond_suspicion, suspicions
+from bayes_splinedcs.execution.suspect_bars import beyond_suspicion, suspicions
 
 pytestmark = pytest.mark.xdist_group("desk")
 TERMS = [{}, {"lot": 100}, {"shares": 150_050, "lot": 100}, {"rule": "tracking", "end": "15:00"}]

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
-from bayes_splinedcs.evaluation import later
+from bayes_splinedcs.evaluation import later_comparison
 
 pytestmark = pytest.mark.xdist_group("later days")
 
@@ -174,7 +174,7 @@ def winner(gaps):
         name: pd.DataFrame({"log_score": scores.ravel(), "day": days})
         for name, scores in {"first": gaps - 10, "second": 0 * gaps - 10}.items()
     }
-    return later.verdict_of(later.tested_totals(pointwise), pointwise)[0]
+    return later_comparison.verdict_of(later_comparison.tested_totals(pointwise), pointwise)[0]
 
 
 def test_bins_that_move_together_count_as_one():
@@ -191,7 +191,7 @@ def test_an_impossible_bin_loses_unless_both_fits_have_one():
 
     def best(**scores):
         tables = {k: pd.DataFrame({"log_score": v, "day": days}) for k, v in scores.items()}
-        return later.verdict_of(later.tested_totals(tables), tables)[0]
+        return later_comparison.verdict_of(later_comparison.tested_totals(tables), tables)[0]
 
     assert best(a=[-1, -1, -np.inf, -1], b=[-9, -8, -9, -7]) == "b"
     assert best(a=[-1, -1, -np.inf, -1], b=[-np.inf, -8, -9, -7]) is None

@@ -7,7 +7,7 @@ import pytest
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.data.tickers import Directory
-from bayes_splinedcs.execution.fill_file import FillRow, read_fills
+from bayes_splinedcs.execution.sheets.fills import FillRow, read_fills
 
 AT = pd.Timestamp("2024-02-29 10:15:30")
 

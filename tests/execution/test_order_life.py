@@ -12,7 +12,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.execution.horizon import Horizon
 from bayes_splinedcs.execution.lots import Manner, slice_order
 from bayes_splinedcs.execution.order import Order
-from bayes_splinedcs.execution.planning import Plan, Standing
+from bayes_splinedcs.execution.plan import Plan, Standing
 
 pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.execution.resampling import PastErrors
+from bayes_splinedcs.execution.resampled_paths import PastErrors
 
 DATA = sd.example()
 

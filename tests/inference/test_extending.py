@@ -16,7 +16,7 @@ from scipy import stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference import export
-from bayes_splinedcs.inference.flattened import Flattened
+from bayes_splinedcs.inference.flat_model import Flattened
 from bayes_splinedcs.inference.transforms import Bounds, Scaled
 from bayes_splinedcs.inference.variables import prior_variable
 from bayes_splinedcs.recursion import op

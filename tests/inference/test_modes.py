@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.inference.mode_shares import shares_of
 from bayes_splinedcs.inference.mode_warnings import mode_warnings
 from bayes_splinedcs.inference.modes import Landscape
-from bayes_splinedcs.inference.shares import shares_of
 
 pytestmark = pytest.mark.xdist_group("modes")
 

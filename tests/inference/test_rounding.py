@@ -9,7 +9,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.arrays import NUMPY
 from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.inference.density import Density
-from bayes_splinedcs.inference.rounding import Rounded
+from bayes_splinedcs.inference.round_coordinates import Rounded
 from bayes_splinedcs.spec.design import Design
 
 DYNAMIC = sd.load_model("dynamic")

@@ -6,7 +6,7 @@ import xarray as xr
 
 import bayes_splinedcs as sd
 from bayes_splinedcs import progress
-from bayes_splinedcs.inference import attempts, nuts, together
+from bayes_splinedcs.inference import nuts, nuts_attempts, thread_lanes
 
 FIRM = sd.SplineDCS(default_priors="firm")
 
@@ -27,9 +27,9 @@ def count_up(objective, n):
 
 
 def test_threads_share_calls_and_each_gets_its_own_answers(monkeypatch):
-    monkeypatch.setattr(together, "_PATIENCE", 60)
+    monkeypatch.setattr(thread_lanes, "_PATIENCE", 60)
     squares = Squares()
-    assert together.side_by_side(count_up, squares, [3, 1, 2]) == [
+    assert thread_lanes.side_by_side(count_up, squares, [3, 1, 2]) == [
         [900, 961, 1024],
         [100],
         [400, 441],
@@ -39,8 +39,8 @@ def test_threads_share_calls_and_each_gets_its_own_answers(monkeypatch):
 
 def test_an_error_reaches_the_caller_and_a_thread_that_vanishes_blocks_no_other():
     with pytest.raises(ValueError, match="negative"):
-        together.side_by_side(count_up, Squares(), [3, -2])
-    assert count_up(together.Together(Squares().many, 2), 1) == [100]
+        thread_lanes.side_by_side(count_up, Squares(), [3, -2])
+    assert count_up(thread_lanes.SharedLanes(Squares().many, 2), 1) == [100]
 
 
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
@@ -82,7 +82,7 @@ def test_a_wide_posterior_keeps_every_second_draw_and_every_divergence(moving_da
     monkeypatch.setattr(nuts, "sample", diverging_in_a_dropped_draw)
     options = {"chains": 2, "tune": 20, "target_accept": 0.8, "seed": 0, "progress": False}
     whole = FIRM.fit(moving_data, draws=16, **options).idata
-    monkeypatch.setattr(attempts, "WIDE", 5)
+    monkeypatch.setattr(nuts_attempts, "WIDE", 5)
     fit = FIRM.fit(moving_data, draws=8, **options)
     assert np.array_equal(fit.idata["posterior"]["nu"], whole["posterior"]["nu"][:, 1::2])
     assert fit.idata["sample_stats"]["n_steps"].sum() == whole["sample_stats"]["n_steps"].sum()
@@ -113,7 +113,7 @@ def test_ample_chains_that_disagree_run_again(moving_data, monkeypatch):
         diverging = ("chain", "draw"), np.zeros((chains, draws), bool)
         return centre + 0.01 * noise, xr.Dataset({"diverging": diverging})
 
-    monkeypatch.setattr(attempts._Sampler, "run", apart_at_first)
-    monkeypatch.setattr(attempts._Sampler, "learn", lambda sampler: None)
+    monkeypatch.setattr(nuts_attempts._Sampler, "run", apart_at_first)
+    monkeypatch.setattr(nuts_attempts._Sampler, "learn", lambda sampler: None)
     assert FIRM.fit(moving_data, progress=False).converged
     assert targets == [0.75, 0.95]

@@ -9,8 +9,8 @@ from scipy import stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference.extension import volumes_in
-from bayes_splinedcs.inference.flattened import Flattened
-from bayes_splinedcs.inference.straightened import Member, Straightened
+from bayes_splinedcs.inference.flat_model import Flattened
+from bayes_splinedcs.inference.straightened_model import EmbeddedModel, Straightened
 
 UNCOMPILED = {"mode": "FAST_COMPILE"}
 X = np.random.default_rng(0).normal(size=(5, 3))
@@ -89,7 +89,7 @@ def test_the_coordinates_of_a_hierarchy_have_the_jacobian_of_their_map():
         for name in "ab":
             data = dynamic.simulate(20, seed=ord(name), freq="30min")
             dynamic.to_pymc(data, name=name, parameters={"tail_index": tail})
-    members = Member.all_in(model)
+    members = EmbeddedModel.all_in(model)
     own = [variable for member in members for variable in member.variables.values()]
     flat = Flattened(model, list(volumes_in(model)), own)
     density = Straightened(flat, members, rounded=True)

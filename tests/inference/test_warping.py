@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from bayes_splinedcs.inference import lockstep, nuts
-from bayes_splinedcs.inference.attempts import Options, run_nuts
 from bayes_splinedcs.inference.mixture import Mixture
-from bayes_splinedcs.inference.product import Product
+from bayes_splinedcs.inference.mixture_product import Product
+from bayes_splinedcs.inference.nuts_attempts import Options, run_nuts
 from bayes_splinedcs.inference.warping import Warped
 
 

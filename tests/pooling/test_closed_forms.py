@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import bayes_splinedcs as sd
 from bayes_splinedcs.data import TradingHours
 from bayes_splinedcs.pooling.learning import trusted
-from bayes_splinedcs.pooling.member import Member
+from bayes_splinedcs.pooling.member import PooledSymbol
 from bayes_splinedcs.pooling.population import Population, Row
 from bayes_splinedcs.spec.design import Design
 
@@ -35,7 +35,7 @@ def test_a_symbols_evidence_leaves_its_own_level_unknown():
     data = data.with_regressors(pd.DataFrame({"x": x}, data.bins.index))
     level = sd.Prior("Normal", mu=10, sigma=0.3)
     model = PLAIN.replace(fixed={"gamma": 0.0, "sigma": 0.5}, priors={"omega": level})
-    evidence = Member(model, data).evidence(Design(model, data))
+    evidence = PooledSymbol(model, data).evidence(Design(model, data))
 
     # Given the slope, log volume is multivariate normal, and the level's doubt is in every entry.
     weights = np.linalg.solve(0.5**2 * np.eye(len(x)) + 0.3**2, x)

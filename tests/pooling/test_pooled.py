@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.pooling import learning
-from bayes_splinedcs.pooling.member import Evidence
+from bayes_splinedcs.pooling.member import SymbolEvidence
 from bayes_splinedcs.pooling.model import Pooled
 from bayes_splinedcs.pooling.sampling import WIDEST, Joint
 from bayes_splinedcs.spec.design import Design
@@ -58,7 +58,7 @@ def test_empirical_bayes_maximises_the_marginal_posterior():
     seen = 0.7 + rng.normal(0, np.hypot(0.5, noise))
     stated = np.array([[0.0], [2.0]])
     evidence = [
-        Evidence(["a"], np.array([y / s**2]), np.array([[s**-2]]), stated, {}, [], scales, ())
+        SymbolEvidence(["a"], np.array([y / s**2]), np.array([[s**-2]]), stated, {}, [], scales, ())
         for y, s in zip(seen, noise, strict=True)
     ]
     prior_sd = 2 / np.sqrt(1 + 29 * learning.CORRELATION)

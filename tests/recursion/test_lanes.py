@@ -11,7 +11,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs import cores
 from bayes_splinedcs.compiler import native
 from bayes_splinedcs.forecasting import score_driven
-from bayes_splinedcs.forecasting.along import along
+from bayes_splinedcs.forecasting.past_states import along
 from bayes_splinedcs.forecasting.predictor import Predictor
 from bayes_splinedcs.forecasting.score_driven import Draws
 from bayes_splinedcs.inference.coordinates import Coordinates

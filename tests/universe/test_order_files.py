@@ -14,9 +14,10 @@ from typer.testing import CliRunner
 import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
 from bayes_splinedcs.data.tickers import Directory
-from bayes_splinedcs.execution import book, order_file
+from bayes_splinedcs.execution import book
 from bayes_splinedcs.execution.order import Order
-from bayes_splinedcs.execution.order_file import read_orders
+from bayes_splinedcs.execution.sheets import orders as order_sheet
+from bayes_splinedcs.execution.sheets.orders import read_orders
 
 pytestmark = [pytest.mark.xdist_group("calendars"), pytest.mark.filterwarnings("error")]
 KNOWN = Directory(["AAPL", "MSFT", "0700"], lambda _: "XNYS")
@@ -255,7 +256,7 @@ def test_a_users_text_is_never_written_as_a_formula(ending, fits, tmp_path):
         assert {cell.data_type for cell in cells if cell.value in ("=1+1", "=note")} == {"s"}
 
 
-@pytest.mark.parametrize(("module", "limit"), [(order_file, "MAX_ORDERS"), (book, "MAX_SLICES")])
+@pytest.mark.parametrize(("module", "limit"), [(order_sheet, "MAX_ORDERS"), (book, "MAX_SLICES")])
 def test_a_book_has_limits(module, limit, fits, monkeypatch):
     monkeypatch.setattr(module, limit, 30)
     with pytest.raises(sd.InputError, match="limit of 30"):

@@ -12,7 +12,7 @@ from ...cores import available_cores
 from ...data import Bins, Universe, VolumeData
 from ...errors import PACKAGE, InputError, require_count
 from ...fits.fitted import Fitted
-from ...parallel.each import Workers
+from ...parallel.mapping import Workers
 from ...progress import stage
 from ...spec.market_days import MarketDays
 from ...storage.group import Group, Groups

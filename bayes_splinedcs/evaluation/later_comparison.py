@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..data import Bins
 from ..errors import ConvergenceWarning, DataWarning, InputError
 from ..fits.fitted import Fitted
-from ..fits.later import require_later_bins
+from ..fits.log_scores import require_later_bins
 from . import losses
 from .replay import scored
 

@@ -13,8 +13,8 @@ from ..execution.book import Book, Planning
 from ..execution.vwap import DEFAULT_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.forecast import Forecast
-from .morning import Expected, expected_of
-from .remarks import for_each
+from .expected_volume import Expected, expected_of
+from .gathered_warnings import for_each
 
 
 class _Forecasting(TypedDict, total=False):

@@ -16,14 +16,14 @@ from ..data.tickers import Directory
 from ..data.universe_reading import read_any
 from ..errors import PACKAGE, DataWarning, InputError
 from ..execution.book import is_divisible
-from ..execution.fill_file import FillRow, read_fills
-from ..execution.fills import assigned
 from ..execution.horizon import Window
 from ..execution.lots import exact
 from ..execution.order import Order
-from ..execution.order_file import Entry, read_orders
 from ..execution.outlook import outlook_of
-from ..execution.planning import Plan
+from ..execution.plan import Plan
+from ..execution.sheets.fills import FillRow, read_fills
+from ..execution.sheets.matching import assigned
+from ..execution.sheets.orders import Entry, read_orders
 from ..execution.vwap import FEW_PATHS
 from ..fits.fitted import Fitted
 from ..universe.fits import UniverseFit
@@ -31,7 +31,7 @@ from .admission import INTERVAL
 from .journal import Given, Journal
 from .planner import SEED
 from .review import Review, Worked
-from .state import State
+from .state import DeskState
 from .ticket import Fill, Ticket
 from .venue import Venue
 
@@ -39,7 +39,7 @@ from .venue import Venue
 def review_of_folder(folder: Path, day: str | None = None) -> Review:
     """Of every order, or of those that ran on `day`. A service may be using the folder."""
     with closing(Journal(folder, writable=False)) as journal:
-        if not (state := State.recovered(journal)):
+        if not (state := DeskState.recovered(journal)):
             raise InputError(f"{folder} holds no desk yet.")
         tickets = {each["id"]: Ticket.restored(each) for each in journal.past_orders()}
         for ticket in tickets.values():
@@ -61,7 +61,7 @@ def _asked(slices: Iterable[Given]) -> defaultdict[str, dict[int, float]]:
     return asked
 
 
-def _worked(state: State, ticket: Ticket, asked: dict[int, float]) -> Worked:
+def _worked(state: DeskState, ticket: Ticket, asked: dict[int, float]) -> Worked:
     terms, status = ticket.terms, state.status(ticket, state.feed_time)
     days = {"since": terms.get("since", ticket.first_day), "expires": ticket.last_day}
     window = Window(terms.get("start"), terms.get("end"), **days)

@@ -9,14 +9,14 @@ import pandas as pd
 from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..errors import InputError
-from ..execution.finish import chance_of_finishing
+from ..execution.finish_chance import chance_of_finishing
 from ..execution.horizon import Horizon, Window
 from ..execution.lots import exact
 from ..execution.norms import Norms
 from ..execution.order import Order
-from ..execution.planning import Plan, Standing
+from ..execution.plan import Plan, Standing
 from ..execution.volatility import EarlierDays
-from ..forecasting.along import along
+from ..forecasting.past_states import along
 from ..forecasting.predictor import Predictor, Rule
 from .losses import carried, impact, tracking_error
 

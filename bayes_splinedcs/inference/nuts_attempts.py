@@ -12,9 +12,9 @@ from pydantic import Field
 from ..arrays import Floats
 from ..spec.base import Description
 from . import diagnostics, lockstep
-from .mixture import Evidence
-from .product import Product
-from .together import Objective, for_many
+from .mixture import WeightedDraws
+from .mixture_product import Product
+from .thread_lanes import Objective, for_many
 from .warping import Warped
 
 type Stage = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
@@ -134,7 +134,7 @@ class _Sampler:
         self._mixture = self._at_modes if modes[1:] else None
         self._starts = np.array(self._modes)
         self._step = _FIRST_STEP
-        self._evidence: list[Evidence] = []
+        self._evidence: list[WeightedDraws] = []
         self._unexamined: tuple[Floats, Floats] | None = None  # a plain run's draws and weights
 
     def explore(self) -> None:
@@ -159,7 +159,9 @@ class _Sampler:
     def learn(self) -> None:
         if self._unexamined:
             (points, weights), self._unexamined = self._unexamined, None
-            self._evidence.append(Evidence(points, for_many(self._objective)(points)[1], weights))
+            self._evidence.append(
+                WeightedDraws(points, for_many(self._objective)(points)[1], weights)
+            )
         learnt = Product.fitted(self._evidence[-_RUNS_REMEMBERED:], self._blocks, _PARTS)
         self._mixture = learnt.covering(self._at_modes)
 
@@ -170,7 +172,7 @@ class _Sampler:
     def _run_plainly(
         self, chains: int, report: Callable[[int], None], settings: dict[str, Any]
     ) -> tuple[Floats, xr.Dataset]:
-        from . import nuts  # nutpie is slow to import, and a point estimate has no need of it
+        from . import nuts
 
         settings |= {"chains": chains, "cores": self._options.cores, "seed": self._options.seed}
         points, statistics = nuts.sample(self._objective, self._modes[0], report, **settings)
@@ -186,7 +188,7 @@ class _Sampler:
         walk = lockstep.sample(warped, starts, self._step, self._rng, report, **settings)
         self._starts = walk.points[:, -1]
         self._step = walk.step
-        seen = Evidence(
+        seen = WeightedDraws(
             points=np.concatenate(walk.points),
             gradients=np.concatenate(walk.gradients),
             weights=_weights(walk.statistics) * _where_it_lacked(walk.excess.ravel()),

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..forecasting.quantiles import quantiles
 from . import vwap
-from .planning import Plan
+from .plan import Plan
 
 _LEVELS = np.geomspace(1 / 20, 20, 41)  # of the later bins' volume, over today's forecast of it
 _FADING = np.array([[0.0], [0.7], [1.0]])  # of the last surprise, the recent ones, and all of them

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..data.tickers import Directory
-from ..errors import PACKAGE, DataWarning, InputError
-from .fill_file import FillRow, read_fills
-from .lots import exact
-from .order import Order
-from .order_file import Entry
+from ...data.tickers import Directory
+from ...errors import PACKAGE, DataWarning, InputError
+from ..lots import exact
+from ..order import Order
+from .fills import FillRow, read_fills
+from .orders import Entry
 
 
 def assigned(

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..data.files.columns import Columns
-from ..data.files.headers import plain
-from ..data.files.numerals import ERROR_CELL, as_labels
-from ..data.files.stamps import INVALID, StampParser, UnclearOrder
-from ..data.files.tables import Sheet, read_named
-from ..data.options import ReadOptions
-from ..data.tickers import Directory
-from ..errors import InputError
-from .order_cells import Notation, Side, require_shares, side_of
+from ...data.files.columns import Columns
+from ...data.files.headers import plain
+from ...data.files.numerals import ERROR_CELL, as_labels
+from ...data.files.stamps import INVALID, StampParser, UnclearOrder
+from ...data.files.tables import Sheet, read_named
+from ...data.options import ReadOptions
+from ...data.tickers import Directory
+from ...errors import InputError
+from .cells import Notation, Side, require_shares, side_of
 from .order_columns import NAMES
 
 MAX_FILLS = 500_000

@@ -14,15 +14,15 @@ from ..compiler.program import TRACED, Program, Traced
 from ..spec.parameter import Parameter
 from .coordinates import Coordinates
 from .density import Space
-from .flattened import Flattened
-from .guide import Guided, Laplace
-from .rounding import Rounded
+from .flat_model import Flattened
+from .pymc_starts import Guided, Laplace
+from .round_coordinates import Rounded
 
 _MARGIN = 1e-3  # of the way from a bound to the mode
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class EmbeddedModel:
     """One call of `to_pymc`, and those of its variables that the user left as they were."""
 
     prefix: str
@@ -61,7 +61,7 @@ class Straightened:
     the user's values alone. So the Jacobian is triangular.
     """
 
-    def __init__(self, flat: Flattened, members: Sequence[Member], rounded: bool) -> None:
+    def __init__(self, flat: Flattened, members: Sequence[EmbeddedModel], rounded: bool) -> None:
         self._flat = flat
         self._spaces: list[Space] = [
             Rounded(each.coordinates) if rounded and each.is_bent else each.coordinates
@@ -107,7 +107,7 @@ class Straightened:
             values[begin : begin + self.width] = registers[self._values, : len(some)].T
         return values.reshape(points.shape)
 
-    def _record(self, members: Sequence[Member], users: dict[Tensor, Ints]) -> None:
+    def _record(self, members: Sequence[EmbeddedModel], users: dict[Tensor, Ints]) -> None:
         flat = self._flat
         program = self._program = Program(flat.size, branches=True)
         self._values = np.empty(flat.size, np.int64)  # the register of each of `flat`'s values
@@ -122,7 +122,7 @@ class Straightened:
                 self._values[flat.places[variable].ravel()] = program.places(free[name])
         self._log_jacobian = program.places(total)
 
-    def _given(self, member: Member, theirs: dict[Tensor, Traced]) -> Named:
+    def _given(self, member: EmbeddedModel, theirs: dict[Tensor, Traced]) -> Named:
         """Those of the held parameters that can be told from the user's values."""
         named, held = self._flat.model.named_vars, member.coordinates.held
         free = member.coordinates.design.free

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from ..data.files.headers import other_unit
-from ..data.files.numerals import marks_proven, numeral
-from ..errors import InputError
+from ...data.files.headers import other_unit
+from ...data.files.numerals import marks_proven, numeral
+from ...errors import InputError
 
 type Side = Literal["buy", "sell"]
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..data import Bins, VolumeData
-from ..forecasting import partial
+from ..forecasting import partial_bin
 from ..forecasting.forecast import interval_bounds
 from ..forecasting.predictor import Predictor, simulate
 from ..forecasting.quantiles import quantiles, share_bands
@@ -19,7 +19,7 @@ from .horizon import Horizon, times_in
 from .lots import Manner, TooLarge, caps_of, exact, slice_order
 from .norms import Norms
 from .order import Order
-from .resampling import PastErrors, Resampled
+from .resampled_paths import PastErrors, Resampled
 from .tracking import Problem, risk_of
 from .volatility import Volatility
 
@@ -101,7 +101,7 @@ class Plan:
     def factors(self) -> Floats | None:
         """For each of the future's bins, from what has been seen of the one under way."""
         future, gone, seen = self.horizon.future, self.horizon.gone, self.horizon.seen
-        return partial.factors(self.market.forecaster, future, gone, seen) if gone else None
+        return partial_bin.factors(self.market.forecaster, future, gone, seen) if gone else None
 
     @cached_property
     def paths(self) -> Floats | None:

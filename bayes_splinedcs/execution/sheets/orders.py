@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..data.files.numerals import ERROR_CELL, as_labels
-from ..data.files.tables import read_named
-from ..data.tickers import Directory, in_file_name
-from ..errors import PACKAGE, DataWarning, InputError
-from .lots import DECIMALS, fine_lot
-from .order import Order
-from .order_cells import FRACTIONS, Notation, Side, clock_time, require_shares, side_of
+from ...data.files.numerals import ERROR_CELL, as_labels
+from ...data.files.tables import read_named
+from ...data.tickers import Directory, in_file_name
+from ...errors import PACKAGE, DataWarning, InputError
+from ..lots import DECIMALS, fine_lot
+from ..order import Order
+from .cells import FRACTIONS, Notation, Side, clock_time, require_shares, side_of
 from .order_columns import Roles, count_known, roles_of
 
 MAX_ORDERS = 50_000

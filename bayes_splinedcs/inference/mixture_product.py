@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .mixture import Evidence, Mixture
+from .mixture import Mixture, WeightedDraws
 from .optimise import curvature_at
-from .together import Objective
+from .thread_lanes import Objective
 
 
 class Frames(NamedTuple):
@@ -40,7 +40,9 @@ class Product:
         return cls(blocks=blocks, factors=factors)
 
     @classmethod
-    def fitted(cls, evidence: Sequence[Evidence], blocks: Sequence[slice], n_parts: int) -> Self:
+    def fitted(
+        cls, evidence: Sequence[WeightedDraws], blocks: Sequence[slice], n_parts: int
+    ) -> Self:
         factors = [
             Mixture.fitted([each.of(block) for each in evidence], n_parts) for block in blocks
         ]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Floats
-from .planning import Allotment, Plan
+from .plan import Allotment, Plan
 
 _ROUNDS = 60
 _TINY = 1e-300

@@ -36,7 +36,7 @@ class _Request:
         self.pending.acquire()
 
 
-class Together:
+class SharedLanes:
     """An objective for `n_threads` threads. The last to ask does the work for all."""
 
     def __init__(self, many: Many, n_threads: int) -> None:
@@ -84,7 +84,7 @@ def side_by_side[Job, Result](
     """`work(objective, job)` for each job, in lanes if the objective has them."""
     if len(jobs) == 1 or not hasattr(objective, "many"):
         return [work(objective, job) for job in jobs]
-    together = Together(objective.many, len(jobs))
+    together = SharedLanes(objective.many, len(jobs))
 
     def run(job: Job) -> Result:
         try:

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..fits.summary import Summary
-from ..forecasting.along import along
+from ..forecasting.past_states import along
 from ..forecasting.predictor import OneStep, Predictor, Rule
 from ..forecasting.score_driven import ScorePredictor
 from ..inference import diagnostics, tables
@@ -23,7 +23,7 @@ from ..inference.estimate import log_likelihood_at
 from ..inference.fit import Fit
 from ..inference.model import SplineDCS
 from ..inference.result import Estimation
-from .member import Member
+from .member import PooledSymbol
 
 GROWN_DAYS = 4.5
 _YOUNG_DAYS = 60  # after so many, a symbol's own days settle its shape whatever the population
@@ -31,7 +31,7 @@ _YOUNG_DAYS = 60  # after so many, a symbol's own days settle its shape whatever
 
 def fit_member(model: SplineDCS, data: VolumeData, **options: Any) -> "MemberFit":
     """At the symbol's mode under the model's population."""
-    began, member = perf_counter(), Member(model, data, **options)
+    began, member = perf_counter(), PooledSymbol(model, data, **options)
     design, bins = member.design, data.bins
     coordinates, mode = member.coordinates, member.mode
     values = coordinates.values(mode.point[None])

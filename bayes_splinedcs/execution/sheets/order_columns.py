@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..data.files.headers import plain
-from ..data.tickers import Directory
-from ..errors import InputError
+from ...data.files.headers import plain
+from ...data.tickers import Directory
+from ...errors import InputError
 
 # Each term's names as `plain` spells them, in order of preference.
 NAMES = {
