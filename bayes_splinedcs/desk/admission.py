@@ -260,7 +260,7 @@ def symbol_change(state: DeskState, symbol: str, change: SymbolChange) -> dict[s
     if change.name == symbol:
         body["name"] = None
     elif change.name:
-        state.evenings().rename({symbol: change.name})  # refuses a name that is taken
+        state.evening_fits().rename({symbol: change.name})  # refuses a name that is taken
     return None if set(body.values()) == {None} else {"symbol": symbol, **body}
 
 

@@ -287,7 +287,7 @@ class Desk:
         with self._lock:
             symbol = self._state.symbol(symbol)
             admission.require_no_orders(self._state, [symbol], self._now())
-            self._state.evenings().drop(symbol)  # refuses the last one
+            self._state.evening_fits().drop(symbol)  # refuses the last one
             self._commit("drop", symbol)
 
     def trace(self, order_id: str) -> list[Trace]:

@@ -41,7 +41,7 @@ class Snapshot(NamedTuple):
     state: dict[str, Any]
 
 
-class Given(NamedTuple):
+class SliceRecord(NamedTuple):
     """A slice as it was given out. The fit and the messages up to `sequence` make it again."""
 
     sequence: int
@@ -145,17 +145,17 @@ class Journal:
     def past_orders(self) -> Iterator[dict[str, Any]]:
         return (from_json(body) for (body,) in self._db.execute("SELECT body FROM past_orders"))
 
-    def add_slices(self, slices: Sequence[Given]) -> None:
+    def add_slices(self, slices: Sequence[SliceRecord]) -> None:
         with self._writing() as db:
-            blanks = ", ".join("?" * len(Given._fields))
+            blanks = ", ".join("?" * len(SliceRecord._fields))
             db.executemany(f"INSERT OR IGNORE INTO slices VALUES ({blanks})", slices)
 
-    def slices(self, since: int = 0, order_id: str | None = None) -> Iterator[Given]:
+    def slices(self, since: int = 0, order_id: str | None = None) -> Iterator[SliceRecord]:
         """An index by order would slow each bar, so the search begins at the order's message."""
         query = (
             "SELECT * FROM slices WHERE sequence >= :since AND order_id = coalesce(:id, order_id)"
         )
-        return map(Given._make, self._db.execute(query, {"since": since, "id": order_id}))
+        return map(SliceRecord._make, self._db.execute(query, {"since": since, "id": order_id}))
 
     @contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:

@@ -125,7 +125,7 @@ def refit(state: DeskState, lock: Lock, workers: int | None) -> None:
     If a message changes one of them meanwhile, nothing is kept, and the refit stays due.
     """
     with lock:
-        fits, before = state.evenings(), {s: tape.evening for s, tape in state.tapes.items()}
+        fits, before = state.evening_fits(), {s: tape.evening for s, tape in state.tapes.items()}
     flagged = [symbol for symbol, fit in fits.items() if drift_of(fit, _DRIFT_DAYS).refit]
     anew = fits.refit(flagged, workers=workers)
     better = {s: anew[s] for s in flagged if anew[s].sample is not fits[s].sample}
@@ -159,7 +159,7 @@ def refit(state: DeskState, lock: Lock, workers: int | None) -> None:
 
 
 def _taken(state: DeskState) -> tuple[int, UniverseFit, dict[str, Any]]:
-    return state.sequence, state.evenings(), state.as_json()
+    return state.sequence, state.evening_fits(), state.as_json()
 
 
 def _written(

@@ -28,7 +28,7 @@ from ..execution.vwap import FEW_PATHS
 from ..fits.fitted import Fitted
 from ..universe.fits import UniverseFit
 from .admission import INTERVAL
-from .journal import Given, Journal
+from .journal import Journal, SliceRecord
 from .planner import SEED
 from .review import Review, Worked
 from .state import DeskState
@@ -52,7 +52,7 @@ def review_of_folder(folder: Path, day: str | None = None) -> Review:
     return Review.of((_worked(state, each, asked[each.id]) for each in chosen), markets)
 
 
-def _asked(slices: Iterable[Given]) -> defaultdict[str, dict[int, float]]:
+def _asked(slices: Iterable[SliceRecord]) -> defaultdict[str, dict[int, float]]:
     """Of several slices with one start, the last that was given before its own fills came."""
     asked = defaultdict[str, dict[int, float]](dict)
     for each in slices:

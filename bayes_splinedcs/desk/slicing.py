@@ -10,7 +10,7 @@ from ..data.clock import SECOND, duration_text
 from ..errors import InputError
 from ..execution.pacing import Pace, next_interval, shares_due
 from ..execution.sheets.cells import Side
-from .journal import Given, NotSaved
+from .journal import NotSaved, SliceRecord
 from .planner import Due, Planner
 from .shortcut import Shortcut, Working
 from .state import DeskState
@@ -58,7 +58,7 @@ class Slicer:
         if old and state.symbols_interact:
             old |= planned.keys()
         working = {symbol: state.working(symbol, now) for symbol in old}
-        fresh, records = {}, list[Given]()
+        fresh, records = {}, list[SliceRecord]()
         for symbol, dues, until in self._dues({s: own for s, own in working.items() if own}, now):
             slices = [self._recorded(due, now, records) for due in dues]
             fresh[symbol] = Planned(slices, min(until, *(due.ticket.until for due in dues)))
@@ -86,14 +86,14 @@ class Slicer:
             except InputError as error:
                 yield symbol, [_nothing(each, now, str(error)) for each in tickets], now + _RETRY
 
-    def _recorded(self, due: Due, now: int, records: list[Given]) -> OrderSlice:
+    def _recorded(self, due: Due, now: int, records: list[SliceRecord]) -> OrderSlice:
         state, (ticket, shares, start, end, caution, rule, paths) = self._state, due
         filled = sum([fill[1] for fill in ticket.fills.values() if start <= fill[0] < end])
         if rule:
             bars_until = state.tapes[ticket.symbol].reached
             source = state.sequence, ticket.id, start, state.fit_file, paths, self._version, now
             inputs = ticket.filled, ticket.left, bars_until, rule
-            records.append(Given(*source, end, shares, filled, *inputs, caution))
+            records.append(SliceRecord(*source, end, shares, filled, *inputs, caution))
         shown = state.venue_of(ticket.symbol).shown
         times = shown(start), shown(end)
         return OrderSlice(ticket.id, ticket.symbol, ticket.side, shares, *times, caution, filled)

@@ -70,7 +70,7 @@ class DeskState:
         return None
 
     def as_json(self) -> dict[str, Any]:
-        """All but `evenings`."""
+        """All but `evening_fits`."""
         tapes = self.tapes.items()
         return {
             "width": self.width,
@@ -87,7 +87,7 @@ class DeskState:
             ],
         }
 
-    def evenings(self) -> UniverseFit:
+    def evening_fits(self) -> UniverseFit:
         self._fits = self._fits.with_fits({s: tape.evening for s, tape in self.tapes.items()})
         return self._fits
 
