@@ -14,8 +14,8 @@ FIGURES, VERDICTS, LOSSES = (
     f"tests/evaluation/test_{name}.py" for name in ("figures", "verdicts", "losses")
 )
 DESK, POOL = (f"tests/{name}/test_closed_forms.py" for name in ("execution", "pooling"))
-EQUATIONS = "tests/pooling/test_equations.py"
-TRACKING = "tests/forecasting/test_tracking.py"
+EQUATIONS = "tests/spec/test_equations.py"
+TRACKING = "tests/execution/test_tracking.py"
 TESTS_FAILED = 1  # pytest's other codes mean that the tests did not run
 
 
@@ -126,10 +126,10 @@ MUTATIONS = [
     Mutation("order: since leaves out its first day", "execution/horizon",
              "bins.day.searchsorted(day)", 'bins.day.searchsorted(day, "right")', TRACKING),
     Mutation("order: odd shares go to the first bin", "execution/lots",
-             "else rows[-1:]", "else rows[:1]", "tests/forecasting/test_forecasts.py"),
+             "else rows[-1:]", "else rows[:1]", "tests/execution/test_schedules.py"),
     Mutation("order: a slice repeats what its bin has traded", "execution/pacing",
              "taken(slices, after) - taken(slices, before)", "taken(slices, after)",
-             "tests/forecasting/test_live.py"),
+             "tests/fits/test_live.py"),
     Mutation("order: patience is not squared", "execution/tracking",
              "(patience or PATIENCE) ** 2", "(patience or PATIENCE)", TRACKING),
     Mutation("order: p_finish forgets the cap", "execution/finish_chance",

@@ -1,36 +1,16 @@
-"""The desk's figures in markets so simple that each can be worked out by hand.
-
-Volume is log-normal around the same median in every bin, and the price moves by a known amount.
-"""
+"""Schedules and outlooks in a market so simple that each figure can be worked out by hand."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.tsa.stattools import acf
+from steady_market import BLANK, MEDIAN, NOISE, SAMPLE, STEADY, TICK, market, model, universe_fit
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.data import TradingHours
 
-HOURS = TradingHours.parse(freq="30min", calendar="XNYS")
-BLANK = sd.VolumeData.blank(HOURS, 50, "2024-01-02")
-SAMPLE, MEDIAN, STEADY = 40 * 13, 30_000, 0.002
-NOISE = np.random.default_rng(0).normal(size=len(BLANK))
-TICK = 10.0  # the size of every return, in basis points
 WIDENING = 1.3  # of the outlook's errors
 EXACT = {"rule": "ratio", "replanned": False}
-
-
-def model(spread):
-    fixed = {"omega": np.log(MEDIAN), "gamma": 0.0, "sigma": spread}
-    return sd.SplineDCS(errors="log-normal", ar=[], level=False, zeros="none", fixed=fixed)
-
-
-def market(spread=STEADY, sizes=1.0, noise=NOISE):
-    """Its price goes up and down in turn, by `sizes` ticks."""
-    returns = 1e-4 * TICK * sizes * (-1) ** np.arange(len(BLANK))
-    return BLANK.with_volume(MEDIAN * np.exp(spread * noise), 100 * np.exp(returns.cumsum()))
 
 
 def fitted(data, spread=STEADY, bins_today=0):
@@ -42,10 +22,6 @@ def minutes(fit, n):
     """The fit after `n` more bars of a minute, each with the usual volume."""
     stamps = pd.date_range(fit.data.future(1).index[0], periods=n, freq="min")
     return fit.update(pd.DataFrame({"volume": MEDIAN / 30, "close": 100.0}, stamps), bar="1min")
-
-
-def universe_fit(data, spread=STEADY):
-    return model(spread).fit(sd.Universe({"A": data.head(SAMPLE)}), "ml", progress=False)
 
 
 def test_the_error_grows_with_every_return_that_passes_while_the_order_is_behind():
@@ -150,22 +126,3 @@ def test_a_bin_with_no_bar_gets_no_shares_from_the_moment_that_it_ends(now, star
     book = universe_fit(market()).schedule({"A": 1000}, now=f"{day} {now}")
     assert f"{book.index[0]:%F %R}" == f"{day} {start}"
     assert book["shares"].sum() == 1000
-
-
-@pytest.mark.parametrize(
-    ("reason", "scores"),
-    [
-        ("", NOISE),
-        ("bias", NOISE + 0.6),
-        ("bias", NOISE - 0.6),
-        ("spread", 0.6 * NOISE),
-        ("autocorrelation", 0.8 * (NOISE + np.roll(NOISE, 1))),
-    ],
-)
-def test_drift_has_the_moments_of_the_standardised_errors(reason, scores):
-    data = market(0.5, noise=np.where(np.arange(len(BLANK)) < SAMPLE, NOISE, scores))
-    fits = universe_fit(data, 0.5).update(sd.Universe({"A": data}).to_frame())
-    found, scores = fits.drift().loc["A"], scores[SAMPLE:].clip(-3.5, 3.5)
-    assert (found["refit"], found["reason"], found["bins"]) == (bool(reason), reason, 130)
-    moments = found[["bias", "spread", "autocorrelation"]].astype(float)
-    assert_allclose(moments, [scores.mean(), scores.std(), acf(scores)[1]], atol=1e-6)

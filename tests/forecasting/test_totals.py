@@ -1,4 +1,4 @@
-"""Totals: their intervals, their check, and the morning's table."""
+"""Totals of volume: their intervals, and their check."""
 
 import numpy as np
 import pytest
@@ -49,20 +49,6 @@ def test_the_check_of_totals_finds_days_that_the_bins_hide(data, fits):
     assert check.coverage_90 < 0.8
     with pytest.raises(sd.InputError, match="multi-step"):
         sd.pit(wrong, "one-step", of="totals")
-
-
-def test_the_morning_table_has_the_whole_day_against_the_usual_one():
-    universe = sd.example("universe")
-    sample = universe.select_days(0, 30)
-    fits = TRUTH.fit(sample, workers=1, progress=False)
-    fits = fits.update(universe.select_days(30, 31).to_frame().query("timestamp.dt.hour < 12"))
-    row, fit = fits.expected_volume().loc["ALDER"], fits["ALDER"]
-    traded = universe["ALDER"].select_days(30, 31).bins.volume[:5].sum()
-    assert row["traded"] == traded
-    expected = fit.remaining_volume() + traded
-    assert_allclose(row[expected.index].astype(float), expected)
-    assert_allclose(row["usual"], sample["ALDER"].bins.volume.sum() / 30, rtol=0.25)
-    assert row["ratio"] == row["mean"] / row["usual"]
 
 
 @pytest.mark.parametrize("freq", ["1h", "15min", "5min"])

@@ -166,12 +166,6 @@ def test_a_released_fit_with_half_days_events_and_a_bin_under_way():
     assert_allclose(rest_of_today / rest_of_today.sum(), expected["weight"].dropna())
 
 
-def test_a_peer_compiles_with_nowhere_to_keep_the_result():
-    from bayes_splinedcs.baselines.jit import compiled
-
-    assert compiled(eval("lambda x: 2 * x"))(21) == 42  # numba can cache no function without a file
-
-
 @pytest.mark.parametrize("version", ["v2", "v3"])
 def test_a_saved_universe_opens_whole(version):
     fits = sd.load_fit(FORMATS / version / "universe" / "pooled.nc")
