@@ -10,10 +10,10 @@ from typing import Any
 
 from ..data import ReadOptions, VolumeData, read_universe
 from ..data.files.folders import source_name, stem
-from ..data.files.naming import names_of
-from ..data.files.series import warn_of_strays
-from ..data.files.survey import without_strays
+from ..data.guessing.layout.file_symbols import names_of
 from ..data.reading import each_apart
+from ..data.scanning.all_tables import without_strays
+from ..data.scanning.by_symbol import warn_of_strays
 from ..errors import DataWarning, InputError
 from ..files import PathLike
 

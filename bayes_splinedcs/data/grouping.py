@@ -14,8 +14,9 @@ from .calendar import calendars
 from .calendar.days import NEAR
 from .calendar.markets import MAJOR
 from .clock import DAY, SECOND, convert, weekday
-from .files.rows import Records, Rows
-from .files.spacing import bar_seconds, distinct
+from .files.rows import Records, SymbolRows
+from .files.stamps import distinct
+from .guessing.layout.bar_spacing import bar_seconds
 from .options import ReadOptions
 from .reading import Market, market_of
 from .tickers import venue_of
@@ -27,7 +28,7 @@ _BLOCK = 1800 * SECOND
 @dataclass(eq=False)
 class Member:
     symbol: str
-    rows: Rows
+    rows: SymbolRows
     records: Records
     options: ReadOptions
 

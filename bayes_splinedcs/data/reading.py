@@ -13,9 +13,8 @@ from .calendar.activity import Activity
 from .calendar.recognition import Recognised, Written, recognise
 from .clock import DAY, DAY_SECONDS, SECOND, duration, duration_text
 from .files.folders import source_name
-from .files.rows import Records, Rows
-from .files.series import read_panel, read_series
-from .files.spacing import bar_seconds, distinct, ends_just_short
+from .files.rows import Records, SymbolRows
+from .files.stamps import distinct
 from .files.totals import increments
 from .grid.binning import POLICIES, Feed, absorb, empty_history
 from .grid.checks import check, doubts_of
@@ -23,7 +22,9 @@ from .grid.cleaning import drop_strays, to_bars, without_padding
 from .grid.history import Bars
 from .grid.idle import Idle, find_idle
 from .grid.timetable import Timetable
+from .guessing.layout.bar_spacing import bar_seconds, ends_just_short
 from .options import LAYOUT, ReadOptions
+from .scanning.by_symbol import read_panel, read_series
 from .tickers import venue_of
 from .volume import VolumeData
 
@@ -162,7 +163,9 @@ def _regridded(data: VolumeData, given: ReadOptions, events: Any) -> VolumeData:
     return replace(regridded, simulated=data.simulated)
 
 
-def build(rows: Rows, name: str | None, options: ReadOptions, events: Any = None) -> VolumeData:
+def build(
+    rows: SymbolRows, name: str | None, options: ReadOptions, events: Any = None
+) -> VolumeData:
     """One symbol's data, on the market that its own rows show."""
     records, options = usable_records(rows, options.for_symbol(name))
     market = market_of(rows, records, options, venue_of(name))
@@ -178,7 +181,7 @@ class Market(NamedTuple):
     night_dates: str
 
 
-def usable_records(rows: Rows, options: ReadOptions) -> tuple[Records, ReadOptions]:
+def usable_records(rows: SymbolRows, options: ReadOptions) -> tuple[Records, ReadOptions]:
     records = rows.records()
     if np.isnan(records["volume"]).all():
         raise InputError("No row has a volume. Check volume_column.")
@@ -191,7 +194,9 @@ def usable_records(rows: Rows, options: ReadOptions) -> tuple[Records, ReadOptio
     return records, options
 
 
-def market_of(rows: Rows, records: Records, options: ReadOptions, venue: str | None) -> Market:
+def market_of(
+    rows: SymbolRows, records: Records, options: ReadOptions, venue: str | None
+) -> Market:
     """`venue` is the calendar that the symbol's name suggests."""
     night_dates = options.night_dates or rows.night_dates or "calendar"
     activity = _activity(records, rows.slot, night_dates, options)
@@ -206,7 +211,7 @@ def market_of(rows: Rows, records: Records, options: ReadOptions, venue: str | N
 
 
 def on_grid(
-    rows: Rows,
+    rows: SymbolRows,
     records: Records,
     market: Market,
     symbol: str | None,

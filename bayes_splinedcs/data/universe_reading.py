@@ -18,16 +18,17 @@ from .calendar.prints import Windows
 from .calendar.recognition import Recognised
 from .clock import duration
 from .files.folders import source_name
-from .files.rows import Known, Rows
-from .files.series import as_one_future, read_panel
+from .files.rows import AlreadyRead, SymbolRows
 from .files.sources import layout_for
-from .files.spacing import bar_seconds, distinct
+from .files.stamps import distinct
 from .grid import updating
 from .grid.binning import POLICIES
 from .grid.timetable import Driver
 from .grouping import MOST_POOLED, Member, by_market
+from .guessing.layout.bar_spacing import bar_seconds
 from .options import ReadOptions
 from .reading import Market, build, on_grid, read_volume, usable_records
+from .scanning.by_symbol import as_one_future, read_panel
 from .tickers import Directory, venue_of
 from .universe import Universe
 from .volume import VolumeData
@@ -103,7 +104,9 @@ def read_any(source: Any, **options: Any) -> VolumeData | Universe:
     return data
 
 
-def _universe_of(symbols: dict[str, Rows], given: ReadOptions, splits: dict[str, Any]) -> Universe:
+def _universe_of(
+    symbols: dict[str, SymbolRows], given: ReadOptions, splits: dict[str, Any]
+) -> Universe:
     directory = Directory(symbols)
     splits = {directory.find_file(symbol) or symbol: each for symbol, each in splits.items()}
     require_listed(splits, symbols)
@@ -185,7 +188,7 @@ def new_rows(universe: Universe, source: Any, options: ReadOptions) -> Mapping[s
             return updating.seam(states[symbol], options) if symbol in states else None
 
         reading = updating.reading_of(source, first.state, layout)
-        found = read_panel(source, reading, Known(directory, seam))
+        found = read_panel(source, reading, AlreadyRead(directory, seam))
         found = {s: rows for s, rows in found.items() if rows.audit.rows or rows.error}
     options.require_listed([*universe, *found])
     _refuse_near_misses(found, set(universe), directory)
@@ -201,7 +204,7 @@ def _refuse_near_misses(found: dict[str, Any], known: set[str], directory: Direc
                 f"{symbol} is not among the symbols, but {', '.join(near[:3])} is. Spell it so. If "
                 f"it is a new listing, send its first bars together with some of {near[0]}."
             )
-            if known.isdisjoint(found) or not isinstance(found[symbol], Rows):
+            if known.isdisjoint(found) or not isinstance(found[symbol], SymbolRows):
                 raise InputError(message)
             found[symbol].fail(message)
 
@@ -235,7 +238,9 @@ def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOption
     return with_common_drivers(data, known)
 
 
-def _peers(universe: Universe, symbol: str, rows: Rows, options: ReadOptions) -> list[VolumeData]:
+def _peers(
+    universe: Universe, symbol: str, rows: SymbolRows, options: ReadOptions
+) -> list[VolumeData]:
     """Known symbols of the market that it belongs to, or none if that is new as well."""
     markets = defaultdict(list)
     for data in universe.values():

@@ -18,7 +18,7 @@ from .audit import Audit
 from .calendar.days import TradingDays
 from .calendar.hours import TradingHours
 from .clock import DAY, SECOND, Clock, date_text, duration_text
-from .files.rows import Rows
+from .files.rows import SymbolRows
 from .grid import (
     amending,
     drivers,
@@ -287,7 +287,7 @@ class VolumeData:
 
     def extend(
         self,
-        source: "Source | VolumeData | Rows | None" = None,
+        source: "Source | VolumeData | SymbolRows | None" = None,
         *,
         frozen: int = 0,
         now: Moment | None = None,
@@ -311,7 +311,7 @@ class VolumeData:
             The longer data, and how many leading bins are as they were.
         """
         stated = self.layout.volume_column or self.layout.price_column
-        plain = not reading and (not stated or isinstance(source, Rows))
+        plain = not reading and (not stated or isinstance(source, SymbolRows))
         wall = None if now is None else present.wall_time(self._timetable, present.moment(now))
         advanced = live.next_bar(self.state, source) if plain else None
         if advanced and (wall is None or present.reach(self._timetable, advanced) <= wall):

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..data import Bins, TradingHours, VolumeData
 from ..data.audit import grouped
 from ..data.calendar.hours import clock_text
-from ..data.files.stamps import days_in
+from ..data.guessing.layout.date_order import days_in
 from ..errors import InputError
 from ..forecasting.partial_bin import under_way
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import unknown
-from .frames import NotATable, Table, from_batches, from_frames
+from .tables import NotATable, Table, from_batches, from_frames
 
 _TABLES = "SELECT name, type FROM sqlite_master WHERE name NOT LIKE 'sqlite!_%' ESCAPE '!'"
 

@@ -11,9 +11,10 @@ from typing import IO
 import pandas as pd
 
 from ...errors import InputError
-from .frames import NotATable, Shape
-from .headers import Header, known_names
+from ..guessing.layout.column_names import known_names
+from ..guessing.layout.headers import Header
 from .stamps import NO_DATES
+from .tables import NotATable, Shape
 
 SAMPLE_BYTES = 1 << 17
 _SEPARATORS = ("\t", ";", "|", ",", " ")

@@ -2,7 +2,7 @@
 
 import re
 
-from .frames import NotATable
+from .tables import NotATable
 
 _EXPORT = "Export its table as Parquet or CSV"
 _UNPACK = "Unpack it, and give the folder"

@@ -9,11 +9,11 @@ from typing import IO, Any
 import pandas as pd
 
 from ...errors import InputError
+from ..guessing.layout.column_names import SYMBOL, known_names, plain
+from ..guessing.layout.wide_tables import split_names
 from ..tickers import is_ticker
-from .frames import NotATable, Shape
-from .headers import SYMBOL, known_names, plain
 from .stamps import looks_dated
-from .symbols import split_names
+from .tables import NotATable, Shape
 
 # Limits of one document, or of one line of JSON Lines. Parsed, it takes ten times its size.
 MAX_DOCUMENT = 200_000_000

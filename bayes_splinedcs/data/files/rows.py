@@ -38,7 +38,7 @@ class Seam(NamedTuple):
     total: float = 0.0  # of the day so far
 
 
-class Known(NamedTuple):
+class AlreadyRead(NamedTuple):
     """What an update knows before it reads: the symbols, and where the trades of each end."""
 
     symbols: Directory
@@ -46,7 +46,7 @@ class Known(NamedTuple):
 
 
 @dataclass
-class Rows:
+class SymbolRows:
     """One symbol's rows. Trades are summed over `slot` seconds, under the time of the last."""
 
     slot: int | None
@@ -68,9 +68,9 @@ class Rows:
     _held: int = 0
     _span: tuple[int, int] | None = None
 
-    def emptied(self) -> "Rows":
+    def emptied(self) -> "SymbolRows":
         """Rows of the same kind and symbol, with none in them."""
-        return Rows(
+        return SymbolRows(
             self.slot,
             Audit(),
             symbol=self.symbol,
@@ -96,7 +96,7 @@ class Rows:
                 f"More than {MAX_BARS:,} bars exceed the limit. Use fewer days or wider bars."
             )
 
-    def take_over(self, other: "Rows") -> None:
+    def take_over(self, other: "SymbolRows") -> None:
         """Add the rows of another file or contract."""
         self.add(other.as_written() if self.slot else other.records())
         self.abbreviation = self.abbreviation or other.abbreviation

@@ -23,12 +23,12 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import PACKAGE, DataWarning, InputError, unknown
+from ..guessing.layout.headers import find_header
 from ..options import ReadOptions
 from . import databases, delimited, json_text, workbooks
 from .folders import is_dataset, is_hidden, is_named_as_data, source_name
 from .formats import refuse_other_formats
-from .frames import NotATable, Shape, Table, from_batches, from_frames
-from .headers import find_header
+from .tables import NotATable, Shape, Table, from_batches, from_frames
 
 MAX_ROWS = 200_000_000
 CHUNK_ROWS = 250_000

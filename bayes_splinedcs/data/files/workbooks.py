@@ -11,7 +11,7 @@ from typing import IO, Any
 import pandas as pd
 
 from ...errors import InputError, unknown
-from .frames import NotATable, Shape, Table, numbered
+from .tables import NotATable, Shape, Table, numbered
 
 # Stands for a formula whose result the file does not hold, which must not pass for a blank.
 UNCALCULATED = "#UNCALCULATED!"

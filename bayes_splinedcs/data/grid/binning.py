@@ -9,7 +9,7 @@ from ...arrays import Flags, Floats, Ints
 from ...errors import InputError
 from ..audit import Audit
 from ..clock import SECOND
-from ..files.spacing import distinct
+from ..files.stamps import distinct
 from .bins import PRICES, Bins, key_of, split_keys
 from .history import NO_BARS, Bars, History, Piece, return_signs
 from .timetable import Timetable

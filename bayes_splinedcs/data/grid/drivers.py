@@ -15,11 +15,14 @@ from ...errors import PACKAGE, DataWarning, InputError, unknown
 from ...files import PathLike
 from ..audit import Audit
 from ..clock import DAY, nanoseconds
-from ..files.columns import Columns
-from ..files.numerals import ERROR_CELL, as_text, decimal_mark, parse_numbers
-from ..files.stamps import INVALID, StampParser, Stamps, UnclearOrder
-from ..files.tables import read_dated
+from ..files.numerals import ERROR_CELL, as_text, parse_numbers
+from ..files.stamps import INVALID, Stamps
+from ..guessing.layout.columns import ColumnFinder
+from ..guessing.layout.date_order import UnclearOrder
+from ..guessing.layout.decimal_marks import decimal_mark
 from ..options import ReadOptions
+from ..scanning.small_tables import read_dated
+from ..scanning.timestamps import StampParser
 from ..tickers import Directory, loosely
 from .bins import split_keys
 from .timetable import Driver, Timetable
@@ -118,12 +121,12 @@ def _warn_of_near_misses(symbols: set[str], known: Directory) -> None:
 
 def _dated(
     source: Any, what: str, known: Directory | None = None
-) -> tuple[pd.DataFrame, Columns, Stamps, str | None]:
+) -> tuple[pd.DataFrame, ColumnFinder, Stamps, str | None]:
     """The cells of a table, its columns, its times and its separator. Only a blank is no time."""
     headers, cells, sep, serial_shift = read_dated(source, what, MAX_ROWS)
     if cells.empty:
         raise InputError(f"The {what} have no rows.")
-    columns = Columns(headers, cells, ReadOptions(), known)
+    columns = ColumnFinder(headers, cells, ReadOptions(), known)
     dates, *clock = (cells[column] for column in columns.time)
     parser = StampParser(serial_shift=serial_shift)
     try:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..clock import DAY, SECOND, UNITS
-from ..files.rows import Rows
+from ..files.rows import SymbolRows
 from . import splits
 from .bins import key_of
 from .history import BAR, History, Piece
@@ -84,7 +84,7 @@ def next_bar(state: State, source: Any) -> History | None:
 
 def _lone_bar(source: Any, aware: bool) -> tuple[int, float, list[float]] | None:
     """Its time, its volume, and its prices in the order of PRICES."""
-    if isinstance(source, Rows):
+    if isinstance(source, SymbolRows):
         if source.audit.rows != 1 or source.error or source.slot or source.audit.warnings:
             return None
         time, volume, *prices = source.records()[0].tolist()[:6]

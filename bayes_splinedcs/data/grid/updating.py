@@ -10,11 +10,11 @@ from ...arrays import Ints
 from ...errors import InputError
 from ..audit import Audit
 from ..clock import DAY, SECOND, duration, duration_text
-from ..files.rows import NO_ROWS, Known, Records, Rows, Seam
-from ..files.series import read_series
+from ..files.rows import NO_ROWS, AlreadyRead, Records, Seam, SymbolRows
 from ..files.sources import layout_for
-from ..files.spacing import bar_seconds, ends_just_short
+from ..guessing.layout.bar_spacing import bar_seconds, ends_just_short
 from ..options import ReadOptions
+from ..scanning.by_symbol import read_series
 from ..tickers import Directory
 from . import present, surprises
 from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
@@ -47,7 +47,7 @@ def update(
     Nothing is kept of the time after `now`, which is on the wall clock.
     """
     timetable, history, feed = state
-    rows = Rows(None, Audit()) if source is None else _read(source, state, layout, options)
+    rows = SymbolRows(None, Audit()) if source is None else _read(source, state, layout, options)
     records = rows.records()
     audit, utc, until = rows.audit, rows.zone is not None, options.complete_until
     if not rows.slot:
@@ -178,8 +178,8 @@ def seam(state: State, options: ReadOptions) -> Seam:
     return Seam(clock, feed.latest or 0, feed.trades_at_latest, counted.running_total)
 
 
-def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> Rows:
-    if isinstance(source, Rows):  # one symbol's, from a universe's update
+def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> SymbolRows:
+    if isinstance(source, SymbolRows):  # one symbol's, from a universe's update
         return source
     timetable, options = state.timetable, reading_of(source, state, options)
     remembered = layout_for(source, layout).given()
@@ -190,11 +190,11 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     symbols = Directory(
         filter(None, [options.symbol or layout.symbol]), lambda _: timetable.hours.calendar
     )
-    known, errors = Known(symbols, lambda _: seam(state, options)), []
+    known, errors = AlreadyRead(symbols, lambda _: seam(state, options)), []
     for attempt in attempts:
         try:
             merged = ReadOptions(**attempt).updated(**options.given())
-            rows = read_series(source, merged, known)[1] or Rows(None, Audit())
+            rows = read_series(source, merged, known)[1] or SymbolRows(None, Audit())
             if rows.abbreviation and timetable.clock.aware and not options.source_timezone:
                 rows.require_zone(timetable.clock.source or timetable.clock.exchange)
             if rows.error is None:
@@ -206,7 +206,7 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
 
 
 def _feed_for(
-    source: Any, rows: Rows, records: Records, state: State, options: ReadOptions
+    source: Any, rows: SymbolRows, records: Records, state: State, options: ReadOptions
 ) -> Feed:
     """The policies for this batch of rows, whose bars may be wider or finer than the first."""
     feed, step = state.feed, state.timetable.hours.step

@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from ...data.files.headers import other_unit
-from ...data.files.numerals import marks_proven, numeral
+from ...data.files.numerals import numeral
+from ...data.guessing.layout.column_names import other_unit
+from ...data.guessing.layout.decimal_marks import marks_proven
 from ...errors import InputError
 
 type Side = Literal["buy", "sell"]

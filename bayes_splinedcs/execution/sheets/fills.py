@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...data.files.columns import Columns
-from ...data.files.headers import plain
 from ...data.files.numerals import ERROR_CELL, as_labels
-from ...data.files.stamps import INVALID, StampParser, UnclearOrder
-from ...data.files.tables import Sheet, read_named
+from ...data.files.stamps import INVALID
+from ...data.guessing.layout.column_names import plain
+from ...data.guessing.layout.columns import ColumnFinder
+from ...data.guessing.layout.date_order import UnclearOrder
 from ...data.options import ReadOptions
+from ...data.scanning.small_tables import Sheet, read_named
+from ...data.scanning.timestamps import StampParser
 from ...data.tickers import Directory
 from ...errors import InputError
 from .cells import Notation, Side, require_shares, side_of
@@ -92,7 +94,7 @@ def _timestamps(sheet: Sheet) -> pd.DatetimeIndex:
     kept = [n for n, name in enumerate(sheet.names) if not _OTHER_TIME.fullmatch(plain(name))]
     cells = sheet.cells[kept].set_axis(range(len(kept)), axis=1)
     try:
-        time = Columns([[sheet.names[n] for n in kept]], cells, ReadOptions()).time
+        time = ColumnFinder([[sheet.names[n] for n in kept]], cells, ReadOptions()).time
         stamps = StampParser(serial_shift=sheet.serial_shift)(*(cells[n] for n in time))
     except UnclearOrder as error:
         raise InputError(f"{error.problem} Write the dates of the fills as 2024-01-31.") from None

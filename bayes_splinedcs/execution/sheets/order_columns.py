@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...data.files.headers import plain
+from ...data.guessing.layout.column_names import plain
 from ...data.tickers import Directory
 from ...errors import InputError
 

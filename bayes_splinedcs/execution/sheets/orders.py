@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...data.files.numerals import ERROR_CELL, as_labels
-from ...data.files.tables import read_named
+from ...data.scanning.small_tables import read_named
 from ...data.tickers import Directory, in_file_name
 from ...errors import PACKAGE, DataWarning, InputError
 from ..lots import DECIMALS, fine_lot

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...errors import InputError, unknown
-from ..options import ReadOptions
-from ..tickers import Directory, is_ticker
-from . import headers, symbols
-from .amounts import is_value, may_be_value, shares_behind, size_and_price
-from .cells import Cells
-from .frames import NotATable
-from .headers import known_names, plain
-from .numerals import as_text
+from ....errors import InputError, unknown
+from ...files.numerals import as_text
+from ...files.tables import NotATable
+from ...options import ReadOptions
+from ...tickers import Directory, is_ticker
+from . import column_names, wide_tables
+from .column_names import known_names, plain
+from .column_sample import Cells
+from .shares_or_money import is_value, may_be_value, shares_behind, size_and_price
 
 _CLOCK = r"(?i)(?:0 days )?\d\d?:\d\d?(?::\d\d?(?:[.,:]\d+)?)?\s*(?:[ap]\.?m\.?)?(?:\s*[a-z+-].*)?"
 _OTHER_DATE = "fiscal|periodend|quarterend|expir|settle|matur"  # what a row is about, and not when
@@ -30,7 +30,7 @@ class Series(NamedTuple):
     range: tuple[int, ...] = ()  # open, high and low
 
 
-class Columns:
+class ColumnFinder:
     """Finds columns by name where the name is known, and else by what they hold."""
 
     def __init__(
@@ -45,7 +45,7 @@ class Columns:
         rows = [_aligned(row, width, chunk) for row in header_rows] or [[""] * width]
         self.names, self._owners = max(rows, key=known_names), [""] * width
         stated = re.split("[,+]", options.volume_column or "")
-        fields, owners = symbols.split_names(rows)
+        fields, owners = wide_tables.split_names(rows)
         if len(rows) > 1 or not set(stated) & set(self.names):  # Volume_AAA may be asked for
             self.names, self._owners = fields, owners
         self._plain = [plain(name) for name in self.names]
@@ -83,11 +83,11 @@ class Columns:
         if stated := self._options.time_column:
             parts = [stated] if stated in self.names else stated.split(",")[:2]
             return tuple(self.stated(part, "time_column") for part in parts)
-        order = list(dict.fromkeys([*self.named(headers.TIME), *range(len(self.names))]))
-        sizes = self.named(headers.VOLUME)
+        order = list(dict.fromkeys([*self.named(column_names.TIME), *range(len(self.names))]))
+        sizes = self.named(column_names.VOLUME)
         dated = [n for n in order if n not in sizes and self._cells[n].dated]
         # A sum of money can pass for a count of seconds, but nothing else is spelt like a date.
-        named = self.named(headers.TIME)
+        named = self.named(column_names.TIME)
         dated.sort(key=lambda n: n not in named and self._cells[n].share(r"[\d.,]{9,}") > 0.5)
         dated.sort(key=lambda n: re.search(_OTHER_DATE, self._plain[n]) is not None)
         dated = dated or [n for n in named if self._cells[n].share(r"[3-6]\d{4}(?:\.0)?") == 1]
@@ -102,7 +102,7 @@ class Columns:
             if n != date and self._cells[n].share(_CLOCK) > 0.5:
                 return date, n
         for n in dated:
-            if self._cells[n].has_clock and self._plain[n] in headers.TIME:
+            if self._cells[n].has_clock and self._plain[n] in column_names.TIME:
                 return (n,)
         unnamed = [date + 1] if not any(self.names) and len(self.names) > date + 2 else []
         for n in [*self.named(("time", "hhmm", "время", "시간", "时间")), *unnamed]:
@@ -116,7 +116,9 @@ class Columns:
         if stated := self._options.symbol_column:
             unused = stated.lower() in ("none", "header") and stated not in self.names
             return None if unused else self.stated(stated, "symbol_column")
-        found = [n for n in self.named(headers.SYMBOL) if not self._owners[n] or n < self.time[0]]
+        found = [
+            n for n in self.named(column_names.SYMBOL) if not self._owners[n] or n < self.time[0]
+        ]
         if not any(self.names):
             found = [n for n in range(self.time[0]) if self._cells[n].share(r"[A-Za-z].*") > 0.9]
         if self._known:
@@ -139,7 +141,7 @@ class Columns:
 
     @property
     def _other_columns(self) -> list[int]:
-        numbers = self.named((*headers.VOLUME, *headers.PRICE, *headers.RANGE))
+        numbers = self.named((*column_names.VOLUME, *column_names.PRICE, *column_names.RANGE))
         return [n for n in range(len(self.names)) if n not in (*self.time, *numbers)]
 
     @cached_property
@@ -180,7 +182,9 @@ class Columns:
         if not (self._known or all(map(is_ticker, cells))):
             return False
         numeric = all(each.numeric or not each.filled for each in cells.values())
-        return numeric and symbols.are_volumes({s: c.values for s, c in cells.items()}, self._known)
+        return numeric and wide_tables.are_volumes(
+            {s: c.values for s, c in cells.items()}, self._known
+        )
 
     def _range(self, price: int | None, owner: str = "") -> tuple[int, ...]:
         if price is None:
@@ -193,9 +197,9 @@ class Columns:
             return columns if ((low <= close) & (close <= high)).mean() > 0.9 else ()
         found = [
             [n for n in self.named(names) if not owner or self._owners[n] == owner]
-            for names in headers.OPEN_HIGH_LOW
+            for names in column_names.OPEN_HIGH_LOW
         ]
-        last = self._plain[price] in headers.PRICE[:-1]  # an adjusted price has another range
+        last = self._plain[price] in column_names.PRICE[:-1]  # an adjusted price has another range
         return tuple(min(each) for each in found) if all(found) and last else ()
 
     @cached_property
@@ -208,7 +212,7 @@ class Columns:
         by_header = self.series[0].symbol == self.title(volume)
         if kind == "trades" or by_header or self._options.volume_column:
             return self._doubts
-        if volume not in self.named(headers.MONEY):
+        if volume not in self.named(column_names.MONEY):
             return self._doubts
         return [
             f"The column {self.title(volume)} is taken for volume, but may be money. Set "
@@ -218,11 +222,13 @@ class Columns:
     def _volume_and_price(self) -> tuple[tuple[int, ...], int | None]:
         options = self._options
         # Charts add studies with a Close of their own after the bar's Last.
-        price = min(self.named(headers.LAST), default=next(iter(self.named(headers.PRICE)), None))
-        named = self.named(headers.VOLUME) or [
+        price = min(
+            self.named(column_names.LAST), default=next(iter(self.named(column_names.PRICE)), None)
+        )
+        named = self.named(column_names.VOLUME) or [
             n for n, name in enumerate(self._plain) if name.startswith("volume")
         ]
-        pairs = [found for pair in headers.VOLUME_PAIRS if len(found := self.named(pair)) == 2]
+        pairs = [found for pair in column_names.VOLUME_PAIRS if len(found := self.named(pair)) == 2]
         ending = [n for n, name in enumerate(self._plain) if name.endswith("volume")]
         if not (named or pairs) and len(ending) == 1 and price is not None:
             named = [n for n in ending if re.match("cum|acc|day|traded", self._plain[n])]
@@ -240,7 +246,7 @@ class Columns:
             volume = [column]
         if not stated and len(volume) == 1 and not any(self._owners):
             volume = [self._in_shares(volume[0], price, named)]
-            if unit := headers.other_unit(self.names[volume[0]]):
+            if unit := column_names.other_unit(self.names[volume[0]]):
                 self._doubts.append(
                     f"The column {self.title(volume[0])} is read as shares, but its name says "
                     f"{unit}. Convert it, or set volume_column to confirm it."
@@ -251,7 +257,7 @@ class Columns:
 
     def _in_shares(self, volume: int, price: int | None, named: list[int]) -> int:
         """The column of shares, if `volume` is their value. `named` could all be volume."""
-        taken = (volume, price, *self.named((*headers.RANGE, *headers.TICKS)))
+        taken = (volume, price, *self.named((*column_names.RANGE, *column_names.TICKS)))
         others = [n for n in self.numeric if n not in taken]
         others = [n for n in others if not self._plain[n] or self._plain[n] != self._plain[volume]]
         if not others:
@@ -261,7 +267,7 @@ class Columns:
         if prices is None or (shares := shares_behind(money, prices, values)) is None:
             for n in others:
                 its_value = prices is not None and is_value(values[n], prices, money)
-                rival = n in named and not self.named(headers.VOLUME) and prices is None
+                rival = n in named and not self.named(column_names.VOLUME) and prices is None
                 if rival or (n in named and not its_value and may_be_value(money, values[n])):
                     self._doubts = [
                         f"The column {self.title(volume)} is taken for volume, but the shares may "
@@ -276,7 +282,7 @@ class Columns:
 
     def _by_position(self) -> tuple[int, int | None]:
         after = [n for n in self.numeric if n > self.time[-1]] or self.numeric
-        if not self.named((*headers.PRICE, *headers.RANGE)):
+        if not self.named((*column_names.PRICE, *column_names.RANGE)):
             if len(after) == 1:
                 return after[0], None
             values = [self._cells[n].values for n in after[:5]]
@@ -306,8 +312,8 @@ def _aligned(names: list[str], width: int, chunk: pd.DataFrame) -> list[str]:
     while names and not names[-1]:
         names = names[:-1]
     if len(names) == width - 1 and known_names(names) > 1:
-        if Cells(chunk[1]).share(_CLOCK) > 0.5 and plain(names[1]) not in headers.TIME:
+        if Cells(chunk[1]).share(_CLOCK) > 0.5 and plain(names[1]) not in column_names.TIME:
             return [names[0], "", *names[1:]]
-        if not Cells(chunk[0]).dated or plain(names[0]) not in headers.TIME:
+        if not Cells(chunk[0]).dated or plain(names[0]) not in column_names.TIME:
             return ["", *names]
     return [*names, *[""] * (width - len(names))]

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
-from ..tickers import Directory, is_currency, is_ticker
-from . import headers
-from .headers import known_names, plain
+from ....arrays import Floats, Ints
+from ...tickers import Directory, is_currency, is_ticker
+from . import column_names
+from .column_names import known_names, plain
 
 _FIELDS = "volume|vol|adj[ ._]?close|close|last|price|open|high|low"
 _FIELD_FIRST = re.compile(rf"(?i)\W*(?P<field>{_FIELDS})['\"]?[ _.,:|/(\[-]+(?P<symbol>.+)")
@@ -30,7 +30,7 @@ def split_names(rows: list[list[str]]) -> Names:
     if len(rows) > 1:
         rows = [_spread(row, rows) for row in rows]
     fields = max(rows, key=known_names)
-    volumes = [n for n, name in enumerate(fields) if plain(name) in headers.VOLUME]
+    volumes = [n for n, name in enumerate(fields) if plain(name) in column_names.VOLUME]
     for row in rows:
         if row is not fields and volumes and any(row[n] for n in volumes):
             owners = [row[n] for n in volumes if plain(fields[n]) == plain(fields[volumes[0]])]
@@ -60,7 +60,7 @@ def _flat_names(names: list[str], pattern: re.Pattern[str]) -> Names | None:
     owners = [match["symbol"].strip(" '\"()[]") if match else "" for match in matches]
     volumes, prices = (
         {owner for field, owner in zip(fields, owners, strict=True) if plain(field) in kind}
-        for kind in (headers.VOLUME, headers.PRICE)
+        for kind in (column_names.VOLUME, column_names.PRICE)
     )
     # Volume BTC and Volume USD beside one Close are two units of one symbol's volume.
     if not volumes or "" in prices or _SIDES & {owner.casefold() for owner in volumes}:
@@ -75,7 +75,7 @@ def _flat_names(names: list[str], pattern: re.Pattern[str]) -> Names | None:
 def are_volumes(columns: Mapping[str, Floats], known: Directory) -> bool:
     """Whether columns are named for symbols, and jump from row to row as prices do not."""
     names = list(columns)
-    if not names or any(len(name) > 1 and plain(name) in headers.VOLUME for name in names):
+    if not names or any(len(name) > 1 and plain(name) in column_names.VOLUME for name in names):
         return False
     familiar = 2 * sum(known.find(name) is not None for name in names) > len(names)
     if not (familiar or (len(names) > 1 and all(map(is_ticker, names)))):

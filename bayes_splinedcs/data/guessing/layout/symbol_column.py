@@ -2,21 +2,22 @@
 
 import pandas as pd
 
-from ...arrays import Ints
-from ...errors import InputError
-from ..options import ReadOptions
-from ..tickers import is_ticker
-from . import headers, symbols
-from .columns import Columns
-from .numerals import as_labels, as_text
-from .rows import Records, Rows
-from .spacing import bar_seconds, distinct
+from ....arrays import Ints
+from ....errors import InputError
+from ...files.numerals import as_labels, as_text
+from ...files.rows import Records, SymbolRows
+from ...files.stamps import distinct
+from ...options import ReadOptions
+from ...tickers import is_ticker
+from . import column_names, wide_tables
+from .bar_spacing import bar_seconds
+from .columns import ColumnFinder
 
 
 class Owners:
     """No list of names is complete, so the column is the one that makes repeated times unique."""
 
-    def __init__(self, columns: Columns, options: ReadOptions) -> None:
+    def __init__(self, columns: ColumnFinder, options: ReadOptions) -> None:
         self._columns, self._options = columns, options
         self.column = columns.symbol
         self.first = ""  # the symbol of the chunks that came before the column was found
@@ -25,7 +26,7 @@ class Owners:
         self._above: str | None = None  # the last symbol, where it is written only once
 
     def of(
-        self, chunk: pd.DataFrame, rows: Ints, records: Records, earlier: Rows | None
+        self, chunk: pd.DataFrame, rows: Ints, records: Records, earlier: SymbolRows | None
     ) -> pd.Series | None:
         """The symbols of these rows, if the table has any. `earlier` are those that had none."""
         begins = self._steady is None
@@ -38,8 +39,8 @@ class Owners:
         if self.column is None:
             return None
         names = as_labels(chunk[self.column].iloc[rows])
-        if self._above is not None or (begins and symbols.heads_blocks(names)):
-            names = symbols.filled_down(names, self._above or "")
+        if self._above is not None or (begins and wide_tables.heads_blocks(names)):
+            names = wide_tables.filled_down(names, self._above or "")
             self._above = names.iloc[-1]
         return names
 
@@ -52,27 +53,27 @@ class Owners:
             return
         if self._are_bars(times) and not self._options.duplicates:
             for n, cells in labels.items():
-                if symbols.repeats(times) and symbols.heads_blocks(text := as_text(cells)):
-                    labels[n] = symbols.filled_down(text, "")
-            self.column = symbols.telling_apart(times, labels)
+                if wide_tables.repeats(times) and wide_tables.heads_blocks(text := as_text(cells)):
+                    labels[n] = wide_tables.filled_down(text, "")
+            self.column = wide_tables.telling_apart(times, labels)
         if self.column is None:
-            self.column = symbols.telling_prices_apart(times, records["price"], labels)
+            self.column = wide_tables.telling_prices_apart(times, records["price"], labels)
         self._steady = {n: as_labels(c[:1]).iloc[0] for n, c in labels.items() if c.nunique() == 1}
 
     def _check(self, times: Ints, names: pd.Series, labels: dict[int, pd.Series]) -> None:
         """A column that is named for symbols may still leave two series under one."""
-        if self._options.duplicates or not symbols.repeats(times, names):
+        if self._options.duplicates or not wide_tables.repeats(times, names):
             return
         keys = pd.MultiIndex.from_arrays([times, names]).factorize()[0]
-        if (other := symbols.telling_apart(times, labels)) is not None:
+        if (other := wide_tables.telling_apart(times, labels)) is not None:
             spelt = [
                 all(map(is_ticker, each.unique())) for each in (as_labels(labels[other]), names)
             ]
-            if other in self._columns.named(headers.SYMBOL) or spelt == [True, False]:
+            if other in self._columns.named(column_names.SYMBOL) or spelt == [True, False]:
                 self.column = other
                 return
         else:
-            other = symbols.telling_apart(keys, labels)
+            other = wide_tables.telling_apart(keys, labels)
         if other is not None:
             title = self._columns.title(other)
             self.doubts.append(
@@ -80,7 +81,9 @@ class Owners:
                 f"apart. Keep the rows of one {title}, or set symbol_column or duplicates=sum."
             )
 
-    def _search_again(self, chunk: pd.DataFrame, rows: Ints, times: Ints, earlier: Rows) -> None:
+    def _search_again(
+        self, chunk: pd.DataFrame, rows: Ints, times: Ints, earlier: SymbolRows
+    ) -> None:
         """A table in order of symbol shows its second one only after the rows of its first."""
         steady, (begin, end) = self._steady or {}, earlier.span()
         for column, value in list(steady.items()):
@@ -102,5 +105,7 @@ class Owners:
             return self._options.kind == "bars"
         times = distinct(times)
         return (
-            bool(self._columns.named(headers.RANGE)) or len(times) < 3 or bool(bar_seconds(times))
+            bool(self._columns.named(column_names.RANGE))
+            or len(times) < 3
+            or bool(bar_seconds(times))
         )

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats
-from ..tickers import Directory
-from .numerals import parse_numbers
-from .stamps import looks_dated, stamp_text
+from ....arrays import Floats
+from ...files.numerals import parse_numbers
+from ...files.stamps import looks_dated, stamp_text
+from ...tickers import Directory
 
 _HAS_CLOCK = r"[ T_]\d|^\d{9,}|^\d+[.,]\d+$"
 _SAMPLE_ROWS = 200

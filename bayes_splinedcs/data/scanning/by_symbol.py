@@ -12,12 +12,12 @@ import pandas as pd
 
 from ...errors import PACKAGE, DataWarning, InputError
 from ..audit import Audit
+from ..files.folders import source_name
+from ..files.rows import AlreadyRead, Seam, SymbolRows
+from ..guessing.layout import file_symbols
 from ..options import ReadOptions
 from ..tickers import Directory, loosely
-from . import naming
-from .folders import source_name
-from .rows import Known, Rows, Seam
-from .survey import Scanned, SeveralSymbols, Survey
+from .all_tables import Scanned, SeveralSymbols, Survey
 
 # A root with a month's letter and a year, as ESM4, or with a year and a month, as rb2410.
 _CONTRACT = re.compile(
@@ -26,8 +26,8 @@ _CONTRACT = re.compile(
 
 
 def read_series(
-    source: Any, options: ReadOptions, known: Known | None = None
-) -> tuple[str | None, Rows | None]:
+    source: Any, options: ReadOptions, known: AlreadyRead | None = None
+) -> tuple[str | None, SymbolRows | None]:
     """The one symbol in `source`, if its rows name it, and its rows."""
 
     def watch(symbols: Iterable[str | None]) -> None:
@@ -53,7 +53,9 @@ def read_series(
     return None, future
 
 
-def read_panel(source: Any, options: ReadOptions, known: Known | None = None) -> dict[str, Rows]:
+def read_panel(
+    source: Any, options: ReadOptions, known: AlreadyRead | None = None
+) -> dict[str, SymbolRows]:
     """Rows by symbol. A table that names none takes its name from its file, sheet or folder.
 
     One that is faulty is kept under that name, with its error. With `known`, the symbols are
@@ -66,7 +68,7 @@ def read_panel(source: Any, options: ReadOptions, known: Known | None = None) ->
     names = _names(survey.tables, directory, source_name(source) or "volume")
     wanted = (options.symbol or "").casefold()
     chosen = any(name.casefold() == wanted for name in names.values())
-    found: dict[str, list[Rows]] = defaultdict(list)
+    found: dict[str, list[SymbolRows]] = defaultdict(list)
     for n, table in enumerate(survey.tables):
         name, symbols = names.get(n) or "volume", table.symbols
         if n in names and wanted != name.casefold() and (chosen or survey.passed_over):
@@ -76,7 +78,7 @@ def read_panel(source: Any, options: ReadOptions, known: Known | None = None) ->
             symbols = survey.again(table, _as_of(known, name))
         if table.error or not (symbols or known or wanted or len(survey.tables) == 1):
             error = table.error or InputError("The file has no rows.")  # to an update, no news
-            symbols = {None: Rows(None, Audit(), error=error)}
+            symbols = {None: SymbolRows(None, Audit(), error=error)}
         for symbol, rows in symbols.items():
             if symbol == "":
                 rows.fail(f"{rows.audit.rows:,} row(s) have no symbol.")
@@ -88,7 +90,7 @@ def read_panel(source: Any, options: ReadOptions, known: Known | None = None) ->
     return joined
 
 
-def as_one_future(found: dict[Any, Rows]) -> Rows | None:
+def as_one_future(found: dict[Any, SymbolRows]) -> SymbolRows | None:
     """The rows of all the symbols, if they are contracts of one future that follow one another."""
     if not _one_future(found) or any(rows.error for rows in found.values()):
         return None
@@ -105,11 +107,11 @@ def as_one_future(found: dict[Any, Rows]) -> Rows | None:
     return rows
 
 
-def _as_of(known: Known, symbol: str) -> Known:
+def _as_of(known: AlreadyRead, symbol: str) -> AlreadyRead:
     return known._replace(seam=lambda _: known.seam(symbol))
 
 
-def _seam_if_named(known: Known) -> Callable[[str | None], Seam | None]:
+def _seam_if_named(known: AlreadyRead) -> Callable[[str | None], Seam | None]:
     return lambda symbol: known.seam(known.symbols.find(symbol)) if symbol else None
 
 
@@ -128,14 +130,14 @@ def _names(tables: list[Scanned], known: Directory, whole: str) -> dict[int, str
     alike = {n: t for n, t in unnamed.items() if n not in names} if sound else {}
     if alike:
         rows = [table.symbols.get(None) for table in alike.values()]
-        labels = naming.symbols_of([table.path for table in alike.values()], rows)
+        labels = file_symbols.symbols_of([table.path for table in alike.values()], rows)
         names |= {
             n: known.find(label) or label or whole for n, label in zip(alike, labels, strict=True)
         }
     return {n: names.get(n) or "".join(table.path[-1:]) or whole for n, table in unnamed.items()}
 
 
-def _by_symbol(tables: list[Scanned]) -> dict[str | None, list[Rows]]:
+def _by_symbol(tables: list[Scanned]) -> dict[str | None, list[SymbolRows]]:
     found = defaultdict(list)
     for table in tables:
         for symbol, rows in table.symbols.items():
@@ -143,7 +145,7 @@ def _by_symbol(tables: list[Scanned]) -> dict[str | None, list[Rows]]:
     return dict(found)
 
 
-def _by_spelling(found: dict[Any, Rows]) -> dict[Any, Rows]:
+def _by_spelling(found: dict[Any, SymbolRows]) -> dict[Any, SymbolRows]:
     """Spellings such as aaa and AAA are one symbol, unless they trade side by side."""
     spellings = defaultdict(list)
     for symbol in filter(None, found):
@@ -152,22 +154,24 @@ def _by_spelling(found: dict[Any, Rows]) -> dict[Any, Rows]:
         usual, *others = sorted(names, key=lambda name: -found[name].audit.rows)
         for other in others:
             ours, theirs = found[usual], found[other]
-            if not (ours.error or theirs.error or naming.clash(ours, theirs)):
+            if not (ours.error or theirs.error or file_symbols.clash(ours, theirs)):
                 found[usual] = _joined([ours, found.pop(other)])
                 found[usual].audit.notes.append(f"The rows of {other} are read as {usual}.")
     return found
 
 
-def _only_one(tables: list[Scanned], wanted: str | None) -> list[Rows]:
+def _only_one(tables: list[Scanned], wanted: str | None) -> list[SymbolRows]:
     """The rows of tables that name no symbol: those called `wanted`, or else all of them."""
     rows = [table.symbols[None] for table in tables]
-    names = naming.symbols_of([table.path for table in tables], rows)
+    names = file_symbols.symbols_of([table.path for table in tables], rows)
     if len(set(names)) == 1:
         return rows
     if symbol := wanted and Directory(names).find_file(wanted):
         return [each for each, name in zip(rows, names, strict=True) if name == symbol]
-    in_order = sorted((each for each in rows if not each.error and not each.slot), key=Rows.span)
-    if any(naming.clash(*pair) for pair in pairwise(in_order)):
+    in_order = sorted(
+        (each for each in rows if not each.error and not each.slot), key=SymbolRows.span
+    )
+    if any(file_symbols.clash(*pair) for pair in pairwise(in_order)):
         listed = ", ".join(list(dict.fromkeys(names))[:8])
         option = "sheet" if all(table.inside for table in tables) else "symbol"
         raise SeveralSymbols(
@@ -187,7 +191,7 @@ def _require_found(found: dict[Any, Any], passed_over: set[str], options: ReadOp
         )
 
 
-def _tell_of(survey: Survey, symbols: Iterable[Rows]) -> None:
+def _tell_of(survey: Survey, symbols: Iterable[SymbolRows]) -> None:
     """What was left out. A file that might have been data is warned of as well."""
     if left_out := [*survey.strays, *survey.unopened]:
         more = ", ..." * (len(left_out) > 5)
@@ -205,7 +209,7 @@ def warn_of_strays(strays: dict[str, str]) -> None:
         warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
 
 
-def _joined(parts: list[Rows]) -> Rows:
+def _joined(parts: list[SymbolRows]) -> SymbolRows:
     if len(parts) == 1 or (failed := next((rows for rows in parts if rows.error), None)):
         return parts[0] if len(parts) == 1 else failed  # type: ignore[return-value]
     first = parts[0]
@@ -228,9 +232,9 @@ def _joined(parts: list[Rows]) -> Rows:
     return joined
 
 
-def _overlap(parts: list[Rows]) -> InputError | None:
+def _overlap(parts: list[SymbolRows]) -> InputError | None:
     """Files may repeat some of each other's bars, but they cannot disagree about most."""
-    for one, other in pairwise(sorted(parts, key=Rows.span)):
+    for one, other in pairwise(sorted(parts, key=SymbolRows.span)):
         if one.span()[1] <= other.span()[0] or one.running:
             continue
         when = pd.Timestamp(other.span()[0])
@@ -239,7 +243,7 @@ def _overlap(parts: list[Rows]) -> InputError | None:
                 f"Two files hold trades from {when} on, which could count twice. Cut the overlap, "
                 "or join them into one file if the trades differ."
             )
-        if naming.disagree(one, other):
+        if file_symbols.disagree(one, other):
             return SeveralSymbols(
                 f"Two files give different volume for most bars from {when} on, so they are not "
                 "one series. Name each file for its symbol, or leave one of them out."

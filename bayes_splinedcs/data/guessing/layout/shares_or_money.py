@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ...arrays import Floats
+from ....arrays import Floats
 
 _FEWEST_ROWS = 10
 

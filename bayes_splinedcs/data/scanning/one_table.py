@@ -13,19 +13,21 @@ from ...errors import InputError
 from ..audit import Audit
 from ..calendar.hours import parse_sessions
 from ..clock import convert, duration
+from ..files.numerals import as_text, parse_numbers
+from ..files.rows import ROW, AlreadyRead, Records, SymbolRows
+from ..files.sources import check_size
+from ..files.stamps import INVALID
+from ..files.tables import Table
+from ..files.totals import often_fall, only_rise
+from ..files.zones import name_offsets
+from ..guessing.layout import column_names
+from ..guessing.layout.bar_spacing import bar_seconds, without_jitter
+from ..guessing.layout.blocks import unblocked
+from ..guessing.layout.columns import ColumnFinder, Series
+from ..guessing.layout.decimal_marks import decimal_mark
+from ..guessing.layout.symbol_column import Owners
 from ..options import ReadOptions
-from . import headers
-from .blocks import unblocked
-from .columns import Columns, Series
-from .frames import Table
-from .numerals import as_text, decimal_mark, parse_numbers
-from .owners import Owners
-from .rows import ROW, Known, Records, Rows
-from .sources import check_size
-from .spacing import bar_seconds, without_jitter
-from .stamps import INVALID, StampParser
-from .totals import often_fall, only_rise
-from .zones import name_offsets
+from .timestamps import StampParser
 
 # TAQ's official close and open, and its corrected close, which repeat trades already reported.
 _RESTATING = "M,Q,9"
@@ -43,9 +45,9 @@ _MAY_RESTATE = (
 def scan_table(
     table: Table,
     options: ReadOptions,
-    known: Known | None,
+    known: AlreadyRead | None,
     watch: Callable[[Iterable[str | None]], None] | None,
-) -> tuple[dict[str | None, Rows], set[str]]:
+) -> tuple[dict[str | None, SymbolRows], set[str]]:
     """Rows by symbol, and the symbols passed over.
 
     `watch` sees those found after each chunk, and with it the reading stops at the first fault.
@@ -75,10 +77,12 @@ class _Scan:
         table: Table,
         first: pd.DataFrame,
         options: ReadOptions,
-        known: Known | None,
+        known: AlreadyRead | None,
     ) -> None:
         self.table, self.options, self.known = table, options, known
-        self.columns = columns = Columns(table.headers, first, options, known and known.symbols)
+        self.columns = columns = ColumnFinder(
+            table.headers, first, options, known and known.symbols
+        )
         self.owners = Owners(columns, options)
         self.stamps = StampParser(options.dayfirst, options.time_format, table.serial_shift)
         sample = first.iloc[:: max(len(first) // 5000, 1)]
@@ -94,19 +98,19 @@ class _Scan:
                 table.found.get("sep"),
             )
         self.kind, self.running = options.kind, bool(options.cumulative)
-        self.conditions = next(iter(columns.named(headers.CONDITION)), None)
+        self.conditions = next(iter(columns.named(column_names.CONDITION)), None)
         self.skipped = (options.skip_conditions or _RESTATING).replace(",", "")
         # Other feeds may give the same letters other meanings.
-        self.skips = bool(options.skip_conditions or columns.named(headers.TAQ_CONDITION))
+        self.skips = bool(options.skip_conditions or columns.named(column_names.TAQ_CONDITION))
         if self.skipped.lower() == "none":
             self.conditions = None
         elif options.skip_conditions and self.conditions is None:
             raise InputError("skip_conditions needs a column of sale conditions, such as TR_SCOND.")
-        self.symbols: dict[str | None, Rows] = {}
+        self.symbols: dict[str | None, SymbolRows] = {}
         self.passed_over: set[str] = set()
         self.settled = False
 
-    def describe(self, rows: Rows) -> None:
+    def describe(self, rows: SymbolRows) -> None:
         columns, (_, volume, price, _) = self.columns, self.columns.series[0]
         rows.abbreviation, rows.doubts = self.stamps.abbreviation, columns.doubts(self.kind)
         rows.doubts = [*rows.doubts, *self.owners.doubts]
@@ -222,7 +226,9 @@ class _Scan:
         named = zone is not None and zone in f"{written.dtype} {written.iloc[0]}"
         slot = _trade_slot(self.options) if self.kind == "trades" else None
         running = self.running and slot is not None
-        self.symbols[symbol] = Rows(slot, Audit(), zone, named, symbol=symbol, running=running)
+        self.symbols[symbol] = SymbolRows(
+            slot, Audit(), zone, named, symbol=symbol, running=running
+        )
 
     def _settle_kind(self, records: Records, series: Series) -> None:
         """Snapshots of a running total are read as the trades between them."""
@@ -242,10 +248,10 @@ class _Scan:
             self.kind = "trades" if self.running else self.kind
 
     def _kind(self, times: Ints, series: Series) -> str:
-        if self.options.bar or self.columns.named(headers.RANGE):
+        if self.options.bar or self.columns.named(column_names.RANGE):
             return "bars"
         distinct = np.unique(times)
-        sized = series.volume[0] in self.columns.named(headers.TRADE_SIZE)
+        sized = series.volume[0] in self.columns.named(column_names.TRADE_SIZE)
         if sized and len(distinct) < 0.8 * len(times):
             return "trades"
         return "trades" if len(distinct) > 2 and bar_seconds(distinct) is None else "bars"

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import pandas as pd
 
-from ...errors import InputError
-from .frames import Table
-from .headers import TIME, VOLUME, known_names, plain
+from ....errors import InputError
+from ...files.tables import Table
+from .column_names import TIME, VOLUME, known_names, plain
 
 
 def unblocked(table: Table) -> Table:

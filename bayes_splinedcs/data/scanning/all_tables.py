@@ -8,14 +8,14 @@ from typing import Any
 
 from ...errors import InputError
 from ..clock import DAY
+from ..files.folders import File, Listing, listing, stem
+from ..files.rows import AlreadyRead, SymbolRows
+from ..files.sources import Damaged, Part, Unopened, dated_rows, rereadable, tables_in
+from ..files.tables import NotATable
+from ..guessing.layout.date_order import UnclearOrder
 from ..options import ReadOptions
 from ..tickers import is_ticker, uncounted
-from .folders import File, Listing, listing, stem
-from .frames import NotATable
-from .rows import Known, Rows
-from .scanning import scan_table
-from .sources import Damaged, Part, Unopened, dated_rows, rereadable, tables_in
-from .stamps import UnclearOrder
+from .one_table import scan_table
 
 _PAPERS = ("README", "LICENSE", "NOTES")
 
@@ -32,7 +32,7 @@ class Scanned:
 
     file: File
     inside: tuple[str, ...]
-    symbols: dict[str | None, Rows] = field(default_factory=dict)
+    symbols: dict[str | None, SymbolRows] = field(default_factory=dict)
     error: InputError | None = None
     alone: bool = False  # no other table of its file is read, so the file's name stands for it
 
@@ -49,7 +49,11 @@ class Survey:
     """`watch` sees the symbols of a table after each chunk, and may stop the reading."""
 
     def __init__(
-        self, source: Any, options: ReadOptions, known: Known | None, watch: Watch | None = None
+        self,
+        source: Any,
+        options: ReadOptions,
+        known: AlreadyRead | None,
+        watch: Watch | None = None,
     ) -> None:
         self._options, self._watch = options, watch
         self.passed_over: set[str] = set()  # symbols other than the one asked for
@@ -77,11 +81,11 @@ class Survey:
                 for rows in table.symbols.values():
                     rows.error = _within(table.title, rows.error)
 
-    def again(self, table: Scanned, known: Known) -> dict[str | None, Rows]:
+    def again(self, table: Scanned, known: AlreadyRead) -> dict[str | None, SymbolRows]:
         return next(self._scan(table.file, known, table.inside)).symbols
 
     def _scan(
-        self, file: File, known: Known | None, only: tuple[str, ...] | None = None
+        self, file: File, known: AlreadyRead | None, only: tuple[str, ...] | None = None
     ) -> Iterator[Scanned]:
         for inside, table in _parts(file, self._options):
             if only not in (None, inside):

@@ -7,9 +7,9 @@ from itertools import accumulate, pairwise, product
 
 import numpy as np
 
-from ..clock import DAY
-from ..tickers import is_ticker, uncounted, undescribed, without_shared
-from .rows import Records, Rows
+from ...clock import DAY
+from ...files.rows import Records, SymbolRows
+from ...tickers import is_ticker, uncounted, undescribed, without_shared
 
 type Path = tuple[str, ...]  # from the outermost folder to the file or sheet, without endings
 
@@ -18,7 +18,7 @@ _LONGEST_GAP = 366 * DAY  # between files of one series that have different name
 _BLAND = ("sheet", "tabelle", "feuil", "hoja", "planilha", "лист")  # as in Sheet1
 
 
-def symbols_of(paths: Sequence[Path], rows: Sequence[Rows | None]) -> list[str]:
+def symbols_of(paths: Sequence[Path], rows: Sequence[SymbolRows | None]) -> list[str]:
     """The symbol of each table, which is "" if they are one series that nothing names.
 
     It is what is left of a table's name, or else of its folder's, without dates, counters and
@@ -47,7 +47,7 @@ def names_of(paths: Sequence[Path]) -> list[str]:
     return _labels(paths, undescribed)
 
 
-def clash(one: Rows, other: Rows) -> bool:
+def clash(one: SymbolRows, other: SymbolRows) -> bool:
     """Whether two tables hold different trading at the same time."""
     (a, b), (c, d) = one.span(), other.span()
     begin, end = max(a, c), min(b, d)
@@ -64,7 +64,7 @@ def clash(one: Rows, other: Rows) -> bool:
     return end - begin > 2 * DAY and min(len(ours), len(theirs)) > 0.2 * max(len(ours), len(theirs))
 
 
-def disagree(one: Rows, other: Rows) -> bool:
+def disagree(one: SymbolRows, other: SymbolRows) -> bool:
     """Whether two tables share many bars, and most of those are no mere revisions."""
     shared, differing = _compared(one.records(), other.records())
     return shared > 10 and 2 * differing > shared
@@ -76,18 +76,18 @@ def _compared(ours: Records, theirs: Records) -> tuple[int, int]:
     return len(same), int((~same).sum())
 
 
-def _clashes(labels: Sequence[str], rows: Sequence[Rows | None]) -> int:
+def _clashes(labels: Sequence[str], rows: Sequence[SymbolRows | None]) -> int:
     groups = defaultdict(list)
     for label, each in zip(labels, rows, strict=True):
         if each is not None and each.error is None:
             groups[label].append(each)
     return sum(
-        any(clash(*pair) for pair in pairwise(sorted(group, key=Rows.span))) * len(group)
+        any(clash(*pair) for pair in pairwise(sorted(group, key=SymbolRows.span))) * len(group)
         for group in groups.values()
     )
 
 
-def _far_apart(rows: Sequence[Rows | None]) -> bool:
+def _far_apart(rows: Sequence[SymbolRows | None]) -> bool:
     spans = sorted(each.span() for each in rows if each is not None and each.error is None)
     reached = accumulate((end for _, end in spans[:-1]), max)
     return any(

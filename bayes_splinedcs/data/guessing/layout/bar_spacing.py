@@ -2,16 +2,10 @@
 
 import numpy as np
 
-from ...arrays import Ints
-from ..clock import DAY, DAY_SECONDS, SECOND
+from ....arrays import Ints
+from ...clock import DAY, DAY_SECONDS, SECOND
 
 _LAST_INSTANTS = (1, 100, 10**3, 10**6, 10**7, SECOND)
-
-
-def distinct(values: Ints) -> Ints:
-    """`np.unique` by sorting, which is far faster than its hashing on values nearly in order."""
-    values = np.sort(values, kind="stable")
-    return values[np.diff(values, prepend=values[:1] - 1) != 0]
 
 
 def bar_seconds(times: Ints) -> int | None:

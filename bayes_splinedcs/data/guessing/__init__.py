@@ -1,0 +1,1 @@
+"""The code that guesses. Each part returns a decision, which the rest of `data` only applies."""

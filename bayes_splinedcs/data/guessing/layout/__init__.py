@@ -1,0 +1,1 @@
+"""Recognising how a file is written: its header, its columns, its notation and its symbols."""

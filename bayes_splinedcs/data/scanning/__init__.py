@@ -1,0 +1,1 @@
+"""Reading a source in one pass: `guessing.layout` decides, and `files` applies the decision."""
