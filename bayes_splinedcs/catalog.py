@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from .data import VolumeData
+from .data.saving import data_from_group
 from .errors import PACKAGE, InputError, Unregistered, unknown
 from .files import PathLike
 from .fits.fitted import Model
@@ -136,7 +136,7 @@ def load_fit(path: PathLike) -> Any:
         shared, fits, unfitted = record.shared, {}, {}
         for symbol, own in record.symbols.items():
             if symbol in record.unfitted:
-                unfitted[symbol] = VolumeData.from_group(own.groups["sample"])
+                unfitted[symbol] = data_from_group(own.groups["sample"])
             else:
                 whole = own._replace(groups={**(shared or {}), **own.groups})
                 its_model = _restore(own.model, origin.format_version) if own.model else model

@@ -10,6 +10,7 @@ import pandas as pd
 from common import DATA, ROOT, geometric_mean, in_parallel, markdown, market
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.data.saving import data_digest
 from bayes_splinedcs.evaluation.losses import daily_losses
 from bayes_splinedcs.evaluation.replay import volatility_before
 from bayes_splinedcs.execution import tracking, vwap
@@ -47,7 +48,7 @@ def train_days(universe):
 def fitted(universe, model, workers):
     """It is kept under the digest of its sample and settings. Delete the folder to fit anew."""
     sample, model = universe.select_days(0, train_days(universe)), sd.load_model(model)
-    key = "".join([model.model_dump_json(), *(data.digest() for data in sample.values())])
+    key = "".join([model.model_dump_json(), *(data_digest(data) for data in sample.values())])
     if not (path := FITS / f"{sha256(key.encode()).hexdigest()[:16]}.nc").exists():
         FITS.mkdir(parents=True, exist_ok=True)
         model.fit(sample, workers=workers, progress=False).save(path)

@@ -12,7 +12,8 @@ import pandas as pd
 from ..catalog import SHARED, ModelLike, as_model
 from ..data import ReadOptions, Universe, VolumeData
 from ..data.arguments import Moment
-from ..data.grid.present import moment
+from ..data.grid.until_now import moment
+from ..data.saving import data_digest
 from ..errors import InputError, require_count, unknown
 from ..evaluation.replay import Strategy
 from ..evaluation.trials import spans_of, trials_of
@@ -149,7 +150,7 @@ def _unfinished(
         jobs, learnt = _sharing(universe, recipe, folder, crew)
     for row, data in symbols:
         job = jobs.get(row["symbol"]) or Job(recipe, row["symbol"], data, Shared(recipe.model))
-        fingerprint = recipe.fingerprint(row["symbol"], data.digest(), *learnt)
+        fingerprint = recipe.fingerprint(row["symbol"], data_digest(data), *learnt)
         if isinstance(job, Failure):
             folder.settle(row, JobOutcome.failure(job))
         elif not folder.resume(row, fingerprint):
@@ -169,7 +170,7 @@ def _sharing(
     options = fitting | {"seed": recipe.seed}
 
     def inputs_of(symbols: Universe) -> str:
-        return recipe.fingerprint(*(f"{s} {data.digest()}" for s, data in symbols.items())).fit
+        return recipe.fingerprint(*(f"{s} {data_digest(data)}" for s, data in symbols.items())).fit
 
     def learn(sample: Universe) -> UniverseFit:
         name = f"backtest-shared-{len(digests) + 1}.nc" if recipe.task == "backtest" else SHARED

@@ -17,10 +17,10 @@ def main() -> None:
     usual_hook, sys.unraisablehook = sys.unraisablehook, _repeat_lost_interrupt
     try:
         # Imported here, so that an early Ctrl-C ends as quietly as a late one.
-        from ..data.calendar import kept
+        from ..data.calendar import disk_cache
         from .app import app
 
-        kept.in_use = True
+        disk_cache.in_use = True
         app(prog_name="splinedcs")
     except KeyboardInterrupt:
         raise SystemExit(INTERRUPTED) from None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..data.grid.drivers import regressors_in
+from ..data.drivers.regressors import regressors_in
 from ..errors import InputError
 from .flags import listed
 

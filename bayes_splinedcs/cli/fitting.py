@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from ..catalog import DEFAULT_MODEL, list_models, load_fit, load_model, models_folder
 from ..data import Universe
-from ..data.grid.present import moment
+from ..data.grid.until_now import moment
 from ..data.universe_reading import read_any
 from ..errors import InputError
 from ..execution.book import Book

@@ -3,30 +3,33 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from inspect import cleandoc
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from ..errors import InputError
 from .arguments import Duration, Reading, Source
-from .calendar.activity import Activity
-from .calendar.recognition import Recognised, Written, recognise
-from .clock import DAY, DAY_SECONDS, SECOND, duration, duration_text
+from .clock import SECOND, duration_text
 from .files.folders import source_name
 from .files.rows import Records, SymbolRows
-from .files.stamps import distinct
-from .files.totals import increments
-from .grid.binning import POLICIES, Feed, absorb, empty_history
-from .grid.checks import check, doubts_of
-from .grid.cleaning import drop_strays, to_bars, without_padding
+from .grid.binning import absorb, empty_history
+from .grid.cleaning import to_bars
 from .grid.history import Bars
-from .grid.idle import Idle, find_idle
+from .grid.idle import Idle
+from .grid.state import POLICIES, Feed, GridState
 from .grid.timetable import Timetable
-from .guessing.layout.bar_spacing import bar_seconds, ends_just_short
+from .guessing.layout.bar_spacing import ends_just_short
+from .guessing.market.idle_times import find_idle
+from .guessing.market.reading_warnings import check, doubts_of
+from .guessing.market.recognition import (
+    Market,
+    market_of,
+)
+from .guessing.market.stray_rows import drop_strays, without_padding
 from .options import LAYOUT, ReadOptions
 from .scanning.by_symbol import read_panel, read_series
 from .tickers import venue_of
-from .volume import VolumeData
+from .volume import Provenance, VolumeData
 
 
 def read_volume(
@@ -159,7 +162,7 @@ def _regridded(data: VolumeData, given: ReadOptions, events: Any) -> VolumeData:
     timetable = regridded.state.timetable
     if not (hours.calendar or data.state.timetable.doubts.calendar_unknown):
         timetable = replace(timetable, doubts=replace(timetable.doubts, calendar_unknown=False))
-    regridded = regridded.in_state(regridded.state._replace(timetable=timetable))
+    regridded = replace(regridded, state=regridded.state._replace(timetable=timetable))
     return replace(regridded, simulated=data.simulated)
 
 
@@ -173,14 +176,6 @@ def build(
     return data if events is None else data.with_events(events)
 
 
-class Market(NamedTuple):
-    """What the symbols of one feed have in common."""
-
-    found: Recognised
-    bar: int
-    night_dates: str
-
-
 def usable_records(rows: SymbolRows, options: ReadOptions) -> tuple[Records, ReadOptions]:
     records = rows.records()
     if np.isnan(records["volume"]).all():
@@ -192,22 +187,6 @@ def usable_records(rows: SymbolRows, options: ReadOptions) -> tuple[Records, Rea
         records["time"] += short
         options = replace(options, label=options.label or "end")
     return records, options
-
-
-def market_of(
-    rows: SymbolRows, records: Records, options: ReadOptions, venue: str | None
-) -> Market:
-    """`venue` is the calendar that the symbol's name suggests."""
-    night_dates = options.night_dates or rows.night_dates or "calendar"
-    activity = _activity(records, rows.slot, night_dates, options)
-    written = Written(rows.zone, rows.zone_is_named, venue)
-    found = recognise(activity, written, rows.audit.rows, options)
-    if night_dates == "trading" and (hours := found.days.hours).open >= 0:
-        raise InputError(
-            f"The clock runs backwards within every date, but {hours.text} has no night session. "
-            "Check hours and night_dates."
-        )
-    return Market(found, activity.bar, night_dates)
 
 
 def on_grid(
@@ -280,25 +259,12 @@ def on_grid(
     }
     if found.extended and not options.hours:
         audit.notes.append("Extended hours are left out. Set hours to keep them.")
-    return VolumeData(timetable, history, feed, symbol or name, False, layout, audit.to_dict())
-
-
-def _activity(
-    records: Records, slot: int | None, night_dates: str, options: ReadOptions
-) -> Activity:
-    times, first = np.unique(records["time"], return_index=True)
-    volume = np.nan_to_num(records["volume"][first])
-    if options.cumulative and not slot:
-        volume = increments(times, volume)
-    if night_dates == "trading":  # near enough to recognise the hours, which then say exactly
-        day, time = np.divmod(times, DAY)
-        eve = np.busday_offset(day.view("M8[D]"), -1, "forward").view(np.int64)
-        evening, small_hours = time > 16 * 3600 * SECOND, time < 6 * 3600 * SECOND
-        times = np.where(evening | small_hours, eve + small_hours, day) * DAY + time
-        times, volume = np.sort(times), volume[times.argsort(kind="stable")]
-    if slot:
-        return Activity(times - times % (slot * SECOND), volume, slot, trades=True)
-    return Activity(times, volume, _bar_width(records, options), trades=False)
+    return VolumeData(
+        GridState(timetable, history, feed),
+        symbol or name,
+        False,
+        Provenance(layout, audit.to_dict()),
+    )
 
 
 def _idle(bars: Bars, timetable: Timetable, feed: Feed) -> Idle:
@@ -311,22 +277,3 @@ def _idle(bars: Bars, timetable: Timetable, feed: Feed) -> Idle:
     hours = timetable.hours
     second = np.minimum(hours.starts[slots] + into, hours.ends[slots] - 1)
     return find_idle(hours, day, second, feed.bar)
-
-
-def _bar_width(records: Records, options: ReadOptions) -> int:
-    times = distinct(records["time"])
-    bar = duration(options.bar, "bar") if options.bar else bar_seconds(times)
-    if len(times) < 2:
-        raise InputError(f"Row {records['row'][0]:,} has the only timestamp in the data.")
-    if bar is None:
-        raise InputError(
-            "The timestamps are not evenly spaced. Set kind=trades, or bar to the bars' width."
-        )
-    if bar > DAY_SECONDS / 2:
-        first, second = records["row"][records["time"].searchsorted(times[:2])]
-        raise InputError(
-            f"These look like daily bars: rows {first:,} and {second:,} are a day or more apart, "
-            "and the model needs intraday ones. If the time of day has a column of its own, "
-            "set time_column=date,time."
-        )
-    return bar

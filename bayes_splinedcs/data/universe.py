@@ -1,6 +1,7 @@
 """Many symbols' volume. They may list, halt and leave at different times."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, Self
@@ -11,7 +12,10 @@ import pandas as pd
 from ..errors import InputError, unknown
 from ..files import PathLike
 from .arguments import Source
-from .grid import drivers, special_days
+from .drivers import special_days
+from .drivers.events import read_events
+from .drivers.regressors import regressors_in
+from .grid.state import driven_by
 from .grid.timetable import Timetable
 from .tickers import Directory, in_file_name
 from .volume import VolumeData
@@ -151,7 +155,7 @@ class Universe(Mapping[str, VolumeData]):
         Universe
             A copy with the events.
         """
-        events = drivers.read_events(source, category, keep, where or {}, known=Directory(self))
+        events = read_events(source, category, keep, where or {}, known=Directory(self))
         return self._driven_by(events.placed)
 
     def with_days(self, source: Source, *, category: str | None = None) -> Self:
@@ -183,15 +187,15 @@ class Universe(Mapping[str, VolumeData]):
         Universe
             A copy with the regressors.
         """
-        table = (
-            source
-            if isinstance(source, pd.Series | pd.DataFrame)
-            else drivers.regressors_in(source)
-        )
+        table = source if isinstance(source, pd.Series | pd.DataFrame) else regressors_in(source)
         return self._each(lambda _, data: data.with_regressors(table))
 
     def _driven_by(self, place: Callable[[Timetable, str], Timetable]) -> Self:
-        return self._each(lambda symbol, data: data.driven_by(place(data.state.timetable, symbol)))
+        def driven(symbol: str, data: VolumeData) -> VolumeData:
+            timetable = place(data.state.timetable, symbol)
+            return replace(data, state=driven_by(data.state, timetable))
+
+        return self._each(driven)
 
     def _each(self, change: Callable[[str, VolumeData], VolumeData]) -> Self:
         return type(self)({s: change(s, data) for s, data in self.items()}, self._failed)

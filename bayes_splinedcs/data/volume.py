@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,41 +12,39 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError
 from ..files import PathLike
-from ..storage.group import Group
 from .arguments import Moment, Source
 from .audit import Audit
 from .calendar.days import TradingDays
 from .calendar.hours import TradingHours
 from .clock import DAY, SECOND, Clock, date_text, duration_text
+from .drivers import special_days
+from .drivers.events import read_events
+from .drivers.regressors import read_regressors
 from .files.rows import SymbolRows
-from .grid import (
-    amending,
-    drivers,
-    extending,
-    live,
-    present,
-    special_days,
-    splits,
-    storage,
-    surprises,
-    undoing,
-    updating,
-)
-from .grid.binning import Feed
+from .grid import live, splits, until_now
 from .grid.bins import Bins
 from .grid.history import NO_BARS, History, Piece, return_signs
 from .grid.idle import Idle
 from .grid.report import report_of
+from .grid.state import Feed, GridState, caught_up, driven_by
 from .grid.timetable import Timetable, read_only
+from .guessing.market import update_warnings
 from .options import ReadOptions
-
-if TYPE_CHECKING:
-    import xarray as xr
+from .updating import extending
+from .updating.frames import as_frame
 
 _SHOWN = (
     *("days", "bins_per_day", "freq", "hours", "calendar", "timezone"),
     *("first_bin", "last_bin", "missing_bins", "zero_bins"),
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """How the data were read."""
+
+    layout: ReadOptions = field(default_factory=ReadOptions)  # how the user's files are written
+    account: Mapping[str, Any] = field(default_factory=dict)  # of the last reading or update
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,13 +55,10 @@ class VolumeData:
     Holidays and the closed part of a half day have no bins.
     """
 
-    _timetable: Timetable
-    _history: History
-    _feed: Feed
+    state: GridState
     name: str | None = None
     simulated: bool = False
-    layout: ReadOptions = field(default_factory=ReadOptions)  # how the user's files are written
-    _account: Mapping[str, Any] = field(default_factory=dict)  # of the reading that made this
+    provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
     def blank(cls, hours: TradingHours, days: int, start: Any = "2024-01-02") -> Self:
@@ -76,10 +71,10 @@ class VolumeData:
             raise InputError(f"start is a date such as 2024-01-02, not {start!r}.") from None
         timetable = Timetable(TradingDays(hours, first), Clock(hours.timezone))
         piece = Piece(timetable.grid(timetable.days.following(first - 1, days)), NO_BARS, np.nan)
-        return cls(timetable, History.of(piece), Feed(hours.step))
+        return cls(GridState(timetable, History.of(piece), Feed(hours.step)))
 
     def __len__(self) -> int:
-        return len(self._history)
+        return len(self.state.history)
 
     def __repr__(self) -> str:
         title = f"VolumeData {self.name or ''}".strip() + (" (simulated)" if self.simulated else "")
@@ -101,17 +96,12 @@ class VolumeData:
         return pd.Series(facts, name=title).dropna().to_frame().to_html()
 
     @property
-    def state(self) -> updating.State:
-        """The timetable, the bins so far and the feed, for the package's own use."""
-        return updating.State(self._timetable, self._history, self._feed)
-
-    @property
     def hours(self) -> TradingHours:
-        return self._timetable.hours
+        return self.state.timetable.hours
 
     @property
     def bins(self) -> Bins:
-        return self._history.whole.bins
+        return self.state.history.whole.bins
 
     @property
     def bins_per_day(self) -> int:
@@ -131,19 +121,19 @@ class VolumeData:
     @property
     def event_names(self) -> tuple[str, ...]:
         """The categories of the events that the data carry."""
-        return tuple(driver.name for driver in self._timetable.events)
+        return tuple(driver.name for driver in self.state.timetable.events)
 
     @property
     def regressor_names(self) -> tuple[str, ...]:
         """The names of the regressors that the data carry."""
-        return tuple(driver.name for driver in self._timetable.regressors)
+        return tuple(driver.name for driver in self.state.timetable.regressors)
 
     @property
     def report(self) -> dict[str, Any]:
         """The grid, and what the reading or update that made it inferred, dropped and filled."""
         cautions = self.cautions(self.future(1)) if len(self) else []
         facts = {"name": self.name, **report_of(self.hours, self.bins), "cautions": cautions}
-        return facts | copy.deepcopy(dict(self._account))
+        return facts | copy.deepcopy(dict(self.provenance.account))
 
     def to_series(self) -> pd.Series:
         """Give the volume.
@@ -164,7 +154,7 @@ class VolumeData:
             The columns `volume` and `close`. `open`, `high` and `low` follow if the source had
             them.
         """
-        return updating.as_frame(self.state)
+        return as_frame(self.state)
 
     def select_days(self, start: int | None = None, stop: int | None = None) -> Self:
         """Keep some of the days. Those after them stay known as days to come.
@@ -200,7 +190,7 @@ class VolumeData:
 
     def since(self, n: int) -> Bins:
         """Bins `n` onward, at a cost that does not depend on how many came before."""
-        return self._history.since(n if n >= 0 else max(len(self) + n, 0))
+        return self.state.history.since(n if n >= 0 else max(len(self) + n, 0))
 
     def future(self, days: int = 1) -> Bins:
         """List the bins to come.
@@ -217,8 +207,8 @@ class VolumeData:
         """
         if days < 1:
             raise InputError(f"days is at least 1, not {days}.")
-        today, timetable = self._history.today.bins, self._timetable
-        day = self._history.last_day
+        today, timetable = self.state.history.today.bins, self.state.timetable
+        day = self.state.history.last_day
         if today.last[-1]:
             first = timetable.day_grid(day, after=True)
         else:
@@ -228,49 +218,51 @@ class VolumeData:
         later = timetable.days.following(int(first.day.view(np.int64)[0]), days - 1)
         return read_only(Bins.concatenate([first, timetable.grid(later)]))
 
-    def day_grid(self, day: int) -> Bins:
-        """Every bin of the day that lies `day` days after 1970-01-01, with nothing observed."""
-        return self._timetable.day_grid(day)
-
     def today(self) -> Bins:
         """The bins so far of the day that `future` continues; none after a close."""
-        bins = self._history.today.bins
+        bins = self.state.history.today.bins
         return bins[:0] if bins.last[-1] else bins
 
     def under_way(self) -> tuple[float, float]:
         """The seconds of the next bin that finer bars or trades cover so far, and their volume."""
-        bins, parts, _ = self._history.today
+        bins, parts, _ = self.state.history.today
         if not len(parts) or parts["key"][-1] <= (last := bins[-1:].keys[0]):
             return 0.0, 0.0
         parts = parts[parts["key"] > last]
-        reached = (self._feed.kind == "trades" and self._feed.latest) or int(parts["end"][-1])
-        start, end = self._timetable.edges(parts["key"][:1])
+        reached = (self.state.feed.kind == "trades" and self.state.feed.latest) or int(
+            parts["end"][-1]
+        )
+        start, end = self.state.timetable.edges(parts["key"][:1])
         done = (reached - start).clip(0, 0.9999 * (end - start)) / SECOND
         return float(done[0]), float(np.nansum(parts["volume"]))
 
     def active_seconds(self, bins: Bins, begin: Any, end: Any) -> Floats:
         """How long each bin trades between two times, on the clock of `Bins.opens`."""
         begin, end = (np.clip(time, bins.opens, bins.closes) - bins.opens for time in (begin, end))
-        return self._timetable.active_seconds(bins.day.view(np.int64), bins.position, begin, end)
+        return self.state.timetable.active_seconds(
+            bins.day.view(np.int64), bins.position, begin, end
+        )
 
     @property
     def bar_seconds(self) -> int:
         """The width of the source's bars; for trades, that of a bin."""
-        return self._feed.bar if self._feed.kind == "bars" else self.hours.step
+        return self.state.feed.bar if self.state.feed.kind == "bars" else self.hours.step
 
     @property
     def on_foreign_clock(self) -> bool:
         """Whether timestamps are shown on another clock than that of the hours."""
-        return self._timetable.clock.source is not None and not self._timetable.clock.aware
+        return (
+            self.state.timetable.clock.source is not None and not self.state.timetable.clock.aware
+        )
 
     @property
     def splits(self) -> Mapping[int, float]:
-        return splits.parse(self._feed.splits)
+        return splits.parse(self.state.feed.splits)
 
     def cautions(self, future: Bins) -> list[str]:
         """Why a forecast of these bins may be wrong, each with the option that settles it."""
-        timetable, (first, last) = self._timetable, future.day.view(np.int64)[[0, -1]].tolist()
-        finished = self._history.last_day - (self._history.last_day == first)
+        timetable, (first, last) = self.state.timetable, future.day.view(np.int64)[[0, -1]].tolist()
+        finished = self.state.history.last_day - (self.state.history.last_day == first)
         found = list(timetable.doubts.about(timetable.days, finished, first, last))
         if (split := max(self.splits, default=first)) > first:
             found.append(
@@ -310,39 +302,26 @@ class VolumeData:
         tuple
             The longer data, and how many leading bins are as they were.
         """
-        stated = self.layout.volume_column or self.layout.price_column
+        stated = self.provenance.layout.volume_column or self.provenance.layout.price_column
         plain = not reading and (not stated or isinstance(source, SymbolRows))
-        wall = None if now is None else present.wall_time(self._timetable, present.moment(now))
+        wall = (
+            None
+            if now is None
+            else until_now.wall_time(self.state.timetable, until_now.moment(now))
+        )
         advanced = live.next_bar(self.state, source) if plain else None
-        if advanced and (wall is None or present.reach(self._timetable, advanced) <= wall):
-            Audit(warnings=surprises.in_bins(advanced, len(self), self.bins_per_day)).emit()
-            return replace(self, _history=advanced, _account={}), len(self)
+        if advanced and (wall is None or until_now.reach(self.state.timetable, advanced) <= wall):
+            Audit(warnings=update_warnings.in_bins(advanced, len(self), self.bins_per_day)).emit()
+            return self._changed_to(self.state._replace(history=advanced)), len(self)
         source = source.state if isinstance(source, VolumeData) else source
         options = ReadOptions().updated(**reading).for_symbol(self.name)
         if source is None and reading.get("calendar") and not options.given():
             return self, len(self)  # the calendars are those of other symbols
         state, unchanged, audit = extending.extend(
-            self.state, source, self.layout, options, frozen, wall
+            self.state, source, self.provenance.layout, options, frozen, wall
         )
         audit.emit()
-        return replace(self.in_state(state), _account={"update": audit.to_dict()}), unchanged
-
-    def as_of(self, now: pd.Timestamp) -> Self:
-        """Without the bins that had not closed by `now`. One that had begun is under way."""
-        wall = present.wall_time(self._timetable, now)
-        return replace(self, _history=present.cut(self._timetable, self._history, wall))
-
-    def without_bar(self, timestamp: Any, frozen: int = 0) -> Self:
-        """As if the bar of this time had never come. It must lie after the first `frozen` bins."""
-        try:
-            stamp = present.moment(timestamp)
-        except InputError:
-            raise InputError(f"A bar's time is like 2024-01-02 11:30, not {timestamp!r}.") from None
-        return self.in_state(undoing.without_bar(self.state, stamp, frozen))
-
-    def restated(self, like: "VolumeData") -> Self:
-        """These data in the shares of `like`, which may know of more splits."""
-        return self.in_state(amending.restated(self.state, like.state.feed.splits))
+        return self._changed_to(state, {"update": audit.to_dict()}), unchanged
 
     def with_volume(
         self, volume: ArrayLike, price: ArrayLike | None = None, simulated: bool = True
@@ -369,14 +348,14 @@ class VolumeData:
             row = wrong.argmax()
             raise InputError(f"The volume of bin {row} is {volumes[row]}, which is impossible.")
         signs = return_signs(prices, np.nan)
-        timetable, bins = self._timetable, self.bins
+        timetable, bins = self.state.timetable, self.bins
         if (volumes[bins.idle] > 0).any():
             timetable, bins = replace(timetable, idle=Idle()), replace(bins, idle=bins.idle & False)
         bins = replace(bins.unobserved(), volume=volumes, price=prices, return_sign=signs)
         history = History.of(Piece(bins, NO_BARS, np.nan))
-        feed = Feed(self.hours.step, firm_calendar=self._feed.firm_calendar)
-        changed = replace(self, _timetable=timetable, _history=history, _feed=feed)
-        return replace(changed, simulated=simulated, _account={})
+        feed = Feed(self.hours.step, firm_calendar=self.state.feed.firm_calendar)
+        changed = self._changed_to(GridState(timetable, history, feed))
+        return replace(changed, simulated=simulated)
 
     def with_events(
         self,
@@ -404,8 +383,8 @@ class VolumeData:
         VolumeData
             A copy with the events.
         """
-        events = drivers.read_events(source, category, keep, where or {})
-        return self.driven_by(events.placed(self._timetable, None))
+        events = read_events(source, category, keep, where or {})
+        return self._driven_by(events.placed(self.state.timetable, None))
 
     def with_regressors(self, source: pd.DataFrame | pd.Series | PathLike) -> Self:
         """Add numbers that are known ahead and may explain volume.
@@ -420,10 +399,12 @@ class VolumeData:
         VolumeData
             A copy with the regressors.
         """
-        regressors = drivers.read_regressors(source, self._timetable)
-        days = [d for d in self._timetable.regressors if d.name.startswith(special_days.PREFIX)]
+        regressors = read_regressors(source, self.state.timetable)
+        days = [
+            d for d in self.state.timetable.regressors if d.name.startswith(special_days.PREFIX)
+        ]
         days = [d for d in days if d.name not in {new.name for new in regressors}]
-        return self.driven_by(replace(self._timetable, regressors=(*regressors, *days)))
+        return self._driven_by(replace(self.state.timetable, regressors=(*regressors, *days)))
 
     def with_days(self, source: Source, *, category: str | None = None) -> Self:
         """Add special days, past and future, as regressors named ``day:CATEGORY``.
@@ -444,49 +425,23 @@ class VolumeData:
             A copy with the days.
         """
         calendar = special_days.read(source, category, [self.name])
-        return self.driven_by(special_days.marked(calendar, self._timetable, self.name))
-
-    def to_group(self, base: "VolumeData | None" = None) -> Group:
-        """For a fit file. The days that `base` has too are left out, so `from_group` needs it."""
-        about = {
-            "name": self.name,
-            "simulated": self.simulated,
-            "layout": self.layout.given(),
-            "account": self._account,
-        }
-        return storage.to_group(self.state, about, base.state if base else None)
-
-    @classmethod
-    def from_group(cls, group: Group, base: "VolumeData | None" = None) -> Self:
-        state, about = storage.from_group(group, base.state if base else None)
-        layout = ReadOptions(**about["layout"])
-        return cls(*state, about["name"], about["simulated"], layout, about["account"])
-
-    def to_dataset(self) -> "xr.Dataset":
-        return self.to_group().to_dataset()
-
-    @classmethod
-    def from_dataset(cls, dataset: "xr.Dataset") -> Self:
-        return cls.from_group(Group.of(dataset))
-
-    def digest(self) -> str:
-        return storage.digest_of(self.to_group())
+        return self._driven_by(special_days.marked(calendar, self.state.timetable, self.name))
 
     def _rows(self, begin: int, end: int) -> Self:
         if begin >= end:
             raise InputError(f"That selects none of the {self.n_days:,} days in the data.")
-        bins, parts, _ = self._history.whole
+        bins, parts, _ = self.state.history.whole
         bins = bins[begin:end]
         keys = bins.keys
         parts = parts[slice(*parts["key"].searchsorted([keys[0], keys[-1] + 1]))]
         history = History.of(Piece(bins, parts, np.nan))
-        feed = updating.caught_up(updating.State(self._timetable, history, self._feed))
-        return replace(self, _history=history, _feed=feed, _account={})
+        feed = caught_up(GridState(self.state.timetable, history, self.state.feed))
+        return self._changed_to(GridState(self.state.timetable, history, feed))
 
-    def in_state(self, state: updating.State) -> Self:
-        return replace(self, _timetable=state.timetable, _history=state.history, _feed=state.feed)
+    def _changed_to(self, state: GridState, account: Mapping[str, Any] | None = None) -> Self:
+        """These data with other bins, of which the old account is no longer true."""
+        provenance = Provenance(self.provenance.layout, account or {})
+        return replace(self, state=state, provenance=provenance)
 
-    def driven_by(self, timetable: Timetable) -> Self:
-        """These data with the events and regressors of `timetable`, which has the same days."""
-        history = extending.driven_by(timetable, self._history)
-        return replace(self, _timetable=timetable, _history=history)
+    def _driven_by(self, timetable: Timetable) -> Self:
+        return replace(self, state=driven_by(self.state, timetable))

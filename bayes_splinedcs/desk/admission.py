@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.clock import DAY
-from ..data.grid.present import GRACE, reach
+from ..data.grid.until_now import GRACE, reach
 from ..errors import InputError
 from ..execution.finish_chance import chance_of_finishing
 from ..execution.horizon import instants_in

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from ..arrays import Floats
 from ..data import Bins
-from ..data.grid.special_days import PREFIX
+from ..data.drivers.special_days import PREFIX
 from ..execution.norms import Norms
 from ..execution.vwap import FEW_PATHS
 from ..fits.fitted import Fitted
@@ -58,7 +58,7 @@ def symbol_day(planner: Planner) -> SymbolDay:
     if not len(so_far) and len(data) > len(fit.sample) and not state.working(symbol, planner.now):
         so_far = data.state.history.today.bins
     number = int((so_far if len(so_far) else data.future(1)).day.view(np.int64)[0])
-    grid, n_over = data.day_grid(number), len(so_far)
+    grid, n_over = data.state.timetable.day_grid(number), len(so_far)
     evening = fit.as_of(venue.shown(venue.span(number)[0])) if n_over else fit
     if len(evening.data.today()):  # the sample itself ends during this day
         evening = fit

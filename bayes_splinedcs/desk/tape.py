@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..data import Bins
 from ..data.clock import date_text, duration_text
-from ..data.grid import present
+from ..data.grid import until_now
 from ..data.grid.history import NO_BARS, History, Piece, return_signs
 from ..errors import DataWarning, InputError
 from ..execution.staleness import ends_of
@@ -53,7 +53,7 @@ class Tape:
     def restart(self, evening: Fitted, bars: Sequence[Bar] = ()) -> None:
         timetable, history, feed = evening.data.state
         self.evening, self.bars = evening, dict[int, Bar]()
-        self.began = self.reached = self.venue.from_wall(present.reach(timetable, history))
+        self.began = self.reached = self.venue.from_wall(until_now.reach(timetable, history))
         self.latest: Place | None = None
         self.price_before, self.n_rewrites = history.today.last_price, self.n_rewrites + 1
         self.grid = grid = evening.data.future(1)
@@ -164,7 +164,9 @@ class Tape:
         state, before = data.state, data.state.history
         today = Piece(self.plain_bins(n_bins), NO_BARS, self.price_before)
         history = History.of(today, (*before.past, before.today))
-        return self.evening.moved_to(data.in_state(state._replace(history=history)), len(data))
+        return self.evening.moved_to(
+            replace(data, state=state._replace(history=history)), len(data)
+        )
 
     def _in_order(self) -> list[Bar]:
         return [self.bars[stamp] for stamp in sorted(self.bars)]

@@ -16,8 +16,8 @@ from ..data import VolumeData
 from ..data.audit import Audit
 from ..data.clock import SECOND, Clock, convert, duration_text
 from ..data.files.rows import ROW
-from ..data.grid.binning import Feed
 from ..data.grid.cleaning import to_bars
+from ..data.grid.state import Feed
 from ..errors import InputError
 from ..execution.staleness import ends_of
 
@@ -40,7 +40,7 @@ class Venue:
     def __init__(self, data: VolumeData, width: int | None) -> None:
         """`width` is that of the live bars in seconds, and by default that of the fitted ones."""
         self.timetable, self.feed = data.state.timetable, _live_feed(data, width)
-        self.clock, self._format = self.timetable.clock, data.layout.time_format
+        self.clock, self._format = self.timetable.clock, data.provenance.layout.time_format
         if self.timetable.hours.step % self.feed.bar:
             bar, step = duration_text(self.feed.bar), duration_text(self.timetable.hours.step)
             raise InputError(f"Bars of {bar} cannot fill bins of {step}.")
@@ -54,7 +54,14 @@ class Venue:
         timetable = data.state.timetable
         days, feed = timetable.days, _live_feed(data, width)
         stated = tuple(sorted(days.stated.items()))
-        return days.hours, stated, days.close_moves, timetable.clock, feed, data.layout.time_format
+        return (
+            days.hours,
+            stated,
+            days.close_moves,
+            timetable.clock,
+            feed,
+            data.provenance.layout.time_format,
+        )
 
     def require_zone(self) -> None:
         if self.clock.exchange is None:
@@ -100,7 +107,7 @@ class Venue:
 
     def _span(self, day: int) -> tuple[int, int]:
         days = self.timetable.days
-        opens = int(days.wall(np.array([day]), days.layout(day).starts[:1])[0])
+        opens = int(days.wall(np.array([day]), days.bins_of(day).starts[:1])[0])
         return self.from_wall(opens), self.from_wall(self.timetable.closing_time(day))
 
     def _instant(self, time: str | datetime) -> int:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Bins, VolumeData
-from ..data.calendar.activity import RECENT_DAYS
+from ..data.calendar.days import RECENT_DAYS
 from ..data.clock import date_text
-from ..data.grid.checks import likely_split
+from ..data.guessing.market.likely_splits import likely_split
 
 _FEWEST_DAYS = 5
 _MAD_TO_SD = 1.4826

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Bins, VolumeData
-from ..data.grid.present import GRACE, moment
+from ..data.grid.until_now import GRACE, moment
 from ..errors import DataWarning, InputError
 from .plan import Tradable
 

@@ -8,8 +8,9 @@ from typing import Any, Self, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from ..data import Bins, VolumeData
+from ..data import Bins, VolumeData, revisions
 from ..data.arguments import Moment, Reading, Source
+from ..data.saving import data_from_group, data_to_group
 from ..errors import require_count
 from ..execution.norms import Norms, norms_of
 from ..execution.suspect_bars import suspicions_of
@@ -48,9 +49,9 @@ class Model(Description, ABC):
     def from_record(self, record: Record) -> "Fitted":
         """The inverse of `Fitted.record`."""
         groups = dict(record.groups)
-        sample, updated = VolumeData.from_group(groups.pop("sample")), groups.pop("updated", None)
+        sample, updated = data_from_group(groups.pop("sample")), groups.pop("updated", None)
         fit = replace(self.restore(sample, groups), problems=record.problems)
-        return fit.moved_to(VolumeData.from_group(updated, sample), len(sample)) if updated else fit
+        return fit.moved_to(data_from_group(updated, sample), len(sample)) if updated else fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,7 +127,7 @@ class Fitted(Trading):
         data, unchanged = self.data.extend(bars, frozen=self.n_frozen, now=now, **reading)
         fit: Fitted = self
         if data.splits != self.data.splits and (unchanged := self.n_frozen):
-            sample = self.sample.restated(data)
+            sample = revisions.restated(self.sample, data)
             factor = np.nansum(sample.bins.volume) / np.nansum(self.sample.bins.volume)
             restated = self.model.in_other_shares(self.groups(), sample, float(factor))
             fit = replace(restated, problems=self.problems)
@@ -145,7 +146,7 @@ class Fitted(Trading):
         Fitted
             The fit without that bar.
         """
-        data = self.data.without_bar(timestamp, len(self.sample))
+        data = revisions.without_bar(self.data, timestamp, len(self.sample))
         return replace(self.moved_to(data, len(self.sample)), origin=self.origin)
 
     def log_scores(self) -> pd.Series:
@@ -255,9 +256,9 @@ class Fitted(Trading):
         """All that `Model.restore` needs."""
 
     def record(self) -> Record:
-        groups = {**self.groups(), "sample": self.sample.to_group()}
+        groups = {**self.groups(), "sample": data_to_group(self.sample)}
         if self.data is not self.sample:
-            groups["updated"] = self.data.to_group(self.sample)
+            groups["updated"] = data_to_group(self.data, self.sample)
         return Record(self.model.model_dump(mode="json"), groups, self.problems)
 
     @property
@@ -291,17 +292,12 @@ class Fitted(Trading):
 
     def as_of(self, now: pd.Timestamp) -> Self:
         """Without the bins after its sample that had not closed by `now`."""
-        data = self.data.as_of(now)
+        data = revisions.as_of(self.data, now)
         return self.moved_to(data, len(data)) if len(self.sample) <= len(data) else self
 
     def renamed(self, name: str) -> Self:
-        def named(data: VolumeData) -> VolumeData:
-            return replace(
-                data, name=name, layout=replace(data.layout, symbol=data.layout.symbol and name)
-            )
-
-        sample = named(self.sample)
-        data = sample if self.data is self.sample else named(self.data)
+        sample = revisions.renamed(self.sample, name)
+        data = sample if self.data is self.sample else revisions.renamed(self.data, name)
         return replace(self, sample=sample, data=data)
 
     def cautions(self, future: Bins) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..data import VolumeData
-from ..data.universe_reading import blank_among
+from ..data.universe_updates import blank_among
 from ..errors import PACKAGE, DataWarning, InputError
 from ..fits.fitted import Fitted
 from ..forecasting.predictor import Predictor

@@ -9,16 +9,13 @@ import pandas as pd
 
 from ..data import ReadOptions, Universe, VolumeData
 from ..data.arguments import Moment, Reading, Source
-from ..data.grid.present import moment
+from ..data.grid.until_now import moment
 from ..data.options import LAYOUT
+from ..data.revisions import as_of
+from ..data.saving import data_digest, data_to_group
 from ..data.universe import found_or_explained
-from ..data.universe_reading import (
-    listed_since,
-    new_rows,
-    require_listed,
-    splits_by_symbol,
-    warn_once,
-)
+from ..data.universe_reading import require_listed, splits_by_symbol, warn_once
+from ..data.universe_updates import listed_since, new_rows
 from ..errors import InputError, require_count, warn_of_unconverged
 from ..files import PathLike
 from ..fits.fitted import Fitted, Model
@@ -313,7 +310,9 @@ class UniverseFit(Ahead):
             model, groups, problems = fit.record()
             own = {name: group for name, group in groups.items() if name not in shared}
             symbols[symbol] = Record(None if model == settings else model, own, problems)
-        symbols |= {s: Record(None, {"sample": d.to_group()}) for s, d in self._unfitted.items()}
+        symbols |= {
+            s: Record(None, {"sample": data_to_group(d)}) for s, d in self._unfitted.items()
+        }
         about = list(self._unfitted), self._failed, self._method
         apart = type(self._shared) is Shared
         whole = UniverseRecord(settings, None if apart else shared, symbols, *about)
@@ -345,7 +344,7 @@ class UniverseFit(Ahead):
             (list(ours), self.failed) == (list(theirs), other.failed)
             and all(fit.sample is other[s].sample for s, fit in self.items())
             and all(len(data) == len(theirs[s]) for s, data in ours.items())
-            and all(data.digest() == theirs[s].digest() for s, data in ours.items())
+            and all(data_digest(data) == data_digest(theirs[s]) for s, data in ours.items())
         )
 
     def _among(self, fits: Mapping[str, Fitted], gone: Collection[str]) -> Self:
@@ -384,6 +383,6 @@ def _priors_of(fit: Fitted) -> str:
 
 def _begun_by(data: VolumeData, now: pd.Timestamp) -> VolumeData:
     """A new listing's bins, without those of the future."""
-    if len(known := data.as_of(now)):
+    if len(known := as_of(data, now)):
         return known
     raise InputError(f"None of its bars is over by {now}.")

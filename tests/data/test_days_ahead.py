@@ -11,7 +11,7 @@ from exchanges import market_bars, sessions_between
 from pandas.tseries.holiday import AbstractHolidayCalendar, Holiday
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.data.calendar import kept
+from bayes_splinedcs.data.calendar import disk_cache
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.xdist_group("calendars")]
 
@@ -193,10 +193,10 @@ def test_a_day_that_ran_an_hour_late_unknown_to_the_calendar():
 
 def test_a_calendar_on_disk_is_reused_unless_it_is_damaged(tmp_path, monkeypatch):
     monkeypatch.setenv("SPLINEDCS_CACHE", str(tmp_path))
-    monkeypatch.setattr(kept, "in_use", True)
+    monkeypatch.setattr(disk_cache, "in_use", True)
     first, second = np.arange(10).reshape(2, 5), np.ones((3, 5), int)
-    kept.schedule("XNYS", lambda: first)
-    np.testing.assert_array_equal(kept.schedule("XNYS", lambda: second), first)
+    disk_cache.schedule("XNYS", lambda: first)
+    np.testing.assert_array_equal(disk_cache.schedule("XNYS", lambda: second), first)
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes()[:-1] + b"x")
-    np.testing.assert_array_equal(kept.schedule("XNYS", lambda: second), second)
+    np.testing.assert_array_equal(disk_cache.schedule("XNYS", lambda: second), second)

@@ -9,6 +9,8 @@ from exchanges import market_bars, sessions_between
 from exports import stock
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.data.saving import data_from_group, data_to_group
+from bayes_splinedcs.storage.group import Group
 
 pytestmark = [
     pytest.mark.xdist_group("calendars"),
@@ -87,7 +89,7 @@ def test_snapshots_of_a_running_total(unit):
 def test_snapshots_that_come_in_overlapping_updates_count_once():
     table, binned = snapshots("ms")
     data = sd.read_volume(table[:1500], "15min", cumulative=True)
-    data = sd.VolumeData.from_dataset(data.to_dataset())
+    data = data_from_group(Group.of(data_to_group(data).to_dataset()))
     for rows in (table[1400:1700], table[1700:1701], table[1701:2000], table[1900:]):
         data = data.extend(rows)[0]
     np.testing.assert_array_equal(data.bins.volume, binned)

@@ -6,7 +6,9 @@ import pytest
 import xarray as xr
 
 from bayes_splinedcs.data import TradingHours, VolumeData
+from bayes_splinedcs.data.saving import data_from_group, data_to_group
 from bayes_splinedcs.errors import DataWarning, InputError
+from bayes_splinedcs.storage.group import Group
 
 # The `bars` below have a day without rows.
 pytestmark = pytest.mark.filterwarnings("ignore:The new rows skip 1 trading day")
@@ -15,8 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:The new rows skip 1 trading day"
 @pytest.fixture
 def reloaded(tmp_path):
     def reloaded(data):
-        data.to_dataset().to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
-        return VolumeData.from_dataset(xr.load_dataset(tmp_path / "data.nc", engine="h5netcdf"))
+        data_to_group(data).to_dataset().to_netcdf(tmp_path / "data.nc", engine="h5netcdf")
+        return data_from_group(Group.of(xr.load_dataset(tmp_path / "data.nc", engine="h5netcdf")))
 
     return reloaded
 
@@ -222,7 +224,7 @@ def test_live_bar_does_not_copy_the_history():
     data = blank.with_volume(np.ones(len(blank)))
     moved = one_at_a_time(data, pd.Series(2.0, data.future(3).index))
     assert len(moved.since(len(data))) == 3 * 39
-    assert moved._history.past[0] is data._history.past[0]
+    assert moved.state.history.past[0] is data.state.history.past[0]
 
 
 def test_events_and_regressors(bars, read, reloaded, assert_same):
@@ -256,8 +258,8 @@ def test_events_and_regressors(bars, read, reloaded, assert_same):
 
 def test_saved_data_hold_no_path(bars, read, tmp_path):
     bars.to_csv(tmp_path / "ibm.csv.gz")
-    dataset = read(tmp_path / "ibm.csv.gz").to_dataset()
-    assert VolumeData.from_dataset(dataset).name == "ibm"
+    dataset = data_to_group(read(tmp_path / "ibm.csv.gz")).to_dataset()
+    assert data_from_group(Group.of(dataset)).name == "ibm"
     assert tmp_path.name not in str(dataset.attrs)
     assert {array.dtype.kind for array in dataset.variables.values()} == {"i", "f"}
 

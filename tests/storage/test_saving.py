@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.data.saving import data_digest, data_to_group
 from bayes_splinedcs.files import atomic_path
 
 MARKET = {"freq": "30min", "calendar": "XNYS"}
@@ -122,7 +123,7 @@ def test_a_file_grows_by_the_new_bars_alone(path):
     for number in (0, 1):
         sd.load_fit(path).update(bar(number)).save(path)
         sizes.append(path.stat().st_size)
-    sample = PAST["A"].to_dataset().nbytes
+    sample = data_to_group(PAST["A"]).to_dataset().nbytes
     assert sample > 14_000
     assert sizes[1] - sizes[0] < 0.1 * sample
     assert sizes[2] - sizes[1] < 200
@@ -154,9 +155,9 @@ def test_updated_data_come_back_whole(change, cut, tmp_path):
     (fit := change(sd.load_model("rolling-mean").fit(data), new)).save(tmp_path / "fit.nc")
     loaded = sd.load_fit(tmp_path / "fit.nc")
     for ours, theirs in ((loaded.data, fit.data), (loaded.sample, fit.sample)):
-        assert ours.digest() == theirs.digest()
+        assert data_digest(ours) == data_digest(theirs)
         for name, column in vars(theirs.bins).items():
             assert_array_equal(getattr(ours.bins, name), column, err_msg=name)
     rest = new[-3:]
-    assert loaded.update(rest).data.digest() == fit.update(rest).data.digest()
+    assert data_digest(loaded.update(rest).data) == data_digest(fit.update(rest).data)
     assert np.array_equal(loaded.forecast(2).mean, fit.forecast(2).mean)

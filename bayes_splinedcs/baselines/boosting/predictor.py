@@ -58,7 +58,7 @@ class BoostedPredictor(Predictor):
     def _to_the_close(self, bins: Bins) -> Bins:
         if bins.last[-1]:
             return bins
-        day = self.symbol.day_grid(int(bins.day.view(np.int64)[-1]))
+        day = self.symbol.state.timetable.day_grid(int(bins.day.view(np.int64)[-1]))
         return Bins.concatenate([bins, day[int(day.opens.searchsorted(bins.opens[-1], "right")) :]])
 
     def usual(self, bins: Bins) -> Usual:

@@ -1,1 +1,1 @@
-"""The trading calendar: which market this is, and when each of its days opens and closes."""
+"""Trading hours and days: when each date opens and closes, by a calendar or by the user."""

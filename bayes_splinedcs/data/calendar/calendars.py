@@ -12,7 +12,7 @@ import pandas as pd
 from ...arrays import Ints
 from ...errors import unknown
 from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, weekday
-from . import kept
+from . import disk_cache
 
 # Building a calendar takes a tenth of a second or more, so one is built for years at a time.
 _MARGIN_DAYS = 500
@@ -104,7 +104,11 @@ class Calendar:
         first, last = max(first, self.first), min(last, self.last)
         if last - first < 14:
             return np.empty((0, 1 + len(_EDGES)), np.int64)
-        return build() if self.registered else kept.schedule(f"{self.name} {first} {last}", build)
+        return (
+            build()
+            if self.registered
+            else disk_cache.schedule(f"{self.name} {first} {last}", build)
+        )
 
 
 _calendars: dict[str, Calendar] = {}

@@ -11,14 +11,15 @@ from ...arrays import Flags, Ints
 from ...errors import InputError
 from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, weekday
 from . import calendars
+from .day_bins import DayBins, cut_day
 from .hours import TradingHours
-from .layout import Layout, layout_of
 
 MAX_DAYS_AHEAD = 25_000
 CLOSED: Sessions = ()
 # Hours this near the calendar's are the market's own, and move when it moves them.
 NEAR = 900
 LONGEST_CLOSURE = 31
+RECENT_DAYS = 20  # a month of trading, which shows how a market behaves now
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +56,17 @@ class TradingDays:
                 found[n] = sessions or self.hours.sessions
         return found
 
-    def layout(self, day: int) -> Layout:
-        return layout_of(self.hours, self.sessions(np.array([day]))[0], self.close_moves)
+    def bins_of(self, day: int) -> DayBins:
+        return cut_day(self.hours, self.sessions(np.array([day]))[0], self.close_moves)
 
-    def layouts(self, day: Ints) -> Iterator[tuple[Layout, Flags | slice]]:
-        """Each distinct layout among these days, which may repeat, with the rows that have it."""
+    def by_bins(self, day: Ints) -> Iterator[tuple[DayBins, Flags | slice]]:
+        """Each distinct set of bins among these days, with the rows whose day has it."""
         days, which = np.unique(day, return_inverse=True)
         kinds: dict[Sessions, int] = {}
         kind = np.array([kinds.setdefault(s, len(kinds)) for s in self.sessions(days)], int)[which]
         for sessions, n in kinds.items():
             rows = kind == n if len(kinds) > 1 else slice(None)
-            yield layout_of(self.hours, sessions, self.close_moves), rows
+            yield cut_day(self.hours, sessions, self.close_moves), rows
 
     def following(self, day: int, count: int) -> Ints:
         """The next `count` trading days after `day`."""

@@ -10,6 +10,7 @@ from ..clock import date_text
 from . import calendars
 from .days import CLOSED, TradingDays
 
+OF_NEW_ROWS = "The new rows"  # how each doubt that an update raises begins
 _LIST_THEM = "add holidays and closes"
 
 

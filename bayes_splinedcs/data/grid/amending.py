@@ -7,13 +7,13 @@ import numpy as np
 from ...errors import InputError
 from ..calendar import calendars
 from ..calendar.hours import parse_sessions, parse_weekdays
-from ..calendar.stated import with_stated
+from ..calendar.user_holidays import with_stated
 from ..clock import date_text, duration
 from ..options import ReadOptions
 from . import splits
 from .bins import split_keys
+from .state import GridState
 from .timetable import Timetable
-from .updating import State
 
 # These need no new rows, and apply to rows of any kind.
 AMENDMENTS = (
@@ -22,7 +22,7 @@ AMENDMENTS = (
 )
 
 
-def amended(state: State, options: ReadOptions, frozen: int) -> tuple[State, int]:
+def amended(state: GridState, options: ReadOptions, frozen: int) -> tuple[GridState, int]:
     """`state` with the stated calendar, holidays, closes and splits; and how many leading bins
     are as they were, but for the units of the first `frozen`."""
     timetable, history, feed = state
@@ -43,19 +43,19 @@ def amended(state: State, options: ReadOptions, frozen: int) -> tuple[State, int
                 )
         if (factors := splits.factors(days, new)).min() != factors.max():
             unchanged = frozen
-    return restated(State(timetable, history, feed), options.splits), unchanged
+    return restated(GridState(timetable, history, feed), options.splits), unchanged
 
 
-def restated(state: State, known: str | None) -> State:
+def restated(state: GridState, known: str | None) -> GridState:
     """`state` in the shares of after all the `known` splits."""
     timetable, history, feed = state
     if new := splits.unapplied(known, feed.splits):
         applied = splits.as_text({**splits.parse(feed.splits), **new})
         history, feed = splits.restated(history, new), replace(feed, splits=applied)
-    return State(timetable, history, feed)
+    return GridState(timetable, history, feed)
 
 
-def _with_days(state: State, options: ReadOptions) -> Timetable:
+def _with_days(state: GridState, options: ReadOptions) -> Timetable:
     timetable, history, _ = state
     before, after = timetable.days, with_stated(timetable.days, options.holidays, options.closes)
     bins, parts, _ = history.whole
@@ -64,10 +64,10 @@ def _with_days(state: State, options: ReadOptions) -> Timetable:
         held = bins[slice(*bins.day.view(np.int64).searchsorted([day, day + 1]))]
         if after.stated[day] == before.sessions(np.array([day]))[0]:
             continue
-        layout = after.layout(day)
+        day_bins = after.bins_of(day)
         n = len(held)
         # Today's hours may still change, if the bins so far stay as they are.
-        same = n < len(layout.starts) and np.array_equal(layout.ends[:n], held.closes)
+        same = n < len(day_bins.starts) and np.array_equal(day_bins.ends[:n], held.closes)
         if not (after.stated[day] and same and not held.last.any()):
             raise InputError(
                 f"{date_text(day)} already has bars, so an update cannot change its hours. If it "

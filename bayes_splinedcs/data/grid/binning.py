@@ -1,6 +1,6 @@
 """Putting bars into bins. A first reading and an update take the same path, so they agree."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,36 +12,12 @@ from ..clock import SECOND
 from ..files.stamps import distinct
 from .bins import PRICES, Bins, key_of, split_keys
 from .history import NO_BARS, Bars, History, Piece, return_signs
+from .state import Feed
 from .timetable import Timetable
 
 # Older bins forget their parts, and can then be revised only as a whole.
 MAX_PARTS = 100_000
 MAX_GAP_DAYS = 366
-# The reading options that a Feed holds as they are.
-POLICIES = ("label", "absent", "partial", "zeros", "duplicates", "cumulative", "night_dates")
-
-
-@dataclass(frozen=True)
-class Feed:
-    """How the source's rows become bins, and how far they have come. Times are in seconds."""
-
-    bar: int
-    kind: str = "bars"  # or "trades", which add up, or "bins", which replace all of a bin
-    label: str = "start"
-    auction: int = 300
-    absent: str = "missing"
-    partial: str = "keep"
-    zeros: str = "keep"
-    duplicates: str = "last"
-    cumulative: bool = False
-    splits: str | None = None
-    firm_calendar: bool = True  # False if only guessed, when the data overrule its holidays
-    latest: int | None = None  # wall-clock nanoseconds of the last trade or running total read
-    trades_at_latest: int = 0  # how many trades read share that time
-    running_total: float = 0.0
-    opening: int = 0  # how long before an open its auction may print, as `auction` is for a close
-    night_dates: str = "calendar"
-    extended: bool = False  # the source usually has rows outside the hours
 
 
 class Absorbed(NamedTuple):
@@ -153,7 +129,7 @@ def _up_to(moment: int, days: Ints, timetable: Timetable) -> Ints:
     day = timetable.day_of(np.array([moment]))
     if day[0] > days[-1] + MAX_GAP_DAYS:
         raise InputError(f"complete_until lies more than {MAX_GAP_DAYS} days beyond the data.")
-    begun = moment >= timetable.edges(key_of(day, timetable.days.layout(day[0]).starts[0]))[1]
+    begun = moment >= timetable.edges(key_of(day, timetable.days.bins_of(day[0]).starts[0]))[1]
     return np.append(days, day[begun & (day > days[-1]) & timetable.days.trades(day)])
 
 

@@ -8,47 +8,16 @@ import pandas as pd
 from ...arrays import Flags, Ints
 from ...errors import InputError
 from ..audit import Audit
-from ..calendar.prints import bar_starts
-from ..clock import DAY, SECOND, weekday
+from ..calendar.bar_starts import bar_starts
+from ..clock import DAY, SECOND
 from ..files.rows import Records
 from . import splits
-from .binning import Feed
 from .bins import PRICES, split_keys
 from .history import BAR, Bars
+from .state import Feed
 from .timetable import Timetable
 
-_STRAY_GAP_DAYS = 45
 _NEVER = np.iinfo(np.int64).max
-
-
-def drop_strays(records: Records, audit: Audit) -> Records:
-    """Without the few rows at either end that lie far from all the others."""
-    breaks = np.flatnonzero(np.diff(records["time"] // DAY) > _STRAY_GAP_DAYS) + 1
-    few = min(max(3, len(records) // 1000), len(records) // 10)
-    begin = breaks[breaks <= few].max(initial=0)
-    end = breaks[breaks >= len(records) - few].min(initial=len(records))
-    strays = np.concatenate([records[:begin], records[end:]])
-    if len(strays):
-        _drop(audit, "stray timestamp", strays)
-        audit.warnings.append(
-            f"Row {strays['row'][0]:,}: {pd.Timestamp(strays['time'][0])} lies far from the other "
-            f"timestamps. Left out {len(strays):,} such row(s)."
-        )
-    return records[begin:end]
-
-
-def without_padding(records: Records, audit: Audit, among_others: bool) -> Records:
-    """Without the empty rows that a table has where only other markets are open."""
-    empty = np.isnan(records["volume"]) & np.isnan(records["price"])
-    if not empty.any():
-        return records
-    day, time = np.divmod(records["time"], DAY)
-    never = ~np.isin(time, time[~empty]) | ~np.isin(weekday(day), weekday(day[~empty]))
-    if never.mean() < 0.1:  # these are missing bars, or the call before an auction
-        within = (day[~empty][0] < day) & (day < day[~empty][-1])
-        empty &= among_others & within & ~np.isin(day, day[~empty])
-    audit.rows -= int(empty.sum())
-    return records[~empty]
 
 
 def to_bars(
@@ -188,7 +157,7 @@ def _differenced(
     before = np.where(np.diff(day, prepend=day[0] - 1) == 0, np.roll(total, 1), 0.0)
     baseline = None
     if feed.latest is not None:
-        opening = timetable.days.wall(day[:1], timetable.days.layout(day[0]).starts[:1])[0]
+        opening = timetable.days.wall(day[:1], timetable.days.bins_of(day[0]).starts[:1])[0]
         if time[0] > feed.latest and timetable.day_of(np.array([feed.latest]))[0] == day[0]:
             before[0] = feed.running_total
         elif opening < time[0] <= feed.latest:

@@ -8,16 +8,17 @@ import pandas as pd
 
 from ..clock import DAY, SECOND, UNITS
 from ..files.rows import SymbolRows
+from ..updating.frames import declared_width, is_binned
 from . import splits
 from .bins import key_of
 from .history import BAR, History, Piece
+from .state import GridState
 from .timetable import read_only
-from .updating import State, declared_width, is_binned
 
 _PLAIN_COLUMNS = ("volume", "close", "open", "high", "low")
 
 
-def next_bar(state: State, source: Any) -> History | None:
+def next_bar(state: GridState, source: Any) -> History | None:
     """The history after one bar, if that is simply the bar due next; else None."""
     timetable, history, feed = state
     if (bar := _lone_bar(source, timetable.clock.aware)) is None:

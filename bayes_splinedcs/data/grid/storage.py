@@ -21,12 +21,12 @@ from ..calendar.doubts import Doubts
 from ..calendar.hours import TradingHours
 from ..clock import Clock, Sessions
 from . import format_1
-from .binning import Feed
 from .bins import PRICES, Bins, key_of
+from .drivers import Driver
 from .history import BAR, History, Piece
 from .idle import Idle
-from .timetable import Driver, Timetable
-from .updating import State
+from .state import Feed, GridState
+from .timetable import Timetable
 
 _DAY_FLAGS = ("half_day", "month_end", "expiry")
 _BIN_TIMES = ("opens", "closes", "position")
@@ -34,7 +34,7 @@ _BAR_FIELDS = BAR.names or ()
 _COLUMNS = WeakValueDictionary[tuple[Any, ...], np.ndarray]()
 
 
-def to_group(state: State, about: dict[str, Any], base: State | None = None) -> Group:
+def to_group(state: GridState, about: dict[str, Any], base: GridState | None = None) -> Group:
     """Leading days that are just as in `base` are left out, and `after` says up to which date."""
     timetable, history, feed = state
     whole = history.joined()
@@ -90,7 +90,7 @@ def to_group(state: State, about: dict[str, Any], base: State | None = None) -> 
     return Group(variables, {"hours": timetable.hours.to_json(), **texts})
 
 
-def from_group(group: Group, base: State | None = None) -> tuple[State, dict[str, Any]]:
+def from_group(group: Group, base: GridState | None = None) -> tuple[GridState, dict[str, Any]]:
     arrays, saved = group.arrays, {name: json.loads(text) for name, text in group.attrs.items()}
     sizes = {dim: len(values) for (dim,), values in group.variables.values()}
     hours = TradingHours.from_json(group.attrs["hours"])
@@ -144,7 +144,7 @@ def from_group(group: Group, base: State | None = None) -> tuple[State, dict[str
     for name in _BAR_FIELDS:
         parts[name] = column(f"bar_{name}", BAR[name])
     history = History.of(Piece(bins, parts, before[0].last_price if before else np.nan), before)
-    return State(timetable, history, Feed(**saved["feed"])), about
+    return GridState(timetable, history, Feed(**saved["feed"])), about
 
 
 def _shared(column: np.ndarray) -> Any:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,45 +16,11 @@ from ..calendar.doubts import Doubts
 from ..calendar.hours import TradingHours
 from ..clock import DAY, SECOND, Clock, weekday
 from .bins import PRICES, Bins, key_of, split_keys
+from .drivers import Driver
 from .idle import Idle
 
 MAX_BINS = 5_000_000
 _FRIDAY = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Driver:
-    """An event category or a regressor: values at sorted keys (days, if daily), else zero."""
-
-    name: str
-    kind: Literal["event", "daily", "intraday"]
-    keys: Ints
-    values: Floats
-
-    def at(self, keys: Ints, days: Ints) -> Floats:
-        wanted = days if self.kind == "daily" else keys
-        if not len(self.keys):
-            return np.zeros(len(wanted))
-        found = self.keys.searchsorted(wanted).clip(max=len(self.keys) - 1)
-        return np.where(self.keys[found] == wanted, self.values[found], 0.0)
-
-    def renewed(self, newer: Self, after: int) -> Self:
-        """With the values of `newer` wherever it reaches, beyond the key `after`."""
-        taken = newer.keys > after
-        if not taken.any():
-            return self
-        kept = (self.keys <= after) | (self.keys < newer.keys[0]) | (self.keys > newer.keys[-1])
-        keys = np.append(self.keys[kept], newer.keys[taken])
-        values, order = np.append(self.values[kept], newer.values[taken]), keys.argsort()
-        return replace(self, keys=keys[order], values=values[order])
-
-    def has_lapsed(self, key: int, day: int, bins_per_day: int) -> bool:
-        """Whether it had a value for most bins, unlike an indicator, and ends before this one."""
-        if len(self.keys) < 5 or self.keys[-1] >= (day if self.kind == "daily" else key):
-            return False
-        days = self.keys if self.kind == "daily" else split_keys(self.keys)[0]
-        per_day = 1 if self.kind == "daily" else bins_per_day
-        return bool(np.count_nonzero(self.values) > max(int(np.ptp(days)), 1) * per_day / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +48,7 @@ class Timetable:
 
     def closing_time(self, day: int) -> int:
         """When the day's last bin ends, on the wall clock."""
-        return int(self.days.wall(np.array([day]), self.days.layout(day).ends[-1:])[0])
+        return int(self.days.wall(np.array([day]), self.days.bins_of(day).ends[-1:])[0])
 
     def moment(self, text: str, what: str) -> int:
         """The wall-clock time that `text` names. A date alone stands for its close."""
@@ -106,20 +72,20 @@ class Timetable:
         """
         day, second = self.days.place(wall)
         starts, inside = np.empty_like(second), np.empty(len(second), bool)
-        for layout, rows in self.days.layouts(day):
-            lows, highs = layout.catchment(before, after)
+        for day_bins, rows in self.days.by_bins(day):
+            lows, highs = day_bins.catchment(before, after)
             found = lows.searchsorted(second[rows], "right") - 1
             inside[rows] = (found >= 0) & (second[rows] < highs[found])
-            starts[rows] = layout.starts[found.clip(0)]
+            starts[rows] = day_bins.starts[found.clip(0)]
         return key_of(day, starts), inside
 
     def describe(self, keys: Ints) -> tuple[Ints, Ints, Ints, Ints]:
         """Each bin's day, the seconds at which it opens and closes, and its slot."""
         day, opens = split_keys(keys)
         closes, slots = np.empty_like(opens), np.empty_like(opens)
-        for layout, rows in self.days.layouts(day):
-            found = (layout.starts.searchsorted(opens[rows], "right") - 1).clip(0)
-            closes[rows], slots[rows] = layout.ends[found], layout.slots[found]
+        for day_bins, rows in self.days.by_bins(day):
+            found = (day_bins.starts.searchsorted(opens[rows], "right") - 1).clip(0)
+            closes[rows], slots[rows] = day_bins.ends[found], day_bins.slots[found]
         return day, opens, closes, slots
 
     def edges(self, keys: Ints) -> tuple[Ints, Ints]:
@@ -134,10 +100,10 @@ class Timetable:
 
     def grid(self, days: Ints) -> Bins:
         """Every bin of these days, with nothing observed."""
-        layouts = list(self.days.layouts(days))
+        kinds = list(self.days.by_bins(days))
         lengths, half_day = np.zeros(len(days), np.int64), np.zeros(len(days), bool)
-        for layout, rows in layouts:
-            lengths[rows], half_day[rows] = len(layout.starts), layout.half_day
+        for day_bins, rows in kinds:
+            lengths[rows], half_day[rows] = len(day_bins.starts), day_bins.half_day
         if (size := int(lengths.sum())) > MAX_BINS:
             raise InputError(
                 f"{len(days):,} days make {size:,} bins, over the limit of {MAX_BINS:,}. "
@@ -145,9 +111,9 @@ class Timetable:
             )
         day, firsts = days.repeat(lengths), lengths.cumsum() - lengths
         opens, closes, slots = np.empty((3, size), np.int64)
-        for layout, rows in layouts:
-            at = firsts[rows, None] + np.arange(len(layout.starts))
-            opens[at], closes[at], slots[at] = layout.starts, layout.ends, layout.slots
+        for day_bins, rows in kinds:
+            at = firsts[rows, None] + np.arange(len(day_bins.starts))
+            opens[at], closes[at], slots[at] = day_bins.starts, day_bins.ends, day_bins.slots
         count = np.arange(size) - firsts.repeat(lengths)
         month_end, expiry = self._landmarks(days)
         return Bins(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Named, Tensor
 from ...data import Bins
-from ...data.grid.special_days import PREFIX
+from ...data.drivers.special_days import PREFIX
 from ..defaults import normal
 from ..market_days import LEGACY
 from ..parameter import Parameter

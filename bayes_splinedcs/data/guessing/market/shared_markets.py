@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import InputError
-from .calendar import calendars
-from .calendar.days import NEAR
-from .calendar.markets import MAJOR
-from .clock import DAY, SECOND, convert, weekday
-from .files.rows import Records, SymbolRows
-from .files.stamps import distinct
-from .guessing.layout.bar_spacing import bar_seconds
-from .options import ReadOptions
-from .reading import Market, market_of
-from .tickers import venue_of
+from ....arrays import Ints
+from ....errors import InputError
+from ...calendar import calendars
+from ...calendar.days import NEAR
+from ...clock import DAY, SECOND, convert, weekday
+from ...files.rows import Records, SymbolRows
+from ...files.stamps import distinct
+from ...options import ReadOptions
+from ...tickers import venue_of
+from ..layout.bar_spacing import bar_seconds
+from .candidates import MAJOR
+from .recognition import Market, market_of
 
 MOST_POOLED = 30  # symbols whose rows together show the market
 _BLOCK = 1800 * SECOND

@@ -9,14 +9,15 @@ import numpy as np
 from ...errors import InputError
 from ..calendar.days import LONGEST_CLOSURE
 from ..clock import DAY
+from ..grid.drivers import Driver
+from ..grid.timetable import Timetable
 from ..tickers import Directory
-from .drivers import Events, read_events
-from .timetable import Driver, Timetable
+from .events import EventCalendar, read_events
 
 PREFIX = "day:"
 
 
-def read(source: Any, category: str | None, symbols: Collection[str | None]) -> Events:
+def read(source: Any, category: str | None, symbols: Collection[str | None]) -> EventCalendar:
     """The special days of `symbols` and others. With symbols and no category, they are earnings."""
     events = read_events(source, category, None, {}, "special", Directory(filter(None, symbols)))
     named, ours = set(events.symbols) - {""}, [(symbol or "").casefold() for symbol in symbols]
@@ -30,7 +31,7 @@ def read(source: Any, category: str | None, symbols: Collection[str | None]) -> 
     return events
 
 
-def marked(events: Events, timetable: Timetable, symbol: str | None) -> Timetable:
+def marked(events: EventCalendar, timetable: Timetable, symbol: str | None) -> Timetable:
     """`timetable` with the special days of `symbol` among its regressors."""
     days = timetable.days
     # Without a time, a release may have come before the open or after the close.

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
-from ..audit import grouped
-from ..clock import Sessions, date_text, weekday
-from ..options import ReadOptions
+from ....arrays import Flags, Floats, Ints
+from ...audit import grouped
+from ...calendar.days import CLOSED, NEAR, TradingDays, between
+from ...calendar.hours import WEEKDAYS, sessions_text
+from ...clock import Sessions, date_text, weekday
+from ...options import ReadOptions
 from .activity import Activity
-from .days import CLOSED, NEAR, TradingDays, between
-from .hours import WEEKDAYS, sessions_text
-from .prints import PRINT_SECONDS, Windows
+from .auctions import PRINT_SECONDS, Windows
 
 _HALF_HOUR = 1800
 _TRICKLE = 0.15  # of the session's rate of volume, which its quietest hour exceeds

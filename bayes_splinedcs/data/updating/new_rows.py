@@ -1,7 +1,7 @@
 """Adding new bars to data already read."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,30 +12,23 @@ from ..audit import Audit
 from ..clock import DAY, SECOND, duration, duration_text
 from ..files.rows import NO_ROWS, AlreadyRead, Records, Seam, SymbolRows
 from ..files.sources import layout_for
+from ..grid import until_now
+from ..grid.binning import MAX_GAP_DAYS, Absorbed, absorb, whole_bars
+from ..grid.cleaning import to_bars
+from ..grid.history import NO_BARS, History
+from ..grid.state import POLICIES, Feed, GridState, caught_up
 from ..guessing.layout.bar_spacing import bar_seconds, ends_just_short
+from ..guessing.market import update_warnings
 from ..options import ReadOptions
 from ..scanning.by_symbol import read_series
 from ..tickers import Directory
-from . import present, surprises
-from .binning import MAX_GAP_DAYS, POLICIES, Absorbed, Feed, absorb, whole_bars
-from .bins import PRICES
-from .cleaning import to_bars
-from .history import NO_BARS, History
-from .timetable import Timetable
+from .frames import declared_width, is_binned
 
-# The entry of `Series.attrs` by which our own bins are known when they come back as bars.
-BIN_SECONDS = "bin_seconds"
 _ENOUGH_TO_TELL = 10  # gaps between bars that show their width beyond doubt
 
 
-class State(NamedTuple):
-    timetable: Timetable
-    history: History
-    feed: Feed
-
-
 def update(
-    state: State,
+    state: GridState,
     source: Any,
     layout: ReadOptions,
     options: ReadOptions,
@@ -61,7 +54,7 @@ def update(
         ends = (options.label or feed.label) == "end" and not (rows.slot or is_binned(source))
         width = duration(options.bar, "bar") if options.bar else declared_width(source) or feed.bar
         lead = rows.slot or width * ends
-        records = present.begun(records, utc, timetable, lead, now, audit)
+        records = until_now.begun(records, utc, timetable, lead, now, audit)
     records = _within_reach(records, history, audit)
     if not len(records):
         absorbed = Absorbed(state.timetable, history, len(history))
@@ -73,20 +66,20 @@ def update(
     if not len(bars) and len(records) > timetable.hours.bins_per_day:
         audit.warnings.append(f"None of the new rows lies within {timetable.hours.text}.")
     if now is not None and used.kind != "trades":
-        bars, reached = present.so_far(bars, reached, timetable, now)
-    timetable = surprises.in_hours(state.timetable, history, bars, outside, used, audit)
+        bars, reached = until_now.so_far(bars, reached, timetable, now)
+    timetable = update_warnings.in_hours(state.timetable, history, bars, outside, used, audit)
     absorbed = absorb(timetable, history, bars, reached, used, audit, frozen, until)
     if used.kind == feed.kind and used.cumulative == feed.cumulative:
         feed = replace(feed, latest=used.latest, running_total=used.running_total)
         feed = replace(feed, trades_at_latest=rows.at_last_time)
         feed = replace(feed, running_total=rows.last_total()) if rows.running else feed
     elif len(absorbed.history) > len(history):
-        feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
+        feed = caught_up(GridState(absorbed.timetable, absorbed.history, feed))
     return absorbed, feed, audit
 
 
 def join(
-    state: State, other: State, frozen: int, complete_until: str | None
+    state: GridState, other: GridState, frozen: int, complete_until: str | None
 ) -> tuple[Absorbed, Feed, Audit]:
     """Add the bins of data on the same grid, with the bars they were made from."""
     timetable, history, feed = state
@@ -109,54 +102,16 @@ def join(
     known = timetable.locate(timetable.edges(bars["key"])[0])[0] == bars["key"]
     reached = int(timetable.edges(keys[-1:])[1][0])
     as_bins = replace(feed, kind="bins", bar=timetable.hours.step)
-    timetable = surprises.in_hours(timetable, history, bars[known], NO_ROWS, as_bins, audit)
+    timetable = update_warnings.in_hours(timetable, history, bars[known], NO_ROWS, as_bins, audit)
     absorbed = absorb(
         timetable, history, bars[known], reached, as_bins, audit, frozen, complete_until
     )
     if len(absorbed.history) > len(history):
-        feed = caught_up(State(absorbed.timetable, absorbed.history, feed))
+        feed = caught_up(GridState(absorbed.timetable, absorbed.history, feed))
     return absorbed, feed, audit
 
 
-def caught_up(state: State) -> Feed:
-    """The feed of trades or running totals, as if it had just delivered the last bin."""
-    timetable, history, feed = state
-    if feed.latest is None:
-        return feed
-    bins, parts, _ = history.today
-    last = bins[-1:].keys
-    closed = int(timetable.edges(last)[1][0])
-    total = np.nansum(bins.volume) + np.nansum(parts["volume"][parts["key"] > last[0]])
-    latest = int(parts["end"].max(initial=closed)) - 1
-    return replace(feed, latest=latest, trades_at_latest=0, running_total=float(total))
-
-
-def as_frame(state: State) -> pd.DataFrame:
-    """The bins as a table that `update` knows for bins."""
-    bins = state.history.whole.bins
-    known = {name: getattr(bins, name) for name in PRICES[1:] if not np.isnan(bins.high).all()}
-    frame = pd.DataFrame(
-        {"volume": bins.volume, "close": bins.price, **known}, bins.index, copy=True
-    )
-    frame.attrs[BIN_SECONDS] = state.timetable.hours.step
-    return frame
-
-
-def is_binned(source: Any) -> bool:
-    return isinstance(source, pd.Series | pd.DataFrame) and BIN_SECONDS in source.attrs
-
-
-def declared_width(source: Any) -> int | None:
-    """The width that a pandas object states for its rows, which a single row cannot show."""
-    if not isinstance(source, pd.Series | pd.DataFrame):
-        return None
-    freq = getattr(source.index, "freq", None)
-    if isinstance(freq, pd.offsets.Tick) and freq.nanos >= SECOND:
-        return freq.nanos // SECOND
-    return source.attrs.get(BIN_SECONDS)
-
-
-def reading_of(source: Any, state: State, options: ReadOptions) -> ReadOptions:
+def reading_of(source: Any, state: GridState, options: ReadOptions) -> ReadOptions:
     """The options with which to scan new rows."""
     timetable, _, feed = state
     kind = options.kind or ("bars" if is_binned(source) or options.bar else feed.kind)
@@ -166,7 +121,7 @@ def reading_of(source: Any, state: State, options: ReadOptions) -> ReadOptions:
     return replace(options, kind=kind, freq=freq, hours=timetable.hours.text, auction=auction)
 
 
-def seam(state: State, options: ReadOptions) -> Seam:
+def seam_of(state: GridState, options: ReadOptions) -> Seam:
     """Where the trades that were read end."""
     timetable, _, feed = state
     clock = replace(timetable.clock, source=options.source_timezone or timetable.clock.source)
@@ -178,7 +133,7 @@ def seam(state: State, options: ReadOptions) -> Seam:
     return Seam(clock, feed.latest or 0, feed.trades_at_latest, counted.running_total)
 
 
-def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) -> SymbolRows:
+def _read(source: Any, state: GridState, layout: ReadOptions, options: ReadOptions) -> SymbolRows:
     if isinstance(source, SymbolRows):  # one symbol's, from a universe's update
         return source
     timetable, options = state.timetable, reading_of(source, state, options)
@@ -190,7 +145,7 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
     symbols = Directory(
         filter(None, [options.symbol or layout.symbol]), lambda _: timetable.hours.calendar
     )
-    known, errors = AlreadyRead(symbols, lambda _: seam(state, options)), []
+    known, errors = AlreadyRead(symbols, lambda _: seam_of(state, options)), []
     for attempt in attempts:
         try:
             merged = ReadOptions(**attempt).updated(**options.given())
@@ -206,7 +161,7 @@ def _read(source: Any, state: State, layout: ReadOptions, options: ReadOptions) 
 
 
 def _feed_for(
-    source: Any, rows: SymbolRows, records: Records, state: State, options: ReadOptions
+    source: Any, rows: SymbolRows, records: Records, state: GridState, options: ReadOptions
 ) -> Feed:
     """The policies for this batch of rows, whose bars may be wider or finer than the first."""
     feed, step = state.feed, state.timetable.hours.step
@@ -251,7 +206,7 @@ def _likely_width(times: Ints, usual: int, step: int) -> int:
     return spacing if finer or whole_bins or wider else usual
 
 
-def _may_be_parts(records: Records, utc: bool, feed: Feed, state: State) -> bool:
+def _may_be_parts(records: Records, utc: bool, feed: Feed, state: GridState) -> bool:
     """Whether a few rows, a bin apart, could be finer bars that are sent again.
 
     To take those for whole bins would erase the other bars in their bins.

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Ints
-from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, weekday
+from ....arrays import Ints
+from ...calendar.days import NEAR
+from ...calendar.hours import dated, parse_sessions
+from ...clock import DAY, DAY_SECONDS, SECOND, Sessions, weekday
 from .activity import Activity, roundness
-from .days import NEAR
-from .hours import dated, parse_sessions
-from .prints import PRINT_SECONDS
+from .auctions import PRINT_SECONDS
 
 FX_ZONE, FX_SESSIONS = "America/New_York", parse_sessions("17:00-17:00")
 _HOUR = 3600

@@ -7,18 +7,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ..clock import DAY, DAY_SECONDS, SECOND, Clock, Sessions, duration, duration_text, weekday
-from ..options import ReadOptions
-from . import calendars, prints, unlisted
+from ....errors import InputError
+from ...calendar import calendars
+from ...calendar.bar_starts import bar_starts
+from ...calendar.days import NEAR, TradingDays, between
+from ...calendar.doubts import Doubts
+from ...calendar.hours import TradingHours, parse_sessions, parse_weekdays, sessions_text
+from ...calendar.user_holidays import with_stated
+from ...clock import DAY, DAY_SECONDS, SECOND, Clock, Sessions, duration, duration_text, weekday
+from ...files.rows import Records, SymbolRows
+from ...files.stamps import distinct
+from ...files.totals import increments
+from ...options import ReadOptions
+from ..layout.bar_spacing import bar_seconds
+from . import auctions, own_hours
 from .activity import Activity
-from .days import NEAR, TradingDays, between
+from .candidates import VENDOR_ZONES, Fit, Match, Zones, match_markets, same_clock
+from .date_evidence import choose
 from .departures import with_departures, with_night_holidays
-from .doubts import Doubts
-from .evidence import choose
-from .hours import TradingHours, parse_sessions, parse_weekdays, sessions_text
-from .markets import VENDOR_ZONES, Fit, Match, Zones, match_markets, same_clock
-from .stated import with_stated
 
 _TRADE_FREQS = (300, 900, 1800, 3600, 7200, 14_400)
 _CLOCK_CHANGE = 9000  # 02:30 on a Sunday
@@ -37,7 +43,7 @@ class Recognised(NamedTuple):
     clock: Clock
     doubts: Doubts
     label: str
-    windows: prints.Windows
+    windows: auctions.Windows
     extended: bool
     bygone: Sequence[str] = ()  # warnings about days that are past
 
@@ -60,22 +66,22 @@ def recognise(rows: Activity, written: Written, n_rows: int, options: ReadOption
     seen = rows.converted(market.source, market.zone)
     sessions, label, doubts = _hours(seen, market, options)
     step = pd.Timedelta(seconds=_step(seen, sessions, n_rows, options))
-    night = unlisted.opens_on_the_eve(seen.shifted(label), sessions)
+    night = own_hours.opens_on_the_eve(seen.shifted(label), sessions)
     hours = TradingHours(step, sessions, timezone=market.zone, night=night)
     days = _days(hours, market.calendar, seen.shifted(label), options)
     aware = bool(written.zone or options.source_timezone)
     clock = Clock(market.zone, options.source_timezone if aware else market.source, aware)
     _refuse_clock_changes(days, rows)
 
-    days = replace(days, hours=replace(days.hours, phase=prints.find_phase(days, seen)))
-    starts = replace(seen, wall=prints.bar_starts(days, seen.wall, seen.bar, label))
-    windows = prints.find_windows(days, starts, chosen_hours=bool(options.hours))
+    days = replace(days, hours=replace(days.hours, phase=auctions.find_phase(days, seen)))
+    starts = replace(seen, wall=bar_starts(days, seen.wall, seen.bar, label))
+    windows = auctions.find_windows(days, starts, chosen_hours=bool(options.hours))
     if options.auction:
         after = duration(options.auction, "auction")
-        windows = prints.Windows(windows.before if after else 0, after)
+        windows = auctions.Windows(windows.before if after else 0, after)
     days, windows, changes, bygone = with_departures(days, starts, windows, options)
     if options.auctions == "separate":
-        hours, windows = prints.with_own_bins(days, starts, windows)
+        hours, windows = auctions.with_own_bins(days, starts, windows)
         days = _cut_short(days, hours)
     if days.hours.around_the_clock and len(days.hours.weekdays) == 7:
         doubts = replace(doubts, calendar_unknown=False)  # it has no holidays to know
@@ -93,11 +99,11 @@ def _market(rows: Activity, written: Written, options: ReadOptions) -> _Market:
     year = tuple(rows.wall[-1] // DAY - np.arange(0, 365, 7))
 
     # A broker's clock that begins the week at midnight needs no translating.
-    if not name and _never_pauses(rows) and (source or not unlisted.week_opens(rows, 0)):
-        fx = unlisted.match_fx(rows, [source] if source else [None, "UTC", *VENDOR_ZONES])
-        if fx and same_clock(unlisted.FX_ZONE, exchange or unlisted.FX_ZONE, year):
-            exchange = exchange or (fx[0] and unlisted.FX_ZONE)
-            return _Market(None, exchange, fx[0], unlisted.FX_SESSIONS, fx[1], unknown)
+    if not name and _never_pauses(rows) and (source or not own_hours.week_opens(rows, 0)):
+        fx = own_hours.match_fx(rows, [source] if source else [None, "UTC", *VENDOR_ZONES])
+        if fx and same_clock(own_hours.FX_ZONE, exchange or own_hours.FX_ZONE, year):
+            exchange = exchange or (fx[0] and own_hours.FX_ZONE)
+            return _Market(None, exchange, fx[0], own_hours.FX_SESSIONS, fx[1], unknown)
 
     match, doubts = None, unknown
     if name or ((weekday(rows.wall // DAY) == 5) & (rows.volume > 0)).mean() < 0.13:
@@ -130,7 +136,7 @@ def _hours(rows: Activity, market: _Market, options: ReadOptions) -> tuple[Sessi
         day = int(rows.wall[-1] // DAY)
         sessions = calendars.named(market.calendar).regular_hours(day, market.zone)
     if sessions is None:
-        sessions, label, guessed = unlisted.own_hours(
+        sessions, label, guessed = own_hours.own_hours(
             rows, "start" if rows.trades else options.label
         )
         if guessed:
@@ -141,7 +147,7 @@ def _hours(rows: Activity, market: _Market, options: ReadOptions) -> tuple[Sessi
         return sessions, label, doubts
     label = options.label or market.label or rows.label_for(sessions)
     if market.fit == Fit.PARTIAL and not (options.hours or (options.calendar and market.calendar)):
-        own = unlisted.own_hours(rows, label).sessions
+        own = own_hours.own_hours(rows, label).sessions
         if len(own) != len(sessions) or np.abs(np.subtract(own, sessions)).max() > NEAR:
             message = (
                 f"The rows fill {sessions_text(own)}, but the market trades "
@@ -153,8 +159,8 @@ def _hours(rows: Activity, market: _Market, options: ReadOptions) -> tuple[Sessi
 
 def _has_a_night(rows: Activity, options: ReadOptions) -> bool:
     """A future with a night session keeps its own hours, and takes a calendar's holidays."""
-    sessions = unlisted.own_hours(rows, options.label).sessions
-    return unlisted.opens_on_the_eve(rows, sessions)
+    sessions = own_hours.own_hours(rows, options.label).sessions
+    return own_hours.opens_on_the_eve(rows, sessions)
 
 
 def _days(
@@ -242,3 +248,64 @@ def _step(rows: Activity, sessions: Sessions, n_rows: int, options: ReadOptions)
     per_second = n_rows / rows.n_days / day
     possible = [step for step in _TRADE_FREQS if 6 * step <= day] or [rows.bar]
     return next((step for step in possible if per_second * step >= 3), possible[-1])
+
+
+class Market(NamedTuple):
+    """What the symbols of one feed have in common."""
+
+    found: Recognised
+    bar: int
+    night_dates: str
+
+
+def market_of(
+    rows: SymbolRows, records: Records, options: ReadOptions, venue: str | None
+) -> Market:
+    """`venue` is the calendar that the symbol's name suggests."""
+    night_dates = options.night_dates or rows.night_dates or "calendar"
+    activity = _activity(records, rows.slot, night_dates, options)
+    written = Written(rows.zone, rows.zone_is_named, venue)
+    found = recognise(activity, written, rows.audit.rows, options)
+    if night_dates == "trading" and (hours := found.days.hours).open >= 0:
+        raise InputError(
+            f"The clock runs backwards within every date, but {hours.text} has no night session. "
+            "Check hours and night_dates."
+        )
+    return Market(found, activity.bar, night_dates)
+
+
+def _activity(
+    records: Records, slot: int | None, night_dates: str, options: ReadOptions
+) -> Activity:
+    times, first = np.unique(records["time"], return_index=True)
+    volume = np.nan_to_num(records["volume"][first])
+    if options.cumulative and not slot:
+        volume = increments(times, volume)
+    if night_dates == "trading":  # near enough to recognise the hours, which then say exactly
+        day, time = np.divmod(times, DAY)
+        eve = np.busday_offset(day.view("M8[D]"), -1, "forward").view(np.int64)
+        evening, small_hours = time > 16 * 3600 * SECOND, time < 6 * 3600 * SECOND
+        times = np.where(evening | small_hours, eve + small_hours, day) * DAY + time
+        times, volume = np.sort(times), volume[times.argsort(kind="stable")]
+    if slot:
+        return Activity(times - times % (slot * SECOND), volume, slot, trades=True)
+    return Activity(times, volume, _bar_width(records, options), trades=False)
+
+
+def _bar_width(records: Records, options: ReadOptions) -> int:
+    times = distinct(records["time"])
+    bar = duration(options.bar, "bar") if options.bar else bar_seconds(times)
+    if len(times) < 2:
+        raise InputError(f"Row {records['row'][0]:,} has the only timestamp in the data.")
+    if bar is None:
+        raise InputError(
+            "The timestamps are not evenly spaced. Set kind=trades, or bar to the bars' width."
+        )
+    if bar > DAY_SECONDS / 2:
+        first, second = records["row"][records["time"].searchsorted(times[:2])]
+        raise InputError(
+            f"These look like daily bars: rows {first:,} and {second:,} are a day or more apart, "
+            "and the model needs intraday ones. If the time of day has a column of its own, "
+            "set time_column=date,time."
+        )
+    return bar

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
-from ...errors import InputError
-from ..clock import DAY_SECONDS, SECOND
+from ....arrays import Flags, Floats, Ints
+from ....errors import InputError
+from ...calendar.bar_starts import in_sessions
+from ...calendar.days import NEAR, TradingDays
+from ...calendar.hours import TradingHours
+from ...clock import DAY_SECONDS
 from .activity import Activity
-from .days import NEAR, TradingDays
-from .hours import TradingHours
 
 # How far from an open or a close an auction may print, and for how long.
 OPENING_WINDOW, CLOSING_WINDOW = 1800, 2700
@@ -25,43 +26,9 @@ class Windows(NamedTuple):
     after: int
 
 
-class _Places(NamedTuple):
-    """Each time against the stretch that began last, or else the day's first."""
-
-    day: Ints
-    second: Ints
-    opens: Ints
-    closes: Ints
-    next_open: Ints
-    day_closes: Ints
-
-    @property
-    def inside(self) -> Flags:
-        return (self.opens <= self.second) & (self.second < self.closes)
-
-
-def bar_starts(days: TradingDays, stamps: Ints, width: int, label: str) -> Ints:
-    """When each bar begins. One that an open or a close cuts short begins within its session."""
-    phase = days.hours.phase
-    if label == "start":
-        if phase is None:
-            return stamps
-        at = _place(days, stamps)
-        wait = at.next_open - at.second
-        holds_open = ~at.inside & (wait < width) & ((at.second - phase) % width == 0)
-        return stamps + wait * holds_open * SECOND
-    at = _place(days, stamps - SECOND)
-    end = at.second + 1
-    odd = (end - (at.opens if phase is None else phase)) % width
-    start = np.where((end == at.closes) & (odd > 0), end - odd, end - width)
-    start = np.where((end > at.closes) & (odd > 0), np.maximum(start, at.closes), start)
-    start = np.where(end > at.opens, np.maximum(start, at.opens), start)
-    return stamps - (end - start) * SECOND
-
-
 def find_phase(days: TradingDays, rows: Activity) -> int | None:
     """The time of day from which the bars are cut, unless they are cut from each open."""
-    at = _place(days, rows.wall)
+    at = in_sessions(days, rows.wall)
     second, opens = at.second[at.inside], at.opens[at.inside]
     if rows.trades or not len(second):
         return None
@@ -72,7 +39,7 @@ def find_phase(days: TradingDays, rows: Activity) -> int | None:
 
 def find_windows(days: TradingDays, rows: Activity, chosen_hours: bool) -> Windows:
     """`rows` stand at their starts. Beside `chosen_hours` there may be ordinary trading."""
-    hours, at, bar = days.hours, _place(days, rows.wall), rows.bar
+    hours, at, bar = days.hours, in_sessions(days, rows.wall), rows.bar
     total = rows.volume[at.inside].sum()
     if hours.around_the_clock or not total:
         return Windows(0, PRINT_SECONDS)
@@ -109,7 +76,7 @@ def with_own_bins(
 ) -> tuple[TradingHours, Windows]:
     """The hours with a bin for the opening and for the closing auction, where the rows show one."""
     days, windows = _without_auction_stretches(days, rows.bar, windows)
-    hours, at, bar = days.hours, _place(days, rows.wall), rows.bar
+    hours, at, bar = days.hours, in_sessions(days, rows.wall), rows.bar
     n_days = len(np.unique(at.day[rows.volume > 0]))
 
     def span(offset: Ints, chosen: Flags) -> tuple[int, int] | None:
@@ -187,18 +154,3 @@ def _call_before_last_bar(past_close: Ints, rows: Activity) -> int:
 
 def _whole_prints(seconds: int) -> int:
     return -(-seconds // PRINT_SECONDS) * PRINT_SECONDS
-
-
-def _place(days: TradingDays, wall: Ints) -> _Places:
-    day, second = days.place(wall)
-    found = _Places(day, second, *np.empty((4, len(day)), np.int64))
-    for layout, rows in days.layouts(day):
-        opens, closes = np.array(layout.sessions).T
-        begun = opens.searchsorted(second[rows], "right")
-        found.opens[rows], found.closes[rows] = (
-            opens[(begun - 1).clip(0)],
-            closes[(begun - 1).clip(0)],
-        )
-        found.next_open[rows] = np.append(opens, opens[0] + DAY_SECONDS)[begun]
-        found.day_closes[rows] = closes[-1]
-    return found

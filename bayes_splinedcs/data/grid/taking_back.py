@@ -8,14 +8,14 @@ import pandas as pd
 from ...errors import InputError
 from ..audit import Audit
 from ..calendar.days import CLOSED
+from ..calendar.doubts import OF_NEW_ROWS
 from ..clock import SECOND
-from . import present
+from . import until_now
 from .binning import absorb, whole_bars
-from .surprises import OF_NEW_ROWS
-from .updating import State, caught_up
+from .state import GridState, caught_up
 
 
-def without_bar(state: State, stamp: pd.Timestamp, frozen: int) -> State:
+def without_bar(state: GridState, stamp: pd.Timestamp, frozen: int) -> GridState:
     """`stamp` is written as the feed's own are. The first `frozen` bins cannot change."""
     timetable, history, feed = state
     ended = SECOND * (feed.label == "end")
@@ -36,7 +36,7 @@ def without_bar(state: State, stamp: pd.Timestamp, frozen: int) -> State:
     bars = bars[bars["start"] != start]
 
     # The days that the bar leapt over were taken for closed.
-    base, days = present.cut(timetable, history, kept_until), timetable.days
+    base, days = until_now.cut(timetable, history, kept_until), timetable.days
     leapt = range(base.last_day + 1, history.last_day + 1)
     seen = {day: hours for day, hours in days.seen.items() if hours != CLOSED or day not in leapt}
     timetable = timetable.on(replace(days, seen=seen))
@@ -44,4 +44,4 @@ def without_bar(state: State, stamp: pd.Timestamp, frozen: int) -> State:
     timetable = replace(timetable, doubts=replace(timetable.doubts, standing=standing))
     reached = int(bars["end"].max(initial=kept_until))
     timetable, history, _ = absorb(timetable, base, bars, reached, feed, Audit(), frozen)
-    return State(timetable, history, caught_up(State(timetable, history, feed)))
+    return GridState(timetable, history, caught_up(GridState(timetable, history, feed)))

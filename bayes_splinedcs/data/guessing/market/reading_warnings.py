@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ...arrays import Flags, runs_of
-from ..audit import Audit
-from ..calendar.activity import RECENT_DAYS
-from ..calendar.days import NEAR
-from ..calendar.hours import clock_text, sessions_text
-from ..clock import date_text, duration_text
-from ..files.rows import Records
-from .binning import Feed
-from .bins import Bins
-from .history import Bars
-from .timetable import Timetable
+from ....arrays import Flags, runs_of
+from ...audit import Audit
+from ...calendar.days import NEAR, RECENT_DAYS
+from ...calendar.hours import clock_text, sessions_text
+from ...clock import date_text, duration_text
+from ...files.rows import Records
+from ...grid.bins import Bins
+from ...grid.history import Bars
+from ...grid.state import Feed
+from ...grid.timetable import Timetable
+from .likely_splits import likely_split
 
 FEW_DAYS = 5
 _GAPS = "If that is a halt or a gap in the feed, set zeros=missing."
@@ -220,23 +220,6 @@ def _late_total(bins: Bins) -> str | None:
     return (
         f"The running totals begin at {_when(bins, first)}, so that bin holds all that traded "
         "earlier in the day. Begin the data at an open."
-    )
-
-
-def likely_split(bins: Bins) -> str | None:
-    priced = np.flatnonzero(bins.price > 0)
-    ratio = bins.price[priced[:-1]] / bins.price[priced[1:]]
-    size = np.maximum(ratio, 1 / ratio)
-    nearest = np.where(size < 1.75, 1.5, size.round())
-    overnight = bins.day[priced[:-1]] != bins.day[priced[1:]]
-    likely = overnight & (np.abs(size / nearest - 1) < np.where(nearest < 2, 0.02, 0.12))
-    if not likely.any():
-        return None
-    at = likely.argmax()
-    day, factor = bins.day[priced[at + 1]], nearest[at] ** np.sign(ratio[at] - 1)
-    return (
-        f"The price goes from {bins.price[priced[at]]:g} to {bins.price[priced[at + 1]]:g} on "
-        f"{day}, as in a split. To restate earlier volume, set splits={day}:{factor:.4g}."
     )
 
 

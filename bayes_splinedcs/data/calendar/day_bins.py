@@ -15,7 +15,7 @@ _HALF_DAY = 0.15  # of the usual day, cut from its end
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class DayBins:
     hours: TradingHours
     sessions: Sessions
     starts: Ints
@@ -42,7 +42,7 @@ class Layout:
 
 
 @lru_cache(maxsize=256)
-def layout_of(hours: TradingHours, sessions: Sessions, close_moves: bool = True) -> Layout:
+def cut_day(hours: TradingHours, sessions: Sessions, close_moves: bool = True) -> DayBins:
     """Unless `close_moves`, a day that closes early is just the first part of the usual one."""
     starts, ends = hours.cut(sessions)
     missing = hours.close - sessions[-1][1]
@@ -53,7 +53,7 @@ def layout_of(hours: TradingHours, sessions: Sessions, close_moves: bool = True)
         slots = _slots(hours, sessions, starts)
         half_day = missing >= _HALF_DAY * (hours.close - hours.open)
     slots.flags.writeable = False
-    return Layout(hours, sessions, starts, ends, slots, half_day)
+    return DayBins(hours, sessions, starts, ends, slots, half_day)
 
 
 def _slots(hours: TradingHours, sessions: Sessions, starts: Ints) -> Ints:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..clock import DAY, DAY_SECONDS, SECOND, Sessions
+from ...calendar.calendars import Calendar
+from ...calendar.days import NEAR
+from ...calendar.hours import parse_sessions
+from ...clock import DAY, DAY_SECONDS, SECOND, Sessions
 from .activity import Activity
-from .calendars import Calendar
-from .days import NEAR
-from .hours import parse_sessions
-from .prints import CLOSING_WINDOW, OPENING_WINDOW
+from .auctions import CLOSING_WINDOW, OPENING_WINDOW
 
 # Most files come from these, so their hours alone are a fair guess. Ties go by this order.
 MAJOR = (

@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints, runs_of
-from ..clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, weekday
-from .hours import dated
+from ....arrays import Flags, Floats, Ints, runs_of
+from ...calendar.days import RECENT_DAYS
+from ...calendar.hours import dated
+from ...clock import DAY, DAY_SECONDS, SECOND, Sessions, convert, weekday
 
-RECENT_DAYS = 20
 _SHORTEST_BREAK = 900
 _HALF_HOUR = 1800
 

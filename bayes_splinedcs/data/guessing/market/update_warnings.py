@@ -4,20 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..audit import Audit
-from ..calendar.activity import RECENT_DAYS
-from ..calendar.days import NEAR
-from ..calendar.hours import clock_text
-from ..clock import SECOND, date_text
-from ..files.rows import Records
-from .binning import Feed, is_print
-from .bins import Bins, split_keys
-from .checks import likely_split, run_of_zeros
-from .history import Bars, History
-from .idle import Idle
-from .timetable import Timetable
+from ...audit import Audit
+from ...calendar.days import NEAR, RECENT_DAYS
+from ...calendar.doubts import OF_NEW_ROWS
+from ...calendar.hours import clock_text
+from ...clock import SECOND, date_text
+from ...files.rows import Records
+from ...grid.binning import is_print
+from ...grid.bins import Bins, split_keys
+from ...grid.history import Bars, History
+from ...grid.idle import Idle
+from ...grid.state import Feed
+from ...grid.timetable import Timetable
+from .likely_splits import likely_split
+from .reading_warnings import run_of_zeros
 
-OF_NEW_ROWS = "The new rows"  # how each doubt that an update raises begins
 _PRICE_LEAP = 1.3
 _VOLUME_LEAP = 3.0
 # Rates of volume outside the hours, against the session's. Extended hours have their own news.

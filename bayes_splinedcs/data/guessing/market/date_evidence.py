@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...arrays import Flags, Ints
-from ..clock import DAY, SECOND, convert, weekday
+from ....arrays import Flags, Ints
+from ...calendar.days import TradingDays
+from ...calendar.doubts import Doubts
+from ...calendar.hours import TradingHours, sessions_text
+from ...clock import DAY, SECOND, convert, weekday
 from .activity import Activity
-from .days import TradingDays
-from .doubts import Doubts
-from .hours import TradingHours, sessions_text
-from .markets import Fit, Match, Time
-from .prints import CLOSING_WINDOW, OPENING_WINDOW
+from .auctions import CLOSING_WINDOW, OPENING_WINDOW
+from .candidates import Fit, Match, Time
 
 _DAYS_COMPARED = 400
 _DISPUTES_KEPT = 10

@@ -1,0 +1,1 @@
+"""Guessing the market that rows come from, and what looks wrong or new in them."""

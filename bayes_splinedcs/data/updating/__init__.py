@@ -1,0 +1,1 @@
+"""Adding later bars to data: their rows are read and judged here, and then go to the grid."""

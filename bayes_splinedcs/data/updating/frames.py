@@ -1,0 +1,38 @@
+"""Our own bins as a pandas table, and how an update knows them when they come back."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..clock import SECOND
+from ..grid.bins import PRICES
+from ..grid.state import GridState
+
+# The entry of `Series.attrs` by which our own bins are known when they come back as bars.
+BIN_SECONDS = "bin_seconds"
+
+
+def as_frame(state: GridState) -> pd.DataFrame:
+    """The bins as a table that `update` knows for bins."""
+    bins = state.history.whole.bins
+    known = {name: getattr(bins, name) for name in PRICES[1:] if not np.isnan(bins.high).all()}
+    frame = pd.DataFrame(
+        {"volume": bins.volume, "close": bins.price, **known}, bins.index, copy=True
+    )
+    frame.attrs[BIN_SECONDS] = state.timetable.hours.step
+    return frame
+
+
+def is_binned(source: Any) -> bool:
+    return isinstance(source, pd.Series | pd.DataFrame) and BIN_SECONDS in source.attrs
+
+
+def declared_width(source: Any) -> int | None:
+    """The width that a pandas object states for its rows, which a single row cannot show."""
+    if not isinstance(source, pd.Series | pd.DataFrame):
+        return None
+    freq = getattr(source.index, "freq", None)
+    if isinstance(freq, pd.offsets.Tick) and freq.nanos >= SECOND:
+        return freq.nanos // SECOND
+    return source.attrs.get(BIN_SECONDS)
