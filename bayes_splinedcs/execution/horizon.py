@@ -1,4 +1,9 @@
-"""The stretch of time that a plan covers."""
+"""When an order may trade: its `Window` of clock times, and the `Horizon` of bins left in that.
+
+A window may begin or end within a bin, and so may the present. A horizon therefore holds, for each
+bin, the part of it that counts. Times in seconds are on the clock of `Bins.opens`, which counts
+from the midnight of the trading day.
+"""
 
 import re
 from typing import NamedTuple, Self
@@ -14,8 +19,9 @@ from ..data.guessing.layout.date_order import days_in
 from ..errors import InputError
 from ..forecasting.partial_bin import under_way
 
-_HALF_DAY = 12 * 3600
-_LONGEST = 1000  # days of the calendar
+_HOUR = 3600
+_HALF_DAY = 12 * _HOUR
+_LATEST_EXPIRY = 1000  # days of the calendar from now; a later date is taken for a mistake
 
 
 class Expired(InputError):
@@ -23,7 +29,10 @@ class Expired(InputError):
 
 
 class Window(NamedTuple):
-    """Clock times, which hold on each of the next `days` days, and on those from `since`."""
+    """An order trades from `start` to `end` on each of the next `days` days.
+
+    It also did on each day from the date `since`, and does not after the date `expires`.
+    """
 
     start: str | None = None
     end: str | None = None
@@ -32,86 +41,107 @@ class Window(NamedTuple):
     expires: str | None = None
 
     def counted(self, data: VolumeData) -> "Window":
-        """With the `days` that are left until it `expires`, unless it has fewer."""
+        """Set `days` to the trading days left until the window expires, unless it states fewer."""
         if self.expires is None:
             return self
-        last, first = date_of("expires", self.expires), data.future(1).day[0]
+        last = date_of("expires", self.expires)
+        first = data.future(1).day[0]
         if last < first:
             raise Expired(f"It expired on {last}.")
-        if last - first > np.timedelta64(_LONGEST, "D"):
-            raise InputError(f"expires is at most {_LONGEST:,} days ahead, and not on {last}.")
-        span = np.arange(first.astype(np.int64), last.astype(np.int64) + 1)
-        days = max(int(data.state.timetable.days.trades(span).sum()), 1)
-        return self._replace(days=days if self.days == 1 else min(days, self.days))
+        if last - first > np.timedelta64(_LATEST_EXPIRY, "D"):
+            raise InputError(
+                f"expires is at most {_LATEST_EXPIRY:,} days ahead, and not on {last}."
+            )
+        dates = np.arange(first.astype(np.int64), last.astype(np.int64) + 1)
+        days_left = max(int(data.state.timetable.days.trades(dates).sum()), 1)
+        if self.days == 1:  # the default, which sets no limit of its own
+            return self._replace(days=days_left)
+        return self._replace(days=min(days_left, self.days))
 
 
 class Horizon(NamedTuple):
-    """What is left of a window. Volume is taken to be even within what is left of a bin."""
+    """What is left of a window, and what has passed of it. Its "rows" are the bins that are left.
 
-    future: Bins  # the rest of its days
-    rows: slice | Ints  # those of their bins that the window touches
-    parts: Floats  # how much of each of those is in the window and still to come
-    begins: Floats  # the seconds, on the clock of `Bins.opens`, that each of those parts covers
-    ends: Ints
-    opens: float  # of the window, on that clock
-    past: Bins  # the whole bins of its days so far
+    Volume is taken to be even within what is left of a bin.
+    """
+
+    future: Bins  # all the bins to come on the window's days
+    rows: slice | Ints  # those of them that the window touches
+    parts: Floats  # how much of each row is in the window and still to come, from 0 to 1
+    begins: Floats  # the second at which each of those parts begins
+    ends: Ints  # and at which it ends
+    opens: float  # the second at which the window opens each day
+    past: Bins  # the whole bins so far on the window's days
     past_parts: Floats  # how much of each was in the window
     gone: float  # how much of the bin under way is over
-    seen: float  # the volume in that
-    inside: float  # and how much of that was in the window
+    seen: float  # the volume in the time that is gone
+    inside: float  # how much of the time that is gone was in the window
     cautions: tuple[str, ...]
 
     @classmethod
     def of(cls, data: VolumeData, window: Window, *, whole_bins: bool = False) -> Self:
-        """With `whole_bins`, as it stood when the bin now under way began."""
-        start, end, days, since, expires = window.counted(data)
-        future, hours = data.future(days), data.hours
-        done, seen = (0.0, 0.0) if whole_bins else data.under_way()
-        opens = -np.inf if start is None else hours.second_at(start, closing=False)
-        closes = np.inf if end is None else hours.second_at(end, closing=True)
-        for name, text, second in (("start", start, opens), ("end", end, closes)):
-            _refuse_if_afternoon(name, text, second, hours)
-        begins, ends = np.maximum(future.opens, float(opens)), np.minimum(future.closes, closes)
-        now, today = future.opens[0] + done, data.today()
+        """Cut the bins to come down to the time that is both in the window and after now.
+
+        With `whole_bins`, now is taken to be the start of the bin that is under way.
+        """
+        window = window.counted(data)
+        future = data.future(window.days)
+        seconds_gone, seen = (0.0, 0.0) if whole_bins else data.under_way()
+        now = future.opens[0] + seconds_gone
+        opens, closes = _daily_span(window, data.hours)
+
+        begins = np.maximum(future.opens, float(opens))
         begins[0] = max(begins[0], now)
-        parts = _within(data, future, begins, ends)
+        ends = np.minimum(future.closes, closes)
+        parts = _parts_between(data, future, begins, ends)
         if not parts.any():
-            first = (today if len(today) else future).opens[0]
-            day = f"{clock_text(first)}-{clock_text(future.closes[future.last.argmax()])}"
-            over = expires is not None and opens < closes and first < closes <= now
-            raise (Expired if over else InputError)(
-                f"No bin between {start or 'now'} and {end or 'the close'} is left on "
-                f"{future.day[0]}, which trades {day}."
-            )
+            raise _no_bin_left(data, window, future, now)
         touched = np.flatnonzero(begins < ends)
-        rows = slice(touched[0], touched[-1] + 1) if days == 1 else touched
-        past = today if since is None else _bins_since(data, since, future)
+        # One day's rows are consecutive, and a slice spares copying the paths.
+        rows = slice(touched[0], touched[-1] + 1) if window.days == 1 else touched
+
+        past = data.today() if window.since is None else _bins_since(data, window.since, future)
         gone = inside = 0.0
-        if done:
-            gone = under_way(data)[0]
-            inside = _within(data, future[:1], opens, min(now, closes))[0] / (gone or 1)
-        cautions: tuple[str, ...] = ()
-        if start or end:
-            for day_ahead in future.by_day():
-                cautions += _beyond_the_day(day_ahead, hours.open, opens, closes)
-            if data.on_foreign_clock:
-                cautions += (
-                    f"start and end are on the exchange's clock, {hours.timezone}, and not on that "
-                    "of the file. Set source_timezone to have all times on the exchange's.",
-                )
-        cautions = tuple(grouped(cautions))
-        covered = future, rows, parts[rows], begins[rows], ends[rows].astype(np.int64), opens
-        return cls(*covered, past, _within(data, past, opens, closes), gone, seen, inside, cautions)
+        if seconds_gone:
+            gone, _ = under_way(data)
+            gone_in_window = _parts_between(data, future[:1], opens, min(now, closes))[0]
+            inside = gone_in_window / (gone or 1)
+        return cls(
+            future=future,
+            rows=rows,
+            parts=parts[rows],
+            begins=begins[rows],
+            ends=ends[rows].astype(np.int64),
+            opens=opens,
+            past=past,
+            past_parts=_parts_between(data, past, opens, closes),
+            gone=gone,
+            seen=seen,
+            inside=inside,
+            cautions=_cautions(data, future, opens, closes) if window.start or window.end else (),
+        )
 
     @classmethod
     def to_the_close(cls, past: Bins, future: Bins) -> Self:
-        """That of an order for the whole of one day, between two of its bins."""
-        parts, rows = (~future.idle).astype(float), slice(0, len(future))
-        covered = future, rows, parts, future.opens.astype(float), future.closes, -np.inf
-        return cls(*covered, past, (~past.idle).astype(float), 0.0, 0.0, 0.0, ())
+        """The horizon of an order for the whole of one day, at a time between two of its bins."""
+        return cls(
+            future=future,
+            rows=slice(0, len(future)),
+            parts=_whole_parts(future),
+            begins=future.opens.astype(float),
+            ends=future.closes,
+            opens=-np.inf,
+            past=past,
+            past_parts=_whole_parts(past),
+            gone=0.0,
+            seen=0.0,
+            inside=0.0,
+            cautions=(),
+        )
 
     @property
     def bins(self) -> Bins:
+        """The bin of each row."""
         if len(self.parts) == len(self.future):
             return self.future
         return self.future[self.rows]  # type: ignore[index]
@@ -123,81 +153,107 @@ class Horizon(NamedTuple):
 
     @property
     def begun(self) -> bool:
+        """Whether any of the window has passed."""
         return bool(self.inside or self.past_parts.any())
 
     @property
     def length(self) -> float:
-        """Of the whole window, in bins."""
+        """The length of the whole window in bins, with what has passed of it."""
         return float(self.past_parts.sum() + self.gone * self.inside + self.parts.sum())
 
     @property
     def index(self) -> pd.DatetimeIndex:
+        """The label of each row: the start of its bin, or of the window if that is later."""
         bins = self.bins
         return times_in(bins, np.maximum(bins.opens, self.opens))
 
     def part_of(self, volume: Floats) -> Floats:
-        """Of the volume in each of the future's bins, along the last axis."""
-        chosen = volume[..., self.rows]
-        return chosen if (self.parts == 1).all() else chosen * self.parts
+        """The volume in each row, from that in each bin of `future` along the last axis."""
+        in_rows = volume[..., self.rows]
+        return in_rows if (self.parts == 1).all() else in_rows * self.parts
 
     def leading_to(self, variance: Floats) -> Floats:
-        """Like `part_of`, with the bins since the row before: the price moves in those too."""
+        """The price's variance in each row, plus that of the bins skipped since the row before.
+
+        A window of several days skips bins, and the price moves in those too.
+        """
         if isinstance(self.rows, slice):
             return self.part_of(variance)
         skipped = variance.copy()
         skipped[..., self.rows] = 0
-        return self.part_of(variance) + np.diff(skipped.cumsum(-1)[..., self.rows], prepend=0)
+        skipped_so_far = skipped.cumsum(-1)[..., self.rows]
+        return self.part_of(variance) + np.diff(skipped_so_far, prepend=0)
 
     def times(self) -> dict[str, pd.DatetimeIndex]:
-        """The time that each row really covers."""
+        """The start and the end of the time that each row really covers."""
         bins = self.bins
         return {"start": times_in(bins, self.begins), "end": times_in(bins, self.ends)}
 
 
 def times_in(bins: Bins, seconds: Floats | Ints) -> pd.DatetimeIndex:
-    """A time within each bin as the user knows it, from its second on the clock of `Bins.opens`."""
+    """Turn a second within each bin into a timestamp, as the user knows it."""
     return bins.index_of(instants_in(bins, seconds))
 
 
 def instants_in(bins: Bins, seconds: Floats | Ints) -> np.ndarray:
-    """The same on the clock of `Bins.start`."""
+    """Turn a second within each bin into a time on the clock of `Bins.start`."""
     return bins.start + np.round((seconds - bins.opens) * 1e6).astype("m8[us]")
 
 
-def _within(data: VolumeData, bins: Bins, opens: Floats | float, closes: Floats | float) -> Floats:
-    if (opens <= bins.opens).all() and (bins.closes <= closes).all():
-        return (~bins.idle).astype(float)
-    whole = data.active_seconds(bins, bins.opens, bins.closes)
-    return data.active_seconds(bins, opens, closes) / np.where(whole > 0, whole, 1)
+def date_of(name: str, text: object) -> np.datetime64:
+    """Read the date of the argument `name`, and refuse one that can be read in two ways."""
+    readings = days_in(str(text))
+    if len(readings) > 1:
+        raise InputError(f"{name}={text} could have its day or its month first. Write 2024-01-31.")
+    try:
+        if readings:
+            return np.datetime64(readings.pop(), "D")
+        return np.datetime64(pd.Timestamp(text).date())
+    except (ValueError, TypeError):
+        raise InputError(f"{name} is a date such as 2024-01-02, not {text!r}.") from None
+
+
+def _daily_span(window: Window, hours: TradingHours) -> tuple[float, float]:
+    """The seconds at which the window opens and closes. One that is not stated is infinite."""
+    opens = -np.inf if window.start is None else hours.second_at(window.start, closing=False)
+    closes = np.inf if window.end is None else hours.second_at(window.end, closing=True)
+    _refuse_if_afternoon("start", window.start, opens, hours)
+    _refuse_if_afternoon("end", window.end, closes, hours)
+    return opens, closes
 
 
 def _refuse_if_afternoon(name: str, text: str | None, second: float, hours: TradingHours) -> None:
-    """1:00 is long before the open, and so most likely means 13:00."""
-    if (
-        text
-        and re.match(r"\s*[1-9]:", str(text))
-        and _may_be_afternoon(second, hours.open, hours.close)
-    ):
+    """Refuse a time like 1:00, which most likely means 13:00. Written as 01:00, it is believed."""
+    has_one_digit_hour = text and re.match(r"\s*[1-9]:", str(text))
+    if has_one_digit_hour and _may_be_afternoon(second, hours.open, hours.close):
         raise InputError(
             f"{name}={text} is before the market opens. Write "
             f"{clock_text(int(second) + _HALF_DAY)} if it means the afternoon."
         )
 
 
-def _may_be_afternoon(second: float, opens: int, closes: int) -> bool:
-    return second < opens < second + _HALF_DAY <= closes and second >= 3600
+def _may_be_afternoon(second: float, market_opens: int, market_closes: int) -> bool:
+    """Whether a time is before the open, but the market trades twelve hours later."""
+    return _HOUR <= second < market_opens < second + _HALF_DAY <= market_closes
 
 
-def date_of(name: str, text: object) -> np.datetime64:
-    if len(days := days_in(str(text))) > 1:
-        raise InputError(f"{name}={text} could have its day or its month first. Write 2024-01-31.")
-    try:
-        return np.datetime64(days.pop(), "D") if days else np.datetime64(pd.Timestamp(text).date())
-    except (ValueError, TypeError):
-        raise InputError(f"{name} is a date such as 2024-01-02, not {text!r}.") from None
+def _whole_parts(bins: Bins) -> Floats:
+    """The parts of bins that lie wholly in a window: 1, or 0 where nothing ever trades."""
+    return (~bins.idle).astype(float)
+
+
+def _parts_between(
+    data: VolumeData, bins: Bins, begin: Floats | float, end: Floats | float
+) -> Floats:
+    """How much of each bin's trading time lies between the seconds `begin` and `end`."""
+    if (begin <= bins.opens).all() and (bins.closes <= end).all():
+        return _whole_parts(bins)
+    whole = data.active_seconds(bins, bins.opens, bins.closes)
+    return data.active_seconds(bins, begin, end) / np.where(whole > 0, whole, 1)
 
 
 def _bins_since(data: VolumeData, since: str, future: Bins) -> Bins:
+    """The bins from the start of the date `since` until now."""
     day = date_of("since", since)
     bins = data.bins
     if not bins.day[0] <= day <= future.day[0]:
@@ -205,22 +261,55 @@ def _bins_since(data: VolumeData, since: str, future: Bins) -> Bins:
     return bins[int(bins.day.searchsorted(day)) :]
 
 
-def _beyond_the_day(ahead: Bins, usual_open: int, opens: float, closes: float) -> tuple[str, ...]:
-    day, first, last = ahead.day[0], ahead.opens[0], ahead.closes[-1]
+def _no_bin_left(data: VolumeData, window: Window, future: Bins, now: float) -> InputError:
+    """The error for a window with no trading time left: it has run out, or it never had any."""
+    opens, closes = _daily_span(window, data.hours)
+    today = data.today()
+    market_opens = today.opens[0] if len(today) else future.opens[0]
+    market_closes = future.closes[future.last.argmax()]
+    message = (
+        f"No bin between {window.start or 'now'} and {window.end or 'the close'} is left on "
+        f"{future.day[0]}, which trades {clock_text(market_opens)}-{clock_text(market_closes)}."
+    )
+    has_run_out = opens < closes and market_opens < closes <= now
+    if has_run_out and window.expires is not None:
+        return Expired(message)
+    return InputError(message)
+
+
+def _cautions(data: VolumeData, future: Bins, opens: float, closes: float) -> tuple[str, ...]:
+    """Say how a stated start or end may not mean what the user thinks."""
     found = []
-    if last < closes < np.inf:
+    for day in future.by_day():
+        found += _outside_the_hours(day, data.hours.open, opens, closes)
+    if data.on_foreign_clock:
         found.append(
-            f"The market closes at {clock_text(last)} on {day}, before "
+            f"start and end are on the exchange's clock, {data.hours.timezone}, and not on that "
+            "of the file. Set source_timezone to have all times on the exchange's."
+        )
+    return tuple(grouped(found))
+
+
+def _outside_the_hours(day: Bins, usual_open: int, opens: float, closes: float) -> list[str]:
+    """Cautions for a window that reaches beyond the hours of one of the days to come."""
+    date = day.day[0]
+    market_opens = day.opens[0]
+    market_closes = day.closes[-1]
+    found = []
+    if market_closes < closes < np.inf:
+        found.append(
+            f"The market closes at {clock_text(market_closes)} on {date}, before "
             f"end={clock_text(int(closes))}, so the whole order is planned for the time until then."
         )
-    if _may_be_afternoon(opens, usual_open, last - 1):
+    opens_late = day.first[0] and usual_open < market_opens
+    if _may_be_afternoon(opens, usual_open, market_closes - 1):  # no order starts at the close
         found.append(
             f"start={clock_text(int(opens))} is long before the open, so the order is planned from "
             f"the open. Write {clock_text(int(opens) + _HALF_DAY)} if it means the afternoon."
         )
-    elif ahead.first[0] and -np.inf < opens < first and usual_open < first:
+    elif opens_late and -np.inf < opens < market_opens:
         found.append(
-            f"The market opens at {clock_text(first)} on {day}, after "
+            f"The market opens at {clock_text(market_opens)} on {date}, after "
             f"start={clock_text(int(opens))}, so the order is planned from then."
         )
-    return tuple(found)
+    return found

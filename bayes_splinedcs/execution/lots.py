@@ -1,4 +1,8 @@
-"""Cutting an order into whole lots."""
+"""Cutting an order into slices of whole lots, which follow given weights and stay under caps.
+
+Sizes may be fractions, as of a coin. Those are scaled by a power of ten, so that all the counting
+is in whole units and the slices add up to the order exactly.
+"""
 
 from math import ceil, floor, isfinite, log10
 from numbers import Real
@@ -57,7 +61,7 @@ def is_fraction(size: float) -> bool:
 
 
 def exact(size: float) -> float:
-    """A sum of sizes without the error of floating point, and as an int if it is whole."""
+    """Round the error of floating point off a sum of sizes. A whole size becomes an int."""
     if size % 1 == 0:
         return int(size)
     size = round(size, DECIMALS)
@@ -65,10 +69,16 @@ def exact(size: float) -> float:
 
 
 def fine_lot(shares: float, traded: float) -> float | None:
-    """For a fractional order that states no lot, a power of ten that cuts it 1,000 ways or more."""
-    if not (shares > 0 and (is_fraction(shares) or is_fraction(traded))):
+    """A lot for a fractional order that states none, or None if the order is whole.
+
+    It is the largest power of ten below 1 that cuts the order 1,000 ways or more.
+    """
+    is_fractional = shares > 0 and (is_fraction(shares) or is_fraction(traded))
+    if not is_fractional:
         return None
-    return float(f"1e{min(max(floor(log10(shares)) - 3, -DECIMALS), -1)}")
+    exponent = floor(log10(shares)) - 3
+    exponent = min(max(exponent, -DECIMALS), -1)
+    return float(f"1e{exponent}")
 
 
 def caps_of(volume: Floats | None, max_participation: float | None) -> Floats | None:
@@ -83,7 +93,7 @@ def caps_of(volume: Floats | None, max_participation: float | None) -> Floats | 
 class Manner(NamedTuple):
     """How an order is cut, beyond its lots and caps."""
 
-    at_cap: bool = False  # if it does not fit, cut as much as does
+    at_cap: bool = False  # if the order does not fit, cut as much of it as does
     eager: bool = False  # fill each bin to its cap, whatever the weights
     least: float = 0  # the least slice, but for an order that is smaller itself
     behind: float = 0  # the shares that earlier bins were due, and held back as too few
@@ -103,83 +113,153 @@ def slice_order(
     """
     scale = scale_of(shares, lot) if is_fraction(lot) else 1
     if scale > 1:
-        caps = None if caps is None else (caps * scale).round(6)
+        if caps is not None:
+            caps = (caps * scale).round(6)  # so that 2.9999999 units count as 3
         manner = manner._replace(least=exact(manner.least * scale), behind=manner.behind * scale)
     units = round(shares * scale)
     slices = _in_whole_units(weights, units, round(lot * scale), caps, manner)
-    if not manner.at_cap and (room := int(slices.sum())) < units:
-        raise TooLarge(
-            f"{exact(shares):,} shares do not fit under the participation cap, which allows about "
-            f"{exact(room / scale):,}."
-        )
+    if not manner.at_cap:
+        placed = int(slices.sum())
+        if placed < units:
+            raise TooLarge(
+                f"{exact(shares):,} shares do not fit under the participation cap, which allows "
+                f"about {exact(placed / scale):,}."
+            )
     return slices / scale if is_fraction(lot) else slices
 
 
 def scale_of(*sizes: float) -> int:
-    """The least power of ten that makes them all whole."""
+    """The least power of ten by which all the sizes can be multiplied to make them whole."""
     rounded = [round(size, DECIMALS) for size in sizes]
-    return 10 ** next(n for n in range(DECIMALS + 1) if all(round(s, n) == s for s in rounded))
+    for decimals in range(DECIMALS):
+        if all(round(size, decimals) == size for size in rounded):
+            return 10**decimals
+    return 10**DECIMALS
 
 
 def _in_whole_units(
     weights: Floats, shares: int, lot: int, caps: Floats | None, manner: Manner
 ) -> Ints:
-    """As many of the shares as there is room for."""
-    n_lots, odd = divmod(shares, lot)
-    least = min(ceil(manner.least / lot), n_lots)
-    room = np.where(weights > 0, float(shares) if caps is None else np.minimum(caps, shares), 0.0)
+    """Slice as many of the shares as there is room for.
+
+    The order's whole lots are spread over the bins as if they could be divided. That target is
+    rounded to whole lots, and the odd shares that make no lot are then added to one bin.
+    """
+    n_lots, odd_shares = divmod(shares, lot)
+    least_lots = min(ceil(manner.least / lot), n_lots)
+
+    most = float(shares) if caps is None else np.minimum(caps, shares)
+    room = np.where(weights > 0, most, 0.0)
     room_in_lots = np.floor(room / lot)
-    if least > 1:
-        room_in_lots[room_in_lots < least] = 0
+    if least_lots > 1:
+        room_in_lots[room_in_lots < least_lots] = 0
+
     if manner.eager or room_in_lots.sum() <= n_lots:
-        target = np.diff(np.minimum(room_in_lots.cumsum(), n_lots), prepend=0)
+        target = _as_early_as_possible(n_lots, room_in_lots)
     else:
-        target = _fill_to_caps(weights, n_lots, room_in_lots)
-    if least > 1:
-        slices = _gathered(target, n_lots, room_in_lots, least, manner.behind / lot) * lot
+        target = _spread_under_caps(weights, n_lots, room_in_lots)
+
+    if least_lots > 1:
+        lots = _gathered(target, n_lots, room_in_lots, least_lots, manner.behind / lot)
     else:
-        # Rounding the running total keeps the order within half a lot of its curve all day.
-        slices = target.astype(np.int64)
-        extra = ((target - slices).cumsum() + 0.5).astype(np.int64)
-        slices += extra
-        slices[1:] -= extra[:-1]
-        slices *= lot
-    if odd:
-        with_room = slices + odd <= room
-        if odd < manner.least and (with_room & (slices > 0)).any():
-            with_room &= slices > 0
-        rows = np.flatnonzero(with_room)
-        soon = rows[rows >= np.flatnonzero(slices).max(initial=0)][:1] if manner.eager else ()
-        slices[soon if len(soon) else rows[-1:]] += odd
+        lots = _rounded(target)
+
+    slices = lots * lot
+    if odd_shares:
+        row = _row_for_odd_shares(slices, odd_shares, room, manner)
+        if row is not None:
+            slices[row] += odd_shares
     return slices
+
+
+def _as_early_as_possible(total: int, caps: Floats) -> Floats:
+    """Fill each bin to its cap in turn, until `total` is placed or the bins run out."""
+    placed_so_far = np.minimum(caps.cumsum(), total)
+    return np.diff(placed_so_far, prepend=0)
+
+
+def _spread_under_caps(weights: Floats, total: int, caps: Floats) -> Floats:
+    """Spread `total` by weight, passing what a full bin cannot take on to the others."""
+    spread = total * weights / weights.sum()
+    if (spread <= caps).all():
+        return spread
+    full = weights == 0
+    while not full.all():
+        rest = total - caps[full].sum()
+        spread = rest * weights / weights[~full].sum()
+        overflowing = ~full & (spread > caps)
+        if not overflowing.any():
+            return np.where(full, caps, spread)
+        full |= overflowing
+    return caps
+
+
+def _rounded(target: Floats) -> Ints:
+    """Round by the running total, which keeps the order within half a lot of `target` all day.
+
+    Each bin gets its whole lots, and one more whenever the fractions so far round up to another.
+    """
+    lots = target.astype(np.int64)
+    fractions = target - lots
+    extra_so_far = (fractions.cumsum() + 0.5).astype(np.int64)
+    lots += extra_so_far
+    lots[1:] -= extra_so_far[:-1]
+    return lots
 
 
 def _gathered(target: Floats, total: int, caps: Floats, least: int, behind: float) -> Ints:
-    """Slices of 0 or at least `least`, each sent once the order is half of one behind `target`."""
-    slices, left = np.zeros(len(target), np.int64), total
-    due, room_after = float(np.clip(behind, -least, least)), caps.sum() - caps.cumsum()
-    for t, cap in enumerate(caps.astype(np.int64).tolist()):
-        due += target[t]
-        needed = int(left - room_after[t])
-        if cap and (due >= least / 2 or needed > 0):
-            size = min(max(round(due), needed, least), cap, left)
-            if 0 < left - size < least:  # the rest would be too small to send
-                split = left >= 2 * least and left - least >= needed
-                size = left - least if split else left if left <= cap else size
-            slices[t] = size if size >= least else 0
-            left, due = left - slices[t], due - slices[t]
+    """Gather `target` into slices that are either 0 or at least `least`. All are counted in lots.
+
+    What is due piles up from bin to bin, starting at `behind`. A slice is sent once half of the
+    least is due, or sooner if the later bins have no room for all that is left.
+    """
+    slices = np.zeros(len(target), np.int64)
+    room_after = (caps.sum() - caps.cumsum()).tolist()
+    left = total
+    due = float(np.clip(behind, -least, least))
+    for row, cap in enumerate(caps.astype(np.int64).tolist()):
+        due += target[row]
+        needed = int(left - room_after[row])  # what no later bin can take
+        is_time_to_send = due >= least / 2 or needed > 0
+        if not (cap and is_time_to_send):
+            continue
+        wanted = max(round(due), needed, least)
+        size = min(wanted, cap, left)
+        if 0 < left - size < least:
+            size = _leaving_no_scrap(size, left, least, needed, cap)
+        if size >= least:
+            slices[row] = size
+            left -= size
+            due -= size
     return slices
 
 
-def _fill_to_caps(weights: Floats, total: int, caps: Floats) -> Floats:
-    """Spread `total` by weight, passing what a full bin cannot take on to the others."""
-    if ((share := total * weights / weights.sum()) <= caps).all():
-        return share
-    full = weights == 0
-    while not full.all():
-        share = (total - caps[full].sum()) * weights / weights[~full].sum()
-        overflowing = ~full & (share > caps)
-        if not overflowing.any():
-            return np.where(full, caps, share)
-        full |= overflowing
-    return caps
+def _leaving_no_scrap(size: int, left: int, least: int, needed: int, cap: int) -> int:
+    """Change a slice of `size` that would leave less than `least`, which could never be sent."""
+    smaller = left - least  # leaves just enough for one more slice
+    if smaller >= least and smaller >= needed:
+        return smaller
+    if left <= cap:
+        return left
+    return size
+
+
+def _row_for_odd_shares(slices: Ints, odd_shares: int, room: Floats, manner: Manner) -> int | None:
+    """The bin that takes the shares that make no whole lot, or None if none has room for them.
+
+    It is the last bin with room. An eager order takes the first from its last slice onward.
+    """
+    has_room = slices + odd_shares <= room
+    if odd_shares < manner.least:  # too few to go alone, so they join a slice if they can
+        joins_a_slice = has_room & (slices > 0)
+        if joins_a_slice.any():
+            has_room = joins_a_slice
+    rows = np.flatnonzero(has_room)
+    if not len(rows):
+        return None
+    if manner.eager:
+        last_slice = np.flatnonzero(slices).max(initial=0)
+        later_rows = rows[rows >= last_slice]
+        if len(later_rows):
+            return int(later_rows[0])
+    return int(rows[-1])

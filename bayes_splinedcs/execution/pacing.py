@@ -1,18 +1,23 @@
-"""What to trade until the next bar, when bars may be finer or wider than the plan's bins."""
+"""How much of an order to trade from now until the next bar arrives.
+
+A plan has a slice for each bin, but bars may be finer or wider than the bins. `next_interval` finds
+the time until the next bar, `Pace` how much of each bin that covers, and `shares_due` the shares.
+"""
 
 from datetime import timedelta
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data import VolumeData
+from ..data import Bins, VolumeData
 from ..data.clock import duration
 from ..errors import require_count
 from .horizon import Horizon, times_in
 from .lots import exact, scale_of
+from .order import Order
 from .plan import Plan
 
 
@@ -25,110 +30,193 @@ class Slice(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """From now until the next bar, in seconds on the clock of `Bins.opens`, and as timestamps."""
+    """The time from now until the next bar."""
 
-    now: float
+    now: float  # in seconds on the clock of `Bins.opens`
     until: float
-    start: pd.Timestamp
+    start: pd.Timestamp  # the same two times, as the user knows them
     end: pd.Timestamp
 
     def within(self, horizon: Horizon) -> tuple[pd.Timestamp, pd.Timestamp]:
-        """The part of this time that is in the order's window; all of it, if none is."""
-        times, today = horizon.times(), horizon.bins.day == horizon.future.day[0]
-        if not today.any():
+        """The part of this time that is in the order's window, or all of it if none is."""
+        is_today = horizon.bins.day == horizon.future.day[0]
+        if not is_today.any():
             return self.start, self.end
-        start, end = max(self.start, times["start"][0]), min(self.end, times["end"][today][-1])
+        times = horizon.times()
+        start = max(self.start, times["start"][0])
+        end = min(self.end, times["end"][is_today][-1])
         return (start, end) if start < end else (self.start, self.end)
 
 
 def next_interval(data: VolumeData, width: str | timedelta | None) -> Interval:
-    """The next bar's time in which the market trades, up to a break or the close."""
+    """The time that the next bar will cover, which never runs past a break or the close.
+
+    Bars are `width` long, or by default as long as those of the data.
+    """
     bar = data.bar_seconds if width is None else duration(width, "bar")
     require_count("bar, in seconds,", bar)
     future = data.future(1)
-    now = future.opens[0] + data.under_way()[0]
+    seconds_gone, _ = data.under_way()
+    now = future.opens[0] + seconds_gone
+
+    # It starts in the first bin that has trading time left.
+    has_time_left = data.active_seconds(future, now, np.inf) > 0
+    first_row = int(has_time_left.argmax())
+    now = max(now, future.opens[first_row])
+
+    until = now + bar
+    if bar <= data.hours.step:  # only a bar that is wider than a bin runs into the next one
+        until = min(until, future.closes[first_row])
     # No bar comes for a time at which nothing trades, so the wait lasts until one can.
-    breaks = np.append(future.opens[1:] > future.closes[:-1], True)
-    row = int((data.active_seconds(future, now, np.inf) > 0).argmax())
-    now = max(now, future.opens[row])
-    limit = future.closes[row + breaks[row:].argmax()]
-    until = now + bar if bar > data.hours.step else min(now + bar, future.closes[row])
-    while until < limit and not data.active_seconds(future, now, until).any():
+    session_ends = _end_of_session(future, first_row)
+    while until < session_ends and not data.active_seconds(future, now, until).any():
         until += bar
-    until = min(until, limit)
-    last = int(future.closes.searchsorted(until))
-    start = times_in(future[row : row + 1], np.array([now]))[0]
-    return Interval(now, until, start, times_in(future[last : last + 1], np.array([until]))[0])
+    until = min(until, session_ends)
+
+    last_row = int(future.closes.searchsorted(until))
+    return Interval(
+        now=now,
+        until=until,
+        start=_timestamp(future, first_row, now),
+        end=_timestamp(future, last_row, until),
+    )
+
+
+def _end_of_session(day: Bins, row: int) -> float:
+    """The second of the first break after the bin `row` opens, or else of the close."""
+    ends_a_session = np.append(day.opens[1:] > day.closes[:-1], True)
+    return day.closes[row + ends_a_session[row:].argmax()]
+
+
+def _timestamp(bins: Bins, row: int, second: float) -> pd.Timestamp:
+    return times_in(bins[row : row + 1], np.array([second]))[0]
 
 
 class Pace(NamedTuple):
-    """How much of each of a horizon's rows is over at the start of an interval, and at its end."""
+    """How far an interval moves through each of a horizon's rows, from 0 to 1."""
 
-    before: Floats
-    after: Floats
-    n_active: int  # rows in which the market trades
+    before: Floats  # how much of each row is over when the interval starts
+    after: Floats  # and when it ends
+    n_active: int  # the number of rows in which the market trades
 
     @classmethod
     def of(cls, data: VolumeData, horizon: Horizon, interval: Interval) -> "Pace":
         bins = horizon.bins
         whole = data.active_seconds(bins, horizon.begins, horizon.ends)
-        before, after = (
-            np.divide(
-                data.active_seconds(bins, horizon.begins, np.minimum(time, horizon.ends)),
-                whole,
-                out=np.zeros(len(whole)),
-                where=(whole > 0) & (bins.day == horizon.future.day[0]),
-            )
-            for time in (interval.now, interval.until)
+        trades_today = (whole > 0) & (bins.day == horizon.future.day[0])
+
+        def part_over_by(second: float) -> Floats:
+            over = data.active_seconds(bins, horizon.begins, np.minimum(second, horizon.ends))
+            return np.divide(over, whole, out=np.zeros(len(whole)), where=trades_today)
+
+        return cls(
+            before=part_over_by(interval.now),
+            after=part_over_by(interval.until),
+            n_active=int(np.count_nonzero(whole)),
         )
-        return cls(before, after, int(np.count_nonzero(whole)))
 
     @property
     def is_first_row(self) -> bool:
+        """Whether the interval is just the whole of the first row, as when bars are bins."""
         return self.after[0] == 1 and not self.before[0] and not self.after[1:].any()
 
 
 def shares_due(plan: Plan, pace: Pace) -> float:
-    """`plan` is that of when the bin under way began.
+    """The shares to trade in the interval of `pace`. `plan` starts with the whole bin under way.
 
-    The bin is given the slice that it was due when it began, so that the finer the bars, the
-    smaller the pieces, but never another sum. That order is found by adding back what the time
-    already gone has taken.
+    Each bin's slice is sent evenly through the bin, and what falls in the interval is due. So the
+    finer the bars, the smaller the pieces, but a bin's pieces always add up to the same slice.
     """
     if not plan.order.at_cap and pace.n_active > 1:
         plan.slices(plan.order.left)  # refuses an order that does not fit
     if pace.is_first_row:
         return exact(plan.planned[0])
-    before, after, n_active = pace
-    scale = scale_of(plan.order.left, plan.order.lot)  # fractions are counted in whole units
-    left, lot = round(plan.order.left * scale), round(plan.order.lot * scale)
-    least = max(ceil(exact(plan.order.min_slice * scale) / lot), 1)
+    units = _Units.of(plan.order)
+    if pace.n_active == 1:
+        due = _due_in_last_bin(plan.caps, pace, units)
+    else:
+        slices = _slices_when_bin_began(plan, pace, units)
+        due = units.sent_during(slices, pace)
+    return exact(min(due, units.left) / units.per_share)
 
-    def cut(order: int) -> Ints:
-        return np.round(plan.slices(exact(order / scale), at_cap=True) * scale).astype(np.int64)
 
-    def taken(slices: Ints, gone: Floats) -> int:
-        lots = slices // lot
-        if least == 1:
-            sent = np.minimum(np.floor(slices * gone / lot + 0.5), lots)
+class _Units(NamedTuple):
+    """An order's sizes as whole numbers. A unit is a share, unless the order has fractions."""
+
+    per_share: int
+    left: int
+    lot: int
+    least_lots: int  # the fewest lots that may be sent at once
+
+    @classmethod
+    def of(cls, order: Order) -> Self:
+        per_share = scale_of(order.left, order.lot)
+        lot = round(order.lot * per_share)
+        min_slice = exact(order.min_slice * per_share)
+        return cls(
+            per_share=per_share,
+            left=round(order.left * per_share),
+            lot=lot,
+            least_lots=max(ceil(min_slice / lot), 1),
+        )
+
+    def sent_by(self, slices: Ints, gone: Floats) -> int:
+        """The units of `slices` that have been sent once the part `gone` of each bin is over.
+
+        A slice goes in even pieces of at least `least_lots`, each at the middle of its time.
+        Its odd shares go at the end of the bin, or with the last piece if they may not go alone.
+        """
+        lots = slices // self.lot
+        is_finished = gone >= 1
+        if self.least_lots == 1:
+            lots_sent = np.minimum(np.floor(slices * gone / self.lot + 0.5), lots)
         else:
-            pieces = np.maximum(lots // least, 1)
-            sent = lots * np.floor(pieces * gone + 0.5) // pieces
-        odd_too = (gone >= 1) | ((least > 1) & (sent == lots) & (lots > 0))
-        return int(np.where(odd_too, slices, sent * lot).sum())
+            pieces = np.maximum(lots // self.least_lots, 1)
+            pieces_sent = np.floor(pieces * gone + 0.5)
+            lots_sent = lots * pieces_sent // pieces
+            is_finished |= (lots_sent == lots) & (lots > 0)
+        return int(np.where(is_finished, slices, lots_sent * self.lot).sum())
 
-    if n_active == 1:  # the last bin takes all that is left and has room, whatever it was due
-        gone = 1.0 if after.max() >= 1 else (after - before).max() / (1 - before.max())
-        due = taken(np.array([left]), np.array([gone]))
-        if plan.caps is not None:
-            room = np.floor(plan.caps * scale + 1e-6).astype(np.int64)
-            if left > room.sum() - taken(room, before):
-                room = room // lot * lot * (room >= least * lot)
-                due = taken(room, after) - taken(room, before)
-            else:
-                due = max(due, left - int(room.sum()) + taken(room, after))
-        return exact(min(due, left) / scale)
-    order = left
-    while (earlier := left + taken(slices := cut(order), before)) > order:
-        order = earlier
-    return exact(min(taken(slices, after) - taken(slices, before), left) / scale)
+    def sent_during(self, slices: Ints, pace: Pace) -> int:
+        """The units of `slices` that are sent in the interval of `pace`."""
+        return self.sent_by(slices, pace.after) - self.sent_by(slices, pace.before)
+
+
+def _slices_when_bin_began(plan: Plan, pace: Pace, units: _Units) -> Ints:
+    """The slices, in units, that the order had when the bin under way began.
+
+    The order was then larger by what the bin has sent since, which itself depends on the slices.
+    So the size starts at what is left now, and is raised until it explains what was sent.
+    """
+    size = units.left
+    while True:
+        in_shares = plan.slices(exact(size / units.per_share), at_cap=True)
+        slices = np.round(in_shares * units.per_share).astype(np.int64)
+        implied_size = units.left + units.sent_by(slices, pace.before)
+        if implied_size <= size:
+            return slices
+        size = implied_size
+
+
+def _due_in_last_bin(caps: Floats | None, pace: Pace, units: _Units) -> int:
+    """The last bin spreads all that is left over the rest of its time, as far as its cap allows."""
+    if pace.after.max() >= 1:
+        part_of_the_rest = 1.0
+    else:
+        part_of_the_rest = (pace.after - pace.before).max() / (1 - pace.before.max())
+    even_share = units.sent_by(np.array([units.left]), np.array([part_of_the_rest]))
+    if caps is None:
+        return even_share
+
+    # Like a slice, the room under the cap is used up evenly through the bin.
+    room = np.floor(caps * units.per_share + 1e-6).astype(np.int64)  # 2.9999999 counts as 3
+    whole_room = int(room.sum())
+    room_from_now = whole_room - units.sent_by(room, pace.before)
+    if units.left <= room_from_now:
+        room_afterwards = whole_room - units.sent_by(room, pace.after)
+        return max(even_share, units.left - room_afterwards)
+
+    # The order does not fit, so it trades at the cap, in whole lots.
+    lots = room // units.lot
+    slices_at_cap = np.where(lots >= units.least_lots, lots * units.lot, 0)
+    return units.sent_during(slices_at_cap, pace)

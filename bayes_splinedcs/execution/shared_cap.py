@@ -1,85 +1,136 @@
-"""One symbol's capped orders, which together take no more than the largest of their caps."""
+"""Sharing one participation cap among the capped orders of a symbol.
 
-from collections.abc import Mapping
+Together they take no more of a bin than the largest of their caps. That room is divided among
+them, rounded to their lots, and given to each plan as its `Allotment`.
+
+The tables here have a row for each order and a column for each bin to come. `room` is the shares
+that all the orders may take in a bin, and `limits` what each may take by its own terms.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..arrays import Floats
+from .order import Order
 from .plan import Allotment, Plan
 
-_ROUNDS = 60
-_TINY = 1e-300
+_ROUNDS = 60  # of adjusting the claims, by when they have settled
+_LEAST_MET = 1e-9  # of an order's need, so that the claim of one with no room stays finite
+_LEAST_CLAIM = 1e-12  # beside the largest, since a claim of 0 could never rise again
+_TINY = 1e-300  # stands in for a divisor of 0
 
 
 def under_one_cap[Key](plans: Mapping[Key, Plan]) -> dict[Key, Plan]:
-    """The plans of one symbol's orders, each within its part of the cap.
+    """Put each of the plans of one symbol's orders within its part of the cap.
 
     Where the cap is too tight for all, each order gets the same fraction of what it needs, as far
     as their windows allow. Orders without a cap are outside it.
     """
     capped = {key: plan for key, plan in plans.items() if plan.order.max_participation}
+    shared = dict(plans)
     if len(capped) < 2:
-        return dict(plans)
-    own, alone = np.zeros((2, len(capped), max(len(p.horizon.future) for p in capped.values())))
-    limits = own.copy()
-    for i, plan in enumerate(capped.values()):
+        return shared
+    allotments = _allotments(list(capped.values()))
+    for key, allotment in zip(capped, allotments, strict=True):
+        shared[key] = plans[key].within(allotment)
+    return shared
+
+
+def _allotments(plans: Sequence[Plan]) -> list[Allotment]:
+    """Each plan's part of the cap, and its most shares too if the plans cannot stay as they are."""
+    shape = len(plans), max(len(plan.horizon.future) for plan in plans)
+    own_caps = np.zeros(shape)
+    limits = np.zeros(shape)
+    slices_if_alone = np.zeros(shape)
+    for i, plan in enumerate(plans):
         rows = plan.horizon.rows
-        own[i, rows], limits[i, rows] = plan.market_caps, plan.caps
-        alone[i, rows] = plan.slices(plan.order.left, at_cap=True)
-    room, needs = own.max(axis=0), np.array([plan.order.left for plan in capped.values()], float)
-    shares = _divided(room, limits, needs)
-    binds = bool((alone.sum(axis=0) > room).any())
-    in_lots = _in_lots(shares, room, limits, list(capped.values())) if binds else None
-    parts = shares / np.maximum(own, _TINY)
-    return dict(plans) | {
-        key: plan.within(
-            Allotment(
-                parts[i, plan.horizon.rows],
-                None if in_lots is None else in_lots[i, plan.horizon.rows],
-                len(capped),
-            )
+        own_caps[i, rows] = plan.market_caps
+        limits[i, rows] = plan.caps
+        slices_if_alone[i, rows] = plan.slices(plan.order.left, at_cap=True)
+
+    orders = [plan.order for plan in plans]
+    room = own_caps.max(axis=0)
+    needs = np.array([order.left for order in orders], float)
+    fair_shares = _divided_by_need(room, limits, needs)
+    parts = fair_shares / np.maximum(own_caps, _TINY)
+
+    is_too_tight = (slices_if_alone.sum(axis=0) > room).any()
+    granted = _in_lots(fair_shares, room, limits, orders) if is_too_tight else None
+    return [
+        Allotment(
+            part=parts[i, plan.horizon.rows],
+            shares=None if granted is None else granted[i, plan.horizon.rows],
+            n_orders=len(plans),
         )
-        for i, (key, plan) in enumerate(capped.items())
-    }
+        for i, plan in enumerate(plans)
+    ]
 
 
-def _divided(room: Floats, limits: Floats, needs: Floats) -> Floats:
-    """Each bin's `room` among the orders. An order's claim rises while its share falls short."""
+def _divided_by_need(room: Floats, limits: Floats, needs: Floats) -> Floats:
+    """Divide each bin's room so that, over all the bins, the orders get like parts of their needs.
+
+    Each order has one claim, by which it shares every bin in its window. Round after round, the
+    claim is scaled by what the order needs over what it got. An order with a short window thus
+    comes to take more of the bins that it has.
+    """
+    may_trade = limits > 0
     claims = needs.copy()
     for _ in range(_ROUNDS):
-        shares = _filled(room, claims[:, None] * (limits > 0), limits)
-        claims *= needs / np.maximum(shares.sum(axis=1), 1e-9 * needs)
-        claims = (claims / claims.max()).clip(1e-12)
+        shares = _divided_by_claim(room, claims[:, None] * may_trade, limits)
+        got = np.maximum(shares.sum(axis=1), _LEAST_MET * needs)
+        claims *= needs / got
+        claims = (claims / claims.max()).clip(_LEAST_CLAIM)
     return shares
 
 
-def _filled(room: Floats, claims: Floats, limits: Floats) -> Floats:
-    """In proportion to the claims, passing what an order cannot take on to the others."""
+def _divided_by_claim(room: Floats, claims: Floats, limits: Floats) -> Floats:
+    """Divide each bin's room by the claims, passing what an order cannot take on to the others."""
     full = claims == 0
     while True:
-        spare, open_claims = room - (limits * full).sum(axis=0), claims * ~full
-        shares = spare.clip(0) * (open_claims / np.maximum(open_claims.sum(axis=0), _TINY))
-        if not (over := shares > limits).any():
+        spare = room - (limits * full).sum(axis=0)
+        open_claims = claims * ~full
+        proportions = open_claims / np.maximum(open_claims.sum(axis=0), _TINY)
+        shares = spare.clip(0) * proportions
+        overflowing = shares > limits
+        if not overflowing.any():
             return np.where(full, limits, shares)
-        full |= over
+        full |= overflowing
 
 
-def _in_lots(shares: Floats, room: Floats, limits: Floats, plans: list[Plan]) -> Floats:
-    """Rounding down would waste a lot for each order in each bin, so the orders take turns."""
-    lots = np.array([plan.order.lot for plan in plans], float)
-    least = np.ceil([max(plan.order.min_slice / plan.order.lot, 1) for plan in plans]) * lots
-    found, owed = shares // lots[:, None] * lots[:, None], np.zeros(len(plans))
-    found[found < least[:, None]] = 0
-    for t, spare in enumerate(room - found.sum(axis=0)):
-        owed += shares[:, t] - found[:, t]
+def _in_lots(fair_shares: Floats, room: Floats, limits: Floats, orders: Sequence[Order]) -> Floats:
+    """Round the orders' fair shares to slices that they can send.
+
+    Rounding down alone would waste up to a lot for each order in each bin. So the orders take
+    turns at a bin's spare room, starting with the one that rounding has cost the most so far.
+    """
+    lots = np.array([order.lot for order in orders], float)
+    least_lots = np.ceil([max(order.min_slice / order.lot, 1) for order in orders])
+    least_slices = least_lots * lots
+    granted = fair_shares // lots[:, None] * lots[:, None]
+    granted[granted < least_slices[:, None]] = 0
+
+    owed = np.zeros(len(orders))
+    for t, spare in enumerate(room - granted.sum(axis=0)):
+        owed += fair_shares[:, t] - granted[:, t]
         for i in np.argsort(-owed, kind="stable"):
-            more = lots[i] if found[i, t] else least[i]
-            if more <= min(spare, limits[i, t] - found[i, t]):
-                found[i, t], spare, owed[i] = found[i, t] + more, spare - more, owed[i] - more
-    # What is too little for a lot is room for odd shares.
-    odd = np.array([plan.order.left for plan in plans]) % lots
-    spare = room - found.sum(axis=0)
-    for i in np.flatnonzero(odd):
-        for t in np.flatnonzero(np.minimum(spare, limits[i] - found[i]) >= odd[i])[-1:]:
-            found[i, t], spare[t] = found[i, t] + odd[i], spare[t] - odd[i]
-    return found
+            more = lots[i] if granted[i, t] else least_slices[i]
+            if more <= min(spare, limits[i, t] - granted[i, t]):
+                granted[i, t] += more
+                spare -= more
+                owed[i] -= more
+
+    odd_shares = np.array([order.left for order in orders]) % lots
+    _grant_odd_shares(granted, odd_shares, room, limits)
+    return granted
+
+
+def _grant_odd_shares(granted: Floats, odd_shares: Floats, room: Floats, limits: Floats) -> None:
+    """Add to `granted` each order's shares that make no lot, in the last bin with room for them."""
+    spare = room - granted.sum(axis=0)
+    for i in np.flatnonzero(odd_shares):
+        has_room = np.minimum(spare, limits[i] - granted[i]) >= odd_shares[i]
+        if has_room.any():
+            last = np.flatnonzero(has_room)[-1]
+            granted[i, last] += odd_shares[i]
+            spare[last] -= odd_shares[i]

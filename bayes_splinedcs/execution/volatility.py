@@ -1,8 +1,11 @@
-"""How far the price moves in a bin: by the time of day, and with the bin's volume."""
+"""Estimating how far the price moves in a bin, by the time of day and by the bin's volume.
+
+The tracking rule and the outlook use this to weigh the risk of being behind the market.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,11 +18,12 @@ DAYS = 60  # of history that are read
 # out low just when it matters most: by this many standard deviations, at a usual elasticity.
 LAG = 0.7
 _USUAL_ELASTICITY = 0.8  # of variance to volume
-_PRIOR_RETURNS = 20  # the weight of that belief
+_PRIOR_RETURNS = 20  # the weight of the belief in that elasticity, as a number of returns
+_MOST_ELASTICITY = 1.5  # a larger estimate is taken for noise
 _QUIET = 0.02  # the share of its usual volume at which even an empty bin is counted
-_HALF_LIFE = 2.0  # of the level, in days
+_HALF_LIFE = 2.0  # of a return's weight in the level, in days
 _PRIOR_DAYS = 5  # the weight, in each slot, of the belief that variance follows usual volume
-_FEWEST_RETURNS = 20
+_FEWEST_RETURNS = 20  # other than 0; with fewer, the prices are not used
 _LARGEST = 100.0  # times the typical, at which a squared return is cut off: it may be a split
 
 
@@ -31,7 +35,7 @@ class Volatility:
     is NaN, and the shape is what the usual volume alone implies.
     """
 
-    usual: Floats
+    usual: Floats  # the mean volume of each slot, among bins with trades
     shape: Floats
     elasticity: float = _USUAL_ELASTICITY
     squares: float = 0.0  # the two sums whose ratio is the level, in which old returns fade
@@ -39,20 +43,24 @@ class Volatility:
 
     @classmethod
     def of(cls, past: Bins, n_slots: int) -> Self:
-        """From the last `DAYS` of `past`."""
+        """Estimate from the last `DAYS` of `past`: first the elasticity, then shape, then level."""
         past = past[-DAYS * n_slots :]
-        seen = past.volume > 0
-        usual = _slot_means(past.position[seen], past.volume[seen], n_slots)
-        slots, volume, returns = _returns(past)
-        if np.count_nonzero(returns) < _FEWEST_RETURNS:
-            return cls(usual, (usual / usual.mean()) ** _USUAL_ELASTICITY)
-        elasticity = _elasticity(slots, volume / usual[slots], returns, n_slots)
-        implied = cls(usual, (usual / usual.mean()) ** elasticity, elasticity)
-        squares = returns**2 / implied.relative(slots, volume)
-        # One large move would rule a slot's mean square for months, but not its mean size.
+        traded = past.volume > 0
+        usual = _slot_means(past.position[traded], past.volume[traded], n_slots)
+        returns = _Returns.among(past)
+        if np.count_nonzero(returns.values) < _FEWEST_RETURNS:
+            return cls(usual=usual, shape=(usual / usual.mean()) ** _USUAL_ELASTICITY)
+
+        elasticity = _elasticity(returns, usual)
+        shape = (usual / usual.mean()) ** elasticity
+        by_volume_alone = cls(usual=usual, shape=shape, elasticity=elasticity)
+
+        # Each slot's shape is corrected by the returns that its volume does not explain. One large
+        # move would rule a slot's mean square for months, but not its mean size.
+        squares = returns.values**2 / by_volume_alone.relative(returns.slots, returns.volume)
         sizes = _sizes(squares)
-        factors = _slot_means(slots, sizes / sizes.mean(), n_slots, _PRIOR_DAYS) ** 2
-        return replace(implied, shape=implied.shape * factors).observe(past)
+        corrections = _slot_means(returns.slots, sizes / sizes.mean(), n_slots, _PRIOR_DAYS) ** 2
+        return replace(by_volume_alone, shape=shape * corrections).observe(past)
 
     @property
     def level(self) -> float:
@@ -60,92 +68,137 @@ class Volatility:
 
     @property
     def lag(self) -> float:
-        """Less than `LAG` where the price takes less notice of volume than is usual."""
+        """`LAG`, or less of it where the price takes less notice of volume than is usual."""
         return LAG * min(self.elasticity / _USUAL_ELASTICITY, 1.0)
 
     def observe(self, bins: Bins) -> Self:
-        """With the level moved by the returns among these bins."""
-        slots, volume, returns = _returns(bins)
-        squares = returns**2 / self.relative(slots, volume)
+        """Move the level by the returns among these bins."""
+        returns = _Returns.among(bins)
+        squares = returns.values**2 / self.relative(returns.slots, returns.volume)
         if not squares.any():
             return self
         typical = self.level if self.squares else _typical(squares)
-        fading = 0.5 ** (np.arange(len(squares), -1, -1) / (_HALF_LIFE * len(self.shape)))
+        squares = np.minimum(squares, _LARGEST * typical)
+
+        # The sums so far are the oldest, and the last return has the age 0.
+        ages = np.arange(len(squares), -1, -1)
+        fading = 0.5 ** (ages / (_HALF_LIFE * len(self.shape)))
+        old_weight = fading[0]
+        new_weights = fading[1:]
         return replace(
             self,
-            squares=self.squares * fading[0] + np.minimum(squares, _LARGEST * typical) @ fading[1:],
-            count=self.count * fading[0] + fading[1:].sum(),
+            squares=self.squares * old_weight + squares @ new_weights,
+            count=self.count * old_weight + new_weights.sum(),
         )
 
     def relative(self, slots: Ints, volume: Floats) -> Floats:
-        """Variances over the level, for the volume of whole bins along the last axis."""
+        """The variances, over the level, of whole bins with `volume` along the last axis."""
         return self.shape[slots] * (volume / self.usual[slots] + _QUIET) ** self.elasticity
 
     def in_window(self, slots: Ints, paths: Floats, length: float) -> Floats:
-        """Expected variances, as parts of that of a usual window of `length` bins by day."""
+        """Each bin's variance at its mean volume, as a part of that of a usual window."""
         return self.relative(slots, paths.mean(axis=0)) / self.of_window(length)
 
     def of_window(self, length: float) -> float:
-        """The usual variance, over the level, of so many bins by day."""
-        return float(self.shape[len(self.shape) > 1 :].mean() * length)
+        """The usual variance, over the level, of a window of `length` bins within the day."""
+        without_the_night = self.shape[1:] if len(self.shape) > 1 else self.shape
+        return float(without_the_night.mean() * length)
 
     def filled(self, bins: Bins) -> Floats:
-        """Their volume, with the usual where it is missing: the market traded all the same."""
+        """The bins' volume, with the usual where it is missing: the market traded all the same."""
         return np.where(bins.observed, bins.volume, self.usual[bins.position] * ~bins.idle)
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierDays:
-    """The days before the one that `data` would plan. A fit keeps this until they change."""
+    """The volatility of the days before the one that `data` would plan, worked out when needed.
+
+    A fit keeps this through the day's updates, until those days change.
+    """
 
     data: VolumeData
     predictor: Predictor
 
     @cached_property
     def volatility(self) -> Volatility:
-        data, n_past = self.data, len(self.data) - len(self.data.today())
+        data = self.data
+        n_past = len(data) - len(data.today())
         begin = max(n_past - DAYS * data.bins_per_day, 0)
         past = data.since(begin)[: n_past - begin]
         return volatility_after(past, data.future(1), self.predictor, data.bins_per_day)
 
 
 def volatility_after(past: Bins, future: Bins, predictor: Predictor, n_slots: int) -> Volatility:
-    """On a symbol's first day, its forecast stands in for its history."""
-    if not (past.volume[-DAYS * n_slots :] > 0).any():
+    """Estimate from `past`. On a symbol's first day, its forecast stands in for that history."""
+    has_traded = (past.volume[-DAYS * n_slots :] > 0).any()
+    if not has_traded:
         past = replace(future, volume=predictor.profile(future))
     return Volatility.of(past, n_slots)
 
 
-def _returns(bins: Bins) -> tuple[Ints, Floats, Floats]:
-    """With the slot and the volume of the bin in which each ends."""
-    known = np.flatnonzero((bins.price > 0) & (bins.volume > 0))
-    placed = (bins.day[known[1:]] == bins.day[known[:-1]]) | bins.first[known[1:]]
-    rows = known[1:][placed]
-    return bins.position[rows], bins.volume[rows], np.diff(np.log(bins.price[known]))[placed]
+class _Returns(NamedTuple):
+    """The log returns from each traded price to the next."""
+
+    values: Floats
+    slots: Ints  # of the bin in which each ends
+    volume: Floats  # of that bin
+
+    @classmethod
+    def among(cls, bins: Bins) -> Self:
+        priced = np.flatnonzero((bins.price > 0) & (bins.volume > 0))
+        starts = priced[:-1]
+        ends = priced[1:]
+        # A return across a night belongs to the day's first slot, and would distort any other.
+        kept = (bins.day[ends] == bins.day[starts]) | bins.first[ends]
+        rows = ends[kept]
+        return cls(
+            values=np.diff(np.log(bins.price[priced]))[kept],
+            slots=bins.position[rows],
+            volume=bins.volume[rows],
+        )
 
 
-def _elasticity(slots: Ints, volume: Floats, returns: Floats, n_slots: int) -> float:
-    """From the mean size of returns in the bins with more volume than usual, and in the others."""
-    x, sizes = np.log(volume + _QUIET), _sizes(returns**2)
-    x -= _slot_means(slots, x, n_slots)[slots]
+def _elasticity(returns: _Returns, usual: Floats) -> float:
+    """The slope of log variance on log volume, shrunk towards the usual one.
+
+    It compares the mean size of returns in the bins that are heavy for their slot with that in the
+    others, which a few large moves disturb less than they would a regression.
+    """
+    slots = returns.slots
+    n_slots = len(usual)
+    log_volume = np.log(returns.volume / usual[slots] + _QUIET)
+    log_volume -= _slot_means(slots, log_volume, n_slots)[slots]
+    sizes = _sizes(returns.values**2)
     sizes /= _slot_means(slots, sizes, n_slots, _PRIOR_DAYS)[slots]
-    if not (sizes[heavy := x > 1e-9].any() and sizes[~heavy].any()):
+
+    heavy = log_volume > 1e-9  # by more than an error of rounding
+    if not (sizes[heavy].any() and sizes[~heavy].any()):
         return _USUAL_ELASTICITY
-    rise = 2 * np.log(sizes[heavy].mean() / sizes[~heavy].mean())
-    slope = rise / (x[heavy].mean() - x[~heavy].mean())
-    shrunk = (len(x) * slope + _PRIOR_RETURNS * _USUAL_ELASTICITY) / (len(x) + _PRIOR_RETURNS)
-    return float(np.clip(shrunk, 0.0, 1.5))
+    rise = 2 * np.log(sizes[heavy].mean() / sizes[~heavy].mean())  # a variance is a squared size
+    run = log_volume[heavy].mean() - log_volume[~heavy].mean()
+    slope = rise / run
+
+    n_returns = len(slots)
+    shrunk = (n_returns * slope + _PRIOR_RETURNS * _USUAL_ELASTICITY) / (n_returns + _PRIOR_RETURNS)
+    return float(np.clip(shrunk, 0.0, _MOST_ELASTICITY))
 
 
 def _sizes(squares: Floats) -> Floats:
+    """The absolute returns, from their squares, with the very largest cut off."""
     return np.sqrt(np.minimum(squares, _LARGEST * _typical(squares)))
 
 
 def _typical(squares: Floats) -> float:
+    """The square of the mean size of the returns that are not 0."""
     return float(np.sqrt(squares[squares > 0]).mean() ** 2)
 
 
 def _slot_means(slots: Ints, values: Floats, n_slots: int, prior: float = 1e-9) -> Floats:
+    """The mean of the values in each slot, as if each also had `prior` values at the overall mean.
+
+    The default is just enough to give the overall mean to a slot with no values.
+    """
     overall = values.mean() if len(values) else 1.0
-    totals, counts = np.bincount(slots, values, n_slots), np.bincount(slots, minlength=n_slots)
+    totals = np.bincount(slots, weights=values, minlength=n_slots)
+    counts = np.bincount(slots, minlength=n_slots)
     return (totals + prior * overall) / (counts + prior)
