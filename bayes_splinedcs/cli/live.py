@@ -101,7 +101,8 @@ def review(
     reading: flags.Reading,
 ) -> None:
     """Judge fills against VWAP, and split each miss between the schedule and execution."""
-    from ..desk.review_sources import review_of_files, review_of_folder
+    from ..desk.review_files import review_of_files
+    from ..desk.review_folder import review_of_folder
 
     inputs = *(bars or ()), orders, fills, fit
     if folder and (any(inputs) or reading):

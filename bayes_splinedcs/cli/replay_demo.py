@@ -12,7 +12,7 @@ import numpy as np
 from ..catalog import load_model
 from ..data import Universe
 from ..desk.desk import Desk
-from ..desk.review_sources import review_of_folder
+from ..desk.review_folder import review_of_folder
 from ..examples import example
 from ..service.guard import Policy
 from ..service.server import Service, bound

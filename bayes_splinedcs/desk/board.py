@@ -1,7 +1,9 @@
-"""The day at a glance: every order's progress, with those at risk first."""
+"""The board, which shows the day at a glance: every order's progress, with those at risk first."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from threading import RLock
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -10,23 +12,29 @@ from ..errors import InputError
 from ..execution.finish_chance import chance_of_finishing
 from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
-from .night import Lock
+from .health import Health
+from .order_report import Shares, bad_ending
 from .planner import Planner
-from .reports import Health, Shares, how_it_ended
 from .slicing import OrderSlice, Planned
 from .state import DeskState
 from .ticket import OPEN, Status, Ticket
 
-_UNLIKELY = 0.8  # a chance of finishing below this is a risk
-_ADRIFT = 0.1  # of the order, by which it may trail both its plan and the market
-# How grave each kind of risk is.
-_STUCK, _SHORT, _DOUBTED, _BEHIND = 4, 3, 2, 1
+_LEAST_SAFE_CHANCE = 0.8  # a chance of finishing below this is a risk
+_MOST_SAFE_LAG = 0.1  # the part of an order by which it may trail both its plan and the market
+
+# The kinds of risk. A higher one is graver, and comes first on the board.
+_UNPLANNED = 4  # the order gets no slices
+_UNFINISHED = 3  # it may not end, or did not end, with the right number of shares
+_CAUTIONED = 2  # its slice has a caution
+_BEHIND = 1  # it trails both its plan and the market
 
 
 class OrderLine(BaseModel):
-    """`done`, `planned` and `market` are parts of the order, or of its window's volume, by now.
+    """One order's progress, and the `reasons` for any `risk`.
 
-    `planned` is by the plan made on arrival, or at the last change of terms.
+    `done` is the part of the order that is filled. `planned` is the part that should be, by the
+    plan made on arrival or at the last change of terms. `market` is the part of its window's
+    volume that has traded.
     """
 
     id: str
@@ -44,13 +52,13 @@ class OrderLine(BaseModel):
     reasons: list[str] = []
 
     def flag(self, risk: int, reason: str) -> None:
-        if reason:
-            self.risk = max(self.risk, risk)
-            self.reasons.append(reason)
+        """Add a reason, and raise the line's risk to at least this."""
+        self.risk = max(self.risk, risk)
+        self.reasons.append(reason)
 
 
 class Board(BaseModel):
-    """`orders` are the first of the `matching` ones."""
+    """The day's orders. `matching` counts those that the search found, and `orders` lists some."""
 
     health: Health
     simulated: bool
@@ -61,88 +69,141 @@ class Board(BaseModel):
     halted: list[str]
 
 
-class Survey:
-    """It takes the desk's lock for one symbol at a time, so that a bar never waits long."""
+class _CachedLines(NamedTuple):
+    planned: Planned  # the slices that the lines were made with
+    lines: list[OrderLine]
 
-    def __init__(self, state: DeskState, lock: Lock, planner: Callable[[str], Planner]) -> None:
-        self._state, self._lock, self._planner = state, lock, planner
-        self._kept: dict[str, tuple[Planned, list[OrderLine]]] = {}
+
+class BoardMaker:
+    """Makes boards. It takes the desk's lock for a symbol at a time, so no bar waits for long."""
+
+    def __init__(self, state: DeskState, lock: RLock, planner_of: Callable[[str], Planner]) -> None:
+        self._state = state
+        self._lock = lock
+        self._planner_of = planner_of
+        self._cached: dict[str, _CachedLines] = {}
 
     def board(self, planned: dict[str, Planned], health: Health, search: str, limit: int) -> Board:
-        state, search = self._state, search.casefold()
+        """Make the board, given each symbol's current slices."""
+        state = self._state
         with self._lock:
-            symbols = sorted(state.tapes, key=lambda s: (not state.by_symbol.get(s), s))
-            traded, halted = [s for s, own in state.by_symbol.items() if own], sorted(state.halted)
+            with_orders = [symbol for symbol, tickets in state.by_symbol.items() if tickets]
+            symbols = _symbols_with_orders_first(state)
+            halted = sorted(state.halted)
             simulated = any(tape.evening.data.simulated for tape in state.tapes.values())
-        lines = [line for symbol in traded for line in self._lines(symbol, planned.get(symbol))]
-        matching = [line for line in lines if search in f"{line.id} {line.symbol}".casefold()]
+
+        lines = []
+        for symbol in with_orders:
+            with self._lock:
+                lines += self._lines(symbol, planned.get(symbol))
+
+        search = search.casefold()
+        matching_lines = [line for line in lines if search in f"{line.id} {line.symbol}".casefold()]
+        matching_symbols = [symbol for symbol in symbols if search in symbol.casefold()]
         return Board(
             health=health,
             simulated=simulated,
             at_risk=sum(line.risk > 0 for line in lines),
-            matching=len(matching),
-            orders=sorted(matching, key=_by_risk)[:limit],
-            symbols=[symbol for symbol in symbols if search in symbol.casefold()][:limit],
+            matching=len(matching_lines),
+            orders=sorted(matching_lines, key=_gravest_first)[:limit],
+            symbols=matching_symbols[:limit],
             halted=halted,
         )
 
     def _lines(self, symbol: str, planned: Planned | None) -> list[OrderLine]:
-        """They are kept for as long as the symbol's slices are."""
-        with self._lock:
-            if not planned:
-                return _lines_of(self._planner(symbol), [])
-            if symbol not in self._kept or self._kept[symbol][0] is not planned:
-                self._kept[symbol] = planned, _lines_of(self._planner(symbol), planned.slices)
-            return self._kept[symbol][1]
+        """Return a symbol's lines, which are made anew only when its slices have been."""
+        if planned is None:
+            return _lines_of(self._planner_of(symbol), slices=[])
+        cached = self._cached.get(symbol)
+        if cached is None or cached.planned is not planned:
+            lines = _lines_of(self._planner_of(symbol), planned.slices)
+            cached = _CachedLines(planned=planned, lines=lines)
+            self._cached[symbol] = cached
+        return cached.lines
+
+
+def _symbols_with_orders_first(state: DeskState) -> list[str]:
+    def key(symbol: str) -> tuple[bool, str]:
+        has_no_orders = not state.by_symbol.get(symbol)
+        return has_no_orders, symbol
+
+    return sorted(state.tapes, key=key)
+
+
+def _gravest_first(line: OrderLine) -> tuple[int, bool, float, str]:
+    """Sort by risk, then open orders before ended ones, then by the chance of finishing."""
+    has_ended = line.status not in OPEN
+    return -line.risk, has_ended, line.p_finish or 0, line.id
 
 
 def _lines_of(planner: Planner, slices: list[OrderSlice]) -> list[OrderLine]:
-    state, now = planner.state, planner.now
-    tickets = list(state.by_symbol[planner.symbol].values())
-    plans, due = planner.plans(state.working(planner.symbol, now))[0], {s[0]: s for s in slices}
+    """Make a line for each order in the planner's symbol."""
+    state = planner.state
+    plans, _ = planner.plans(state.working(planner.symbol, planner.now))
+    slice_by_order = {each.order_id: each for each in slices}
     lines = []
-    for ticket in tickets:
-        line = _line(ticket, state.status(ticket, now), now)
-        if line.status in OPEN:
+    for ticket in state.by_symbol[planner.symbol].values():
+        status = state.status(ticket, planner.now)
+        line = _progress_line(ticket, status, planner.now)
+        if ending := bad_ending(ticket, status):
+            line.flag(_UNFINISHED, ending)
+        if status in OPEN:
             with suppress(InputError):  # its slice says why it has no plan
-                _add_prospects(line, plans.get(ticket.id) or planner.plan(ticket))
-            _add_risks(line, due.get(ticket.id))
+                # An order that is paused or halted is not among the plans.
+                plan = plans.get(ticket.id) or planner.plan(ticket)
+                _add_prospects(line, plan)
+            if ticket.id in slice_by_order:
+                _add_slice(line, slice_by_order[ticket.id])
+            _flag_risks(line)
         lines.append(line)
     return lines
 
 
-def _by_risk(line: OrderLine) -> tuple[int, bool, float, str]:
-    return -line.risk, line.status not in OPEN, line.p_finish or 0, line.id
-
-
-def _line(ticket: Ticket, status: Status, now: int) -> OrderLine:
-    times, parts = zip(*ticket.curve, strict=True)
-    line = OrderLine(
-        **{name: getattr(ticket, name) for name in ("id", "symbol", "side", "shares", "filled")},
+def _progress_line(ticket: Ticket, status: Status, now: int) -> OrderLine:
+    times, parts_planned = zip(*ticket.curve, strict=True)
+    return OrderLine(
+        id=ticket.id,
+        symbol=ticket.symbol,
+        side=ticket.side,
         status=status,
+        shares=ticket.shares,
+        filled=ticket.filled,
         done=ticket.filled / ticket.shares,
-        planned=float(np.interp(now, times, parts)),
+        planned=float(np.interp(now, times, parts_planned)),
     )
-    line.flag(_SHORT, how_it_ended(ticket, status))
-    return line
 
 
 def _add_prospects(line: OrderLine, plan: Plan) -> None:
-    market = plan.market.volatility.filled(plan.horizon.bins) @ plan.horizon.parts
-    to_come = market if plan.volume is None else np.median(plan.volume.sum(axis=1))
-    line.market = float(plan.market_traded / (plan.market_traded + to_come or 1))
+    """Fill in the market's progress, and the order's chance of finishing."""
+    line.market = _part_traded_by_market(plan)
     if line.status == "working" and plan.volume is not None:
         line.p_finish = chance_of_finishing(plan, replanned=True)
-        line.risk = _SHORT if plan.left_over else 0
+        if plan.left_over:  # the slice's caution gives the reason
+            line.risk = _UNFINISHED
 
 
-def _add_risks(line: OrderLine, due: OrderSlice | None) -> None:
-    if due:
-        line.next_slice = due.shares
-        line.flag(_STUCK if due.start == due.end else _DOUBTED, due.caution)
+def _part_traded_by_market(plan: Plan) -> float:
+    """Return how much of the volume that is expected in an order's window has traded so far."""
+    if plan.volume is None:  # with no simulated paths, go by the usual volume
+        to_come = plan.market.volatility.filled(plan.horizon.bins) @ plan.horizon.parts
+    else:
+        to_come = np.median(plan.volume.sum(axis=1))
+    total = plan.market_traded + to_come
+    return float(plan.market_traded / total) if total else 0.0
+
+
+def _add_slice(line: OrderLine, next_slice: OrderSlice) -> None:
+    line.next_slice = next_slice.shares
+    if next_slice.caution:
+        is_unplanned = next_slice.start == next_slice.end
+        line.flag(_UNPLANNED if is_unplanned else _CAUTIONED, next_slice.caution)
+
+
+def _flag_risks(line: OrderLine) -> None:
     if line.status == "halted":
-        line.flag(_SHORT, "Its symbol is halted.")
-    if line.p_finish is not None and line.p_finish < _UNLIKELY:
-        line.flag(_SHORT, f"Its chance of finishing is {line.p_finish:.0%}.")
-    if (gap := min(line.planned, line.market or 0) - line.done) > _ADRIFT:
-        line.flag(_BEHIND, f"It is behind both its plan and the market, by {gap:.0%} or more.")
+        line.flag(_UNFINISHED, "Its symbol is halted.")
+    if line.p_finish is not None and line.p_finish < _LEAST_SAFE_CHANCE:
+        line.flag(_UNFINISHED, f"Its chance of finishing is {line.p_finish:.0%}.")
+    lag = min(line.planned, line.market or 0) - line.done
+    if lag > _MOST_SAFE_LAG:
+        line.flag(_BEHIND, f"It is behind both its plan and the market, by {lag:.0%} or more.")

@@ -1,34 +1,34 @@
-"""`Desk`: what the service offers over HTTP, in Python."""
+"""`Desk`: the live desk in Python, which the service offers over HTTP.
+
+Here are the methods that change it. Each checks its message, writes it to the journal, and only
+then applies it to the state. The methods that answer questions are in queries.py.
+"""
 
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
-from threading import Lock, RLock
-from time import time_ns
+from threading import Lock
 from typing import Any, Literal, Self
 
-from ..data.clock import SECOND, duration
+from ..data.clock import duration
 from ..errors import InputError, require_count, unknown
 from ..execution.vwap import FEW_PATHS
 from ..files import PathLike
 from . import admission, night
-from .board import Board, Survey
-from .explanation import SymbolDay, symbol_day
-from .journal import Journal, locked
+from .journal import Journal, lock_folder
 from .messages import Amendment, Intake, MessageRows, Receipt, SymbolChange, Unknown, parsed
-from .planner import Planner
-from .reports import Health, OrderReport, Trace, health_of, order_report, traces
-from .slicing import OrderSlice, Slicer
+from .opening import FitSource, open_state
+from .order_report import OrderReport
+from .queries import DeskQueries
 from .ticket import OPEN
 
-MAX_NEW_ORDERS = 5_000
+MAX_NEW_ORDERS = 5_000  # in one message, since each is planned while the desk is locked
 _FEW_SYMBOLS = 100  # beyond which the library's default paths would take too much memory
-_PATHS = range(16, 20_001)
-_DELAY = 10 * SECOND  # by which a bar may follow its end before the wall clock calls it late
+_ALLOWED_PATHS = range(16, 20_001)
 
 
-class Desk:
+class Desk(DeskQueries):
     """Follow orders through the trading day, and keep everything in one folder.
 
     A message is on disk when its method returns, and a repeat of it changes nothing. Threads may
@@ -62,7 +62,7 @@ class Desk:
 
     def __init__(
         self,
-        fit: night.Source | None,
+        fit: FitSource | None,
         state: PathLike,
         *,
         clock: Literal["wall", "feed"] | Callable[[], datetime] = "wall",
@@ -71,22 +71,22 @@ class Desk:
     ) -> None:
         if not callable(clock) and clock not in ("wall", "feed"):
             raise unknown("clock", clock, ("wall", "feed"))
-        if paths is not None and paths not in _PATHS:
-            raise InputError(f"paths lies between {_PATHS[0]} and {_PATHS[-1]:,}, not {paths}.")
-        if (width := None if bar is None else duration(bar, "bar")) is not None:
-            require_count("bar, in seconds,", width)
-        self._clock, self._lock, self._night = clock, RLock(), Lock()
-        with ExitStack() as opening:
-            folder = Path(state).expanduser()
-            opening.callback(locked(folder).release)
-            opening.callback((journal := Journal(folder)).close)
-            self._state = night.opened(journal, fit, width)
+        _check_paths(paths)
+        width = _bar_seconds(bar)
+        folder = Path(state).expanduser()
+        with ExitStack() as resources:  # they are let go at once if the desk cannot be opened
+            folder_lock = lock_folder(folder)
+            resources.callback(folder_lock.release)
+            journal = Journal(folder)
+            resources.callback(journal.close)
+            desk_state = open_state(journal, fit, width)
             if clock == "wall":
-                self._state.venues[0].require_zone()
-            self._paths = paths or (FEW_PATHS if len(self._state.tapes) > _FEW_SYMBOLS else None)
-            self._slicer = Slicer(self._state, self._paths, _DELAY * (clock != "feed"))
-            self._survey = Survey(self._state, self._lock, self._planner)
-            self._opened = opening.pop_all()
+                desk_state.venues[0].require_zone()
+            if paths is None and len(desk_state.tapes) > _FEW_SYMBOLS:
+                paths = FEW_PATHS
+            super().__init__(desk_state, clock, paths)
+            self._night_lock = Lock()  # held through the night's work, and taken before `_lock`
+            self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -96,13 +96,8 @@ class Desk:
 
     def close(self) -> None:
         """Let go of the folder. Nothing is lost without this, since all is on disk already."""
-        with self._night, self._lock:
-            self._opened.close()
-
-    @property
-    def n_messages(self) -> int:
-        """How many messages have changed the desk. Reading it never waits."""
-        return self._state.sequence
+        with self._night_lock, self._lock:
+            self._resources.close()
 
     def add_orders(self, orders: MessageRows) -> Receipt:
         """Take new orders. One expires at today's close, unless it has `days` or `expires`.
@@ -121,8 +116,9 @@ class Desk:
         """
         intake = Intake(orders, "id", MAX_NEW_ORDERS)
         with self._lock:
-            body = admission.orders(self._state, intake, self._now(), self._paths)
-            return self._received("orders", body, intake)
+            accepted = admission.orders(self._state, intake, self._now(), self._paths)
+            self._commit("orders", accepted)
+            return intake.receipt(len(accepted))
 
     def add_bars(self, bars: MessageRows) -> Receipt:
         """Take bars in any order. A late one fills its gap, and a changed one replaces the old.
@@ -139,8 +135,10 @@ class Desk:
         """
         intake = Intake(bars, "symbol")
         with self._lock:
-            now = None if self._clock == "feed" else self._now()
-            return self._received("bars", admission.bars(self._state, intake, now), intake)
+            now = None if self._by_feed else self._now()
+            accepted = admission.bars(self._state, intake, now)
+            self._commit("bars", accepted)
+            return intake.receipt(len(accepted))
 
     def add_fills(self, fills: MessageRows) -> Receipt:
         """Take note of what has traded.
@@ -157,37 +155,9 @@ class Desk:
         """
         intake = Intake(fills, "id")
         with self._lock:
-            return self._received("fills", admission.fills(self._state, intake), intake)
-
-    def slices(self) -> list[OrderSlice]:
-        """Say what to trade until the next bar.
-
-        Returns
-        -------
-        list of OrderSlice
-            One for each working order, sorted by its id, with `order_id`, `symbol`, `side`,
-            `shares`, `start`, `end`, `caution` and `filled`. An order that cannot be planned has
-            no shares, and its caution says why.
-        """
-        with self._lock:
-            planned = self._slicer.current(self._now()).values()
-            return sorted(each for own in planned for each in own.slices)
-
-    def order(self, order_id: str) -> OrderReport:
-        """Report on one order, past or present.
-
-        Parameters
-        ----------
-        order_id : str
-            The order's `id`.
-
-        Returns
-        -------
-        OrderReport
-            Its `status`, what is `filled`, and while it is open, its `schedule` and `outlook`.
-        """
-        with self._lock:
-            return order_report(self._state, self._state.ticket(order_id), self._now(), self._paths)
+            accepted = admission.fills(self._state, intake)
+            self._commit("fills", accepted)
+            return intake.receipt(len(accepted))
 
     def amend(self, order_id: str, /, **changes: Any) -> OrderReport:
         """Change an order's terms, or pause or resume it.
@@ -207,10 +177,9 @@ class Desk:
         """
         change = parsed(Amendment, changes)
         with self._lock:
-            ticket, now = self._state.ticket(order_id), self._now()
-            self._commit(
-                "amend", admission.amendment(self._state, ticket, change, now, self._paths)
-            )
+            ticket = self._state.ticket(order_id)
+            body = admission.amendment(self._state, ticket, change, self._now(), self._paths)
+            self._commit("amend", body)
             return self.order(order_id)
 
     def cancel(self, order_id: str) -> OrderReport:
@@ -227,7 +196,9 @@ class Desk:
             The order as it now stands.
         """
         with self._lock:
-            if self._state.status(self._state.ticket(order_id), now := self._now()) in OPEN:
+            ticket = self._state.ticket(order_id)
+            now = self._now()
+            if self._state.status(ticket, now) in OPEN:
                 self._commit("amend", {"id": order_id, "cancelled": True, "until": now})
             return self.order(order_id)
 
@@ -240,7 +211,8 @@ class Desk:
             The `id` of the order and that of its fill.
         """
         with self._lock:
-            if fill_id in (ticket := self._state.ticket(order_id)).fills:
+            ticket = self._state.ticket(order_id)
+            if fill_id in ticket.fills:
                 self._commit("bust", {"order_id": order_id, "id": fill_id})
             elif fill_id not in ticket.busted:
                 raise Unknown(f"The order has no fill {fill_id!r}.")
@@ -256,8 +228,10 @@ class Desk:
             The bar's time, written as in the feed.
         """
         with self._lock:
-            tape = self._state.tapes[symbol := self._state.symbol(symbol)]
-            if admission.take_back(tape, stamp := tape.venue.instant(timestamp)):
+            symbol = self._state.symbol(symbol)
+            tape = self._state.tapes[symbol]
+            stamp = tape.venue.instant(timestamp)
+            if admission.take_back(tape, stamp):
                 self._commit("take back", {"symbol": symbol, "stamp": stamp})
 
     def change_symbol(self, symbol: str, /, **changes: Any) -> None:
@@ -273,8 +247,9 @@ class Desk:
         """
         change = parsed(SymbolChange, changes)
         with self._lock:
-            state = self._state
-            self._commit("symbol", admission.symbol_change(state, state.symbol(symbol), change))
+            symbol = self._state.symbol(symbol)
+            body = admission.symbol_change(self._state, symbol, change)
+            self._commit("symbol", body)
 
     def drop_symbol(self, symbol: str) -> None:
         """Remove a symbol that has no open order.
@@ -287,70 +262,8 @@ class Desk:
         with self._lock:
             symbol = self._state.symbol(symbol)
             admission.require_no_orders(self._state, [symbol], self._now())
-            self._state.evening_fits().drop(symbol)  # refuses the last one
+            self._state.evening_fits().drop(symbol)  # only to refuse the last symbol
             self._commit("drop", symbol)
-
-    def trace(self, order_id: str) -> list[Trace]:
-        """List the slices that an order has been given, and where each came from.
-
-        Parameters
-        ----------
-        order_id : str
-            The order's `id`.
-
-        Returns
-        -------
-        list of Trace
-            Each slice with its `time`, `fit`, `version`, `rule` and inputs, the earliest first.
-        """
-        with self._lock:
-            return traces(self._state, self._state.ticket(order_id))
-
-    def symbol(self, symbol: str) -> SymbolDay:
-        """Compare a symbol's day with its forecast and its usual day.
-
-        Parameters
-        ----------
-        symbol : str
-            The symbol.
-
-        Returns
-        -------
-        SymbolDay
-            The `volume`, the `usual` volume and the forecast of each bin, and `why` they differ.
-        """
-        with self._lock:
-            return symbol_day(self._planner(self._state.symbol(symbol)))
-
-    def board(self, search: str = "", limit: int = 100) -> Board:
-        """Survey the day's orders, with those at risk first.
-
-        Parameters
-        ----------
-        search : str
-            Keep only the orders and symbols whose names hold this text.
-        limit : int
-            The most orders, and the most symbols, to list.
-
-        Returns
-        -------
-        Board
-            The `orders`, each with its progress and the `reasons` for any `risk`.
-        """
-        with self._lock:
-            planned, health = dict(self._slicer.current(self._now())), self.health()
-        return self._survey.board(planned, health, search, limit)
-
-    def health(self) -> Health:
-        """Say whether the desk can take messages, and how old its feed is.
-
-        Returns
-        -------
-        Health
-            The `status`, the time `now`, the `feed_age` in seconds, and the orders by status.
-        """
-        with self._lock:
-            return health_of(self._state, self._now(), self._clock == "feed")
 
     def roll_over(self, *, refit: bool = True, workers: int | None = None) -> bool:
         """If a day has ended since the last call, take a snapshot and refit what has drifted.
@@ -369,27 +282,34 @@ class Desk:
         bool
             Whether there was anything to do.
         """
-        with self._night:
+        with self._night_lock:
             with self._lock:
-                if not night.is_due(self._state, now := self._now(), self._clock == "feed"):
+                now = self._now()
+                if not night.is_due(self._state, now, self._by_feed):
                     return False
-            night.roll_over(self._state, self._lock, now, refit)
+            night.roll_over(self._state, self._lock, now, will_refit=refit)
             if refit:
                 night.refit(self._state, self._lock, workers)
             return True
 
-    def _now(self) -> int:
-        if callable(self._clock):
-            return self._state.venues[0].instant(self._clock())
-        return self._state.feed_time if self._clock == "feed" else time_ns()
-
-    def _planner(self, symbol: str) -> Planner:
-        return Planner(self._state, symbol, self._now(), self._paths)
-
     def _commit(self, kind: str, body: Any) -> None:
-        if body:
-            self._state.apply(self._state.journal.append(self._now(), kind, body), kind, body)
+        """Write a message to the journal, and then apply it. An empty one changes nothing."""
+        if not body:
+            return
+        sequence = self._state.journal.append(self._now(), kind, body)
+        self._state.apply(sequence, kind, body)
 
-    def _received(self, kind: str, body: list[Any], intake: Intake) -> Receipt:
-        self._commit(kind, body)
-        return intake.receipt(len(body))
+
+def _check_paths(paths: int | None) -> None:
+    if paths is not None and paths not in _ALLOWED_PATHS:
+        fewest = _ALLOWED_PATHS[0]
+        most = _ALLOWED_PATHS[-1]
+        raise InputError(f"paths lies between {fewest} and {most:,}, not {paths}.")
+
+
+def _bar_seconds(bar: str | timedelta | None) -> int | None:
+    if bar is None:
+        return None
+    seconds = duration(bar, "bar")
+    require_count("bar, in seconds,", seconds)
+    return seconds

@@ -1,191 +1,209 @@
-"""One symbol's day against its forecast and its usual day, and why they differ, in words."""
+"""Sentences that say how a symbol's day differs from its usual one, and what may be the cause."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..data import Bins
 from ..data.drivers.special_days import PREFIX
-from ..execution.norms import Norms
-from ..execution.vwap import FEW_PATHS
 from ..fits.fitted import Fitted
-from ..forecasting.predictor import simulate
-from ..forecasting.quantiles import quantiles
 from ..spec.market_days import MarketDays
-from .planner import SEED, Planner
 
-_LEVELS = (0.05, 0.5, 0.95)
-_NOTABLE = np.log(1.2)  # a ratio of volumes
+BAND_LEVELS = (0.05, 0.5, 0.95)  # the quantiles of a forecast's lower edge, middle and upper edge
+
+_NOTABLE_LOG_RATIO = np.log(1.2)  # a volume nearer to the usual than this needs no explaining
+_SMALLEST_RATIO = 1e-9  # stands in for a ratio of zero, which has no logarithm
+_ABOUT_USUAL = 0.05  # a relative difference below this is not worth a figure
+_SAID_AS_MULTIPLE = 2  # from this ratio on, "3 times" reads better than "200% above"
+_FEWEST_BINS_TO_COMPARE = 3  # with fewer, one bin always holds most of a difference
 _LARGE_MOVE = 2.0  # standard deviations of the price
+_RECENT_DAYS = 3  # as the sentence about them says
+_HIGHEST_TOTAL = 0.99  # the quantile at which paths' totals are cut off
 
 
-class SymbolDay(BaseModel):
-    """Each list has an entry for each bin. The band holds 90% of the forecast.
+class DayVolumes(NamedTuple):
+    """What one day has traded, and what was expected. Paths have a row each, and a column a bin."""
 
-    For the bins that are over it is the forecast from before the open, and for the rest, today's.
-    """
-
-    symbol: str
-    day: str
-    halted: bool
-    times: list[str]
-    volume: list[float | None]
-    usual: list[float | None]
-    lower: list[float | None]
-    median: list[float | None]
-    upper: list[float | None]
-    n_over: int
-    why: list[str]
-    cautions: list[str]
+    grid: Bins  # all the day's bins, empty
+    so_far: Bins  # those that are over, with their volume
+    usual: Floats  # each bin's usual volume
+    paths_before_open: Floats  # the whole day, as it was forecast before the open
+    paths_of_rest: Floats  # the bins that are not over, as they are forecast now
 
 
-class _Day(NamedTuple):
-    grid: Bins
-    so_far: Bins
-    usual: Floats
-    foreseen: Floats  # paths of the whole day, from before the open
-    rest: Floats  # and of what is left of it, from now
+def explain(day: DayVolumes, fit: Fitted) -> list[str]:
+    """Return the sentences that apply to this day, in the order in which the page shows them."""
+    sentences = [
+        _volume_so_far(day),
+        _where_the_difference_lies(day),
+        _kind_of_day(day.grid, fit),
+        *_calendar_events(day.grid, fit),
+        _forecast_before_open(day, fit),
+        _large_price_move(day, fit),
+        _rest_of_day(day),
+    ]
+    return [sentence for sentence in sentences if sentence is not None]
 
 
-def symbol_day(planner: Planner) -> SymbolDay:
-    """After the close, that of the day just ended, unless an order waits for the next."""
-    state, symbol, venue = planner.state, planner.symbol, planner.venue
-    fit = state.fit_of(symbol)
-    data, so_far = fit.data, fit.data.today()
-    if not len(so_far) and len(data) > len(fit.sample) and not state.working(symbol, planner.now):
-        so_far = data.state.history.today.bins
-    number = int((so_far if len(so_far) else data.future(1)).day.view(np.int64)[0])
-    grid, n_over = data.state.timetable.day_grid(number), len(so_far)
-    evening = fit.as_of(venue.shown(venue.span(number)[0])) if n_over else fit
-    if len(evening.data.today()):  # the sample itself ends during this day
-        evening = fit
-    norms = Norms.before(number, data, len(data) - n_over, len(fit.sample))
-    usual = norms.mean[grid.position]
-    foreseen = _paths(evening, grid) if evening is not fit or not n_over else usual[None]
-    rest = _paths(fit, grid[n_over:]) if n_over < len(grid) else foreseen[:, :0]
-    band = np.hstack([quantiles(foreseen, _LEVELS)[:, :n_over], _band(rest)])
-    day = _Day(grid, so_far, usual, foreseen, rest)
-    columns = np.append(so_far.volume, grid.volume[n_over:]), usual, *band
-    names = "volume", "usual", "lower", "median", "upper"
-    return SymbolDay(
-        symbol=symbol,
-        day=str(grid.day[0]),
-        halted=symbol in state.halted,
-        times=list(grid.index.strftime("%H:%M")),
-        **{name: _with_nulls(values) for name, values in zip(names, columns, strict=True)},
-        n_over=n_over,
-        why=[*_so_far(day), *_before_the_open(day, fit), *_price(day, fit), *_to_come(day)],
-        cautions=list(fit.cautions(data.future(1))),
-    )
+def _volume_so_far(day: DayVolumes) -> str | None:
+    rows = _comparable_rows(day)
+    total = day.so_far.volume[rows].sum()
+    usual_total = day.usual[rows].sum()
+    if not usual_total:
+        return None
+    is_over = len(day.so_far) == len(day.grid)
+    subject = "The day's volume was" if is_over else "Volume so far is"
+    sentence = f"{subject} {_against_usual(total, usual_total)}."
+    if len(day.paths_before_open) <= 1:  # one path gives no range
+        return sentence
 
-
-def _paths(fit: Fitted, future: Bins) -> Floats:
-    """A model with no density has one path, which is its mean."""
-    paths = simulate(fit.forecaster, future, FEW_PATHS, SEED)
-    return fit.forecaster.profile(future)[None] if paths is None else paths
-
-
-def _band(paths: Floats) -> Floats:
-    return quantiles(paths, _LEVELS) if paths.size else np.empty((len(_LEVELS), 0))
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
-
-
-def _against_usual(volume: float, usual: float) -> str:
-    ratio = volume / usual
-    if ratio >= 2:
-        return f"{ratio:,.1f} times the usual"
-    if abs(ratio - 1) < 0.05:
-        return "about as usual"
-    return f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'} the usual"
-
-
-def _so_far(day: _Day) -> Iterator[str]:
-    seen = np.flatnonzero(day.so_far.observed & np.isfinite(day.usual[: len(day.so_far)]))
-    volume, usual = day.so_far.volume[seen], day.usual[seen]
-    if not usual.sum():
-        return
-    total, verdict = volume.sum(), ""
-    if len(day.foreseen) > 1:
-        lower, _, upper = np.quantile(day.foreseen[:, seen].sum(axis=1), _LEVELS)
-        place = "above" if total > upper else "below" if total < lower else "within"
-        verdict = f" That is {place} the range that was forecast before the open."
-    span = "The day's volume was" if len(day.so_far) == len(day.grid) else "Volume so far is"
-    yield f"{span} {_against_usual(total, usual.sum())}.{verdict}"
-    excess = (volume - usual) * np.sign(total - usual.sum())
-    if len(seen) < 3 or abs(np.log(max(total / usual.sum(), 1e-9))) < _NOTABLE:
-        return
-    if excess.max() > excess.sum() / 2:
-        row = excess.argmax()
-        yield (
-            f"Most of the difference is in the {day.grid.index[seen[row]]:%H:%M} bin, which was "
-            f"{_against_usual(volume[row], usual[row] or np.nan)}."
-        )
+    lower, _, upper = np.quantile(day.paths_before_open[:, rows].sum(axis=1), BAND_LEVELS)
+    if total > upper:
+        place = "above"
+    elif total < lower:
+        place = "below"
     else:
-        kind = "heavier" if total > usual.sum() else "lighter"
-        yield f"The difference is broad: {(excess > 0).sum()} of {len(seen)} bins were {kind}."
+        place = "within"
+    return f"{sentence} That is {place} the range that was forecast before the open."
 
 
-def _before_the_open(day: _Day, fit: Fitted) -> Iterator[str]:
-    grid, data = day.grid, fit.data
-    marks = {"a half day": grid.half_day[0], "the month's last trading day": grid.month_end[0]}
-    days = getattr(fit.model, "market_days", None)
-    exchange = (days if isinstance(days, MarketDays) else MarketDays()).marks(
-        grid, data.hours.calendar
-    )
-    marks["an options expiry"] = exchange.expiry[0]
-    marks["an index review"] = exchange.index_review[0] or exchange.quarterly_review[0]
-    marks |= {
-        f"marked as {name.removeprefix(PREFIX)}": grid.regressors[:, n].any()
-        for n, name in enumerate(data.regressor_names)
-        if name.startswith(PREFIX)
-    }
-    if named := [name for name, holds in marks.items() if holds]:
-        yield f"The day is {' and '.join(named)}."
-    for n, name in enumerate(data.event_names):
-        if len(times := grid.index[grid.events[:, n] > 0]):
-            yield f"The calendar has an event ({name}) at {', '.join(times.strftime('%H:%M'))}."
+def _where_the_difference_lies(day: DayVolumes) -> str | None:
+    """Say whether a notable difference from the usual volume comes from one bin or from many."""
+    rows = _comparable_rows(day)
+    volume = day.so_far.volume[rows]
+    usual = day.usual[rows]
+    if len(rows) < _FEWEST_BINS_TO_COMPARE or not usual.sum():
+        return None
+    if _log_distance(volume.sum(), usual.sum()) < _NOTABLE_LOG_RATIO:
+        return None
+
+    # This is positive in the bins that differ in the same direction as the total.
+    difference = (volume - usual) * np.sign(volume.sum() - usual.sum())
+    if difference.max() > difference.sum() / 2:
+        largest = difference.argmax()
+        time = day.grid.index[rows[largest]]
+        comparison = _against_usual(volume[largest], usual[largest] or np.nan)
+        return f"Most of the difference is in the {time:%H:%M} bin, which was {comparison}."
+    direction = "heavier" if volume.sum() > usual.sum() else "lighter"
+    n_alike = (difference > 0).sum()
+    return f"The difference is broad: {n_alike} of {len(rows)} bins were {direction}."
+
+
+def _kind_of_day(grid: Bins, fit: Fitted) -> str | None:
+    market_days = getattr(fit.model, "market_days", None)
+    if not isinstance(market_days, MarketDays):
+        market_days = MarketDays()
+    marks = market_days.marks(grid, fit.data.hours.calendar)
+
+    kinds = []
+    if grid.half_day[0]:
+        kinds.append("a half day")
+    if grid.month_end[0]:
+        kinds.append("the month's last trading day")
+    if marks.expiry[0]:
+        kinds.append("an options expiry")
+    if marks.index_review[0] or marks.quarterly_review[0]:
+        kinds.append("an index review")
+    for column, name in enumerate(fit.data.regressor_names):
+        is_special_day = name.startswith(PREFIX)
+        if is_special_day and grid.regressors[:, column].any():
+            kinds.append(f"marked as {name.removeprefix(PREFIX)}")
+    if not kinds:
+        return None
+    return f"The day is {' and '.join(kinds)}."
+
+
+def _calendar_events(grid: Bins, fit: Fitted) -> list[str]:
+    sentences = []
+    for column, name in enumerate(fit.data.event_names):
+        times = grid.index[grid.events[:, column] > 0]
+        if len(times):
+            listed = ", ".join(times.strftime("%H:%M"))
+            sentences.append(f"The calendar has an event ({name}) at {listed}.")
+    return sentences
+
+
+def _forecast_before_open(day: DayVolumes, fit: Fitted) -> str | None:
+    """Tell what was expected of the day, if that was unusual or the day has not yet begun."""
     known = np.isfinite(day.usual)
-    if not (usual := day.usual[known].sum()):
-        return
-    expected = _typical_total(day.foreseen[:, known])
-    if abs(np.log(max(expected / usual, 1e-9))) > _NOTABLE or not len(day.so_far):
-        n_before = len(data) - len(day.so_far)
-        recent = data.since(max(n_before - 3 * data.bins_per_day, 0))
-        recent = recent[: len(recent) - len(day.so_far)]
-        level = np.nansum(recent.volume) / max(int(recent.observed.sum()), 1)
-        yield (
-            f"Before the open, the forecast for the day was {_against_usual(expected, usual)}. "
-            f"The last three days were {_against_usual(level, day.usual[known].mean())}."
-        )
+    usual_total = day.usual[known].sum()
+    if not usual_total:
+        return None
+    expected = _typical_total(day.paths_before_open[:, known])
+    is_notable = _log_distance(expected, usual_total) > _NOTABLE_LOG_RATIO
+    if len(day.so_far) and not is_notable:
+        return None
+    recent = _recent_mean_volume(fit, n_today=len(day.so_far))
+    return (
+        f"Before the open, the forecast for the day was {_against_usual(expected, usual_total)}. "
+        f"The last three days were {_against_usual(recent, day.usual[known].mean())}."
+    )
+
+
+def _recent_mean_volume(fit: Fitted, n_today: int) -> float:
+    """Return a bin's mean volume on the few days before the data's last `n_today` bins."""
+    data = fit.data
+    first = max(len(data) - n_today - _RECENT_DAYS * data.bins_per_day, 0)
+    with_today = data.since(first)
+    recent = with_today[: len(with_today) - n_today]
+    n_observed = int(recent.observed.sum())
+    return np.nansum(recent.volume) / max(n_observed, 1)
+
+
+def _large_price_move(day: DayVolumes, fit: Fitted) -> str | None:
+    prices = day.so_far.price[day.so_far.price > 0]
+    last_close = fit.data.state.history.today.price_before
+    if not (len(prices) and last_close > 0):
+        return None
+    move = prices[-1] / last_close - 1
+    variance = fit.volatility.level * fit.volatility.shape[day.so_far.position].sum()
+    is_large = abs(move) > _LARGE_MOVE * np.sqrt(variance)
+    if not is_large:
+        return None
+    direction = "up" if move > 0 else "down"
+    return (
+        f"The price is {direction} {abs(move):.1%} since the last close. "
+        "That is a large move, and such moves tend to bring volume."
+    )
+
+
+def _rest_of_day(day: DayVolumes) -> str | None:
+    n_over = len(day.so_far)
+    usual = day.usual[n_over:]
+    usual_total = np.nansum(usual)
+    if not n_over or not usual_total:
+        return None
+    expected = _typical_total(day.paths_of_rest[:, np.isfinite(usual)])
+    return f"The rest of the day is expected to be {_against_usual(expected, usual_total)}."
+
+
+def _comparable_rows(day: DayVolumes) -> Ints:
+    """Return the rows of the bins so far that have both a volume and a usual volume."""
+    has_usual = np.isfinite(day.usual[: len(day.so_far)])
+    return np.flatnonzero(day.so_far.observed & has_usual)
 
 
 def _typical_total(paths: Floats) -> float:
-    """The mean, to go with the usual day's, but without the rare path that would swamp it."""
+    """Return the paths' mean total, without letting a rare huge path swamp it.
+
+    It is a mean and not a median, since the usual volume that it is compared with is one.
+    """
     totals = paths.sum(axis=1)
-    return float(np.minimum(totals, np.quantile(totals, 0.99)).mean())
+    highest = np.quantile(totals, _HIGHEST_TOTAL)
+    return float(np.minimum(totals, highest).mean())
 
 
-def _price(day: _Day, fit: Fitted) -> Iterator[str]:
-    prices, volatility = day.so_far.price[day.so_far.price > 0], fit.volatility
-    before = fit.data.state.history.today.price_before
-    if len(prices) and before > 0:
-        move = prices[-1] / before - 1
-        spread = np.sqrt(volatility.level * volatility.shape[day.so_far.position].sum())
-        if abs(move) > _LARGE_MOVE * spread:
-            yield (
-                f"The price is {'up' if move > 0 else 'down'} {abs(move):.1%} since the last "
-                "close. That is a large move, and such moves tend to bring volume."
-            )
+def _log_distance(volume: float, usual: float) -> float:
+    return abs(np.log(max(volume / usual, _SMALLEST_RATIO)))
 
 
-def _to_come(day: _Day) -> Iterator[str]:
-    usual = day.usual[len(day.so_far) :]
-    if len(day.so_far) and (total := np.nansum(usual)):
-        expected = _typical_total(day.rest[:, np.isfinite(usual)])
-        yield f"The rest of the day is expected to be {_against_usual(expected, total)}."
+def _against_usual(volume: float, usual: float) -> str:
+    """Compare two volumes in words, such as "30% above the usual"."""
+    ratio = volume / usual
+    if ratio >= _SAID_AS_MULTIPLE:
+        return f"{ratio:,.1f} times the usual"
+    if abs(ratio - 1) < _ABOUT_USUAL:
+        return "about as usual"
+    direction = "above" if ratio > 1 else "below"
+    return f"{abs(ratio - 1):.0%} {direction} the usual"

@@ -1,4 +1,4 @@
-"""All that a desk knows, and how each kind of message changes it.
+"""`DeskState`: all that a desk knows, and how each kind of message changes it.
 
 A message is checked before it enters the journal, so applying it refuses nothing. A restart
 applies the same messages to the last snapshot.
@@ -8,9 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
-from ..catalog import load_fit
 from ..data import VolumeData
 from ..data.tickers import Directory
 from ..errors import InputError
@@ -25,225 +24,263 @@ from .venue import Venue
 
 
 class DeskState:
+    """A ticket for each order, and a tape for each symbol. The caller holds the desk's lock."""
+
     def __init__(self, fits: UniverseFit, journal: Journal, width: int | None, source: str) -> None:
-        """`source` identifies the fit that the user gave, and `width` is that of the live bars."""
-        self.journal, self.width, self.source = journal, width, source
-        self.sequence, self.fit_file = 0, ""
-        self.tickets: dict[str, Ticket] = {}  # all but those that the nights have put away
-        self.by_symbol = defaultdict[str, dict[str, Ticket]](dict)
-        self.halted: set[str] = set()
-        self.renamed: dict[str, str] = {}  # for past orders, which keep their symbol's old name
-        self.closes: set[int] = set()  # of the days that have had bars, and no night yet
-        self.refit_due = False
-        self.changed: set[str] = set()  # symbols whose slices are out of date
-        self.reached = 0  # the end of the latest bar
+        self.journal = journal
+        self.width = width  # of the live bars in seconds, or None for that of the fitted ones
+        self.source = source  # a digest of the fit that the user gave
+        self.sequence = 0  # the number of the last message that was applied
+        self.fit_file = ""  # the name of the latest snapshot's file
+
+        self.tickets: dict[str, Ticket] = {}  # by id: all but those that a night has archived
+        self.by_symbol = defaultdict[str, dict[str, Ticket]](dict)  # the same, by symbol and id
+
         self.tapes: dict[str, Tape] = {}
+        self.venues: list[Venue] = []
+        self.halted: set[str] = set()
+        self.renamed: dict[str, str] = {}  # old names to new, since archived orders keep the old
+        self.changed: set[str] = set()  # the symbols whose slices are out of date
+        self.reached = 0  # the end of the latest bar of any symbol
+
+        self.closes: set[int] = set()  # of the days that have had bars, and no night yet
+        self.refit_due = False  # the night has taken its snapshot, and has yet to refit
+
         self._fits = fits
-        self._shared: Shared | None = None
+        self._shared: Shared | None = None  # None when it must be worked out again
         self.adopt(fits)
 
-    @classmethod
-    def recovered(cls, journal: Journal) -> Self | None:
-        """From the latest snapshot that is sound, and the messages since. None if it is new."""
-        faults = []
-        for snapshot in journal.snapshots():
-            try:
-                fits = load_fit(journal.folder / snapshot.fit)
-            except InputError as error:
-                faults.append(error)
-                continue
-            kept = snapshot.state
-            state = cls(fits, journal, kept["width"], kept["source"])
-            state.sequence, state.fit_file = snapshot.sequence, snapshot.fit
-            state.halted, state.refit_due = set(kept["halted"]), kept["refit_due"]
-            for symbol, versions in kept["replaced"].items():
-                state.tapes[symbol].replaced = set(map(tuple, versions))
-            for ticket in kept["orders"]:
-                state.keep(Ticket.restored(ticket))
-            state.apply(snapshot.sequence, "bars", kept["bars"])
-            state.closes, state.renamed = set(kept["closes"]), kept["renamed"]
-            for sequence, _, kind, body in journal.messages(snapshot.sequence):
-                state.apply(sequence, kind, body)
-            return state
-        if faults:
-            raise faults[0]
-        return None
-
-    def as_json(self) -> dict[str, Any]:
-        """All but `evening_fits`."""
-        tapes = self.tapes.items()
-        return {
-            "width": self.width,
-            "source": self.source,
-            "halted": sorted(self.halted),
-            "renamed": dict(self.renamed),
-            "closes": sorted(self.closes),
-            "refit_due": self.refit_due,
-            "bars": [(symbol, *bar) for symbol, tape in tapes for bar in tape.bars.values()],
-            "replaced": {symbol: list(tape.replaced) for symbol, tape in tapes if tape.replaced},
-            "orders": [
-                vars(replace(each, fills=dict(each.fills), busted=list(each.busted)))
-                for each in self.tickets.values()
-            ],
-        }
-
-    def evening_fits(self) -> UniverseFit:
-        self._fits = self._fits.with_fits({s: tape.evening for s, tape in self.tapes.items()})
-        return self._fits
-
     def adopt(self, fits: UniverseFit) -> None:
-        """Begin again from these fits, with no bars."""
-        self._fits, self.tapes, venues = fits, {}, dict[Any, Venue]()
+        """Begin again from these fits, with no bars. The orders stay."""
+        self._fits = fits
+        self.tapes = {}
+        venues: dict[Any, Venue] = {}
         for symbol, fit in fits.items():
-            if (key := Venue.key(fit.data, self.width)) not in venues:
+            key = Venue.key(fit.data, self.width)
+            if key not in venues:
                 venues[key] = Venue(fit.data, self.width)
             self.tapes[symbol] = Tape(fit, venues[key])
         self.venues = list(venues.values())
-        if len({venue.clock.exchange is None for venue in self.venues}) > 1:
+        has_zone = [venue.clock.exchange is not None for venue in self.venues]
+        if any(has_zone) and not all(has_zone):
             raise InputError("Some symbols have a time zone and others none. Set timezone.")
-        self._next_open = lru_cache(1)(lambda t: min(venue.next_open(t) for venue in self.venues))
+        self._cached_next_open = lru_cache(1)(self._next_open)
         self._symbols_changed()
+
+    # Time and fits
 
     @property
     def feed_time(self) -> int:
         """The end of the latest bar, or the next open if every market has closed."""
-        return self._next_open(self.reached)
+        return self._cached_next_open(self.reached)
+
+    def _next_open(self, instant: int) -> int:
+        return min(venue.next_open(instant) for venue in self.venues)
+
+    def evening_fits(self) -> UniverseFit:
+        """Return every symbol's fit as it stood before the bars on its tape."""
+        evenings = {symbol: tape.evening for symbol, tape in self.tapes.items()}
+        self._fits = self._fits.with_fits(evenings)
+        return self._fits
 
     @property
     def shared(self) -> Shared:
-        """With what the symbols' latest bars tell one another, if the model cares."""
+        """The part of the model that symbols share, after it has seen their latest bars."""
         if self._shared is None:
             self._shared = self._fits.shared.informed(_LatestData(self.tapes))
         return self._shared
 
     @property
     def symbols_interact(self) -> bool:
+        """Whether one symbol's bars change the forecasts of the others."""
         return self.shared is not self._fits.shared
 
     def fit_of(self, symbol: str) -> Fitted:
+        """Return a symbol's fit after all its bars, and after what other symbols tell of it."""
         return self.shared.joined(self.tapes[symbol].fit())
 
+    # Symbols and orders
+
     def symbol(self, name: str) -> str:
-        """As the fit spells it."""
+        """Return a symbol's name as the fit spells it, or raise `Unknown`."""
         if found := self._directory.find(name):
             return found
         if name in self._fits.failed:
             raise Unknown(f"{name} has no fit: {self._fits.failed[name]}")
         near = self._directory.near(name)
-        raise Unknown(f"Unknown symbol {name!r}." + (f" Did you mean {near[0]!r}?" if near else ""))
-
-    def find(self, order_id: str) -> Ticket | None:
-        if ticket := self.tickets.get(order_id):
-            return ticket
-        past = self.journal.past_order(order_id)
-        return Ticket.restored(past) if past else None
-
-    def ticket(self, order_id: str) -> Ticket:
-        if not (ticket := self.find(order_id)):
-            raise Unknown(f"There is no order {order_id!r}.")
-        return ticket
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        raise Unknown(f"Unknown symbol {name!r}.{hint}")
 
     def venue_of(self, symbol: str) -> Venue:
-        """A symbol that was dropped may still have past orders."""
-        return tape.venue if (tape := self.tapes.get(symbol)) else self.venues[0]
+        """Return a symbol's venue. One that was dropped may have past orders, and gets any."""
+        tape = self.tapes.get(symbol)
+        return tape.venue if tape else self.venues[0]
+
+    def find(self, order_id: str) -> Ticket | None:
+        """Look for an order in memory, and then in the journal's archive."""
+        if ticket := self.tickets.get(order_id):
+            return ticket
+        archived = self.journal.past_order(order_id)
+        return Ticket.restored(archived) if archived else None
+
+    def ticket(self, order_id: str) -> Ticket:
+        """Return an order, past or present, or raise `Unknown`."""
+        ticket = self.find(order_id)
+        if ticket is None:
+            raise Unknown(f"There is no order {order_id!r}.")
+        return ticket
 
     def status(self, ticket: Ticket, now: int) -> Status:
         return ticket.status(now, ticket.symbol in self.halted)
 
     def working(self, symbol: str, now: int) -> list[Ticket]:
-        own = self.by_symbol.get(symbol, {}).values()
-        return [ticket for ticket in own if self.status(ticket, now) == "working"]
+        """Return those of a symbol's orders that should be given slices."""
+        tickets = self.by_symbol.get(symbol, {}).values()
+        return [ticket for ticket in tickets if self.status(ticket, now) == "working"]
 
-    def keep(self, ticket: Ticket) -> Ticket:
-        self.tickets[ticket.id] = self.by_symbol[ticket.symbol][ticket.id] = ticket
+    def keep(self, ticket: Ticket) -> None:
+        """Hold a new or changed ticket in memory, and mark its symbol's slices as out of date."""
+        self.tickets[ticket.id] = ticket
+        self.by_symbol[ticket.symbol][ticket.id] = ticket
         self.changed.add(ticket.symbol)
-        return ticket
 
     def forget(self, ticket: Ticket) -> None:
-        del self.tickets[ticket.id], self.by_symbol[ticket.symbol][ticket.id]
+        """Drop a ticket from memory, once it is in the journal's archive."""
+        del self.tickets[ticket.id]
+        del self.by_symbol[ticket.symbol][ticket.id]
         self.changed.add(ticket.symbol)
 
+    # Messages
+
     def apply(self, sequence: int, kind: str, body: Any) -> None:
+        """Make the change that a message asks for. Its kind and body are a stored format."""
         self.sequence = sequence
         match kind:
             case "bars":
-                self._add_bars(body)
+                self.add_bars(body)
             case "orders":
-                for fields in body:
-                    self.keep(Ticket.restored(fields | {"history": [(sequence, fields["terms"])]}))
+                self._add_orders(body)
             case "amend":
-                ticket = self.keep(replace(self.ticket(body["id"]), **body))
-                ticket.history = [*ticket.history, (sequence, ticket.terms)]
+                self._amend(body)
             case "fills":
-                for order_id, fill_id, *fill in body:
-                    self.keep(self.ticket(order_id)).set_fill(fill_id, Fill(*fill))
+                self._add_fills(body)
             case "bust":
-                self.keep(self.ticket(body["order_id"])).set_fill(body["id"], None)
+                self._set_fill(body["order_id"], body["id"], None)
             case "take back":
-                self.tapes[body["symbol"]].take_back(body["stamp"])
-                self._reopen_day()
-                self._symbols_changed()
+                self._take_back_bar(body["symbol"], body["stamp"])
             case "symbol":
-                self._change_symbol(**body)
+                self._change_symbol(body)
             case "drop":
-                self._fits = self._fits.drop(body)
-                del self.tapes[body]
-                self._symbols_changed()
+                self._drop_symbol(body)
 
-    def _add_bars(self, rows: list[Any]) -> None:
-        for symbol, *bar in rows:
-            (tape := self.tapes[symbol]).add(Bar(*bar))
+    def add_bars(self, rows: list[Any]) -> None:
+        """Put bars on their tapes. Each row is a symbol, followed by the fields of a `Bar`."""
+        for row in rows:
+            symbol = row[0]
+            tape = self.tapes[symbol]
+            tape.add(Bar._make(row[1:]))
             self.changed.add(symbol)
             if tape.latest:
                 self.closes.add(tape.latest.closes)
             self.reached = max(self.reached, tape.reached)
         self._shared = None
 
-    def _reopen_day(self) -> None:
-        """If the bar that ended a day too soon has been taken back."""
-        tapes = self.tapes.values()
-        if not any(tape.bars for tape in tapes):
-            time = max(tape.last_trade for tape in tapes)
-            for tape in (tape for tape in tapes if tape.began > time):
-                tape.restart(tape.evening.as_of(tape.venue.shown(time)))
+    def _add_orders(self, rows: list[dict[str, Any]]) -> None:
+        for fields in rows:
+            ticket = Ticket.restored(fields)
+            ticket.history = [(self.sequence, ticket.terms)]
+            self.keep(ticket)
 
-    def _change_symbol(
-        self, symbol: str, halted: bool | None, name: str | None, split: str | None
-    ) -> None:
-        tape = self.tapes[symbol]
-        if halted is not None:
-            (self.halted.add if halted else self.halted.discard)(symbol)
-        if split:
-            tape.restart(tape.with_split(split), list(tape.bars.values()))
-        if name:
-            self._fits, self.tapes[name] = self._fits.rename({symbol: name}), self.tapes.pop(symbol)
-            tape.restart(tape.evening.renamed(name), list(tape.bars.values()))
-            self.halted = {name if each == symbol else each for each in self.halted}
-            earlier = {old: name if new == symbol else new for old, new in self.renamed.items()}
-            self.renamed = earlier | {symbol: name}
-            for ticket in self.by_symbol.pop(symbol, {}).values():
-                self.keep(replace(ticket, symbol=name))
+    def _amend(self, changes: dict[str, Any]) -> None:
+        """Give new values to some fields of the ticket whose id is among them."""
+        ticket = replace(self.ticket(changes["id"]), **changes)
+        # A new list, since a snapshot that is being written may hold the old one.
+        ticket.history = [*ticket.history, (self.sequence, ticket.terms)]
+        self.keep(ticket)
+
+    def _add_fills(self, rows: list[Any]) -> None:
+        for order_id, fill_id, time, shares, price in rows:
+            self._set_fill(order_id, fill_id, Fill(time=time, shares=shares, price=price))
+
+    def _set_fill(self, order_id: str, fill_id: str, fill: Fill | None) -> None:
+        """Add a fill, or with None take it back. An archived order comes back into memory."""
+        ticket = self.ticket(order_id)
+        ticket.set_fill(fill_id, fill)
+        self.keep(ticket)
+
+    def _take_back_bar(self, symbol: str, stamp: int) -> None:
+        self.tapes[symbol].take_back(stamp)
+        if not any(tape.bars for tape in self.tapes.values()):
+            self._reopen_day()
+        self._symbols_changed()
+
+    def _reopen_day(self) -> None:
+        """Go back to the last trade of any symbol, in case a stray bar ended the day too soon."""
+        last_trade = max(tape.last_trade for tape in self.tapes.values())
+        for tape in self.tapes.values():
+            if tape.began > last_trade:
+                tape.restart(tape.evening.as_of(tape.venue.shown(last_trade)))
+
+    def _change_symbol(self, change: dict[str, Any]) -> None:
+        """Halt, resume, split or rename a symbol. What does not change is None."""
+        symbol = change["symbol"]
+        if change["halted"]:
+            self.halted.add(symbol)
+        elif change["halted"] is not None:
+            self.halted.discard(symbol)
+        if change["split"]:
+            tape = self.tapes[symbol]
+            tape.replace_evening(tape.with_split(change["split"]))
+        if change["name"]:
+            self._rename_symbol(symbol, change["name"])
+        self._symbols_changed()
+
+    def _rename_symbol(self, old: str, new: str) -> None:
+        self._fits = self._fits.rename({old: new})
+        tape = self.tapes.pop(old)
+        self.tapes[new] = tape
+        tape.replace_evening(tape.evening.renamed(new))
+        if old in self.halted:
+            self.halted.remove(old)
+            self.halted.add(new)
+        for earlier_name, current_name in self.renamed.items():
+            if current_name == old:
+                self.renamed[earlier_name] = new
+        self.renamed[old] = new
+        for ticket in self.by_symbol.pop(old, {}).values():
+            self.keep(replace(ticket, symbol=new))
+
+    def _drop_symbol(self, symbol: str) -> None:
+        self._fits = self._fits.drop(symbol)
+        del self.tapes[symbol]
         self._symbols_changed()
 
     def _symbols_changed(self) -> None:
-        tapes = self.tapes
-        self._directory = Directory(tapes, lambda s: tapes[s].venue.timetable.hours.calendar)
-        self.reached = max(tape.reached for tape in tapes.values())
+        """Work out again all that depends on the whole set of tapes."""
+        self._directory = Directory(self.tapes, self._calendar_of)
+        self.reached = max(tape.reached for tape in self.tapes.values())
         self._shared = None
-        self.changed |= {*tapes, *self.by_symbol}
+        self.changed.update(self.tapes, self.by_symbol)
+
+    def _calendar_of(self, symbol: str) -> str | None:
+        return self.tapes[symbol].venue.timetable.hours.calendar
 
 
 class _LatestData(Mapping[str, VolumeData]):
-    """Most models never look, and then no symbol's data need be brought up to date."""
+    """Each symbol's data with its live bars, which are read only when the symbol is looked up.
+
+    Most models never look, and then no symbol's data need be brought up to date.
+    """
 
     def __init__(self, tapes: Mapping[str, Tape]) -> None:
         self._tapes = tapes
 
     def __getitem__(self, symbol: str) -> VolumeData:
+        tape = self._tapes[symbol]
         try:
-            return self._tapes[symbol].fit().data
-        except InputError:
-            return self._tapes[symbol].evening.data
+            return tape.fit().data
+        except InputError:  # one symbol's unreadable bars must not stop the others
+            return tape.evening.data
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._tapes)

@@ -1,4 +1,11 @@
-"""One symbol's bars since its evening. Its fit depends on which have come, not on their order."""
+"""`Tape`: one symbol's live bars, and its fit after them.
+
+The tape's *evening* is the fit before any of its bars, which is most often that of the last close.
+The current fit depends only on the evening and on which bars have come, and not on their order.
+
+A day is *plain* while each bar is exactly one finished bin of the day that follows the evening.
+Such bars are also kept in an array, which gives the same fit far sooner than reading them would.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -11,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..data import Bins
 from ..data.clock import date_text, duration_text
 from ..data.grid import until_now
@@ -20,159 +28,242 @@ from ..execution.staleness import ends_of
 from ..fits.fitted import Fitted
 from .venue import Place, Venue
 
-_COLUMNS = ("volume", "close", "open", "high", "low")
+_COLUMNS = ("volume", "close", "open", "high", "low")  # also the rows of `Tape.values`
+
+type BarVersion = tuple[Any, ...]
 
 
 class Bar(NamedTuple):
+    """One live bar. The journal stores its fields in this order."""
+
     stamp: int  # its timestamp, as an instant
     volume: float
     close: float | None
     open: float | None
     high: float | None
     low: float | None
-    read_at: int | None  # if it was still forming then
+    read_at: int | None  # when it came, if it was still forming then
 
     @property
-    def version(self) -> tuple[Any, ...]:
+    def version(self) -> BarVersion:
+        """All its fields but `read_at`. A repeat has the same version, and a correction another."""
         return self[:-1]
 
 
-class Tape:
-    """`evening` is the fit before any of `bars`.
+def _stamp_of(version: BarVersion) -> int:
+    return version[0]
 
-    On a plain day, each bar is one whole bin of the day after the evening. Such bars are also kept
-    in an array, which makes the fit far sooner than reading them would.
-    """
+
+class Tape:
+    """The bars that have come for one symbol since its evening. Times are instants."""
+
+    evening: Fitted
+    bars: dict[int, Bar]  # by their stamps
+    began: int  # where the evening's data end
+    reached: int  # where the bars end
+    latest: Place | None  # of the bar that ends last
+    price_before: float  # the evening's last price
+    grid: Bins  # the empty bins from the evening to the next close
+    day: int  # that of the grid
+    is_plain: bool
+    values: Floats  # of a plain day: a row for each of `_COLUMNS`, and a column for each bin
+    n_bins: int  # of a plain day, up to and with the latest bar
 
     def __init__(self, evening: Fitted, venue: Venue) -> None:
         self.venue = venue
-        self.replaced: set[tuple[Any, ...]] = set()  # versions that a late repeat must not restore
-        self.n_rewrites = 0  # changes to anything but the end of the day so far
+        self.replaced: set[BarVersion] = set()  # which a late repeat must not restore
+        self.n_rewrites = 0  # counts the changes other than a new bar at the end
         self.restart(evening)
 
     def restart(self, evening: Fitted, bars: Sequence[Bar] = ()) -> None:
-        timetable, history, feed = evening.data.state
-        self.evening, self.bars = evening, dict[int, Bar]()
-        self.began = self.reached = self.venue.from_wall(until_now.reach(timetable, history))
-        self.latest: Place | None = None
-        self.price_before, self.n_rewrites = history.today.last_price, self.n_rewrites + 1
-        self.grid = grid = evening.data.future(1)
-        self.day = int(grid.day.view(np.int64)[0])
-        self.is_plain = bool(
-            grid.first[0]
-            and not (grid.idle.any() or evening.data.under_way()[0])
-            and feed.latest is None
-            and self.venue.feed.bar == feed.bar
-            and max(evening.data.splits, default=self.day) <= self.day
-        )
-        self.n_bins, self.values = 0, np.full((len(_COLUMNS), len(grid)), nan)
-        self.values[0] = 0.0 if feed.absent == "zero" else nan
-        self._zero = nan if feed.zeros == "missing" else 0.0
-        self._fit, self._unread = evening, list[Bar]()
+        """Begin again from this evening, with only these bars."""
+        state = evening.data.state
+        self.evening = evening
+        self.bars = {}
+        self.began = self.venue.from_wall(until_now.reach(state.timetable, state.history))
+        self.reached = self.began
+        self.latest = None
+        self.price_before = state.history.today.last_price
+        self.grid = evening.data.future(1)
+        self.day = int(self.grid.day.view(np.int64)[0])
+        self.n_rewrites += 1
+        self._fit = evening
+        self._unread: list[Bar] = []  # the bars that `_fit` has yet to see
+        self._begin_plain_day()
         for bar in bars:
             self.add(bar)
 
+    def replace_evening(self, evening: Fitted) -> None:
+        """Put another fit under the same bars."""
+        self.restart(evening, list(self.bars.values()))
+
+    def _begin_plain_day(self) -> None:
+        feed = self.evening.data.state.feed
+        self.is_plain = self._day_can_be_plain()
+        self.n_bins = 0
+        self.values = np.full((len(_COLUMNS), len(self.grid)), nan)
+        if feed.absent == "zero":
+            self.values[_COLUMNS.index("volume")] = 0.0
+        self._volume_of_empty_bar = nan if feed.zeros == "missing" else 0.0
+
+    def _day_can_be_plain(self) -> bool:
+        data = self.evening.data
+        feed = data.state.feed
+        if not self.grid.first[0]:  # the evening ends in the middle of a day
+            return False
+        if self.grid.idle.any():  # nothing trades in some bin, so no bar will come for it
+            return False
+        seconds_under_way, _ = data.under_way()
+        if seconds_under_way:  # the evening holds a part of the first bin
+            return False
+        if feed.latest is not None:  # the data were read from trades or running totals
+            return False
+        if self.venue.feed.bar != feed.bar:
+            return False
+        return all(split_day <= self.day for split_day in data.splits)
+
     @property
     def last_trade(self) -> int:
-        """The end of the evening's last bin with trades, if that is on its last day."""
-        day = self.evening.data.state.history.today.bins
-        ends = ends_of(day)[day.volume > 0]
+        """The end of the last bin with trades on the evening's last day, or else `began`."""
+        last_day = self.evening.data.state.history.today.bins
+        ends = ends_of(last_day)[last_day.volume > 0]
         return self.venue.from_bins(ends[-1]) if len(ends) else self.began
 
     def add(self, bar: Bar) -> None:
+        """Take a bar that is new, late or corrected. One of a later day closes the day before."""
         place = self.venue.place(bar.stamp)
-        assert isinstance(place, Place)
+        assert isinstance(place, Place)  # or it would not have been admitted
         if self.latest and place.day > self.latest.day:
             self.close_day()
-        if earlier := self.bars.get(bar.stamp):
+
+        earlier = self.bars.get(bar.stamp)
+        if earlier:
             self.replaced.add(earlier.version)
         self.replaced.discard(bar.version)
         self.bars[bar.stamp] = bar
-        if earlier and earlier.read_at and not bar.read_at:  # the day may be plain again
-            return self.restart(self.evening, self._in_order())
+
+        if earlier and earlier.read_at and not bar.read_at:
+            # A bar that was forming is now finished, so the day may be plain again.
+            self.restart(self.evening, self._bars_in_order())
+            return
+
         if earlier or place.start < self.reached:
-            self._fit, self._unread = self.evening, self._in_order()
+            # The past has changed, so the fit must be made again from the evening.
+            self._fit = self.evening
+            self._unread = self._bars_in_order()
             self.n_rewrites += 1
         else:
             self._unread.append(bar)
+
         if not self.latest or place.end >= self.latest.end:
-            self.latest, self.reached = place, max(bar.read_at or place.end, self.began)
+            self.latest = place
+            self.reached = max(bar.read_at or place.end, self.began)
+
         if place.position is None or place.day != self.day or bar.read_at:
             self.is_plain = False
         elif self.is_plain:
-            self.values[:, place.position] = bar.volume or self._zero, *bar[2:6]
+            volume = bar.volume or self._volume_of_empty_bar
+            self.values[:, place.position] = (volume, bar.close, bar.open, bar.high, bar.low)
             self.n_bins = max(self.n_bins, place.position + 1)
-        return None
 
     def take_back(self, stamp: int) -> None:
-        evening = self.evening
-        if bar := self.bars.pop(stamp, None):
+        """Remove a bar from the tape and from the evening, whichever has it."""
+        bar = self.bars.pop(stamp, None)
+        if bar:
             self.replaced.add(bar.version)
+        evening = self.evening
         with suppress(InputError):  # most often, only the tape has it
             evening = evening.take_back(self.venue.shown(stamp))
-        self.restart(evening, self._in_order())
+        self.restart(evening, self._bars_in_order())
 
     def with_split(self, split: str) -> Fitted:
-        """The evening's fit in the new shares."""
-        return _quietly(self.evening, None, splits=split)
+        """Return the evening's fit in the shares that follow a split. The tape does not change."""
+        return _update_quietly(self.evening, None, splits=split)
 
     def close_day(self) -> None:
-        """Make the end of the latest bar's day the new evening. Bars that are refused stay."""
+        """Make the close of the latest bar's day the new evening, and empty the tape.
+
+        If the bars cannot be read, nothing changes, so that they can still be corrected.
+        """
         if not self.latest:
             return
+        opens = self.latest.opens
         with suppress(InputError):
             if self.is_plain:
-                closed = self.plain_fit(len(self.grid))
+                evening = self.plain_fit(len(self.grid))
             else:
-                closed = _quietly(self.fit(), None, complete_until=date_text(self.latest.day))
-            self.replaced = {each for each in self.replaced if each[0] >= self.latest.opens}
-            self.restart(closed)
+                date = date_text(self.latest.day)
+                evening = _update_quietly(self.fit(), None, complete_until=date)
+            # Late repeats of the day that is closing may still come, but not those of earlier days.
+            self.replaced = {version for version in self.replaced if _stamp_of(version) >= opens}
+            self.restart(evening)
 
     def fit(self) -> Fitted:
+        """Return the fit after all the bars. They are read only now, when it is needed."""
         if self._unread:
-            self._fit = self.plain_fit(self.n_bins) if self.is_plain else self.read(self._unread)
+            if self.is_plain:
+                self._fit = self.plain_fit(self.n_bins)
+            else:
+                self._fit = self._read(self._fit, self._unread)
             self._unread = []
         return self._fit
 
-    def read(self, bars: Sequence[Bar], fit: Fitted | None = None) -> Fitted:
-        """The fit after these, by the library's own update."""
-        fit, venue = fit or self._fit, self.venue
-        for read_at, run in groupby(bars, lambda bar: bar.read_at):
-            stamps, *columns, _ = zip(*run, strict=True)
-            index = pd.DatetimeIndex([venue.shown(stamp) for stamp in stamps], name="timestamp")
-            known = zip(_COLUMNS, np.array(columns, float), strict=True)
-            table = pd.DataFrame({n: each for n, each in known if not np.isnan(each).all()}, index)
-            reading: dict[str, Any] = {"bar": duration_text(venue.feed.bar)}
-            if fit.data.state.feed.kind == "trades":
-                reading |= {"cumulative": False, "label": "start"}
-            elif len(table) == 1:  # with no options, a lone bar takes a short cut
-                table.index.freq = reading.pop("bar")
-            if read_at:
-                reading["now"] = venue.shown(read_at)
-            fit = _quietly(fit, table, **reading)
-        return fit
-
     def plain_bins(self, n_bins: int) -> Bins:
-        """The first bins of a plain day."""
-        volume, price, opens, high, low = self.values[:, :n_bins].copy()
-        signs = return_signs(price, self.price_before)
-        prices = {"price": price, "open": opens, "high": high, "low": low, "return_sign": signs}
-        return replace(self.grid[:n_bins], volume=volume, **prices)
-
-    def plain_fit(self, n_bins: int) -> Fitted:
-        data = self.evening.data
-        state, before = data.state, data.state.history
-        today = Piece(self.plain_bins(n_bins), NO_BARS, self.price_before)
-        history = History.of(today, (*before.past, before.today))
-        return self.evening.moved_to(
-            replace(data, state=state._replace(history=history)), len(data)
+        """Return the first bins of a plain day."""
+        volume, close, opening, high, low = self.values[:, :n_bins].copy()
+        return replace(
+            self.grid[:n_bins],
+            volume=volume,
+            price=close,
+            open=opening,
+            high=high,
+            low=low,
+            return_sign=return_signs(close, self.price_before),
         )
 
-    def _in_order(self) -> list[Bar]:
+    def plain_fit(self, n_bins: int) -> Fitted:
+        """Return the fit after the first bins of a plain day."""
+        data = self.evening.data
+        before = data.state.history
+        today = Piece(self.plain_bins(n_bins), NO_BARS, self.price_before)
+        history = History.of(today, (*before.past, before.today))
+        with_today = replace(data, state=data.state._replace(history=history))
+        return self.evening.moved_to(with_today, len(data))
+
+    def _read(self, fit: Fitted, bars: Sequence[Bar]) -> Fitted:
+        """Return the fit after these bars, by the library's own `update`."""
+        width = duration_text(self.venue.feed.bar)
+        # An update has one `now`, so bars that were forming at different times go separately.
+        for read_at, run in groupby(bars, lambda bar: bar.read_at):
+            table = self._table_of(list(run))
+            options: dict[str, Any]
+            if fit.data.state.feed.kind == "trades":
+                options = {"bar": width, "cumulative": False, "label": "start"}
+            elif len(table) == 1:  # with no options, a lone bar takes a short cut
+                options = {}
+                table.index.freq = width
+            else:
+                options = {"bar": width}
+            if read_at:
+                options["now"] = self.venue.shown(read_at)
+            fit = _update_quietly(fit, table, **options)
+        return fit
+
+    def _table_of(self, bars: Sequence[Bar]) -> pd.DataFrame:
+        """Return bars as a user would give them, without the columns that none of them has."""
+        index = pd.DatetimeIndex([self.venue.shown(bar.stamp) for bar in bars], name="timestamp")
+        columns = {}
+        for name in _COLUMNS:
+            values = np.array([getattr(bar, name) for bar in bars], float)
+            if not np.isnan(values).all():
+                columns[name] = values
+        return pd.DataFrame(columns, index)
+
+    def _bars_in_order(self) -> list[Bar]:
         return [self.bars[stamp] for stamp in sorted(self.bars)]
 
 
-def _quietly(fit: Fitted, bars: pd.DataFrame | None, **reading: Any) -> Fitted:
-    """What an update warns of comes back as a caution on the slices."""
+def _update_quietly(fit: Fitted, bars: pd.DataFrame | None, **reading: Any) -> Fitted:
+    """Update a fit without its warnings, which come back as cautions on the slices."""
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         return fit.update(bars, **reading)

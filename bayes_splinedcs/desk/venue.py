@@ -1,10 +1,14 @@
-"""The hours and the clock that some symbols share, and where a bar's timestamp falls on them.
+"""`Venue`: the trading hours and the clock that some symbols share, and where a bar falls in them.
 
-A desk's time is an instant: nanoseconds in UTC, or on the data's own clock if that has no zone.
+It converts between four ways of writing a time:
+
+- an *instant* is the desk's own: nanoseconds in UTC, or on the data's clock if that has no zone;
+- a *wall* time is nanoseconds on the exchange's clock, which the timetable uses;
+- a time *on the bins* is a NumPy datetime that can be compared with `Bins.start`;
+- a *shown* time is a pandas timestamp, written as in the user's own data.
 """
 
 import re
-from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -21,45 +25,60 @@ from ..data.grid.state import Feed
 from ..errors import InputError
 from ..execution.staleness import ends_of
 
-_REMEMBERED = 4096  # timestamps, since every symbol's bar has the same one
-_YEARS = range(1971, 2200)
+_CACHED_TIMES = 4096  # caching pays, since every symbol's bar has the same timestamp
+_YEARS = range(1971, 2200)  # a year outside these is a mistake, and may not fit in an instant
+_ISO_DATE_AND_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d")
 
 
 class Place(NamedTuple):
-    """Of one bar. Times are instants."""
+    """Where one bar falls in the trading hours. Times are instants."""
 
     start: int
     end: int
-    day: int
+    day: int  # in days since 1970
     position: int | None  # among the day's bins, if the bar is exactly one of them
-    opens: int  # these two are its day's
+    opens: int  # when its day opens
+    closes: int  # when its day closes
+
+
+class DaySpan(NamedTuple):
+    """The instants at which a trading day opens and closes."""
+
+    opens: int
     closes: int
 
 
 class Venue:
+    """The hours and the clock of `data`, for live bars that are `width` seconds wide.
+
+    With no `width`, they are as wide as the fitted ones.
+    """
+
     def __init__(self, data: VolumeData, width: int | None) -> None:
-        """`width` is that of the live bars in seconds, and by default that of the fitted ones."""
-        self.timetable, self.feed = data.state.timetable, _live_feed(data, width)
-        self.clock, self._format = self.timetable.clock, data.provenance.layout.time_format
-        if self.timetable.hours.step % self.feed.bar:
-            bar, step = duration_text(self.feed.bar), duration_text(self.timetable.hours.step)
-            raise InputError(f"Bars of {bar} cannot fill bins of {step}.")
-        self.instant = lru_cache(_REMEMBERED)(self._instant)
-        self.place = lru_cache(_REMEMBERED)(self._place)
-        self.span = lru_cache(_REMEMBERED)(self._span)
+        self.timetable = data.state.timetable
+        self.clock = self.timetable.clock
+        self.feed = _live_feed(data, width)
+        self._time_format = data.provenance.layout.time_format
+        bin_seconds = self.timetable.hours.step
+        if bin_seconds % self.feed.bar:
+            raise InputError(
+                f"Bars of {duration_text(self.feed.bar)} cannot fill bins of "
+                f"{duration_text(bin_seconds)}."
+            )
+        self.instant = lru_cache(_CACHED_TIMES)(self._instant)
+        self.place = lru_cache(_CACHED_TIMES)(self._place)
+        self.span = lru_cache(_CACHED_TIMES)(self._span)
 
     @staticmethod
     def key(data: VolumeData, width: int | None) -> tuple[Any, ...]:
-        """Symbols with the same key can share a venue."""
+        """Return all that a venue depends on. Symbols with the same key can share one."""
         timetable = data.state.timetable
-        days, feed = timetable.days, _live_feed(data, width)
-        stated = tuple(sorted(days.stated.items()))
         return (
-            days.hours,
-            stated,
-            days.close_moves,
+            timetable.days.hours,
+            tuple(sorted(timetable.days.stated.items())),
+            timetable.days.close_moves,
             timetable.clock,
-            feed,
+            _live_feed(data, width),
             data.provenance.layout.time_format,
         )
 
@@ -70,105 +89,157 @@ class Venue:
                 "Read its data with timezone or calendar, or use the feed's clock."
             )
 
+    # Converting times
+
     def shown(self, instant: int) -> pd.Timestamp:
-        """As the fit's own timestamps are written."""
+        """Return an instant as the fit's own timestamps are written."""
         return _shown(self.clock, instant)
 
-    def wall(self, instant: int) -> int:
-        return int(convert(np.array([instant]), "UTC", self.clock.exchange)[0])
-
     def from_wall(self, wall: int) -> int:
-        return _from_wall(self.clock.exchange, wall)
+        """Return the instant of a time on the exchange's clock."""
+        return _instant_in(self.clock.exchange, wall)
 
     def on_bins(self, instant: int) -> np.datetime64:
-        """On the clock of `Bins.start`."""
+        """Return an instant on the clock of `Bins.start`."""
         return self.shown(instant).to_datetime64()
 
     def from_bins(self, time: np.datetime64) -> int:
-        clock = self.clock
-        zone = "UTC" if clock.aware else clock.source or clock.exchange
-        return _from_wall(zone, int(time.astype("M8[ns]").view(np.int64)))
-
-    def next_open(self, instant: int) -> int:
-        """`instant` itself, if a trading day is under way."""
-        days = self.timetable.days
-        today = int(self.timetable.day_of(np.array([self.wall(instant)]))[0])
-        spans = map(self.span, days.following(today - 1, 2).tolist())
-        return next(max(opens, instant) for opens, closes in spans if instant < closes)
-
-    def next_trade(self, instant: int) -> int:
-        """The same, but past any break for lunch as well."""
-        instant = self.next_open(instant)
-        grid = self.timetable.day_grid(
-            int(self.timetable.day_of(np.array([self.wall(instant)]))[0])
-        )
-        later = grid.start[(ends_of(grid) > self.on_bins(instant)) & ~grid.idle]
-        return max(self.from_bins(later[0]), instant) if len(later) else instant
-
-    def _span(self, day: int) -> tuple[int, int]:
-        days = self.timetable.days
-        opens = int(days.wall(np.array([day]), days.bins_of(day).starts[:1])[0])
-        return self.from_wall(opens), self.from_wall(self.timetable.closing_time(day))
+        """Return the instant of a time on the clock of `Bins.start`."""
+        zone = "UTC" if self.clock.aware else (self.clock.source or self.clock.exchange)
+        nanoseconds = int(time.astype("M8[ns]").view(np.int64))
+        return _instant_in(zone, nanoseconds)
 
     def _instant(self, time: str | datetime) -> int:
-        stamp, clock = self._stamp(time), self.clock
+        """Return the instant of a user's timestamp. One with no zone is read as the fit's were."""
+        stamp = self._parse(time)
         if stamp.tz is None:
-            return _from_wall(clock.source or clock.exchange, stamp.value)
-        if clock.exchange is None:
+            return _instant_in(self.clock.source or self.clock.exchange, stamp.value)
+        if self.clock.exchange is None:
             raise InputError("The fit's timestamps have no time zone, so these may have none.")
         return stamp.value
 
-    def _stamp(self, time: str | datetime) -> pd.Timestamp:
-        """Only ISO 8601 and the fit's own format, since a guess could swap a day and a month."""
-        formats = [self._format] if self._format else []
-        if isinstance(time, datetime) or re.match(r"\d{4}-?\d\d-?\d\d[T ]\d", time):
+    def _parse(self, time: str | datetime) -> pd.Timestamp:
+        """Read only the fit's own format and ISO 8601, since a guess could swap day and month."""
+        formats = []
+        if self._time_format:
+            formats.append(self._time_format)
+        if isinstance(time, datetime) or _ISO_DATE_AND_TIME.match(time):
             formats.append("ISO8601")
-        for pattern in formats:
-            stamp = pd.to_datetime(time, format=pattern, errors="coerce")
+        for time_format in formats:
+            stamp = pd.to_datetime(time, format=time_format, errors="coerce")
             if not pd.isna(stamp) and stamp.year in _YEARS:
                 return stamp.as_unit("ns")
         raise InputError(f"A timestamp is like 2024-01-02 11:30, not {str(time)!r}.")
 
+    # Trading hours
+
+    def day_of(self, instant: int) -> int:
+        """Return the trading day to which an instant belongs, in days since 1970."""
+        wall = convert(np.array([instant]), "UTC", self.clock.exchange)
+        return int(self.timetable.day_of(wall)[0])
+
+    def next_open(self, instant: int) -> int:
+        """Return `instant` itself if a trading day is under way, and otherwise the next open."""
+        yesterday = self.day_of(instant) - 1
+        next_two_days = self.timetable.days.following(yesterday, 2).tolist()
+        spans = (self.span(day) for day in next_two_days)
+        first_unfinished = next(span for span in spans if instant < span.closes)
+        return max(first_unfinished.opens, instant)
+
+    def next_trade(self, instant: int) -> int:
+        """Return the first instant from this one at which the market trades, past any lunch."""
+        instant = self.next_open(instant)
+        grid = self.timetable.day_grid(self.day_of(instant))
+        unfinished = ends_of(grid) > self.on_bins(instant)
+        starts = grid.start[unfinished & ~grid.idle]
+        if not len(starts):
+            return instant
+        return max(self.from_bins(starts[0]), instant)
+
+    def _span(self, day: int) -> DaySpan:
+        days = self.timetable.days
+        first_start = days.bins_of(day).starts[:1]
+        opens = int(days.wall(np.array([day]), first_start)[0])
+        closes = self.timetable.closing_time(day)
+        return DaySpan(opens=self.from_wall(opens), closes=self.from_wall(closes))
+
+    # Placing bars
+
     def _place(self, stamp: int) -> Place | str:
-        """Or why no bar can have this timestamp."""
-        timetable, feed, audit = self.timetable, self.feed, Audit()
+        """Return where the bar with this timestamp falls, or else why there can be no such bar."""
+        timetable = self.timetable
         row = np.ones(1, ROW)
         row["time"] = stamp
-        bars = to_bars(row, self.clock.exchange is not None, timetable, feed, audit)[0]
+        is_utc = self.clock.exchange is not None
+        audit = Audit()
+        bars, *_ = to_bars(row, is_utc, timetable, self.feed, audit)
         if not len(bars):
-            return f"{self.shown(stamp)} is {next(iter(audit.dropped), 'outside trading hours')}."
-        key, start, end = bars[0].tolist()[:3]
-        begins, ends = (int(edge[0]) for edge in timetable.edges(bars["key"]))
-        phase = timetable.hours.phase
-        origins = {begins} if phase is None else {begins, phase * SECOND}
-        if begins < start < ends and all((start - o) % (feed.bar * SECOND) for o in origins):
+            reason = next(iter(audit.dropped), "outside trading hours")
+            return f"{self.shown(stamp)} is {reason}."
+
+        # The bar, and the bin that holds it, in wall times.
+        keys = bars["key"]
+        start = int(bars["start"][0])
+        end = int(bars["end"][0])
+        bin_starts, bin_ends = timetable.edges(keys)
+        bin_start = int(bin_starts[0])
+        bin_end = int(bin_ends[0])
+        if bin_start < start < bin_end and not self._can_start_at(start, bin_start):
             return (
-                f"No bar of {duration_text(feed.bar)} has the timestamp {self.shown(stamp)}. If "
-                "the live bars are finer than the fitted ones, start the desk with bar."
+                f"No bar of {duration_text(self.feed.bar)} has the timestamp {self.shown(stamp)}. "
+                "If the live bars are finer than the fitted ones, start the desk with bar."
             )
-        day = int(timetable.describe(bars["key"])[0][0])
-        whole = (start, end) == (begins, ends) and ends - begins == feed.bar * SECOND
-        position = int(timetable.day_grid(day).keys.searchsorted(key)) if whole else None
-        return Place(self.from_wall(start), self.from_wall(end), day, position, *self.span(day))
+
+        days, *_ = timetable.describe(keys)
+        day = int(days[0])
+        position = None
+        covers_bin = start == bin_start and end == bin_end
+        if covers_bin and end - start == self.feed.bar * SECOND:
+            position = int(timetable.day_grid(day).keys.searchsorted(keys[0]))
+        span = self.span(day)
+        return Place(
+            start=self.from_wall(start),
+            end=self.from_wall(end),
+            day=day,
+            position=position,
+            opens=span.opens,
+            closes=span.closes,
+        )
+
+    def _can_start_at(self, start: int, bin_start: int) -> bool:
+        """Whether `start` is a whole number of bars from its bin's start, or the hours' phase."""
+        width = self.feed.bar * SECOND
+        if (start - bin_start) % width == 0:
+            return True
+        phase = self.timetable.hours.phase
+        return phase is not None and (start - phase * SECOND) % width == 0
 
 
 def _live_feed(data: VolumeData, width: int | None) -> Feed:
-    """Only what decides where a bar falls."""
-    feed = data.state.feed
-    label = "start" if feed.kind == "trades" else feed.label
-    placing = Feed(width or data.bar_seconds, "bars", label, feed.auction, opening=feed.opening)
-    return replace(placing, firm_calendar=feed.firm_calendar, night_dates=feed.night_dates)
+    """Describe the live bars, with only those settings of the data that say where a bar falls."""
+    fitted = data.state.feed
+    return Feed(
+        bar=width or data.bar_seconds,
+        kind="bars",
+        label="start" if fitted.kind == "trades" else fitted.label,
+        auction=fitted.auction,
+        opening=fitted.opening,
+        firm_calendar=fitted.firm_calendar,
+        night_dates=fitted.night_dates,
+    )
 
 
-@lru_cache(_REMEMBERED)
+@lru_cache(_CACHED_TIMES)
 def _shown(clock: Clock, instant: int) -> pd.Timestamp:
     if clock.exchange is None:
         return pd.Timestamp(instant)
-    zone = clock.exchange if clock.aware else clock.source or clock.exchange
-    stamp = pd.Timestamp(instant, tz="UTC").tz_convert(zone)
-    return stamp if clock.aware else stamp.tz_localize(None)
+    in_utc = pd.Timestamp(instant, tz="UTC")
+    if clock.aware:
+        return in_utc.tz_convert(clock.exchange)
+    return in_utc.tz_convert(clock.source or clock.exchange).tz_localize(None)
 
 
-@lru_cache(_REMEMBERED)
-def _from_wall(zone: str | None, wall: int) -> int:
-    return int(convert(np.array([wall]), zone, "UTC")[0])
+@lru_cache(_CACHED_TIMES)
+def _instant_in(zone: str | None, nanoseconds: int) -> int:
+    """Return the instant at which the clocks of a zone show this time."""
+    return int(convert(np.array([nanoseconds]), zone, "UTC")[0])

@@ -1,7 +1,10 @@
-"""The routes. Each is a thin call of the desk."""
+"""The service's HTTP routes, each of which is a thin call of the desk.
+
+A route's name and docstring appear in /openapi.json, and so in the manual.
+"""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import lru_cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -16,7 +19,7 @@ from pydantic import create_model
 
 from ..desk.board import Board
 from ..desk.desk import Desk
-from ..desk.explanation import SymbolDay
+from ..desk.health import Health
 from ..desk.journal import NotSaved
 from ..desk.messages import (
     Amendment,
@@ -28,86 +31,90 @@ from ..desk.messages import (
     SymbolChange,
     Unknown,
 )
-from ..desk.reports import Health, OrderReport, Trace
+from ..desk.order_report import OrderReport, Trace
 from ..desk.slicing import OrderSlice
+from ..desk.symbol_day import SymbolDay
 from ..errors import InputError
-from .bodies import Changes, Json, as_json, taking
-from .events import changes
+from .bodies import Changes, Json, json_response, takes_object, takes_rows
+from .events import health_events
 from .guard import Guard, Policy
 from .metrics import Metrics
 
-_STATUSES = {Unknown: 404, Conflict: 409, InputError: 422, NotSaved: 507}
-_PAGE = {"index.html": "text/html", "desk.js": "text/javascript", "desk.css": "text/css"}
+_STATUS_OF_ERROR = {Unknown: 404, Conflict: 409, InputError: 422, NotSaved: 507}
+_PAGE_FILES = {"index.html": "text/html", "desk.js": "text/javascript", "desk.css": "text/css"}
+
+# Only for the schema, which cannot describe an `OrderSlice` itself, with its pandas timestamps.
 _SLICE_FIELDS: dict[str, Any] = OrderSlice.__annotations__ | {"start": datetime, "end": datetime}
 _Slice = create_model("Slice", __doc__=OrderSlice.__doc__, **_SLICE_FIELDS)
-_iso = lru_cache(1024)(lambda time, _zone: time.isoformat())
 
 
 def make_app(desk: Desk, policy: Policy, stopping: Event | None = None) -> FastAPI:
-    """Streams of events end once `stopping` is set."""
-    about: dict[str, Any] = {"title": "splinedcs", "version": version("bayes-splinedcs")}
-    # FastAPI's own pages would fetch their scripts from outside.
-    app, metrics = FastAPI(**about, docs_url=None, redoc_url=None), Metrics()
+    """Build the application that serves a desk. Its streams of events end on `stopping`."""
+    app = FastAPI(
+        title="splinedcs",
+        version=version("bayes-splinedcs"),
+        docs_url=None,  # FastAPI's own pages would fetch their scripts from outside
+        redoc_url=None,
+    )
     app.add_middleware(Guard, policy=policy)
-    for error, status in _STATUSES.items():
-        app.add_exception_handler(error, _replying(status))
+    for error, status in _STATUS_OF_ERROR.items():
+        app.add_exception_handler(error, _error_handler(status))
     app.add_exception_handler(RequestValidationError, _bad_parameter)
-    for routes in (
-        _trading(desk, metrics),
-        _corrections(desk),
-        _watching(desk, metrics, stopping or Event()),
-    ):
-        app.include_router(routes)
+    metrics = Metrics()
+    app.include_router(_trading_routes(desk, metrics))
+    app.include_router(_correction_routes(desk))
+    app.include_router(_watching_routes(desk, metrics, stopping or Event()))
     return app
 
 
-def _replying(status: int) -> Callable[[Request, Exception], Response]:
-    return lambda _, error: as_json({"detail": str(error)}, status)
+def _error_handler(status: int) -> Callable[[Request, Exception], Response]:
+    def reply(_: Request, error: Exception) -> Response:
+        return json_response({"detail": str(error)}, status)
+
+    return reply
 
 
 def _bad_parameter(_: Request, error: Any) -> Response:
+    """Reply with FastAPI's first complaint, in the form of the desk's own errors."""
     fault = error.errors()[0]
-    return as_json({"detail": f"{fault['loc'][-1]}: {fault['msg']}."}, 422)
+    parameter = fault["loc"][-1]
+    return json_response({"detail": f"{parameter}: {fault['msg']}."}, 422)
 
 
-def _trading(desk: Desk, metrics: Metrics) -> APIRouter:
+def _trading_routes(desk: Desk, metrics: Metrics) -> APIRouter:
     routes = APIRouter(tags=["trading"])
 
-    def received(kind: str, take: Callable[[Any], Receipt], rows: Any) -> Response:
+    def receive(kind: str, add_rows: Callable[[Any], Receipt], rows: Any) -> Response:
+        """Give rows to the desk, and reply with its receipt. It is an error if all are refused."""
         with metrics.seconds.labels(kind).time():
-            metrics.count(kind, receipt := take(rows))
+            receipt = add_rows(rows)
+            metrics.count(kind, receipt)
         all_refused = receipt.refused and not (receipt.accepted or receipt.unchanged)
-        return as_json(receipt, 422 if all_refused else 200)
+        return json_response(receipt, 422 if all_refused else 200)
 
-    @routes.post("/orders", **taking(NewOrder, rows=True))
+    @routes.post("/orders", **takes_rows(NewOrder))
     def add_orders(rows: Json) -> Response:
-        return received("orders", desk.add_orders, rows)
+        return receive("orders", desk.add_orders, rows)
 
-    @routes.post("/bars", **taking(NewBar, rows=True))
+    @routes.post("/bars", **takes_rows(NewBar))
     def add_bars(rows: Json) -> Response:
-        return received("bars", desk.add_bars, rows)
+        return receive("bars", desk.add_bars, rows)
 
-    @routes.post("/fills", **taking(NewFill, rows=True))
+    @routes.post("/fills", **takes_rows(NewFill))
     def add_fills(rows: Json) -> Response:
-        return received("fills", desk.add_fills, rows)
+        return receive("fills", desk.add_fills, rows)
 
     @routes.get("/slices", response_model=list[_Slice])  # type: ignore[valid-type]
     def slices() -> Response:
         """What to trade until the next bar."""
         with metrics.seconds.labels("slices").time():
-            return as_json(
-                [
-                    each._asdict()
-                    | {"start": _iso(each.start, each.start.tz), "end": _iso(each.end, each.end.tz)}
-                    for each in desk.slices()
-                ]
-            )
+            return json_response(_slice_rows(desk.slices()))
 
     @routes.get("/orders/{id:path}")
     def order(id: str) -> OrderReport:
         return desk.order(id)
 
-    @routes.patch("/orders/{id:path}", **taking(Amendment))
+    @routes.patch("/orders/{id:path}", **takes_object(Amendment))
     def amend(id: str, changes: Changes) -> OrderReport:
         """Change an order's terms, or pause or resume it."""
         return desk.amend(id, **changes)
@@ -119,7 +126,26 @@ def _trading(desk: Desk, metrics: Metrics) -> APIRouter:
     return routes
 
 
-def _corrections(desk: Desk) -> APIRouter:
+def _slice_rows(slices: list[OrderSlice]) -> list[dict[str, Any]]:
+    rows = []
+    for each in slices:
+        row = each._asdict()
+        row["start"] = _iso_text(each.start, each.start.tz)
+        row["end"] = _iso_text(each.end, each.end.tz)
+        rows.append(row)
+    return rows
+
+
+@lru_cache(1024)
+def _iso_text(time: datetime, _zone: tzinfo | None) -> str:
+    """Write a time, which thousands of slices may share.
+
+    The zone is there for the cache, to which one moment in two zones would be the same key.
+    """
+    return time.isoformat()
+
+
+def _correction_routes(desk: Desk) -> APIRouter:
     routes = APIRouter(tags=["corrections"])
 
     @routes.delete("/bars", status_code=204)
@@ -130,7 +156,7 @@ def _corrections(desk: Desk) -> APIRouter:
     def take_back_fill(order_id: str, id: str) -> None:
         desk.take_back_fill(order_id, id)
 
-    @routes.patch("/symbols/{symbol:path}", status_code=204, **taking(SymbolChange))
+    @routes.patch("/symbols/{symbol:path}", status_code=204, **takes_object(SymbolChange))
     def change_symbol(symbol: str, changes: Changes) -> None:
         """Halt a symbol or let it trade again, rename it, or state a split."""
         desk.change_symbol(symbol, **changes)
@@ -142,7 +168,7 @@ def _corrections(desk: Desk) -> APIRouter:
     return routes
 
 
-def _watching(desk: Desk, metrics: Metrics, stopping: Event) -> APIRouter:
+def _watching_routes(desk: Desk, metrics: Metrics, stopping: Event) -> APIRouter:
     routes = APIRouter(tags=["watching"])
 
     @routes.get("/board")
@@ -171,18 +197,20 @@ def _watching(desk: Desk, metrics: Metrics, stopping: Event) -> APIRouter:
     @routes.get("/events", response_class=StreamingResponse)
     def events(limit: Annotated[int | None, Query(ge=1)] = None) -> Response:
         """The desk's health after each change, and every five seconds, up to `limit` times."""
-        return StreamingResponse(changes(desk, stopping, limit), media_type="text/event-stream")
+        stream = health_events(desk, stopping, limit)
+        return StreamingResponse(stream, media_type="text/event-stream")
 
     @routes.get("/", include_in_schema=False)
     def page() -> Response:
-        return _part_of_page("index.html")
+        return _page_file("index.html")
 
     @routes.get("/page/{name}", include_in_schema=False)
     def part_of_page(name: Literal["desk.js", "desk.css"]) -> Response:
-        return _part_of_page(name)
+        return _page_file(name)
 
     return routes
 
 
-def _part_of_page(name: str) -> Response:
-    return Response((files(__package__) / "page" / name).read_bytes(), media_type=_PAGE[name])
+def _page_file(name: str) -> Response:
+    content = (files(__package__) / "page" / name).read_bytes()
+    return Response(content, media_type=_PAGE_FILES[name])

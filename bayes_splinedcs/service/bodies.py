@@ -1,4 +1,7 @@
-"""JSON in and out. The desk checks each row itself, so that a bad one never stops the others."""
+"""Reading the JSON of requests, describing it in the schema, and writing that of responses.
+
+FastAPI is not asked to check a body. The desk checks each row, so a bad one never stops the others.
+"""
 
 from typing import Annotated, Any
 
@@ -12,8 +15,8 @@ from .guard import MAX_BYTES
 
 
 async def _json_of(request: Request) -> Any:
-    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if kind != "application/json":  # which no form on another site can send
+    media_type, _, _ = request.headers.get("content-type", "").partition(";")
+    if media_type.strip().lower() != "application/json":  # which no form on another site can send
         raise HTTPException(415, "Send JSON, with Content-Type: application/json.")
     body = bytearray()
     try:
@@ -27,22 +30,32 @@ async def _json_of(request: Request) -> Any:
 
 
 async def _object_of(request: Request) -> dict[str, Any]:
-    if not isinstance(body := await _json_of(request), dict):
+    body = await _json_of(request)
+    if not isinstance(body, dict):
         raise HTTPException(422, "The body is a JSON object of the changes.")
     return body
 
 
+# A route's argument of one of these types is given the body: any JSON, or only an object.
 Json = Annotated[Any, Depends(_json_of)]
 Changes = Annotated[dict[str, Any], Depends(_object_of)]
 
 
-def taking(model: type[BaseModel], *, rows: bool = False) -> dict[str, Any]:
-    """The settings of a route that describe its body in the schema."""
-    schema = model.model_json_schema()
-    content = {"schema": {"type": "array", "items": schema} if rows else schema}
-    body = {"requestBody": {"required": True, "content": {"application/json": content}}}
-    return {"openapi_extra": body} | ({"response_model": Receipt} if rows else {})
+def takes_rows(model: type[BaseModel]) -> dict[str, Any]:
+    """Return the settings of a route that takes a list of these, and replies with a receipt."""
+    schema = {"type": "array", "items": model.model_json_schema()}
+    return {"openapi_extra": _request_body(schema), "response_model": Receipt}
 
 
-def as_json(content: Any, status: int = 200) -> Response:
+def takes_object(model: type[BaseModel]) -> dict[str, Any]:
+    """Return the settings of a route that takes one of these."""
+    return {"openapi_extra": _request_body(model.model_json_schema())}
+
+
+def _request_body(schema: dict[str, Any]) -> dict[str, Any]:
+    content = {"application/json": {"schema": schema}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def json_response(content: Any, status: int = 200) -> Response:
     return Response(to_json(content), status, media_type="application/json")

@@ -1,10 +1,11 @@
-"""Running the service: its socket, uvicorn, and the thread that sees to the nights."""
+"""Running the service: its socket, uvicorn, and the thread that does the work between days."""
 
 import logging
 import os
 import socket
 import warnings
 from collections.abc import Callable
+from operator import itemgetter
 from threading import Event, Thread
 from types import FrameType
 
@@ -16,16 +17,19 @@ from ..errors import InputError
 from .app import make_app
 from .guard import Policy
 
-_LOOK_EVERY, _AFTER_A_FAULT = 1, 60  # seconds
-_MOST_CONNECTIONS = 512
+_POLL_SECONDS = 1  # between looks at whether a day has ended
+_RETRY_SECONDS = 60  # after the night's work has failed
+_SHUTDOWN_SECONDS = 5  # for requests that are under way to finish
+_MOST_CONNECTIONS = 512  # well within the usual limit of 1,024 open files
 _log = logging.getLogger("splinedcs")
 
 
 def bound(host: str, port: int) -> socket.socket:
-    """It listens only once the service is ready. Port 0 is any that is free."""
+    """Return a socket that is bound but does not yet listen. Port 0 is any that is free."""
     try:
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        family, kind, protocol, _, address = min(found, key=lambda each: each[0])
+        candidates = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        # Each begins with its family, and the lowest is IPv4, which more clients can reach.
+        family, kind, protocol, _, address = min(candidates, key=itemgetter(0))
         listener = socket.socket(family, kind, protocol)
         if os.name == "posix":  # or a restart would have to wait for old connections to lapse
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -36,10 +40,12 @@ def bound(host: str, port: int) -> socket.socket:
 
 
 class Service(uvicorn.Server):
-    """`ready` is given the service's address once it answers."""
+    """The HTTP server of one desk. It calls `ready` with its URL once it answers."""
 
     def __init__(self, desk: Desk, policy: Policy, ready: Callable[[str], None]) -> None:
-        self.desk, self.stopping, self._ready = desk, Event(), ready
+        self.desk = desk
+        self.stopping = Event()
+        self._ready = ready
         config = uvicorn.Config(
             make_app(desk, policy, self.stopping),
             log_level="warning",
@@ -48,14 +54,14 @@ class Service(uvicorn.Server):
             proxy_headers=False,  # or a client could choose the address that its rate counts for
             server_header=False,
             limit_concurrency=_MOST_CONNECTIONS,
-            timeout_graceful_shutdown=5,
+            timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
         )
         super().__init__(config)
 
     def serve_on(self, listener: socket.socket) -> None:
-        """Until a signal, or until `handle_exit` is called."""
+        """Serve until a signal comes, or until `handle_exit` is called."""
         warnings.simplefilter("ignore", Refused)  # the client has its receipt
-        Thread(target=self._see_to_the_nights, daemon=True).start()
+        Thread(target=self._roll_over_each_night, daemon=True).start()
         try:
             self.run([listener])
         finally:
@@ -64,19 +70,26 @@ class Service(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         for listener in sockets or ():
-            host, port = listener.getsockname()[:2]
-            self._ready(f"http://{f'[{host}]' if ':' in host else host}:{port}")
+            self._ready(_url_of(listener))
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self.stopping.set()
         super().handle_exit(sig, frame)
 
-    def _see_to_the_nights(self) -> None:
-        wait = _LOOK_EVERY
-        while not self.stopping.wait(wait):
-            wait = _LOOK_EVERY
+    def _roll_over_each_night(self) -> None:
+        seconds = _POLL_SECONDS
+        while not self.stopping.wait(seconds):
             try:
                 self.desk.roll_over()
             except Exception:  # the day's work must go on, and the journal has all of it
                 _log.exception("The night's work failed. It will be tried again in a minute.")
-                wait = _AFTER_A_FAULT
+                seconds = _RETRY_SECONDS
+            else:
+                seconds = _POLL_SECONDS
+
+
+def _url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    if ":" in host:  # IPv6
+        return f"http://[{host}]:{port}"
+    return f"http://{host}:{port}"

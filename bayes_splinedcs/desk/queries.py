@@ -1,0 +1,148 @@
+"""The methods of `Desk` that answer questions: what to trade now, and how the day is going."""
+
+from collections.abc import Callable
+from datetime import datetime
+from threading import RLock
+from time import time_ns
+from typing import Literal
+
+from ..data.clock import SECOND
+from .board import Board, BoardMaker
+from .health import Health, health_of
+from .order_report import OrderReport, Trace, order_report, traces
+from .planner import Planner
+from .slicing import OrderSlice, Slicer
+from .state import DeskState
+from .symbol_day import SymbolDay, symbol_day
+
+type DeskClock = Literal["wall", "feed"] | Callable[[], datetime]
+
+_BAR_DELAY = 10 * SECOND  # by which a bar may follow its end before the wall clock calls it late
+
+
+class DeskQueries:
+    """The half of `Desk` that takes no messages. It holds the state, its lock and the clock."""
+
+    def __init__(self, state: DeskState, clock: DeskClock, paths: int | None) -> None:
+        self._state = state
+        self._lock = RLock()
+        self._clock = clock
+        self._by_feed = clock == "feed"
+        self._paths = paths
+        delay = 0 if self._by_feed else _BAR_DELAY
+        self._slicer = Slicer(state, paths, delay)
+        self._board_maker = BoardMaker(state, self._lock, self._planner)
+
+    @property
+    def n_messages(self) -> int:
+        """How many messages have changed the desk. Reading it never waits."""
+        return self._state.sequence
+
+    def slices(self) -> list[OrderSlice]:
+        """Say what to trade until the next bar.
+
+        Returns
+        -------
+        list of OrderSlice
+            One for each working order, sorted by its id, with `order_id`, `symbol`, `side`,
+            `shares`, `start`, `end`, `caution` and `filled`. An order that cannot be planned has
+            no shares, and its caution says why.
+        """
+        with self._lock:
+            by_symbol = self._slicer.current(self._now())
+            slices = []
+            for planned in by_symbol.values():
+                slices += planned.slices
+        return sorted(slices)
+
+    def order(self, order_id: str) -> OrderReport:
+        """Report on one order, past or present.
+
+        Parameters
+        ----------
+        order_id : str
+            The order's `id`.
+
+        Returns
+        -------
+        OrderReport
+            Its `status`, what is `filled`, and while it is open, its `schedule` and `outlook`.
+        """
+        with self._lock:
+            ticket = self._state.ticket(order_id)
+            return order_report(self._state, ticket, self._now(), self._paths)
+
+    def trace(self, order_id: str) -> list[Trace]:
+        """List the slices that an order has been given, and where each came from.
+
+        Parameters
+        ----------
+        order_id : str
+            The order's `id`.
+
+        Returns
+        -------
+        list of Trace
+            Each slice with its `time`, `fit`, `version`, `rule` and inputs, the earliest first.
+        """
+        with self._lock:
+            return traces(self._state, self._state.ticket(order_id))
+
+    def symbol(self, symbol: str) -> SymbolDay:
+        """Compare a symbol's day with its forecast and its usual day.
+
+        Parameters
+        ----------
+        symbol : str
+            The symbol.
+
+        Returns
+        -------
+        SymbolDay
+            The `volume`, the `usual` volume and the forecast of each bin, and `why` they differ.
+        """
+        with self._lock:
+            return symbol_day(self._planner(self._state.symbol(symbol)))
+
+    def board(self, search: str = "", limit: int = 100) -> Board:
+        """Survey the day's orders, with those at risk first.
+
+        Parameters
+        ----------
+        search : str
+            Keep only the orders and symbols whose names hold this text.
+        limit : int
+            The most orders, and the most symbols, to list.
+
+        Returns
+        -------
+        Board
+            The `orders`, each with its progress and the `reasons` for any `risk`.
+        """
+        with self._lock:
+            # This is a copy, since the slicer's own may change once the lock is let go.
+            planned = dict(self._slicer.current(self._now()))
+            health = self.health()
+        return self._board_maker.board(planned, health, search, limit)
+
+    def health(self) -> Health:
+        """Say whether the desk can take messages, and how old its feed is.
+
+        Returns
+        -------
+        Health
+            The `status`, the time `now`, the `feed_age` in seconds, and the orders by status.
+        """
+        with self._lock:
+            return health_of(self._state, self._now(), self._by_feed)
+
+    def _now(self) -> int:
+        """Return the instant that the desk's clock shows."""
+        if self._by_feed:
+            return self._state.feed_time
+        if callable(self._clock):
+            return self._state.venues[0].instant(self._clock())
+        return time_ns()
+
+    def _planner(self, symbol: str) -> Planner:
+        return Planner(self._state, symbol, self._now(), self._paths)

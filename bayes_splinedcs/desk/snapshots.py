@@ -1,0 +1,132 @@
+"""Saving a desk's state as a snapshot, and recovering it from one after a restart.
+
+Saving has three steps, so that the slow one can run without the desk's lock: `draft_of` copies
+the state, `write_fits` puts the fits in a file, and `commit` names that file in the journal.
+A snapshot counts only after the last step.
+"""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..catalog import load_fit
+from ..errors import InputError
+from ..universe.fits import UniverseFit
+from .journal import Journal, NotSaved, Snapshot
+from .state import DeskState
+from .ticket import Ticket
+
+_SNAPSHOTS_KEPT = 7  # besides the first, to fall back on if the latest is damaged
+
+
+@dataclass
+class SnapshotDraft:
+    """A copy of the state, which later messages do not change."""
+
+    number: int
+    sequence: int  # the number of the last message that it holds
+    fits: UniverseFit  # each symbol's evening
+    fields: dict[str, Any]  # all else, as JSON
+
+
+def draft_of(state: DeskState) -> SnapshotDraft:
+    return SnapshotDraft(
+        number=state.journal.next_snapshot_number(),
+        sequence=state.sequence,
+        fits=state.evening_fits(),
+        fields=_fields_of(state),
+    )
+
+
+def write_fits(journal: Journal, draft: SnapshotDraft) -> Snapshot:
+    """Put the draft's fits on disk, and return the snapshot that is then ready to commit."""
+    name = f"snapshot-{draft.number:06d}.nc"
+    try:
+        draft.fits.save(journal.folder / name)
+    except InputError as error:
+        journal.problem = f"{error} The journal still holds every message."
+        raise NotSaved(journal.problem) from None
+    _flush_folder(journal.folder)
+    return Snapshot(number=draft.number, sequence=draft.sequence, fit=name, state=draft.fields)
+
+
+def commit(state: DeskState, snapshot: Snapshot) -> None:
+    """Make this the snapshot from which a restart begins."""
+    state.journal.add_snapshot(snapshot, _SNAPSHOTS_KEPT)
+    state.fit_file = snapshot.fit
+
+
+def recover(journal: Journal) -> DeskState | None:
+    """Rebuild the state from the latest sound snapshot and the messages since.
+
+    Return None if the journal is new, and so has no snapshot.
+    """
+    faults = []
+    for snapshot in journal.snapshots():
+        try:
+            fits = load_fit(journal.folder / snapshot.fit)
+        except InputError as error:
+            faults.append(error)
+            continue
+        state = _state_at(snapshot, fits, journal)
+        for message in journal.messages(after=snapshot.sequence):
+            state.apply(message.sequence, message.kind, message.body)
+        return state
+    if faults:
+        raise faults[0]
+    return None
+
+
+def _fields_of(state: DeskState) -> dict[str, Any]:
+    """Copy all of the state but its fits. This is a stored format, which `_state_at` reads."""
+    bars: list[Any] = []
+    replaced = {}
+    for symbol, tape in state.tapes.items():
+        bars += [(symbol, *bar) for bar in tape.bars.values()]
+        if tape.replaced:
+            replaced[symbol] = list(tape.replaced)
+    return {
+        "width": state.width,
+        "source": state.source,
+        "halted": sorted(state.halted),
+        "renamed": dict(state.renamed),
+        "closes": sorted(state.closes),
+        "refit_due": state.refit_due,
+        "bars": bars,
+        "replaced": replaced,
+        "orders": [vars(_copy_of(ticket)) for ticket in state.tickets.values()],
+    }
+
+
+def _copy_of(ticket: Ticket) -> Ticket:
+    """Copy a ticket, with those of its fields that messages change in place."""
+    return replace(ticket, fills=dict(ticket.fills), busted=list(ticket.busted))
+
+
+def _state_at(snapshot: Snapshot, fits: UniverseFit, journal: Journal) -> DeskState:
+    fields = snapshot.state
+    state = DeskState(fits, journal, width=fields["width"], source=fields["source"])
+    state.sequence = snapshot.sequence
+    state.fit_file = snapshot.fit
+    state.halted = set(fields["halted"])
+    state.renamed = fields["renamed"]
+    state.refit_due = fields["refit_due"]
+    for symbol, versions in fields["replaced"].items():
+        state.tapes[symbol].replaced = {tuple(version) for version in versions}
+    for ticket_fields in fields["orders"]:
+        state.keep(Ticket.restored(ticket_fields))
+    state.add_bars(fields["bars"])
+    state.closes = set(fields["closes"])  # last, since adding bars changes it
+    return state
+
+
+def _flush_folder(folder: Path) -> None:
+    """Make sure that a power cut cannot undo the name of a new file."""
+    with suppress(OSError):  # Windows has no such call
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
