@@ -18,9 +18,13 @@ from ..errors import InputError
 type Sessions = tuple[tuple[int, int], ...]
 
 SECOND = 1_000_000_000
+MINUTE_SECONDS = 60
+HALF_HOUR_SECONDS = 1800
+HOUR_SECONDS = 3600
 DAY_SECONDS = 86_400
 DAY = DAY_SECONDS * SECOND
 UNITS = {"s": SECOND, "ms": 1_000_000, "us": 1_000, "ns": 1}
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6  # as `weekday` numbers them
 # What vendors write after a time, and the zones that each may stand for.
 ABBREVIATED = {
     abbreviation: tuple(zones.split())
@@ -96,6 +100,21 @@ def nanoseconds(index: pd.DatetimeIndex) -> Ints:
 
 def weekday[Days: (int, Ints)](days: Days) -> Days:
     return (days + 3) % 7
+
+
+def open_of(sessions: Sessions) -> int:
+    """When the day's first stretch opens."""
+    return sessions[0][0]
+
+
+def close_of(sessions: Sessions) -> int:
+    """When the day's last stretch closes."""
+    return sessions[-1][1]
+
+
+def trading_seconds(sessions: Sessions) -> int:
+    """The length of the day without its breaks."""
+    return sum(closes - opens for opens, closes in sessions)
 
 
 def date_text(day: int) -> str:

@@ -6,30 +6,22 @@ from inspect import cleandoc
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
 from .arguments import Duration, Reading, Source
-from .clock import SECOND, duration_text
+from .audit import Audit
+from .clock import duration_text
 from .files.folders import source_name
 from .files.rows import Records, SymbolRows
-from .grid.binning import absorb, empty_history
-from .grid.cleaning import to_bars
-from .grid.history import Bars
-from .grid.idle import Idle
-from .grid.state import POLICIES, Feed, GridState
-from .grid.timetable import Timetable
 from .guessing.layout.bar_spacing import ends_just_short
-from .guessing.market.idle_times import find_idle
-from .guessing.market.reading_warnings import check, doubts_of
-from .guessing.market.recognition import (
-    Market,
-    market_of,
-)
-from .guessing.market.stray_rows import drop_strays, without_padding
-from .options import LAYOUT, ReadOptions
+from .guessing.market.recognition import recognise_market
+from .guessing.market.stray_rows import find_padding, find_strays
+from .onto_grid import onto_grid
+from .options import ReadOptions
 from .scanning.by_symbol import read_panel, read_series
 from .tickers import venue_of
-from .volume import Provenance, VolumeData
+from .volume import VolumeData
 
 
 def read_volume(
@@ -171,16 +163,21 @@ def build(
 ) -> VolumeData:
     """One symbol's data, on the market that its own rows show."""
     records, options = usable_records(rows, options.for_symbol(name))
-    market = market_of(rows, records, options, venue_of(name))
-    data = on_grid(rows, records, market, rows.symbol, name, options)
+    market = recognise_market(rows, records, options, venue_of(name))
+    data = onto_grid(rows, records, market, options, symbol=rows.symbol, name=name)
     return data if events is None else data.with_events(events)
 
 
 def usable_records(rows: SymbolRows, options: ReadOptions) -> tuple[Records, ReadOptions]:
+    """The rows without padding and strays, and the options with any label that they prove."""
     records = rows.records()
     if np.isnan(records["volume"]).all():
         raise InputError("No row has a volume. Check volume_column.")
-    records = drop_strays(without_padding(records, rows.audit, bool(rows.symbol)), rows.audit)
+    padding = find_padding(records, among_others=bool(rows.symbol))
+    if padding.any():
+        rows.audit.rows -= int(padding.sum())
+        records = records[~padding]
+    records = _without_strays(records, rows.audit)
     if rows.slot:
         options.refuse_those_for_bars()
     elif short := ends_just_short(records["time"]):
@@ -189,91 +186,14 @@ def usable_records(rows: SymbolRows, options: ReadOptions) -> tuple[Records, Rea
     return records, options
 
 
-def on_grid(
-    rows: SymbolRows,
-    records: Records,
-    market: Market,
-    symbol: str | None,
-    name: str | None,
-    options: ReadOptions,
-    market_reached: int | None = None,
-) -> VolumeData:
-    """With `market_reached`, a bin that ends by then is complete even if this symbol has no row."""
-    audit, trades, (found, bar, night_dates) = rows.audit, rows.slot is not None, market
-    timetable, hours = Timetable(found.days, found.clock, found.doubts), found.days.hours
-    policies = {name: value for name, value in options.given().items() if name in POLICIES}
-    inferred = {"label": found.label, "absent": "zero" if trades else "missing"}
-    cumulative = rows.running or bool(options.cumulative)
-    feed = Feed(
-        bar,
-        "trades" if trades else "bars",
-        opening=found.windows.before,
-        auction=found.windows.after,
-        splits=options.splits,
-        firm_calendar=options.calendar is not None,
-        trades_at_latest=rows.at_last_time,
-        running_total=rows.last_total(),
-        **inferred | policies | {"night_dates": night_dates} | {"cumulative": cumulative},
+def _without_strays(records: Records, audit: Audit) -> Records:
+    is_stray = find_strays(records)
+    if not is_stray.any():
+        return records
+    strays = records[is_stray]
+    audit.drop("stray timestamp", strays["volume"], int(strays["count"].sum()))
+    audit.warnings.append(
+        f"Row {strays['row'][0]:,}: {pd.Timestamp(strays['time'][0])} lies far from the other "
+        f"timestamps. Left out {len(strays):,} such row(s)."
     )
-    bars, reached, feed, outside = to_bars(records, rows.zone is not None, timetable, feed, audit)
-    reached = max(reached, market_reached or reached)
-    timetable = replace(timetable, idle=_idle(bars, timetable, feed))
-    timetable, history, _ = absorb(
-        timetable, empty_history(timetable), bars, reached, feed, audit, 0, options.complete_until
-    )
-    if not len(history):
-        raise InputError(
-            f"The rows complete no bin within {hours.text} on a trading day. "
-            "Check hours, calendar, timezone and source_timezone."
-        )
-    bins = history.whole.bins
-    days_outside = np.unique(timetable.day_of(outside["time"][outside["volume"] > 0]))
-    feed = replace(feed, extended=bool(len(days_outside) > bins.first.sum() / 2))
-    doubts = doubts_of(bins, outside, timetable, feed, bool(options.hours))
-    audit.warnings += [*timetable.doubts.standing, *found.bygone, *doubts]
-    check(bins, bars, timetable, feed, audit, bool(found.bygone))
-    timetable = replace(timetable, doubts=timetable.doubts.adding(*doubts, *rows.doubts))
-
-    settled = {
-        "freq": duration_text(hours.step),
-        "bar": None if trades else duration_text(feed.bar),
-        "label": None if trades else feed.label,
-        "hours": hours.text,
-        "timezone": hours.timezone,
-        "source_timezone": rows.zone or timetable.clock.source,
-        "calendar": hours.calendar,
-        "auction": duration_text(feed.auction),
-        "night_dates": night_dates if hours.open < 0 else None,
-        "absent": feed.absent,
-    }
-    remembered = {name: value for name, value in options.given().items() if name in LAYOUT}
-    layout = ReadOptions(**remembered).updated(
-        symbol=symbol or None, dayfirst=audit.inferred.get("dayfirst")
-    )
-    if audit.inferred.get("symbol_column") == "none":  # contracts, whose next one is to come
-        layout = layout.updated(symbol_column="none")
-    audit.inferred = {
-        name: value
-        for name, value in (audit.inferred | settled).items()
-        if value is not None and getattr(options, name, None) is None
-    }
-    if found.extended and not options.hours:
-        audit.notes.append("Extended hours are left out. Set hours to keep them.")
-    return VolumeData(
-        GridState(timetable, history, feed),
-        symbol or name,
-        False,
-        Provenance(layout, audit.to_dict()),
-    )
-
-
-def _idle(bars: Bars, timetable: Timetable, feed: Feed) -> Idle:
-    traded = bars[bars["volume"] > 0]
-    day, opens, closes, slots = timetable.describe(traded["key"])
-    # A print counts as in the bar beside it.
-    into = ((traded["start"] - timetable.days.wall(day, opens)) // SECOND).clip(
-        0, closes - opens - 1
-    )
-    hours = timetable.hours
-    second = np.minimum(hours.starts[slots] + into, hours.ends[slots] - 1)
-    return find_idle(hours, day, second, feed.bar)
+    return records[~is_stray]

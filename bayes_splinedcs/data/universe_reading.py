@@ -10,15 +10,18 @@ from .arguments import Duration, Reading, Source
 from .audit import by_kind
 from .files.folders import source_name
 from .files.rows import SymbolRows
-from .guessing.market.shared_markets import Member, by_market
+from .guessing.market.shared_markets import shared_markets
+from .guessing.market.symbol_samples import SymbolSample
+from .onto_grid import onto_grid
 from .options import ReadOptions
-from .reading import build, on_grid, read_volume, usable_records
+from .reading import build, read_volume, usable_records
 from .scanning.by_symbol import as_one_future, read_panel
 from .tickers import Directory
 from .universe import Universe
 from .volume import VolumeData
 
 _MOST_KINDS = 3  # of message in one warning
+_MOST_LISTED = 8  # symbols for each kind
 
 
 def read_universe(
@@ -96,23 +99,7 @@ def _universe_of(
     splits = {directory.find_file(symbol) or symbol: each for symbol, each in splits.items()}
     require_listed(splits, symbols)
     given.require_listed(symbols)
-    members, failed, data = [], {}, {}
-    for symbol, rows in symbols.items():
-        try:
-            members.append(Member(symbol, rows, *usable_records(rows, given.for_symbol(symbol))))
-        except InputError as error:
-            failed[symbol] = str(error)
-    for group, market, reached in by_market(members):
-        for member in group:
-            symbol, own = member.symbol, member.options.updated(splits=splits.get(member.symbol))
-            try:
-                if isinstance(market, InputError):
-                    raise market
-                data[symbol] = on_grid(
-                    member.rows, member.records, market, symbol, symbol, own, reached
-                )
-            except InputError as error:
-                failed[symbol] = str(error)
+    data, failed = _each_on_its_market(symbols, given, splits)
     if not data:
         raise InputError(
             next((f"{s}: {why}" for s, why in failed.items()), "The data have no rows.")
@@ -124,11 +111,49 @@ def _universe_of(
     return universe
 
 
+def _each_on_its_market(
+    symbols: dict[str, SymbolRows], given: ReadOptions, splits: dict[str, Any]
+) -> tuple[dict[str, VolumeData], dict[str, str]]:
+    """The data of the symbols that can be read, and why each of the others cannot."""
+    data: dict[str, VolumeData] = {}
+    failed: dict[str, str] = {}
+    samples = []
+    for symbol, rows in symbols.items():
+        try:
+            records, options = usable_records(rows, given.for_symbol(symbol))
+        except InputError as error:
+            failed[symbol] = str(error)
+        else:
+            samples.append(SymbolSample(symbol=symbol, rows=rows, records=records, options=options))
+
+    for shared in shared_markets(samples):
+        for member in shared.members:
+            symbol = member.symbol
+            options = member.options.updated(splits=splits.get(symbol))
+            if isinstance(shared.market, InputError):
+                failed[symbol] = str(shared.market)
+                continue
+            try:
+                data[symbol] = onto_grid(
+                    member.rows,
+                    member.records,
+                    shared.market,
+                    options,
+                    symbol=symbol,
+                    name=symbol,
+                    market_reached=shared.reached,
+                )
+            except InputError as error:
+                failed[symbol] = str(error)
+    return data, failed
+
+
 def warn_once(messages: Mapping[str, str], what: str) -> None:
     """One warning for any number of symbols, with an example of each kind of message."""
     if not messages:
         return
-    kinds, text = by_kind(messages), f"{len(messages):,} symbol(s) {what}."
+    kinds = by_kind(messages)
+    text = f"{len(messages):,} symbol(s) {what}."
     for first, *others in kinds[:_MOST_KINDS]:
         text += f" {first}: {messages[first]}" + _listed(" Also", others)
     text += _listed(" For other reasons,", [s for kind in kinds[_MOST_KINDS:] for s in kind])
@@ -136,7 +161,10 @@ def warn_once(messages: Mapping[str, str], what: str) -> None:
 
 
 def _listed(words: str, symbols: list[str]) -> str:
-    return f"{words} {', '.join(symbols[:8])}{', ...' * (len(symbols) > 8)}." if symbols else ""
+    if not symbols:
+        return ""
+    more = ", ..." if len(symbols) > _MOST_LISTED else ""
+    return f"{words} {', '.join(symbols[:_MOST_LISTED])}{more}."
 
 
 def splits_by_symbol(splits: Any) -> dict[str, Any]:

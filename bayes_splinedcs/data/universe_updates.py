@@ -1,6 +1,5 @@
 """The later bars of a universe: each symbol's part of them, and symbols that are new."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -9,23 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .calendar import calendars
-from .clock import duration
 from .files.rows import AlreadyRead, SymbolRows
 from .files.sources import layout_for
-from .files.stamps import distinct
 from .grid.drivers import Driver
-from .grid.state import POLICIES, caught_up, driven_by
-from .guessing.layout.bar_spacing import bar_seconds
-from .guessing.market.auctions import Windows
-from .guessing.market.recognition import Market, Recognised
-from .guessing.market.shared_markets import MOST_POOLED
+from .grid.state import POLICIES, GridState, caught_up, driven_by
+from .guessing.market.new_listings import KnownSymbol, find_peers, market_of_peer
+from .onto_grid import onto_grid
 from .options import ReadOptions
-from .reading import build, on_grid, usable_records
+from .reading import build, usable_records
 from .scanning.by_symbol import read_panel
-from .tickers import Directory, venue_of
+from .tickers import Directory
 from .universe import Universe
-from .updating.new_rows import reading_of, seam_of
+from .updating.new_rows import scanning_options, seam_of
 from .volume import Provenance, VolumeData
 
 
@@ -46,7 +40,7 @@ def new_rows(universe: Universe, source: Any, options: ReadOptions) -> Mapping[s
         def seam(symbol: str | None) -> Any:
             return seam_of(states[symbol], options) if symbol in states else None
 
-        reading = reading_of(source, first.state, layout)
+        reading = scanning_options(source, first.state, layout)
         found = read_panel(source, reading, AlreadyRead(directory, seam))
         found = {s: rows for s, rows in found.items() if rows.audit.rows or rows.error}
     options.require_listed([*universe, *found])
@@ -73,52 +67,34 @@ def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOption
     if isinstance(rows, VolumeData):
         return rows
     options = options.for_symbol(symbol)
-    if not (known := _peers(universe, symbol, rows, options)):
+    symbols = {key: KnownSymbol(name=data.name, state=data.state) for key, data in universe.items()}
+    peers = [universe[key] for key in find_peers(symbols, symbol, rows, options)]
+    if not peers:
         first = next(iter(universe.values()))
-        return build(
-            rows, symbol, ReadOptions(freq=first.report["freq"]).updated(**options.given())
-        )
-    timetable, _, feed = known[0].state
-    times = distinct(rows.records()["time"])
-    width = duration(options.bar, "bar") if options.bar else feed.bar
-    width = rows.slot or min(width, bar_seconds(times) or width)
-    if width < timetable.hours.step:  # its first bin may still be under way
-        blank = blank_among(known, symbol)
-        first_day = timetable.day_of(timetable.clock.to_wall(times[:1], rows.zone is not None))
-        if (first_day >= blank.state.history.last_day).any():
-            return blank.extend(rows, **options.given())[0]
-    policies = {name: getattr(feed, name) for name in (("absent",) if rows.slot else POLICIES)}
-    calendar = (timetable.hours.calendar or "none") if feed.firm_calendar else None
-    options = ReadOptions(**policies, calendar=calendar).updated(**options.given())
-    doubts, windows = replace(timetable.doubts, standing=()), Windows(feed.opening, feed.auction)
-    found = Recognised(timetable.days, timetable.clock, doubts, feed.label, windows, False)
-    market = Market(found, width, feed.night_dates)
-    data = on_grid(rows, usable_records(rows, options)[0], market, symbol, symbol, options)
-    return with_common_drivers(data, known)
+        same_bins = ReadOptions(freq=first.report["freq"])
+        return build(rows, symbol, same_bins.updated(**options.given()))
+
+    peer = peers[0].state
+    market = market_of_peer(peer, rows, options)
+    if market.bar < market.days.hours.step:  # its first bin may still be under way
+        blank = blank_among(peers, symbol)
+        first_time = market.clock.to_wall(rows.records()["time"][:1].copy(), rows.zone is not None)
+        if (peer.timetable.day_of(first_time) >= blank.state.history.last_day).any():
+            data, _ = blank.extend(rows, **options.given())
+            return data
+    options = _options_of_peer(peer, are_trades=bool(rows.slot)).updated(**options.given())
+    records, _ = usable_records(rows, options)
+    data = onto_grid(rows, records, market, options, symbol=symbol, name=symbol)
+    return with_common_drivers(data, peers)
 
 
-def _peers(
-    universe: Universe, symbol: str, rows: SymbolRows, options: ReadOptions
-) -> list[VolumeData]:
-    """Known symbols of the market that it belongs to, or none if that is new as well."""
-    markets = defaultdict(list)
-    for data in universe.values():
-        markets[data.hours].append(data)
-    stated = options.calendar not in (None, "none") and calendars.resolve(str(options.calendar))
-    venue, times = stated or venue_of(symbol), rows.records()["time"]
-
-    def misfit(peers: list[VolumeData]) -> tuple[bool, float, bool, int]:
-        timetable, _, feed = peers[0].state
-        wall = timetable.clock.to_wall(times.copy(), rows.zone is not None)
-        inside = timetable.locate(wall, feed.opening, feed.auction + feed.bar)[1]
-        elsewhere = venue not in (None, timetable.hours.calendar, venue_of(peers[0].name))
-        other_name = venue_of(peers[0].name) != venue_of(symbol)
-        length = sum(closes - opens for opens, closes in timetable.hours.sessions)
-        return bool(elsewhere), round(1 - inside.mean(), 1), other_name, length
-
-    candidates = sorted(markets.values(), key=lambda peers: -len(peers))
-    best = min(candidates, key=misfit) if len(candidates) > 1 else candidates[0]
-    return [] if venue and misfit(best)[0] else best[:MOST_POOLED]
+def _options_of_peer(peer: GridState, are_trades: bool) -> ReadOptions:
+    """The policies and the stated calendar of a known symbol, for the rows of a new one."""
+    names = ("absent",) if are_trades else POLICIES  # the others concern bars
+    policies = {name: getattr(peer.feed, name) for name in names}
+    if not peer.feed.firm_calendar:
+        return ReadOptions(**policies)
+    return ReadOptions(**policies, calendar=peer.timetable.hours.calendar or "none")
 
 
 def blank_among(known: list[VolumeData], symbol: str) -> VolumeData:
@@ -133,10 +109,8 @@ def blank_among(known: list[VolumeData], symbol: str) -> VolumeData:
 
 def with_common_drivers(data: VolumeData, known: list[VolumeData]) -> VolumeData:
     """With the events and regressors that concern all of the `known` symbols, and no others."""
-    events, regressors = (
-        _common([getattr(each.state.timetable, kind) for each in known])
-        for kind in ("events", "regressors")
-    )
+    events = _common([each.state.timetable.events for each in known])
+    regressors = _common([each.state.timetable.regressors for each in known])
     timetable = replace(data.state.timetable, events=events, regressors=regressors)
     return replace(data, state=driven_by(data.state, timetable))
 
@@ -145,9 +119,7 @@ def _common(drivers: list[tuple[Driver, ...]]) -> tuple[Driver, ...]:
     """What all of these symbols have, and so concerns the whole market."""
     shared = []
     for driver in drivers[0]:
-        keys = reduce(
-            np.intersect1d, (d.keys for own in drivers for d in own if d.name == driver.name)
-        )
-        kept = np.isin(driver.keys, keys)
+        namesakes = [other for own in drivers for other in own if other.name == driver.name]
+        kept = np.isin(driver.keys, reduce(np.intersect1d, [other.keys for other in namesakes]))
         shared.append(replace(driver, keys=driver.keys[kept], values=driver.values[kept]))
     return tuple(shared)

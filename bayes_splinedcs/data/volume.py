@@ -23,20 +23,21 @@ from .drivers.regressors import read_regressors
 from .files.rows import SymbolRows
 from .grid import live, splits, until_now
 from .grid.bins import Bins
+from .grid.frames import as_frame
 from .grid.history import NO_BARS, History, Piece, return_signs
 from .grid.idle import Idle
 from .grid.report import report_of
 from .grid.state import Feed, GridState, caught_up, driven_by
 from .grid.timetable import Timetable, read_only
-from .guessing.market import update_warnings
+from .guessing.market.update_warnings import update_warnings
 from .options import ReadOptions
 from .updating import extending
-from .updating.frames import as_frame
 
 _SHOWN = (
     *("days", "bins_per_day", "freq", "hours", "calendar", "timezone"),
     *("first_bin", "last_bin", "missing_bins", "zero_bins"),
 )
+_NEARLY_OVER = 0.9999  # of a bin, since one that is under way must have some time left
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,8 +208,9 @@ class VolumeData:
         """
         if days < 1:
             raise InputError(f"days is at least 1, not {days}.")
-        today, timetable = self.state.history.today.bins, self.state.timetable
-        day = self.state.history.last_day
+        timetable, history, _ = self.state
+        today = history.today.bins
+        day = history.last_day
         if today.last[-1]:
             first = timetable.day_grid(day, after=True)
         else:
@@ -225,23 +227,26 @@ class VolumeData:
 
     def under_way(self) -> tuple[float, float]:
         """The seconds of the next bin that finer bars or trades cover so far, and their volume."""
-        bins, parts, _ = self.state.history.today
-        if not len(parts) or parts["key"][-1] <= (last := bins[-1:].keys[0]):
+        timetable, history, feed = self.state
+        bins, parts, _ = history.today
+        if not len(parts):
             return 0.0, 0.0
-        parts = parts[parts["key"] > last]
-        reached = (self.state.feed.kind == "trades" and self.state.feed.latest) or int(
-            parts["end"][-1]
-        )
-        start, end = self.state.timetable.edges(parts["key"][:1])
-        done = (reached - start).clip(0, 0.9999 * (end - start)) / SECOND
-        return float(done[0]), float(np.nansum(parts["volume"]))
+        last_key = bins[-1:].keys[0]
+        if parts["key"][-1] <= last_key:
+            return 0.0, 0.0
+        pending = parts[parts["key"] > last_key]
+        reached = int(pending["end"][-1])
+        if feed.kind == "trades" and feed.latest:
+            reached = feed.latest
+        start, end = timetable.edges(pending["key"][:1])
+        done = (reached - start).clip(0, _NEARLY_OVER * (end - start)) / SECOND
+        return float(done[0]), float(np.nansum(pending["volume"]))
 
     def active_seconds(self, bins: Bins, begin: Any, end: Any) -> Floats:
         """How long each bin trades between two times, on the clock of `Bins.opens`."""
         begin, end = (np.clip(time, bins.opens, bins.closes) - bins.opens for time in (begin, end))
-        return self.state.timetable.active_seconds(
-            bins.day.view(np.int64), bins.position, begin, end
-        )
+        day = bins.day.view(np.int64)
+        return self.state.timetable.active_seconds(day, bins.position, begin, end)
 
     @property
     def bar_seconds(self) -> int:
@@ -251,9 +256,8 @@ class VolumeData:
     @property
     def on_foreign_clock(self) -> bool:
         """Whether timestamps are shown on another clock than that of the hours."""
-        return (
-            self.state.timetable.clock.source is not None and not self.state.timetable.clock.aware
-        )
+        clock = self.state.timetable.clock
+        return clock.source is not None and not clock.aware
 
     @property
     def splits(self) -> Mapping[int, float]:
@@ -261,8 +265,9 @@ class VolumeData:
 
     def cautions(self, future: Bins) -> list[str]:
         """Why a forecast of these bins may be wrong, each with the option that settles it."""
-        timetable, (first, last) = self.state.timetable, future.day.view(np.int64)[[0, -1]].tolist()
-        finished = self.state.history.last_day - (self.state.history.last_day == first)
+        timetable, history, _ = self.state
+        first, last = future.day.view(np.int64)[[0, -1]].tolist()
+        finished = first - 1 if history.last_day == first else history.last_day
         found = list(timetable.doubts.about(timetable.days, finished, first, last))
         if (split := max(self.splits, default=first)) > first:
             found.append(
@@ -302,17 +307,12 @@ class VolumeData:
         tuple
             The longer data, and how many leading bins are as they were.
         """
-        stated = self.provenance.layout.volume_column or self.provenance.layout.price_column
-        plain = not reading and (not stated or isinstance(source, SymbolRows))
-        wall = (
-            None
-            if now is None
-            else until_now.wall_time(self.state.timetable, until_now.moment(now))
-        )
-        advanced = live.next_bar(self.state, source) if plain else None
-        if advanced and (wall is None or until_now.reach(self.state.timetable, advanced) <= wall):
-            Audit(warnings=update_warnings.in_bins(advanced, len(self), self.bins_per_day)).emit()
-            return self._changed_to(self.state._replace(history=advanced)), len(self)
+        wall = None
+        if now is not None:
+            wall = until_now.wall_time(self.state.timetable, until_now.moment(now))
+        advanced = None if reading else self._after_next_bar(source, wall)
+        if advanced is not None:
+            return advanced, len(self)
         source = source.state if isinstance(source, VolumeData) else source
         options = ReadOptions().updated(**reading).for_symbol(self.name)
         if source is None and reading.get("calendar") and not options.given():
@@ -348,9 +348,11 @@ class VolumeData:
             row = wrong.argmax()
             raise InputError(f"The volume of bin {row} is {volumes[row]}, which is impossible.")
         signs = return_signs(prices, np.nan)
-        timetable, bins = self.state.timetable, self.bins
+        timetable = self.state.timetable
+        bins = self.bins
         if (volumes[bins.idle] > 0).any():
-            timetable, bins = replace(timetable, idle=Idle()), replace(bins, idle=bins.idle & False)
+            timetable = replace(timetable, idle=Idle())
+            bins = replace(bins, idle=np.zeros_like(bins.idle))
         bins = replace(bins.unobserved(), volume=volumes, price=prices, return_sign=signs)
         history = History.of(Piece(bins, NO_BARS, np.nan))
         feed = Feed(self.hours.step, firm_calendar=self.state.feed.firm_calendar)
@@ -399,12 +401,15 @@ class VolumeData:
         VolumeData
             A copy with the regressors.
         """
-        regressors = read_regressors(source, self.state.timetable)
-        days = [
-            d for d in self.state.timetable.regressors if d.name.startswith(special_days.PREFIX)
+        timetable = self.state.timetable
+        regressors = read_regressors(source, timetable)
+        names = {regressor.name for regressor in regressors}
+        kept_days = [
+            old
+            for old in timetable.regressors
+            if old.name.startswith(special_days.PREFIX) and old.name not in names
         ]
-        days = [d for d in days if d.name not in {new.name for new in regressors}]
-        return self._driven_by(replace(self.state.timetable, regressors=(*regressors, *days)))
+        return self._driven_by(replace(timetable, regressors=(*regressors, *kept_days)))
 
     def with_days(self, source: Source, *, category: str | None = None) -> Self:
         """Add special days, past and future, as regressors named ``day:CATEGORY``.
@@ -427,16 +432,28 @@ class VolumeData:
         calendar = special_days.read(source, category, [self.name])
         return self._driven_by(special_days.marked(calendar, self.state.timetable, self.name))
 
+    def _after_next_bar(self, source: Any, now: int | None) -> Self | None:
+        """The quick way to extend, if `source` is just the bar due next and that is over."""
+        timetable, _, feed = self.state
+        layout = self.provenance.layout
+        if (layout.volume_column or layout.price_column) and not isinstance(source, SymbolRows):
+            return None
+        history = live.next_bar(self.state, source)
+        if history is None or (now is not None and until_now.reach(timetable, history) > now):
+            return None
+        Audit(warnings=update_warnings(history, len(self), self.bins_per_day)).emit()
+        return self._changed_to(GridState(timetable, history, feed))
+
     def _rows(self, begin: int, end: int) -> Self:
         if begin >= end:
             raise InputError(f"That selects none of the {self.n_days:,} days in the data.")
         bins, parts, _ = self.state.history.whole
         bins = bins[begin:end]
         keys = bins.keys
-        parts = parts[slice(*parts["key"].searchsorted([keys[0], keys[-1] + 1]))]
-        history = History.of(Piece(bins, parts, np.nan))
-        feed = caught_up(GridState(self.state.timetable, history, self.state.feed))
-        return self._changed_to(GridState(self.state.timetable, history, feed))
+        first_part, end_of_parts = parts["key"].searchsorted([keys[0], keys[-1] + 1])
+        history = History.of(Piece(bins, parts[first_part:end_of_parts], np.nan))
+        state = self.state._replace(history=history)
+        return self._changed_to(state._replace(feed=caught_up(state)))
 
     def _changed_to(self, state: GridState, account: Mapping[str, Any] | None = None) -> Self:
         """These data with other bins, of which the old account is no longer true."""

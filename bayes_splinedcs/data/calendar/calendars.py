@@ -16,7 +16,9 @@ from . import disk_cache
 
 # Building a calendar takes a tenth of a second or more, so one is built for years at a time.
 _MARGIN_DAYS = 500
-_EVER = 10**5
+_EVER = 10**5  # days from 1970, for a calendar without a first or a last date
+_SHORTEST_BUILD = 14  # days; a shorter span may hold no session, which cannot be built
+_WORKING_DAYS = 5
 _EDGES = ("open", "break_start", "break_end", "close")
 
 
@@ -54,10 +56,12 @@ class Calendar:
     def regular_week(self, day: int) -> tuple[int, ...]:
         """The weekdays that trade in the weeks that lead up to `day`, or that follow it."""
         day = min(max(day, self.first + 21), self.last)
-        for days in (np.arange(day - 20, day + 1), np.arange(day - 20, day + 22)):
+        # Three weeks show the week, unless a run of holidays hides it. Then three more are added.
+        for n_weeks in (3, 6):
+            days = day - 20 + np.arange(7 * n_weeks)
             traded = days[[bool(hours) for hours in self.hours(days)]]
-            week = np.flatnonzero(np.bincount(weekday(traded), minlength=7) > len(days) / 14)
-            if len(week) >= 5:
+            week = np.flatnonzero(np.bincount(weekday(traded), minlength=7) > n_weeks / 2)
+            if len(week) >= _WORKING_DAYS:
                 break
         return tuple(week.tolist())
 
@@ -102,7 +106,7 @@ class Calendar:
             return np.column_stack([pd.DatetimeIndex(c).as_unit("ns").asi8 for c in columns])
 
         first, last = max(first, self.first), min(last, self.last)
-        if last - first < 14:
+        if last - first < _SHORTEST_BUILD:
             return np.empty((0, 1 + len(_EDGES)), np.int64)
         return (
             build()

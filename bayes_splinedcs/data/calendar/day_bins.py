@@ -10,12 +10,14 @@ from ..clock import Sessions
 from .hours import TradingHours
 
 _EDGE_SECONDS = 3600  # so much of the shape moves with an open or a close
-_LATE_PRINTS = 300
+_LATE_PRINTS = 300  # seconds after a close in which the session's last trades still print
 _HALF_DAY = 0.15  # of the usual day, cut from its end
 
 
 @dataclass(frozen=True, eq=False)
 class DayBins:
+    """The bins of a day with these `sessions`. Times are in seconds from its midnight."""
+
     hours: TradingHours
     sessions: Sessions
     starts: Ints

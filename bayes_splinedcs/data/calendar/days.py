@@ -18,7 +18,7 @@ MAX_DAYS_AHEAD = 25_000
 CLOSED: Sessions = ()
 # Hours this near the calendar's are the market's own, and move when it moves them.
 NEAR = 900
-LONGEST_CLOSURE = 31
+LONGEST_CLOSURE = 31  # days, which is more than any market's run of holidays
 RECENT_DAYS = 20  # a month of trading, which shows how a market behaves now
 
 

@@ -124,6 +124,11 @@ class TradingHours:
         return self.sessions[-1][1]
 
     @property
+    def binned_seconds(self) -> int:
+        """The time that a full day's bins cover, with those of auctions."""
+        return int((self.ends - self.starts).sum())
+
+    @property
     def around_the_clock(self) -> bool:
         return len(self.sessions) == 1 and self.close - self.open == DAY_SECONDS
 

@@ -67,27 +67,46 @@ def read_events(
     if not chosen.any():
         raise InputError(f"No event matches where={dict(where)}.")
     category = category or next(map(columns.title, columns.named(_CATEGORY_NAMES)), None)
-    labels, symbols = pd.Series(unnamed, frame.index), pd.Series("", frame.index)
+    labels = pd.Series(unnamed, frame.index)
     if category:
         labels = _one_spelling(columns.text(category, "column of the events"), keep)
-    if (owner := columns.symbol) is not None:
-        symbols = as_text(frame[owner])
-        if errors := symbols.index[chosen & symbols.str.fullmatch(ERROR_CELL)].tolist():
-            raise InputError(f"Row {errors[0]:,} of the events has an error for its symbol.")
-        spelt = {name: (known and known.find(name)) or name for name in symbols.unique()}
-        _warn_of_near_misses(set(spelt.values()), known or Directory(()))
-        symbols = symbols.map(spelt).str.casefold()
-    found = sorted(set(labels[chosen].unique()) - {""})
+    symbols = pd.Series("", frame.index)
+    if columns.symbol is not None:
+        symbols = _spelt_as_known(as_text(frame[columns.symbol]), chosen, known)
+    names = _categories(labels[chosen], keep)
+    return EventCalendar(
+        times=times[chosen],
+        utc=zone is not None,
+        labels=labels[chosen].to_numpy(str),
+        symbols=symbols[chosen].to_numpy(str),
+        names=names,
+    )
+
+
+def _spelt_as_known(symbols: pd.Series, chosen: Flags, known: Directory | None) -> pd.Series:
+    """Each row's symbol as the data spell it, in lower case."""
+    errors = symbols.index[chosen & symbols.str.fullmatch(ERROR_CELL)]
+    if len(errors):
+        raise InputError(f"Row {errors[0]:,} of the events has an error for its symbol.")
+    if not known:
+        return symbols.str.casefold()
+    spelt = {name: known.find(name) or name for name in symbols.unique()}
+    _warn_of_near_misses(set(spelt.values()), known)
+    return symbols.map(spelt).str.casefold()
+
+
+def _categories(labels: pd.Series, keep: Sequence[str] | None) -> list[str]:
+    """The categories in `keep`, or else all that the labels hold."""
+    found = sorted(set(labels.unique()) - {""})
     names = found if keep is None else list(dict.fromkeys(map(str, np.atleast_1d(keep))))
     if len(names) > MAX_CATEGORIES:
         raise InputError(
             f"The events fall into {len(names):,} categories, over the limit of {MAX_CATEGORIES}. "
             "Choose some with keep, or another column with category."
         )
-    for name in set(names) - set(found):
-        raise unknown("event category", name, found[:MAX_CATEGORIES])
-    texts = (column[chosen].to_numpy(str) for column in (labels, symbols))
-    return EventCalendar(times[chosen], zone is not None, next(texts), next(texts), names)
+    if strangers := [name for name in names if name not in found]:
+        raise unknown("event category", strangers[0], found[:MAX_CATEGORIES])
+    return names
 
 
 def _one_spelling(labels: pd.Series, keep: Sequence[str] | None) -> pd.Series:

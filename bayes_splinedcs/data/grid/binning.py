@@ -18,6 +18,8 @@ from .timetable import Timetable
 # Older bins forget their parts, and can then be revised only as a whole.
 MAX_PARTS = 100_000
 MAX_GAP_DAYS = 366
+_LATE_START = 0.25  # of the first day; a thin symbol's first trade comes sooner
+_UNKNOWN_HOLIDAYS = 2  # days in a row that may well be holidays, where there is no calendar
 
 
 class Absorbed(NamedTuple):
@@ -95,7 +97,7 @@ def absorb(
     for name, price in prices.items():
         price[kept] = getattr(old.bins, name)
         price[rows] = np.where(np.isnan(sums.prices[name]), price[rows], sums.prices[name])
-    if not len(history) and len(rows) and rows[0] > timetable.hours.bins_per_day / 4:
+    if not len(history) and len(rows) and rows[0] > _LATE_START * timetable.hours.bins_per_day:
         volume[: rows[0]] = np.nan  # the file begins late in its first day, whatever the policy
     if empty := size - len(distinct(np.append(old_keys, sums.key))):
         audit.count(f"absent_bins_as_{feed.absent}", empty)
@@ -136,8 +138,7 @@ def _up_to(moment: int, days: Ints, timetable: Timetable) -> Ints:
 def _warn_of_skipped_days(last_day: int, days: Ints, timetable: Timetable, audit: Audit) -> None:
     between = np.arange(last_day + 1, days[days > last_day].min(initial=days[-1]))
     skipped = between[timetable.days.trades(between)]
-    # Without a calendar, a day or two may well be holidays.
-    if len(skipped) > (0 if timetable.hours.calendar else 2):
+    if len(skipped) > (0 if timetable.hours.calendar else _UNKNOWN_HOLIDAYS):
         audit.warnings.append(
             f"The new rows skip {len(skipped):,} trading day(s), the first on "
             f"{skipped.view('M8[D]')[0]}. Forecasts go on as if the market had been closed."

@@ -9,7 +9,7 @@ from ...arrays import Flags, Ints
 from ...errors import InputError
 from ..audit import Audit
 from ..calendar.bar_starts import bar_starts
-from ..clock import DAY, SECOND
+from ..clock import DAY, MINUTE_SECONDS, SECOND
 from ..files.rows import Records
 from . import splits
 from .bins import PRICES, split_keys
@@ -17,6 +17,9 @@ from .history import BAR, Bars
 from .state import Feed
 from .timetable import Timetable
 
+_ASTRIDE = 0.25  # of the bins; fewer bars across two of them come from odd days
+# A day's last trade comes within its last fifth of a bin, or its last minute if that is longer.
+_LAST_PART_OF_A_BIN = 5
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -99,7 +102,7 @@ def _warn_if_astride(
     width = feed.bar * SECOND
     astride = (bars["start"] < closes) & (following > closes) & (following == bars["start"] + width)
     astride[:-1] &= np.diff(bars["key"]) <= timetable.hours.step
-    if astride.sum() > 0.25 * len(np.unique(bars["key"])):
+    if astride.sum() > _ASTRIDE * len(np.unique(bars["key"])):
         first = timetable.clock.show(bars["start"][astride][0])
         audit.warnings.append(
             f"{astride.sum():,} bar(s), first at {first}, lie across two bins and count in the "
@@ -187,5 +190,6 @@ def _reached_by_trade(latest: int, timetable: Timetable) -> int:
     """A trade in the last moments of a day completes it, since no later one may come."""
     day = timetable.day_of(np.array([latest]))
     close = int(day[0] * DAY + timetable.days.sessions(day)[0][-1][1] * SECOND)
-    nearly = close - max(timetable.hours.step // 5, min(timetable.hours.step, 60)) * SECOND
+    step = timetable.hours.step
+    nearly = close - max(step // _LAST_PART_OF_A_BIN, min(step, MINUTE_SECONDS)) * SECOND
     return max(latest, close) if latest >= nearly else latest

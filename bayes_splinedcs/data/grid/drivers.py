@@ -8,6 +8,8 @@ import numpy as np
 from ...arrays import Floats, Ints
 from .bins import split_keys
 
+_FEWEST_VALUES = 5  # with fewer, a series cannot be told from an indicator
+
 
 @dataclass(frozen=True, eq=False)
 class Driver:
@@ -37,7 +39,9 @@ class Driver:
 
     def has_lapsed(self, key: int, day: int, bins_per_day: int) -> bool:
         """Whether it had a value for most bins, unlike an indicator, and ends before this one."""
-        if len(self.keys) < 5 or self.keys[-1] >= (day if self.kind == "daily" else key):
+        if len(self.keys) < _FEWEST_VALUES or self.keys[-1] >= (
+            day if self.kind == "daily" else key
+        ):
             return False
         days = self.keys if self.kind == "daily" else split_keys(self.keys)[0]
         per_day = 1 if self.kind == "daily" else bins_per_day

@@ -71,6 +71,11 @@ class History:
         return _unpickle, (self.past, self.settled, self.today)
 
     @property
+    def first_day(self) -> int:
+        earliest = self.past[0] if self.past else self.today
+        return int(earliest.bins.day.view(np.int64)[0])
+
+    @property
     def last_day(self) -> int:
         return int(self.today.bins.day.view(np.int64)[-1])
 

@@ -1,4 +1,4 @@
-"""A short cut through `updating.update` for one bar of a live feed, with the same result."""
+"""A short cut through an update for one bar of a live feed, with the same result."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..clock import DAY, SECOND, UNITS
 from ..files.rows import SymbolRows
-from ..updating.frames import declared_width, is_binned
 from . import splits
 from .bins import key_of
+from .frames import declared_width, is_binned
 from .history import BAR, History, Piece
 from .state import GridState
 from .timetable import read_only

@@ -1,10 +1,11 @@
 """All that is held of one series: its timetable, its bins so far, and its feed."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..options import ReadOptions
 from .history import History
 from .timetable import Timetable
 
@@ -34,8 +35,15 @@ class Feed:
     night_dates: str = "calendar"
     extended: bool = False  # the source usually has rows outside the hours
 
+    def under(self, options: ReadOptions) -> Self:
+        """This feed with the policies that `options` state."""
+        stated = {name: value for name, value in options.given().items() if name in POLICIES}
+        return replace(self, **stated)
+
 
 class GridState(NamedTuple):
+    """What is known ahead of a series, what has been seen of it, and how more will come."""
+
     timetable: Timetable
     history: History
     feed: Feed

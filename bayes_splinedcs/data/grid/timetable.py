@@ -14,13 +14,12 @@ from ...errors import InputError
 from ..calendar.days import TradingDays
 from ..calendar.doubts import Doubts
 from ..calendar.hours import TradingHours
-from ..clock import DAY, SECOND, Clock, weekday
+from ..clock import DAY, FRIDAY, SECOND, Clock, weekday
 from .bins import PRICES, Bins, key_of, split_keys
 from .drivers import Driver
 from .idle import Idle
 
 MAX_BINS = 5_000_000
-_FRIDAY = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +181,7 @@ class Timetable:
         month = days.view("M8[D]").astype("M8[M]")
         first = month.astype("M8[D]").view(np.int64)
         next_first = (month + np.timedelta64(1, "M")).astype("M8[D]").view(np.int64)
-        third_friday = first + (_FRIDAY - weekday(first)) % 7 + 14
+        third_friday = first + (FRIDAY - weekday(first)) % 7 + 14
         return next_day >= next_first, (days <= third_friday) & (third_friday < next_day)
 
 

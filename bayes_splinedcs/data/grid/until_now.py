@@ -1,4 +1,4 @@
-"""What a clock says of bars: one that ends after now is under way, and a later one is no bar."""
+"""Cutting bars off at the present. One that ends later is under way, or has not yet begun."""
 
 from typing import Any
 

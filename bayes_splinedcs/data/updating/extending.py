@@ -1,27 +1,22 @@
 """One update, from its options and its rows or bins to the data after it."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ..audit import Audit
 from ..grid import amending, until_now
 from ..grid.bins import split_keys
 from ..grid.drivers import Driver
+from ..grid.frames import as_frame
 from ..grid.state import GridState, driven_by
 from ..grid.timetable import Timetable
-from ..guessing.market import update_warnings
+from ..guessing.market.update_warnings import update_warnings
 from ..options import ReadOptions
-from . import new_rows
-from .frames import as_frame
+from .adding import Updated, add_bins, add_rows
 
-
-class Extended(NamedTuple):
-    state: GridState
-    unchanged: int  # leading bins
-    audit: Audit
+_BEFORE_ANY_KEY = -(2**62)
 
 
 def extend(
@@ -31,66 +26,85 @@ def extend(
     options: ReadOptions,
     frozen: int,
     now: int | None,
-) -> Extended:
-    """`source` is None, anything that holds rows, or the GridState of other data."""
-    about_rows = options.given().keys() - set(amending.AMENDMENTS)
-    if source is None and (about_rows or not options.given()):
-        raise InputError(f"{min(about_rows, default='An update')} needs new bars.")
-    other, n_known = source if isinstance(source, GridState) else None, len(state.history)
+) -> Updated:
+    """`source` is None, anything that holds rows, or the state of other data."""
+    if source is None and (_about_rows(options) or not options.given()):
+        raise InputError(f"{min(_about_rows(options), default='An update')} needs new bars.")
+    other = source if isinstance(source, GridState) else None
     if other is not None:
         options = replace(options, splits=options.splits or other.feed.splits)
-    state, unchanged = amending.amended(state, options, frozen)
-    if other is not None:
-        other = amending.restated(other, state.feed.splits)
-        source, options = as_frame(other), replace(options, splits=None)
-    alike = other is not None and _same_bins(state.timetable, other.timetable)
-    if other is not None and alike and not about_rows and not _runs_past(other, now):
-        absorbed, feed, audit = new_rows.join(state, other, frozen, options.complete_until)
+    amended, unchanged = amending.amended(state, options, frozen)
+    if other is None:
+        updated = add_rows(amended, source, layout, options, frozen, now)
     else:
-        absorbed, feed, audit = new_rows.update(state, source, layout, options, frozen, now)
-    timetable, history, kept = absorbed
-    audit.warnings += update_warnings.in_bins(history, n_known, timetable.hours.bins_per_day)
+        updated = _add_data(amended, other, layout, options, frozen, now)
+
+    bins_per_day = state.timetable.hours.bins_per_day
+    warnings = update_warnings(updated.state.history, len(state.history), bins_per_day)
+    updated.audit.warnings.extend(warnings)
     if other is not None and (other.timetable.events or other.timetable.regressors):
-        before = history.whole.bins
-        last_frozen = int(before[:frozen].keys.max(initial=-(2**62)))
-        timetable = renewed(timetable, other.timetable, alike, last_frozen, audit)
-        history = driven_by(GridState(timetable, history, feed), timetable).history
-        changed = (before.events != history.whole.bins.events).any(axis=1)
-        changed |= (before.regressors != history.whole.bins.regressors).any(axis=1)
-        kept = int(np.flatnonzero(changed).min(initial=kept))
-    return Extended(GridState(timetable, history, feed), min(unchanged, kept), audit)
+        alike = _have_same_bins(amended.timetable, other.timetable)
+        updated = _with_renewed_drivers(updated, other.timetable, alike, frozen)
+    return updated._replace(unchanged=min(unchanged, updated.unchanged))
 
 
-def _runs_past(state: GridState, now: int | None) -> bool:
-    return now is not None and until_now.reach(state.timetable, state.history) > now
+def _about_rows(options: ReadOptions) -> set[str]:
+    """The stated options that say how rows are written, and so need some."""
+    return options.given().keys() - set(amending.AMENDMENTS)
 
 
-def _same_bins(one: Timetable, other: Timetable) -> bool:
+def _add_data(
+    state: GridState,
+    other: GridState,
+    layout: ReadOptions,
+    options: ReadOptions,
+    frozen: int,
+    now: int | None,
+) -> Updated:
+    """Join the bins of other data as they are, or else read them as bars."""
+    other = amending.restated(other, state.feed.splits)
+    runs_past_now = now is not None and until_now.reach(other.timetable, other.history) > now
+    alike = _have_same_bins(state.timetable, other.timetable)
+    if alike and not _about_rows(options) and not runs_past_now:
+        return add_bins(state, other, frozen, options.complete_until)
+    return add_rows(state, as_frame(other), layout, replace(options, splits=None), frozen, now)
+
+
+def _have_same_bins(one: Timetable, other: Timetable) -> bool:
     ours, theirs = one.hours, other.hours
     one_clock = len({ours.timezone, theirs.timezone} - {None}) < 2
     same_edges = np.array_equal([ours.starts, ours.ends], [theirs.starts, theirs.ends])
     return one_clock and same_edges and ours.night == theirs.night
 
 
-def renewed(
-    ours: Timetable, theirs: Timetable, same_grid: bool, after: int, audit: Audit
-) -> Timetable:
-    """`ours`, whose events and regressors take their later values from those of `theirs`."""
-    offered = {
-        (driver.name, driver.kind): driver for driver in (*theirs.events, *theirs.regressors)
-    }
+def _with_renewed_drivers(
+    updated: Updated, theirs: Timetable, same_bins: bool, frozen: int
+) -> Updated:
+    """Give the events and regressors the values of `theirs`, after the first `frozen` bins."""
+    ours = updated.state.timetable
+    before = updated.state.history.whole.bins
+    last_frozen_key = int(before[:frozen].keys.max(initial=_BEFORE_ANY_KEY))
+    last_frozen_day, _ = split_keys(np.array(last_frozen_key))
+    offered = {(each.name, each.kind): each for each in (*theirs.events, *theirs.regressors)}
 
-    def renew(driver: Driver) -> Driver:
-        daily = driver.kind == "daily"
-        if not (daily or same_grid) or (driver.name, driver.kind) not in offered:
+    def renewed(driver: Driver) -> Driver:
+        is_daily = driver.kind == "daily"
+        if not (is_daily or same_bins) or (driver.name, driver.kind) not in offered:
             return driver
         newer = offered.pop((driver.name, driver.kind))
-        return driver.renewed(newer, int(split_keys(np.array(after))[0]) if daily else after)
+        return driver.renewed(newer, int(last_frozen_day) if is_daily else last_frozen_key)
 
-    events, regressors = (tuple(map(renew, group)) for group in (ours.events, ours.regressors))
+    events = tuple(renewed(driver) for driver in ours.events)
+    regressors = tuple(renewed(driver) for driver in ours.regressors)
     if offered:
-        audit.warnings.append(
+        updated.audit.warnings.append(
             f"Ignored {', '.join(repr(name) for name, _ in offered)}. An update renews only the "
             "events and regressors that the data already have, in bins of the same width."
         )
-    return replace(ours, events=events, regressors=regressors)
+
+    state = driven_by(updated.state, replace(ours, events=events, regressors=regressors))
+    after = state.history.whole.bins
+    changed = (before.events != after.events).any(axis=1)
+    changed |= (before.regressors != after.regressors).any(axis=1)
+    unchanged = int(np.flatnonzero(changed).min(initial=updated.unchanged))
+    return Updated(state, unchanged, updated.audit)

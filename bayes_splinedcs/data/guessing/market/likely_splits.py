@@ -4,19 +4,31 @@ import numpy as np
 
 from ...grid.bins import Bins
 
+# Splits are by a whole number, or by three for two.
+_THREE_FOR_TWO = 1.5
+_NEARER_TO_TWO = 1.75
+# How far the night's own move may take the price from the exact ratio. News can move a price by
+# a third, so three for two must be met closely.
+_SLACK = 0.12
+_SLACK_OF_THREE_FOR_TWO = 0.02
+
 
 def likely_split(bins: Bins) -> str | None:
+    """A warning of the first night over which the price changes by the ratio of a split."""
     priced = np.flatnonzero(bins.price > 0)
-    ratio = bins.price[priced[:-1]] / bins.price[priced[1:]]
+    before, after = priced[:-1], priced[1:]
+    ratio = bins.price[before] / bins.price[after]
     size = np.maximum(ratio, 1 / ratio)
-    nearest = np.where(size < 1.75, 1.5, size.round())
-    overnight = bins.day[priced[:-1]] != bins.day[priced[1:]]
-    likely = overnight & (np.abs(size / nearest - 1) < np.where(nearest < 2, 0.02, 0.12))
+    nearest = np.where(size < _NEARER_TO_TWO, _THREE_FOR_TWO, size.round())
+    slack = np.where(nearest == _THREE_FOR_TWO, _SLACK_OF_THREE_FOR_TWO, _SLACK)
+    overnight = bins.day[before] != bins.day[after]
+    likely = overnight & (np.abs(size / nearest - 1) < slack)
     if not likely.any():
         return None
-    at = likely.argmax()
-    day, factor = bins.day[priced[at + 1]], nearest[at] ** np.sign(ratio[at] - 1)
+    first = likely.argmax()
+    day = bins.day[after[first]]
+    factor = nearest[first] ** np.sign(ratio[first] - 1)
     return (
-        f"The price goes from {bins.price[priced[at]]:g} to {bins.price[priced[at + 1]]:g} on "
+        f"The price goes from {bins.price[before[first]]:g} to {bins.price[after[first]]:g} on "
         f"{day}, as in a split. To restate earlier volume, set splits={day}:{factor:.4g}."
     )

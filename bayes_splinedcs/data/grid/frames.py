@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ..clock import SECOND
-from ..grid.bins import PRICES
-from ..grid.state import GridState
+from .bins import PRICES
+from .state import GridState
 
 # The entry of `Series.attrs` by which our own bins are known when they come back as bars.
 BIN_SECONDS = "bin_seconds"
 
 
 def as_frame(state: GridState) -> pd.DataFrame:
-    """The bins as a table that `update` knows for bins."""
+    """The bins as a table that an update knows for bins."""
     bins = state.history.whole.bins
     known = {name: getattr(bins, name) for name in PRICES[1:] if not np.isnan(bins.high).all()}
     frame = pd.DataFrame(
