@@ -4,35 +4,34 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
-# The endings by which Yahoo, Reuters, Stooq and Bloomberg place a listing.
-_AFTER_A_DOT = {
-    **dict.fromkeys(("US", "O", "OQ", "N"), "XNYS"),
-    **dict(
-        pair.split(":")
-        for pair in (
-            *("TO:XTSE", "MX:XMEX", "SA:BVMF", "BA:XBUE", "SN:XSGO", "L:XLON", "UK:XLON"),
-            *("IR:XDUB", "DE:XETR", "F:XFRA", "PA:XPAR", "AS:XAMS", "BR:XBRU", "LS:XLIS"),
-            *("MC:XMAD", "MI:XMIL", "SW:XSWX", "VI:XWBO", "ST:XSTO", "CO:XCSE", "HE:XHEL"),
-            *("OL:XOSL", "IC:XICE", "WA:XWAR", "PR:XPRA", "BD:XBUD", "AT:ASEX", "IS:XIST"),
-            *("ME:XMOS", "TA:XTAE", "SR:XSAU", "JO:XJSE", "NS:XBOM", "BO:XBOM", "SS:XSHG"),
-            *("SH:XSHG", "SZ:XSHG", "HK:XHKG", "TW:XTAI", "T:XTKS", "JP:XTKS", "KS:XKRX"),
-            *("KQ:XKRX", "SI:XSES", "KL:XKLS", "BK:XBKK", "JK:XIDX", "AX:XASX", "NZ:XNZE"),
-        )
-    ),
-}
-_AFTER_A_SPACE = {
-    **dict.fromkeys(("US", "UN", "UW", "UQ"), "XNYS"),
-    **dict(
-        pair.split(":")
-        for pair in (
-            *("CN:XTSE", "CT:XTSE", "BZ:BVMF", "LN:XLON", "GY:XETR", "GR:XETR", "FP:XPAR"),
-            *("NA:XAMS", "SM:XMAD", "IM:XMIL", "SW:XSWX", "SS:XSTO", "IN:XBOM", "CH:XSHG"),
-            *("HK:XHKG", "TT:XTAI", "JP:XTKS", "JT:XTKS", "KS:XKRX", "SP:XSES", "AU:XASX"),
-        )
-    ),
-}
-_VENUE = re.compile(r"(?i)(.+?)(?:\.([a-z]{1,2})| ([a-z]{2})(?: equity)?)")
+
+def _calendars(pairs: str) -> dict[str, str]:
+    return dict(pair.split(":") for pair in pairs.split())
+
+
+# The endings by which Yahoo, Reuters and Stooq place a listing, each with its calendar.
+_AFTER_A_DOT = _calendars(
+    """
+    US:XNYS O:XNYS OQ:XNYS N:XNYS TO:XTSE MX:XMEX SA:BVMF BA:XBUE SN:XSGO L:XLON UK:XLON
+    IR:XDUB DE:XETR F:XFRA PA:XPAR AS:XAMS BR:XBRU LS:XLIS MC:XMAD MI:XMIL SW:XSWX VI:XWBO
+    ST:XSTO CO:XCSE HE:XHEL OL:XOSL IC:XICE WA:XWAR PR:XPRA BD:XBUD AT:ASEX IS:XIST ME:XMOS
+    TA:XTAE SR:XSAU JO:XJSE NS:XBOM BO:XBOM SS:XSHG SH:XSHG SZ:XSHG HK:XHKG TW:XTAI T:XTKS
+    JP:XTKS KS:XKRX KQ:XKRX SI:XSES KL:XKLS BK:XBKK JK:XIDX AX:XASX NZ:XNZE
+    """
+)
+# Bloomberg's endings.
+_AFTER_A_SPACE = _calendars(
+    """
+    US:XNYS UN:XNYS UW:XNYS UQ:XNYS CN:XTSE CT:XTSE BZ:BVMF LN:XLON GY:XETR GR:XETR FP:XPAR
+    NA:XAMS SM:XMAD IM:XMIL SW:XSWX SS:XSTO IN:XBOM CH:XSHG HK:XHKG TT:XTAI JP:XTKS JT:XTKS
+    KS:XKRX SP:XSES AU:XASX
+    """
+)
+_LISTING = re.compile(
+    r"(?i)(?P<root>.+?)(?:\.(?P<dotted>[a-z]{1,2})| (?P<spaced>[a-z]{2})(?: equity)?)"
+)
 
 _CURRENCY = "(?:USD[TC]?|BUSD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CN[YH]|KRW|BTC|ETH)"
 _WORD = r"[^\s_,.()\[\]/-]+"
@@ -42,19 +41,29 @@ _TOKEN = re.compile(
     rf"[A-Z\d^=&]+(?:[.-][A-Z]{{1,2}}|\.[A-Z]{{3}}|{_QUOTE})+(?!{_WORD})"
     rf"|{_WORD}(?:[.-][a-z]{{1,2}}|{_QUOTE.lower()})*(?!{_WORD})"
 )
-_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
-_DATE = (
-    rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}(?:[T_ -]?\d\d[-_.:]?\d\d(?:[-_.:]?\d\d)?)?"
-    rf"|\d\d?[-_.]\d\d?[-_.](?:{_YEAR}|\d\d)|{_DAY}{_DAY}{_YEAR}|(?:{_YEAR}[-_.]?)?[Qq][1-4]"
-    rf"|{_YEAR}[-_.]?{_MONTH}|{_YEAR}|(?![A-Z]{{2}})(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov"
-    r"|dec)(?:uary|ruary|ch|il|e|y|ust|tember|ober|ember)?"
+_YEAR = r"(?:19|20)\d\d"
+_MONTH = r"(?:0[1-9]|1[0-2])"
+_DAY = r"[0-3]\d"
+_TIME = r"[T_ -]?\d\d[-_.:]?\d\d(?:[-_.:]?\d\d)?"
+_MONTH_NAME = (
+    r"(?![A-Z]{2})"  # in capitals, MAR is a symbol
+    r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    r"(?:uary|ruary|ch|il|e|y|ust|tember|ober|ember)?"
 )
+_DATE = (
+    rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}(?:{_TIME})?"  # 2024-01-31
+    rf"|\d\d?[-_.]\d\d?[-_.](?:{_YEAR}|\d\d)"  # 31.1.24
+    rf"|{_DAY}{_DAY}{_YEAR}"  # 31012024
+    rf"|(?:{_YEAR}[-_.]?)?[Qq][1-4]"  # 2024Q1
+    rf"|{_YEAR}[-_.]?{_MONTH}|{_YEAR}|{_MONTH_NAME}"
+)
+# The width of a bar, as in 5min or M5.
 _WIDTH = r"\d+[-_ ]?(?i:min(?:ute)?s?|sec(?:ond)?s?|h(?:ou)?rs?|[mhs])|[MmHh]\d\d?|(?i:minute)s?"
 _SEPARATOR = r"\s_,.()\[\]-"
 
 
 def _as_token(pattern: str) -> re.Pattern[str]:
-    """Matches whole words with the separators before them, but not the 2020 of 2020.SR."""
+    """A pattern for whole words with the separators before them, but not the 2020 of 2020.SR."""
     return re.compile(
         rf"(?:^|[{_SEPARATOR}]+)(?:{pattern})(?![^{_SEPARATOR}]|\.[A-Z]{{1,3}}(?![A-Za-z]))"
     )
@@ -72,12 +81,12 @@ def undescribed(name: str) -> str:
 
 
 def uncounted(name: str) -> str:
-    """The same, and without the number of a part."""
+    """A file's name without its dates, its width of bar and the number of a part."""
     return _trimmed(_COUNTER.sub("", undescribed(name)))
 
 
 def is_ticker(name: str) -> bool:
-    """Whether it is spelt as symbols are: in capitals or digits, and without words."""
+    """Whether a name is spelt as symbols are: in capitals or digits, and without words."""
     return re.fullmatch(r"[A-Z\d^][A-Z\d.=^&:/!_ -]{0,23}(?: Equity| Index)?", name) is not None
 
 
@@ -89,17 +98,23 @@ def without_shared(names: Sequence[str]) -> list[str]:
     """`names` without the words that they all begin or end with, if symbols are left."""
     if len(set(names)) < 2:
         return list(names)
-    tokens = [list(_TOKEN.finditer(name)) for name in names]
-    for end in (-1, 0):
-        while min(map(len, tokens)) > 1 and len({each[end][0] for each in tokens}) == 1:
-            rest = [each[:-1] if end else each[1:] for each in tokens]
-            if not end and all(re.fullmatch(rf"\d{{1,3}}|{_WIDTH}", each[0][0]) for each in rest):
-                break  # NIFTY 50 and NIFTY 100, or AAA_1min and AAA_5min
-            tokens = rest
+    words = [list(_TOKEN.finditer(name)) for name in names]
+    while _all_share(words, position=-1):
+        words = [own[:-1] for own in words]
+    while _all_share(words, position=0):
+        rest = [own[1:] for own in words]
+        if all(re.fullmatch(rf"\d{{1,3}}|{_WIDTH}", own[0].group()) for own in rest):
+            break  # NIFTY 50 and NIFTY 100, or AAA_1min and AAA_5min
+        words = rest
     return [
-        name[each[0].start() : each[-1].end()] if each else name
-        for name, each in zip(names, tokens, strict=True)
+        name[own[0].start() : own[-1].end()] if own else name
+        for name, own in zip(names, words, strict=True)
     ]
+
+
+def _all_share(words: list[list[re.Match[str]]], position: int) -> bool:
+    """Whether all names have the same word at this position, and another word besides."""
+    return min(map(len, words)) > 1 and len({own[position].group() for own in words}) == 1
 
 
 def loosely(symbol: str) -> str:
@@ -109,7 +124,7 @@ def loosely(symbol: str) -> str:
 
 def venue_of(symbol: str | None) -> str | None:
     """The calendar of the exchange that a symbol's ending names, as .TO does Toronto."""
-    return _split(symbol or "")[1]
+    return _listing(symbol or "").venue
 
 
 def in_file_name(name: str, symbols: Container[str]) -> str | None:
@@ -125,7 +140,8 @@ class Directory:
     def __init__(
         self, symbols: Iterable[str], calendar_of: Callable[[str], str | None] = lambda _: None
     ) -> None:
-        self._symbols, self._calendar_of = dict.fromkeys(symbols), calendar_of
+        self._symbols = dict.fromkeys(symbols)
+        self._calendar_of = calendar_of
 
     def __bool__(self) -> bool:
         return bool(self._symbols)
@@ -137,51 +153,64 @@ class Directory:
         """The known symbol that `name` can only mean."""
         if name in self._symbols:
             return name
-        found = self._spellings.get(name.casefold()) or self._spellings.get(loosely(name), [])
-        if not found and name.isdecimal():  # a spreadsheet takes the zeros off 0700
-            found = [known for known in self._wholes.get(_flat(name), []) if known.isdecimal()]
-        root, venue = _split(name)
-        if not found and venue:
-            same = self._spellings.get(root.casefold(), [])
-            found = [
-                known for known in same if (venue_of(known) or self._calendar_of(known)) == venue
-            ]
+        found = self._spelt_like(name) or self._same_number(name) or self._same_listing(name)
         return found[0] if len(found) == 1 else None
 
     def find_file(self, name: str) -> str | None:
-        """The same for a file's name, which may also say what the file holds."""
+        """The known symbol that a file's name can only mean, though it may say more."""
         return self.find(name) or self.find(_core(name))
 
     def near(self, name: str) -> list[str]:
         """The known symbols that differ from `name` only in punctuation, or by a word."""
-        whole, *parts = _keys(name)
-        found = [*self._wholes.get(whole, []), *self._parts.get(whole, [])]
-        found += [known for part in parts for known in self._wholes.get(part, [])]
-        found += self._parts.get(_flat(_split(name)[0]), [])
+        whole = _flat(name)
+        found = [*self._by_whole.get(whole, []), *self._by_part.get(whole, [])]
+        for part in _parts(name):
+            found += self._by_whole.get(part, [])
+        found += self._by_part.get(_flat(_listing(name).root), [])
         return list(dict.fromkeys(found))
 
+    def _spelt_like(self, name: str) -> list[str]:
+        return self._by_spelling.get(name.casefold()) or self._by_spelling.get(loosely(name), [])
+
+    def _same_number(self, name: str) -> list[str]:
+        """The known symbols that are this number. A spreadsheet takes the zeros off 0700."""
+        if not name.isdecimal():
+            return []
+        return [known for known in self._by_whole.get(_flat(name), []) if known.isdecimal()]
+
+    def _same_listing(self, name: str) -> list[str]:
+        """The known symbols with the root of `name`, on the exchange that its ending names."""
+        root, venue = _listing(name)
+        if not venue:
+            return []
+        same_root = self._by_spelling.get(root.casefold(), [])
+        return [each for each in same_root if (venue_of(each) or self._calendar_of(each)) == venue]
+
     @cached_property
-    def _spellings(self) -> dict[str, list[str]]:
-        """Fits may be saved under the whole names of their files, such as AAA_5minute."""
+    def _by_spelling(self) -> dict[str, list[str]]:
+        """The symbols under their shorter names too, as a fit may be called AAA_5minute."""
         symbols = list(self._symbols)
         cores = [_core(symbol) for symbol in symbols]
         one_venue = len({venue_of(core) for core in cores}) == 1
-        roots = [_split(core)[0] for core in cores] if one_venue else cores
-        rows = zip(
+        roots = [_listing(core).root for core in cores] if one_venue else cores
+        spellings = zip(
             symbols, without_shared(symbols), cores, without_shared(cores), roots, strict=True
         )
-        return _index((row[0], map(str.casefold, row)) for row in rows)
+        return _index(
+            (symbol, map(str.casefold, own)) for symbol, own in zip(symbols, spellings, strict=True)
+        )
 
     @cached_property
-    def _wholes(self) -> dict[str, list[str]]:
+    def _by_whole(self) -> dict[str, list[str]]:
         return _index((symbol, [_flat(symbol)]) for symbol in self._symbols)
 
     @cached_property
-    def _parts(self) -> dict[str, list[str]]:
-        return _index((symbol, _keys(symbol)[1:]) for symbol in self._symbols)
+    def _by_part(self) -> dict[str, list[str]]:
+        return _index((symbol, _parts(symbol)) for symbol in self._symbols)
 
 
 def _index(entries: Iterator[tuple[str, Iterable[str]]]) -> dict[str, list[str]]:
+    """The symbols under each key, from each symbol with its keys."""
     found = defaultdict(list)
     for symbol, keys in entries:
         for key in set(keys):
@@ -189,12 +218,20 @@ def _index(entries: Iterator[tuple[str, Iterable[str]]]) -> dict[str, list[str]]
     return dict(found)
 
 
-def _split(symbol: str) -> tuple[str, str | None]:
-    if match := _VENUE.fullmatch(symbol):
-        table, code = (_AFTER_A_DOT, match[2]) if match[2] else (_AFTER_A_SPACE, match[3])
-        if venue := table.get(code.upper()):
-            return match[1], venue
-    return symbol, None
+class _Listing(NamedTuple):
+    root: str  # the symbol without the ending of its exchange
+    venue: str | None  # that exchange's calendar
+
+
+def _listing(symbol: str) -> _Listing:
+    if match := _LISTING.fullmatch(symbol):
+        if match["dotted"]:
+            venue = _AFTER_A_DOT.get(match["dotted"].upper())
+        else:
+            venue = _AFTER_A_SPACE.get(match["spaced"].upper())
+        if venue:
+            return _Listing(root=match["root"], venue=venue)
+    return _Listing(root=symbol, venue=None)
 
 
 def _core(name: str) -> str:
@@ -204,18 +241,21 @@ def _core(name: str) -> str:
     return "_".join(words) if any(map(is_ticker, words)) else core
 
 
-def _keys(name: str) -> list[str]:
-    """The whole name, and then the name without its first word, or up to each later one."""
+def _parts(name: str) -> list[str]:
+    """The name up to each word after its first, and the name without a prefix, all made flat."""
     words = re.findall(r"[^\W_]+", name)
-    parts = ["".join(words[:n]) for n in range(1, len(words))] + ["".join(words[1:])]
-    if len(words) > 1 and not re.match(r"[^\W_]+[:_]|s[hz]\.", name, re.IGNORECASE):
-        parts.pop()  # only a prefix such as NYSE: can go, and not the BRK of BRK.B
-    return [_flat(name), *filter(None, map(_flat, parts))]
+    parts = ["".join(words[:n]) for n in range(1, len(words))]
+    # A prefix such as NYSE: or sh. can go, but not the BRK of BRK.B.
+    if re.match(r"[^\W_]+[:_]|s[hz]\.", name, re.IGNORECASE):
+        parts.append("".join(words[1:]))
+    return list(filter(None, map(_flat, parts)))
 
 
 def _flat(name: str) -> str:
+    """A name without case, punctuation or leading zeros."""
     return re.sub(r"[\W_]", "", name).casefold().lstrip("0")
 
 
 def _trimmed(name: str) -> str:
+    """A name without the separators and empty brackets that are left at its ends."""
     return re.sub(rf"^[{_SEPARATOR}]+|[\s_,.(\[-]+$|(?<![^\W_])[)\]]+$", "", name)

@@ -1,1 +1,1 @@
-"""Reading files and tables into rows of time, volume and price."""
+"""Opening files and tables, and parsing them into rows under a layout that is decided elsewhere."""

@@ -38,9 +38,12 @@ def source_name(source: Any) -> str | None:
 
 
 def stem(name: str) -> str:
-    while (ending := name[name.rfind(".") :].lower()) in _ENDINGS and len(ending) < len(name):
+    """A name without the endings of data files, of which it may have several, as in .csv.gz."""
+    while True:
+        ending = name[name.rfind(".") :].lower()
+        if ending not in _ENDINGS or len(ending) >= len(name):
+            return name
         name = name[: -len(ending)]
-    return name
 
 
 def is_named_as_data(name: str) -> bool:
@@ -63,15 +66,17 @@ def listing(source: Any) -> Listing:
         once = {_identity(file.source): file for found in each for file in found.files}
         return Listing(list(once.values()), [name for found in each for name in found.others])
     if not isinstance(source, str | os.PathLike):
-        return Listing([File(source, ())], [])
+        return Listing(files=[File(source, path=())], others=[])
     path = Path(source).expanduser()
     try:
         if not path.is_dir() or is_dataset(path):
-            return Listing([File(source, path.absolute().parts)], [])
+            return Listing(files=[File(source, path.absolute().parts)], others=[])
         entries = dict(_walk(path, frozenset(), {path.resolve()}))
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}.") from None
-    files = [File(each, each.absolute().parts, False) for each, data in entries.items() if data]
+    files = [
+        File(each, each.absolute().parts, by_name=False) for each, data in entries.items() if data
+    ]
     others = [each.relative_to(path).as_posix() for each, data in entries.items() if not data]
     if not files:
         held = f" It holds {', '.join(others[:5])}." if others else ""

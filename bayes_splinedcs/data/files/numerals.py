@@ -13,9 +13,10 @@ from ...arrays import Flags, Floats
 # What a spreadsheet shows where a formula failed, as #N/A, #REF!, #NV or Err:502, or did not fit.
 ERROR_CELL = r"#(?:N/A\b.*|[A-ZÀ-Ý/0]{2,12}[!?]|NV|N/D|N/B|#+)|Err:\d+"
 _NOTHING = ["", "-", "--", "\N{EM DASH}", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n"]
-_SPACERS = "[ '\N{RIGHT SINGLE QUOTATION MARK}\N{REPLACEMENT CHARACTER}]"
-_LONGEST = 64
-_OTHER = {".": ",", ",": "."}
+# What may stand between thousands, besides the mark that is not the decimal one.
+SPACERS = "[ '\N{RIGHT SINGLE QUOTATION MARK}\N{REPLACEMENT CHARACTER}]"
+_LONGEST = 64  # characters in a numeral, beyond which it is not worth parsing
+OTHER_MARK = {".": ",", ",": "."}
 
 
 def as_text(column: pd.Series) -> pd.Series:
@@ -62,8 +63,9 @@ def numeral(text: str, decimal: str) -> Decimal | None:
 
 @cache
 def _patterns(decimal: str) -> tuple[str, str]:
-    """Those of a number, and of the marks between its thousands."""
-    point, group = re.escape(decimal), f"(?:{re.escape(_OTHER[decimal])}|{_SPACERS})"
+    """The pattern of a number, and that of the marks between its thousands."""
+    point = re.escape(decimal)
+    group = f"(?:{re.escape(OTHER_MARK[decimal])}|{SPACERS})"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}})"
     return rf"[+-]?(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?", group
 

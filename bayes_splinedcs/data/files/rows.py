@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from ...arrays import Ints
 from ...errors import InputError
 from ..audit import Audit
-from ..clock import ABBREVIATED, DAY, SECOND, Clock
+from ..clock import ABBREVIATED, SECOND, Clock
 from ..tickers import Directory
 from .stamps import INVALID
 from .totals import increments
 
 MAX_BARS = 20_000_000  # for one symbol; trades count once they are summed by the minute
+_MOST_PIECES = 32  # chunks of trades held apart. Unsorted trades repeat their slots in each
 
 # `count` is the number of rows summed into this one, and `row` the number of the last of them.
 ROW = np.dtype(
@@ -60,27 +61,26 @@ class SymbolRows:
     doubts: list[str] = field(default_factory=list)  # warnings that every forecast repeats
     symbol: str | None = None  # as the rows themselves name it
     running: bool = False  # the trades are snapshots of the day's total
+    newest_first: bool = False  # the bars are written in reverse
     total_before: tuple[int, float] | None = None  # the time and total of the last one read before
     last_time: int = INVALID
     _at_seam: int = 0  # trades met so far at the time of the last one read before
-    _overlaps: bool = False
+    _overlaps: bool = False  # some trades came from before that time
     _pieces: list[Records] = field(default_factory=list)
     _held: int = 0
     _span: tuple[int, int] | None = None
 
-    def emptied(self) -> "SymbolRows":
+    def emptied(self, audit: Audit) -> "SymbolRows":
         """Rows of the same kind and symbol, with none in them."""
         return SymbolRows(
-            self.slot,
-            Audit(),
+            slot=self.slot,
+            audit=audit,
             symbol=self.symbol,
             running=self.running,
             total_before=self.total_before,
         )
 
     def add(self, records: Records) -> None:
-        if self.zone is None and self.night_dates is None and _night_comes_first(records["time"]):
-            self.night_dates = "trading"
         if self.slot:
             records = self._summed(records)
         if len(records):
@@ -88,7 +88,7 @@ class SymbolRows:
             self._span = min(ends), max(ends)
         self._pieces.append(records)
         self._held += len(records)
-        if self.slot and len(self._pieces) > 32:  # unsorted trades repeat their slots
+        if self.slot and len(self._pieces) > _MOST_PIECES:
             self._pieces = [self._summed(self.as_written())]
             self._held = len(self._pieces[0])
         if self._held > MAX_BARS:
@@ -96,9 +96,8 @@ class SymbolRows:
                 f"More than {MAX_BARS:,} bars exceed the limit. Use fewer days or wider bars."
             )
 
-    def take_over(self, other: "SymbolRows") -> None:
-        """Add the rows of another file or contract."""
-        self.add(other.as_written() if self.slot else other.records())
+    def inherit(self, other: "SymbolRows") -> None:
+        """Take on what is known of another file's or contract's rows, once they are added."""
         self.abbreviation = self.abbreviation or other.abbreviation
         self.zone_is_named |= other.zone_is_named
         self.night_dates = self.night_dates or other.night_dates
@@ -120,10 +119,12 @@ class SymbolRows:
             offset = int(trades["time"][0] - wall[0]) if len(wall) else 0
             self.total_before = self.total_before or (seam.latest + offset, seam.total)
             return trades[wall >= seam.latest]
+        earlier = wall < seam.latest
         tied = wall == seam.latest
-        seen = (wall < seam.latest) | tied & (self._at_seam + tied.cumsum() <= seam.trades)
+        place_in_tie = self._at_seam + tied.cumsum()
+        seen = earlier | (tied & (place_in_tie <= seam.trades))
         self._at_seam += int(tied.sum())
-        self._overlaps |= bool((wall < seam.latest).any())
+        self._overlaps |= bool(earlier.any())
         self.audit.drop("not after the last trade already read", trades["volume"][seen])
         if seen.any() and not self._overlaps:
             self.audit.warnings.append(
@@ -139,13 +140,15 @@ class SymbolRows:
     def _note_latest(self, time: int, count: int) -> None:
         if time >= self.last_time:
             earlier = self.at_last_time if time == self.last_time else 0
-            self.last_time, self.at_last_time = time, earlier + count
+            self.last_time = time
+            self.at_last_time = earlier + count
 
     def fail(self, message: str) -> None:
-        self.error, self._pieces = InputError(message), []
+        self.error = InputError(message)
+        self._pieces = []
 
     def records(self) -> Records:
-        """In order of time, and in the file's order within one time."""
+        """The rows in order of time, and in the file's order within one time."""
         if self.error:
             raise self.error
         records = self.as_written()
@@ -157,13 +160,16 @@ class SymbolRows:
                 )
                 self.audit.total_volume = float(records["volume"].sum())
             return records
-        if len(records) > 2 and (np.diff(records["time"]) < 0).mean() > 0.5:
+        if self.newest_first:
             self.audit.inferred["order"] = "newest first"
             records = records[::-1]
         return records[records["time"].argsort(kind="stable")]
 
     def as_written(self) -> Records:
         return np.concatenate([NO_ROWS, *self._pieces])
+
+    def times_as_written(self) -> Ints:
+        return np.concatenate([piece["time"] for piece in self._pieces or [NO_ROWS]])
 
     def last_total(self) -> float:
         """The day's volume at the last snapshot."""
@@ -175,19 +181,8 @@ class SymbolRows:
         return _summed(trades, self.slot or 1, np.maximum if self.running else np.add)
 
 
-def _night_comes_first(times: Ints) -> bool:
-    """Whether, within most dates, the clock runs back from the evening to the morning."""
-    if len(times) < 4:
-        return False
-    times = times[::-1] if (np.diff(times) < 0).mean() > 0.5 else times
-    day, hour = times // DAY, times % DAY // (3600 * SECOND)
-    back = (np.diff(times) < 0) & (np.diff(day) == 0)
-    overnight = back & (hour[:-1] >= 16) & (hour[1:] < 12)
-    n_days = 1 + np.count_nonzero(np.diff(day))
-    return bool(overnight.sum() > n_days / 2 and overnight.sum() == back.sum() <= n_days)
-
-
 def _summed(trades: Records, slot: int, total: np.ufunc) -> Records:
+    """One row for each `slot` seconds that has trades, with the time and price of its last."""
     if not len(trades):
         return trades
     trades = trades[trades["time"].argsort(kind="stable")]

@@ -1,4 +1,4 @@
-"""Timestamps as people and vendors write them."""
+"""Parsing timestamps in each notation that people and vendors write them in."""
 
 import re
 import warnings
@@ -8,30 +8,39 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from dateutil import parser, tz
+import pyarrow.compute as pc
+from dateutil import parser
 
-from ...arrays import Flags, Ints
+from ...arrays import Flags, Floats, Ints
 from ...errors import InputError
-from ..clock import SECOND, check_zone, nanoseconds
+from ..clock import DAY, DAY_SECONDS, SECOND, nanoseconds
 from .numerals import as_text
-from .zones import name_offsets
 
 INVALID = np.iinfo(np.int64).min
-_YEARS = (1700, 2200)  # safely within the range of nanosecond timestamps
+
+# Times lie strictly between these years, and so safely within the range of nanosecond timestamps.
+_TOO_EARLY = 1700
+_TOO_LATE = 2200
+_LATEST_NANOSECOND = 7e18  # in 2191
 _EXCEL_EPOCH = 25_569  # 1970-01-01 as a spreadsheet's serial day
+_GLANCE = 50  # cells that show whether a whole column needs a slow repair
 
-NO_DATES = (
-    "The rows have times of day but no dates. Add a column with the date, even if the file's "
-    "name has it."
+COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])"  # 20240131
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"  # which programs write after a date that has no time
+# 31/01/2024 or 01/31/24
+NUMERIC_DATE = re.compile(
+    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)[-/.] ?(?P<year>\d\d|\d{4})"
 )
-
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)日?")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-_COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])"
-_DATED = re.compile(
-    rf"(?:\d{{1,4}}[-/.年] ?\d\d?[-/.月] ?\d{{1,4}}(?![\d.])|{_COMPACT_DATE}(?:\D|\d{{4}}|$)"
-    rf"|(?:[a-z]+,? )?(?:\d\d?\w{{0,2}}[-/. ]*{_MONTH}\w*[-/., ]*\d\d"
-    rf"|{_MONTH}\w*[-/. ]+\d\d?\D+\d\d)"
-    r"|(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?$|[2-6]\d{4}[.,]\d{3,}$)",
+_OPTIONAL_WEEKDAY = "(?:[a-z]+,? )?"
+_BEGINS_WITH_A_DATE = re.compile(
+    r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?\d{1,4}(?![\d.])"  # 2024-01-31 or 31.01.24
+    rf"|{COMPACT_DATE}(?:\D|\d{{4}}|$)"
+    rf"|{_OPTIONAL_WEEKDAY}\d\d?\w{{0,2}}[-/. ]*{_MONTH}\w*[-/., ]*\d\d"  # 31st Jan 2024
+    rf"|{_OPTIONAL_WEEKDAY}{_MONTH}\w*[-/. ]+\d\d?\D+\d\d"  # January 31, 2024
+    r"|(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:\.\d+)?$"  # seconds since 1970, or finer units
+    r"|[2-6]\d{4}[.,]\d{3,}$",  # a spreadsheet's serial day, with its time
     re.IGNORECASE,
 )
 _PARTS = (
@@ -39,11 +48,12 @@ _PARTS = (
     r"(?:[:.](?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<zone>[a-z+(\[-].*)?)?$"
 )
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d\d|\d{4})")
+# The day of the week in Chinese, Japanese or Korean, or in brackets in any language.
 _WEEKDAY = (
     r"\s*\(?(?:(?:星期|周|週)[一二三四五六日天]|[月火水木金土日]曜日?|[월화수목금토일]요일)\)?"
     r"|\s*\([^\d()]{1,3}\) "
 )
+_QUOTES = "=\"' "  # that keep a spreadsheet from converting a cell
 
 
 class Stamps(NamedTuple):
@@ -55,96 +65,139 @@ class Stamps(NamedTuple):
         return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
 
 
+def distinct(values: Ints) -> Ints:
+    """`np.unique` by sorting, which is far faster than its hashing on values nearly in order."""
+    values = np.sort(values, kind="stable")
+    return values[np.diff(values, prepend=values[:1] - 1) != 0]
+
+
+def rounded_to(times: Ints, unit: int) -> Ints:
+    """Each valid time on the nearest multiple of `unit` nanoseconds."""
+    return np.where(times == INVALID, INVALID, (times + unit // 2) // unit * unit)
+
+
 def stamp_text(column: pd.Series) -> pd.Series:
     """Cells as text, without the ".0" of dates and times that were once stored as floats."""
     text = as_text(column)
-    if text.iloc[:50].str.fullmatch(r"\d+[.,]0+").any():
+    if text.iloc[:_GLANCE].str.fullmatch(r"\d+[.,]0+").any():
         return text.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
     return text
 
 
 def looks_dated(cell: str) -> bool:
-    return _DATED.match(cell.strip("=\"' ")) is not None
+    """Whether a cell begins with a date, in any notation that is parsed here."""
+    return _BEGINS_WITH_A_DATE.match(cell.strip(_QUOTES)) is not None
 
 
 def is_only_a_date(cell: str) -> bool:
-    """Whether it holds a date, and nothing more but a time."""
-    return looks_dated(cell) and re.match(_PARTS, cell.strip("=\"' ")) is not None
+    """Whether a cell holds a date, and nothing more but a time."""
+    return looks_dated(cell) and re.match(_PARTS, cell.strip(_QUOTES)) is not None
 
 
-def _day(cell: str, dayfirst: bool) -> int:
+def with_colons(clock: pd.Series, digits: int) -> pd.Series:
+    """Times of day such as 930 or 93000 as 09:30:00. In full they have 4 or 6 `digits`."""
+    padded = (clock.str.pad(digits, fillchar="0") + "00").str.slice(0, 6)
+    return padded.str.replace(r"(..)(..)(..)", r"\1:\2:\3", regex=True)
+
+
+def index_times(index: pd.DatetimeIndex) -> Ints:
+    """The nanoseconds of an index, with INVALID where a time is missing or out of range."""
+    years = index.asi8.view(f"M8[{index.unit}]").astype("M8[Y]").view(np.int64) + 1970
+    return np.where((years > _TOO_EARLY) & (years < _TOO_LATE), nanoseconds(index), INVALID)
+
+
+def parse_formatted(text: pd.Series, time_format: str) -> pd.DatetimeIndex:
+    zoned = "%z" in time_format.lower()
     try:
-        if match := _NUMERIC_DATE.fullmatch(cell):
-            day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-            year = "%Y" if len(match[4]) == 4 else "%y"
-            parsed = datetime.strptime(f"{match[4]} {month} {day}", f"{year} %m %d")
-        elif match := re.fullmatch(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)日?", cell):
-            parsed = datetime(int(match[1]), int(match[2]), int(match[3]))
-        elif re.fullmatch(r"\d{8}", cell):
-            parsed = datetime.strptime(cell, "%Y%m%d")
-        elif looks_dated(cell) and ":" not in cell and re.search(_MONTH, cell.lower()):
-            with warnings.catch_warnings(action="ignore"):
-                parsed = parser.parse(cell, default=datetime.min)
-        else:
-            return INVALID
+        parsed = pd.to_datetime(text, format=time_format, errors="coerce", utc=zoned)
+    except (ValueError, re.error) as error:
+        raise InputError(f"time_format cannot be used: {error}.") from None
+    return pd.DatetimeIndex(parsed)
+
+
+def parse_iso(text: pd.Series) -> pd.DatetimeIndex | None:
+    """The times, if every cell is in ISO 8601 without a zone. This is the quick, usual case."""
+    # Older releases of Arrow wrap a year that is out of range, and do not refuse it.
+    if not (str(_TOO_EARLY) < str(text.min()) and str(text.max()) < str(_TOO_LATE)):
+        return None
+    try:
+        return pd.DatetimeIndex(pa.array(text).cast(pa.timestamp("ns")).to_pandas())
+    except pa.ArrowInvalid:
+        return None
+
+
+def serial_seconds(days: Floats, serial_shift: int) -> Floats:
+    """Whole seconds since 1970, from the serial days of a spreadsheet."""
+    return np.round((days + serial_shift - _EXCEL_EPOCH) * DAY_SECONDS)
+
+
+def epoch_times(text: pd.Series, counts: Floats, valid: Flags, units: Ints) -> Ints:
+    """Nanoseconds, from `counts` of `units` since 1970. `text` has digits that floats lose."""
+    valid = valid & (counts * units < _LATEST_NANOSECOND)
+    whole = _whole(text.where(valid, "0").str.replace(r"[.,].*", "", regex=True))
+    fraction = np.round(counts % 1 * units, -3).astype(np.int64)
+    return np.where(valid, whole * units + fraction, INVALID)
+
+
+def regularised(text: pd.Series) -> pd.Series:
+    """Timestamps without days of the week, and with colons in those such as 20240131093000."""
+    if not text.str.isascii().all() or text.iloc[:_GLANCE].str.contains(r"\(").any():
+        text = text.str.replace(_WEEKDAY, " ", regex=True).str.strip()
+    to_the_minute = r"^(\d{8})[\sT_-]*(\d\d)(\d\d)"
+    text = text.str.replace(to_the_minute + r"(\d\d)(\d{3})$", r"\1 \2:\3:\4.\5", regex=True)
+    text = text.str.replace(to_the_minute + r"(\d\d)", r"\1 \2:\3:\4", regex=True)
+    return text.str.replace(to_the_minute + "$", r"\1 \2:\3", regex=True)
+
+
+def split_parts(text: pd.Series) -> pd.DataFrame:
+    """The date, hour, minute, second, fraction, half (a or p) and zone of each cell, as text."""
+    found = pc.extract_regex(pa.array(text), _PARTS)
+    names = [field.name for field in found.type]
+    return pa.table(found.flatten(), names=names).to_pandas().fillna("")
+
+
+def wall_times(days: Ints, parts: pd.DataFrame) -> tuple[Ints, Flags]:
+    """The times that `parts` spell on these days, and which of them are valid."""
+    hour = _whole("0" + parts["hour"])
+    minute = _whole("0" + parts["minute"])
+    second = _whole("0" + parts["second"])
+    fraction = _whole((parts["fraction"] + "0" * 9).str.slice(0, 9))
+    half = parts["half"].str.lower().to_numpy()
+
+    latest_minute = np.where(half == "", 24 * 60, 12 * 60 + 59)  # 24:00, or 12:59 am or pm
+    valid = (days != INVALID) & (minute < 60) & (second < 60)
+    valid &= hour * 60 + minute <= latest_minute
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    seconds = hour * 3600 + minute * 60 + second
+    return np.where(valid, days, 0) * DAY + seconds * SECOND + fraction, valid
+
+
+def parse_day(cell: str, dayfirst: bool) -> int:
+    """The days from 1970 to the date in `cell`, or INVALID."""
+    try:
+        parsed = _parse_date(cell, dayfirst)
     except (ValueError, OverflowError):
         return INVALID
-    return (
-        (parsed.date() - date(1970, 1, 1)).days if _YEARS[0] < parsed.year < _YEARS[1] else INVALID
-    )
+    if parsed is None or not _TOO_EARLY < parsed.year < _TOO_LATE:
+        return INVALID
+    return (parsed.date() - date(1970, 1, 1)).days
 
 
-def _typed(index: pd.DatetimeIndex) -> Stamps:
-    years = index.asi8.view(f"M8[{index.unit}]").astype("M8[Y]").view(np.int64) + 1970
-    times = np.where((years > _YEARS[0]) & (years < _YEARS[1]), nanoseconds(index), INVALID)
-    if index.tz is None:
-        return Stamps(times, None)
-    name = "UTC" if index.tz == tz.UTC else str(index.tz)
-    try:
-        check_zone(name)
-    except InputError:  # a zone object with no name that could be saved
-        valid = times != INVALID
-        name = name_offsets(times[valid], nanoseconds(index.tz_localize(None))[valid])
-    return Stamps(times, name)
-
-
-def _counted(text: pd.Series, valid: Flags, serial_shift: int) -> Stamps:
-    """Time since 1970 in the unit that its size implies, or a spreadsheet's serial days."""
-    value = text.str.replace(",", ".").astype(float).to_numpy()
-    if np.median(value[valid]) < 1e5:
-        valid = valid & (value > 1) & (value < 1e5)
-        days = np.unique(value[valid].astype(np.int64))
-        if len(days) > max(valid.sum() / 2, 20) and (value % 1 != 0).any():
-            raise InputError(NO_DATES)  # seconds after midnight, and not a row for each day
-        seconds = np.round((value * valid + serial_shift - _EXCEL_EPOCH) * 86_400)
-        # Few decimals of a day leave every time a second or more off its minute.
-        off = np.abs((seconds[valid] + 30) % 60 - 30)
-        coarse = 0 < off.max(initial=0) <= 5 and len(off) > 10
-        seconds = (np.round(seconds / 60) * 60 if coarse else seconds).astype(np.int64)
-        return Stamps(np.where(valid, seconds * SECOND, INVALID), None)
-    unit = 1000 ** (3 - np.searchsorted([1e11, 1e14, 1e17], value))
-    valid = valid & (value * unit < 7e18)
-    whole = _whole(text.where(valid, "0").str.replace(r"[.,].*", "", regex=True))
-    fraction = np.round(value % 1 * unit, -3).astype(np.int64)
-    return Stamps(np.where(valid, whole * unit + fraction, INVALID), "UTC")
-
-
-def _clock_text(column: pd.Series) -> pd.Series:
-    """Times of day, with colons put into those written as 930 or 93000."""
-    text = stamp_text(column).str.replace(r"^0 days ", "", regex=True)
-    digits = text.str.fullmatch(r"\d{1,6}")
-    if not digits.any():
-        return text
-    width = 4 if text[digits].str.len().max() <= 4 else 6
-    padded = (text.str.pad(width, fillchar="0") + "00").str.slice(0, 6)
-    return text.mask(digits, padded.str.replace(r"(..)(..)(..)", r"\1:\2:\3", regex=True))
+def _parse_date(cell: str, dayfirst: bool) -> datetime | None:
+    if match := NUMERIC_DATE.fullmatch(cell):
+        year = "%Y" if len(match["year"]) == 4 else "%y"
+        day = match["first"] if dayfirst else match["second"]
+        month = match["second"] if dayfirst else match["first"]
+        return datetime.strptime(f"{match['year']} {month} {day}", f"{year} %m %d")
+    if match := _YEAR_FIRST.fullmatch(cell):
+        return datetime(int(match["year"]), int(match["month"]), int(match["day"]))
+    if re.fullmatch(r"\d{8}", cell):
+        return datetime.strptime(cell, "%Y%m%d")
+    if looks_dated(cell) and ":" not in cell and re.search(_MONTH, cell.lower()):
+        with warnings.catch_warnings(action="ignore"):
+            return parser.parse(cell, default=datetime.min)
+    return None
 
 
 def _whole(text: pd.Series) -> Ints:
     return pa.array(text).cast(pa.int64()).to_numpy()
-
-
-def distinct(values: Ints) -> Ints:
-    """`np.unique` by sorting, which is far faster than its hashing on values nearly in order."""
-    values = np.sort(values, kind="stable")
-    return values[np.diff(values, prepend=values[:1] - 1) != 0]

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime, timedelta
 from itertools import batched, chain, islice
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
 from ...errors import InputError, unknown
-from .tables import NotATable, Shape, Table, numbered
+from .tables import NotATable, Table, TableFinder, numbered
 
 # Stands for a formula whose result the file does not hold, which must not pass for a blank.
 UNCALCULATED = "#UNCALCULATED!"
@@ -20,11 +20,25 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>]*)>\s*<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
-_BLOCK_BYTES, _LONGEST_CELL = 1 << 22, 1 << 15
+_BLOCK_BYTES = 1 << 22  # of a sheet's XML, searched at a time
+_LONGEST_CELL = 1 << 15  # Excel's limit, in characters
+_HEADER_ROWS = 200  # rows in which the header is sought
+_DAYS_FROM_1900_TO_1904 = 1462  # the two epochs from which workbooks count their days
 
 
-def sheets_in(stream: IO[bytes], chosen: str | None, shape: Shape) -> Iterator[tuple[str, Table]]:
-    """The sheet that is `chosen`, or else each visible one that holds rows of this shape."""
+class _Span(NamedTuple):
+    """Cells that all show one text: the columns `left` to before `right`, down to row `bottom`."""
+
+    left: int
+    right: int
+    bottom: int
+    text: str = ""
+
+
+def sheets_in(
+    stream: IO[bytes], chosen: str | None, finder: TableFinder
+) -> Iterator[tuple[str, Table]]:
+    """The sheet that is `chosen`, or else each visible one that holds the rows wanted."""
     from openpyxl.reader.excel import ExcelReader
 
     try:
@@ -43,15 +57,23 @@ def sheets_in(stream: IO[bytes], chosen: str | None, shape: Shape) -> Iterator[t
         found = False
         for name in [chosen] if chosen else visible:
             with reader.archive.open(files[name]) as xml:
-                rows = _rows(sheets[name], *_special_cells(xml, stale), shape.dated)
-            top = list(islice(rows, 200))
-            if (header := shape.find_header(top)) is not None:
-                frames = _frames(chain(top[header.skip :], rows), header.width, shape.chunk_rows)
-                chunks, shift = numbered(frames, header.skip + 1), 1462 * (book.epoch.year == 1904)
-                yield name, Table(header.rows, chunks, {"sheet": name}, 0, shift)
-                found = True
+                merged, uncalculated = _special_cells(xml, stale)
+            rows = _rows(sheets[name], merged, uncalculated, plain=finder.dated)
+            top = list(islice(rows, _HEADER_ROWS))
+            header = finder.find_header(top)
+            if header is None:
+                continue
+            frames = _frames(chain(top[header.skip :], rows), header.width, finder.chunk_rows)
+            table = Table(
+                headers=header.rows,
+                chunks=numbered(frames, first_row=header.skip + 1),
+                found={"sheet": name},
+                serial_shift=_DAYS_FROM_1900_TO_1904 if book.epoch.year == 1904 else 0,
+            )
+            yield name, table
+            found = True
         if not found:
-            raise NotATable(f"No sheet has {shape.rows_wanted}.")
+            raise NotATable(f"No sheet has {finder.rows_wanted}.")
 
 
 def _frames(rows: Iterator[list[str]], width: int, size: int) -> Iterator[pd.DataFrame]:
@@ -61,19 +83,27 @@ def _frames(rows: Iterator[list[str]], width: int, size: int) -> Iterator[pd.Dat
 
 def _special_cells(xml: IO[bytes], stale: bool) -> tuple[set[str], set[str]]:
     """The merged ranges and the uncalculated cells, which openpyxl omits as it streams."""
-    merged, uncalculated, rest = set(), set(), b""
+    merged = set()
+    uncalculated = set()
+    rest = b""
     while block := xml.read(_BLOCK_BYTES):
         text = rest + block
         end = text.rfind(b"row>") + 1 if len(block) == _BLOCK_BYTES else len(text)
         end = max(end, len(text) - _LONGEST_CELL)
         if b"mergeCell " in text:
             merged |= {found.decode() for found in _MERGED.findall(text)}
-        for attributes, value in _FORMULA.findall(text, 0, end) if _has_formulas(text) else ():
-            lacking = (not value and b't="str"' not in attributes) or (stale and value == b"0")
-            if lacking and (cell := re.search(rb'\br="(\w+)"', attributes)):
-                uncalculated.add(cell[1].decode())
+        if _has_formulas(text):
+            uncalculated.update(_uncalculated(text, end, stale))
         rest = text[end:] if end < len(text) else text[-100:]
     return merged, uncalculated
+
+
+def _uncalculated(xml: bytes, end: int, stale: bool) -> Iterator[str]:
+    """The cells before `end` whose formulas have no stored result."""
+    for attributes, value in _FORMULA.findall(xml, 0, end):
+        lacking = (not value and b't="str"' not in attributes) or (stale and value == b"0")
+        if lacking and (cell := re.search(rb'\br="(\w+)"', attributes)):
+            yield cell[1].decode()
 
 
 def _has_formulas(xml: bytes) -> bool:
@@ -87,28 +117,31 @@ def _rows(sheet: Any, merged: set[str], uncalculated: set[str], plain: bool) -> 
     """
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-    ranges, marked = defaultdict(list), defaultdict(list)
+    ranges = defaultdict(list)  # by the row in which they begin
     for left, top, right, bottom in map(range_boundaries, merged):
-        ranges[top].append((left - 1, right, bottom))
+        ranges[top].append(_Span(left=left - 1, right=right, bottom=bottom))
+    marked = defaultdict(list)
     for number, column in map(coordinate_to_tuple, uncalculated):
-        marked[number].append((column - 1, column, number, UNCALCULATED))
+        marked[number].append(
+            _Span(left=column - 1, right=column, bottom=number, text=UNCALCULATED)
+        )
     sheet.reset_dimensions()  # some writers state them wrongly
-    spans: list[tuple[int, int, int, str]] = []
+    spans: list[_Span] = []
     for number, cells in enumerate(sheet.iter_rows(values_only=plain), 1):
         row = list(map(_text if plain else _shown, cells))
-        spans = [span for span in spans if span[2] >= number] + marked.pop(number, [])
-        for left, right, bottom in ranges.pop(number, ()):
-            is_title = left == 0 and not any(row[1:])
-            if left < len(row) and not is_title:
-                spans.append((left, right, bottom, row[left]))
-        for left, right, _, text in spans:
-            row += [""] * (right - len(row))
-            row[left:right] = [text] * (right - left)
+        spans = [span for span in spans if span.bottom >= number] + marked.pop(number, [])
+        for span in ranges.pop(number, ()):
+            is_title = span.left == 0 and not any(row[1:])
+            if span.left < len(row) and not is_title:
+                spans.append(span._replace(text=row[span.left]))
+        for span in spans:
+            row += [""] * (span.right - len(row))
+            row[span.left : span.right] = [span.text] * (span.right - span.left)
         yield row
 
 
 def _shown(cell: Any) -> str:
-    """With the percent sign that its format gives it."""
+    """The text of a cell, with the percent sign that its format gives it."""
     if isinstance(cell.value, int | float) and cell.number_format.endswith("%"):
         return f"{100 * cell.value:.12g}%"
     return _text(cell.value)

@@ -1,93 +1,75 @@
-"""The zone that is written after a time: an offset, a name or an abbreviation."""
+"""Turning times into UTC by the zone that is written after them, once its meaning is decided."""
 
 import re
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Flags, Ints
 from ...errors import InputError
-from ..clock import ABBREVIATED, DAY, SECOND, check_zone, convert
+from ..clock import SECOND, check_zone, convert
+from .decisions import ZoneMeaning
 
-_OFFSET = re.compile(r"(?:UTC|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?|Z")
-# Offsets that change within a file are matched against these.
-_SEASONAL_ZONES = (
-    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
-    *("Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
-    *("America/Santiago", "America/Halifax", "Asia/Jerusalem"),
-)
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?|Z")
 
 
-def in_utc(wall: Ints, valid: Flags, written: pd.Series) -> tuple[Ints, Flags, str | None, str]:
-    """The instants, which of them are valid, and their zone.
+class ZoneLabels(NamedTuple):
+    """The text after each time. Few labels differ, so each row has a code into `names`."""
 
-    An abbreviation with several meanings, such as CST, settles nothing. The times then stay as
-    they are, with no zone, and the abbreviation is returned last.
-    """
-    codes, names = pd.factorize(written.str.strip("()[] "))
-    naive = np.asarray(names == "")[codes]
-    if (naive & valid).sum() >= (~naive & valid).sum():
-        return wall, valid & naive, None, ""
-    valid = valid & ~naive
-    used = {names[code].upper(): code for code in np.unique(codes[valid])}
-    if used and used.keys() <= ABBREVIATED.keys():
-        zones = _zones_called({name: wall[valid & (codes == code)] for name, code in used.items()})
-        if len(zones) != 1 and len(used) == 1:
-            return wall, valid, None, next(iter(used))
-        if len(zones) == 1:
-            summer = np.isin(codes, [c for name, c in used.items() if _is_summer(name, zones[0])])
-            index = pd.DatetimeIndex(np.where(valid, wall, 0).view("M8[ns]"))
-            return index.tz_localize(zones[0], summer, "shift_forward").asi8, valid, zones[0], ""
-    utc, named = wall.copy(), None
-    for code, name in enumerate(names):
-        rows = codes == code
-        if match := _OFFSET.fullmatch(name.upper()):
-            minutes = 60 * int(match[2] or 0) + int(match[3] or 0)
-            utc[rows] -= (-minutes if match[1] == "-" else minutes) * 60 * SECOND
+    codes: Ints
+    names: pd.Index
+
+    @classmethod
+    def of(cls, written: pd.Series) -> Self:
+        codes, names = pd.factorize(written.str.strip("()[] "))
+        return cls(codes=codes, names=names)
+
+    @property
+    def blank(self) -> Flags:
+        return np.asarray(self.names == "")[self.codes]
+
+
+class ZonedTimes(NamedTuple):
+    times: Ints
+    valid: Flags
+    zone: str | None  # None if the times stay as written, or if only offsets are written
+
+
+def apply_zones(wall: Ints, valid: Flags, labels: ZoneLabels, meaning: ZoneMeaning) -> ZonedTimes:
+    """The instants of times on the wall. A time with a label among times with none is invalid."""
+    if meaning.kind == "none":
+        return ZonedTimes(times=wall, valid=valid & labels.blank, zone=None)
+    valid = valid & ~labels.blank
+    if meaning.kind == "ambiguous":
+        return ZonedTimes(times=wall, valid=valid, zone=None)
+    if meaning.kind == "literal":
+        return _each_by_its_label(wall, valid, labels)
+    index = pd.DatetimeIndex(np.where(valid, wall, 0).view("M8[ns]"))
+    in_summer = np.isin(labels.codes, meaning.summer_codes)
+    index = index.tz_localize(meaning.zone, ambiguous=in_summer, nonexistent="shift_forward")
+    return ZonedTimes(times=index.asi8, valid=valid, zone=meaning.zone)
+
+
+def _each_by_its_label(wall: Ints, valid: Flags, labels: ZoneLabels) -> ZonedTimes:
+    utc = wall.copy()
+    valid = valid.copy()
+    zone = None
+    for code, name in enumerate(labels.names):
+        rows = labels.codes == code
+        if offset := _OFFSET.fullmatch(name.upper()):
+            utc[rows] -= _minutes_ahead(offset) * 60 * SECOND
+            continue
+        try:
+            check_zone(name)
+            utc[rows] = convert(wall[rows], name, "UTC")
+        except InputError:
+            valid[rows] = False
         else:
-            try:
-                check_zone(name)
-                utc[rows], named = convert(wall[rows], name, "UTC"), name
-            except InputError:
-                valid[rows] = False
-    return utc, valid, named or name_offsets(utc[valid], wall[valid]), ""
+            zone = name
+    return ZonedTimes(times=utc, valid=valid, zone=zone)
 
 
-def name_offsets(utc: Ints, wall: Ints) -> str:
-    offsets = np.unique(wall - utc) // (60 * SECOND)
-    if len(offsets) == 1 and 0 < abs(minutes := int(offsets[0])) < 24 * 60:
-        return f"UTC{'+' if minutes > 0 else '-'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
-    zones = _SEASONAL_ZONES if len(offsets) > 1 else ()
-    return next((zone for zone in zones if (convert(utc, "UTC", zone) == wall).all()), "UTC")
-
-
-def _zones_called(times: dict[str, Ints]) -> list[str]:
-    """The zones that go by each of these abbreviations at its times.
-
-    Vendors also write EST all year round, for New York's clock or for five hours behind UTC.
-    """
-    zones = set.intersection(*(set(ABBREVIATED[name]) for name in times))
-    if len(times) == 1 and len(zones) > 1:
-        return sorted(zones)
-    return [
-        zone
-        for zone in zones
-        if all(_in_season(name, zone, np.unique(wall // DAY)) for name, wall in times.items())
-    ]
-
-
-def _in_season(name: str, zone: str, days: Ints) -> bool:
-    year = _names_on(zone, int(days[0]) + np.arange(0, 365, 90))
-    return name not in year or all(name in _names_on(zone, np.array([d, d + 1])) for d in days)
-
-
-def _is_summer(name: str, zone: str) -> bool:
-    dates = (datetime(2020, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7))
-    return any(date.tzname() == name and bool(date.dst()) for date in dates)
-
-
-def _names_on(zone: str, days: Ints) -> set[str | None]:
-    epoch = datetime(1970, 1, 1, tzinfo=ZoneInfo(zone))
-    return {(epoch + timedelta(day)).tzname() for day in days.tolist()}
+def _minutes_ahead(offset: re.Match[str]) -> int:
+    minutes = 60 * int(offset["hours"] or 0) + int(offset["minutes"] or 0)
+    return -minutes if offset["sign"] == "-" else minutes

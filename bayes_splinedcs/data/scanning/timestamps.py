@@ -1,35 +1,19 @@
-"""Reading the timestamps of a table."""
+"""Reading a column of timestamps: deciding on their notation, and then parsing them in it."""
 
-import re
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from ...arrays import Ints
-from ...errors import InputError
-from ..clock import DAY, SECOND
+from ...arrays import Flags, Ints
+from ..clock import SECOND
+from ..files import stamps
 from ..files.numerals import as_text
-from ..files.stamps import (
-    _COMPACT_DATE,
-    _NUMERIC_DATE,
-    _PARTS,
-    _WEEKDAY,
-    _YEARS,
-    INVALID,
-    Stamps,
-    _clock_text,
-    _counted,
-    _day,
-    _typed,
-    _whole,
-    stamp_text,
-)
-from ..files.zones import in_utc
-from ..guessing.layout.date_order import UnclearOrder
+from ..files.stamps import INVALID, Stamps, stamp_text
+from ..files.zones import ZoneLabels, apply_zones
+from ..guessing.layout import numeric_times
+from ..guessing.layout.date_order import day_comes_first
+from ..guessing.layout.time_zones import name_offsets, zone_meaning, zone_of_index
 
 
 @dataclass
@@ -46,75 +30,69 @@ class StampParser:
         """Read a column of timestamps, or one of dates with `clock` holding the times of day."""
         self.wall = None
         if clock is not None:
-            dates = stamp_text(column).str.replace(r"[ T]00:00(:00(\.0+)?)?$", "", regex=True)
-            times = as_text(clock) if self.time_format else _clock_text(clock)
-            column = (dates + " " + times).where(times != "", "")
+            column = self._joined(column, clock)
         elif column.dtype.kind == "M":
-            return _typed(pd.DatetimeIndex(column))
+            return _from_index(pd.DatetimeIndex(column))
         text = stamp_text(column)
         if self.time_format:
-            return self._formatted(text)
-        # Older releases of Arrow wrap a year that is out of range, and do not refuse it.
-        if str(_YEARS[0]) < str(text.min()) and str(text.max()) < str(_YEARS[1]):
-            with suppress(pa.ArrowInvalid):
-                return _typed(pd.DatetimeIndex(pa.array(text).cast(pa.timestamp("ns")).to_pandas()))
+            return _from_index(stamps.parse_formatted(text, self.time_format))
+        index = stamps.parse_iso(text)
+        if index is not None:
+            return _from_index(index)
         numeric = text.str.fullmatch(r"\d+(?:[.,]\d*)?").to_numpy()
-        compact = text.str.fullmatch(rf"{_COMPACT_DATE}(?:\d{{4}}|\d{{6}}|\d{{9}})?").to_numpy()
-        if (numeric & ~compact).sum() > (text != "").sum() / 2:
-            return _counted(text.where(numeric, "0"), numeric, self.serial_shift)
-        return self._spelled(text)
+        if numeric_times.are_counts(text, numeric):
+            return self._from_counts(text.where(numeric, "0"), numeric)
+        return self._from_spelling(stamps.regularised(text))
 
-    def _formatted(self, text: pd.Series) -> Stamps:
-        zoned = "%z" in str(self.time_format).lower()
-        try:
-            parsed = pd.to_datetime(text, format=self.time_format, errors="coerce", utc=zoned)
-        except (ValueError, re.error) as error:
-            raise InputError(f"time_format cannot be used: {error}.") from None
-        return _typed(pd.DatetimeIndex(parsed))
+    def _joined(self, dates: pd.Series, clock: pd.Series) -> pd.Series:
+        """Dates and times of day as one text, which is blank where there is no time."""
+        dates = stamp_text(dates).str.replace(stamps.MIDNIGHT, "", regex=True)
+        times = as_text(clock) if self.time_format else _clock_text(clock)
+        return (dates + " " + times).where(times != "", "")
 
-    def _spelled(self, text: pd.Series) -> Stamps:
-        """Dates and zones are few, so each is parsed once, however it is spelt."""
-        compact = r"^(\d{8})[\sT_-]*(\d\d)(\d\d)"
-        if not text.str.isascii().all() or text.iloc[:50].str.contains(r"\(").any():
-            text = text.str.replace(_WEEKDAY, " ", regex=True).str.strip()
-        text = text.str.replace(compact + r"(\d\d)(\d{3})$", r"\1 \2:\3:\4.\5", regex=True)
-        text = text.str.replace(compact + r"(\d\d)", r"\1 \2:\3:\4", regex=True)
-        text = text.str.replace(compact + "$", r"\1 \2:\3", regex=True)
-        found = pc.extract_regex(pa.array(text), _PARTS)
-        part = pa.table(found.flatten(), names=[f.name for f in found.type]).to_pandas().fillna("")
+    def _from_counts(self, text: pd.Series, valid: Flags) -> Stamps:
+        """Read counts of time since 1970, or a spreadsheet's serial days."""
+        counts = text.str.replace(",", ".").astype(float).to_numpy()
+        if not numeric_times.are_serial_days(counts[valid]):
+            units = numeric_times.epoch_units(counts)
+            return Stamps(times=stamps.epoch_times(text, counts, valid, units), zone="UTC")
 
-        codes, dates = pd.factorize(part["date"])
-        self._settle_order(list(dates), text)
-        days = np.array([_day(cell, bool(self.dayfirst)) for cell in dates], np.int64)[codes]
-        hour, minute, second = (_whole("0" + part[name]) for name in ("hour", "minute", "second"))
-        half = part["half"].str.lower().to_numpy()
-        valid = (days != INVALID) & (minute < 60) & (second < 60)
-        valid &= hour * 60 + minute <= np.where(half == "", 24 * 60, 12 * 60 + 59)
-        hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-        fraction = _whole((part["fraction"] + "0" * 9).str.slice(0, 9))
-        wall = days * valid * DAY + (hour * 3600 + minute * 60 + second) * SECOND + fraction
-        times, valid, zone, self.abbreviation = in_utc(wall, valid, part["zone"])
-        if zone is not None and part["zone"][valid].nunique() > 1:
+        valid = valid & numeric_times.may_be_serial_day(counts)
+        numeric_times.refuse_seconds_after_midnight(counts, valid)
+        seconds = stamps.serial_seconds(counts * valid, self.serial_shift)
+        if numeric_times.are_rounded_minutes(seconds[valid]):
+            seconds = np.round(seconds / 60) * 60
+        return Stamps(times=np.where(valid, seconds.astype(np.int64) * SECOND, INVALID), zone=None)
+
+    def _from_spelling(self, text: pd.Series) -> Stamps:
+        """Read any other notation. Dates and zones are few, so each is parsed only once."""
+        parts = stamps.split_parts(text)
+        codes, dates = pd.factorize(parts["date"])
+        if self.dayfirst is None:
+            self.dayfirst = day_comes_first(list(dates), text)
+        days = np.array([stamps.parse_day(date, bool(self.dayfirst)) for date in dates], np.int64)
+        wall, valid = stamps.wall_times(days[codes], parts)
+
+        labels = ZoneLabels.of(parts["zone"])
+        meaning = zone_meaning(wall, valid, labels)
+        self.abbreviation = meaning.abbreviation
+        times, valid, zone = apply_zones(wall, valid, labels, meaning)
+        if meaning.kind == "literal" and not zone:
+            zone = name_offsets(times[valid], wall[valid])
+        if zone is not None and parts["zone"][valid].nunique() > 1:
             self.wall = wall
-        return Stamps(np.where(valid, times, INVALID), zone)
+        return Stamps(times=np.where(valid, times, INVALID), zone=zone)
 
-    def _settle_order(self, dates: list[str], text: pd.Series) -> None:
-        matches = [match for cell in dates if (match := _NUMERIC_DATE.fullmatch(cell))]
-        if self.dayfirst is not None or not matches:
-            return
-        firsts, seconds = (sum(int(match[n]) > 12 for match in matches) for n in (1, 3))
-        if firsts != seconds or matches[0][2] == ".":
-            self.dayfirst = firsts >= seconds
-            return
-        # Trading days follow one another; read the wrong way round, they lie months apart.
-        for dayfirst in (True, False):
-            days = np.unique([_day(match[0], dayfirst) for match in matches])
-            if len(days) >= 3 and np.median(np.diff(days)) <= 3:
-                self.dayfirst = dayfirst
-                return
-        for match in matches:
-            if int(match[1]) != int(match[3]):
-                raise UnclearOrder(
-                    f"Row {text.str.startswith(match[0]).idxmax():,}: the date {match[0]} could "
-                    "have its day or its month first. Set dayfirst to true or false."
-                )
+
+def _from_index(index: pd.DatetimeIndex) -> Stamps:
+    times = stamps.index_times(index)
+    return Stamps(times=times, zone=zone_of_index(index, times))
+
+
+def _clock_text(column: pd.Series) -> pd.Series:
+    """Times of day, with colons put into those written as 930 or 93000."""
+    text = stamp_text(column).str.replace(r"^0 days ", "", regex=True)  # as pandas writes them
+    bare = text.str.fullmatch(r"\d{1,6}")
+    if not bare.any():
+        return text
+    return text.mask(bare, stamps.with_colons(text, numeric_times.clock_digits(text[bare])))

@@ -1,4 +1,4 @@
-"""The names by which columns are known."""
+"""The names by which vendors call their columns, in several languages."""
 
 import re
 import unicodedata
@@ -8,21 +8,10 @@ TIME = (
     *("timestamp", "datetime", "tsevent", "opentime", "starttime", "windowstart", "date", "time"),
     *("gmttime", "localtime", "tradedate", "day", "dt", "ts", "t", "datum", "дата", "日期"),
     *("begin", "start", "dates"),
-    *(
-        "tradetime",
-        "时间",
-        "時間",
-        "日時",
-        "日付",
-        "체결시간",
-        "일자",
-        "날짜",
-        "시간",
-        "data",
-        "hora",
-        "fecha",
-    ),
+    *("tradetime", "时间", "時間", "日時", "日付", "체결시간", "일자", "날짜", "시간"),
+    *("data", "hora", "fecha"),
 )
+TIME_OF_DAY = ("time", "hhmm", "время", "시간", "时间")
 TRADE_SIZE = ("size", "qty", "quantity", "tradesize", "lastsize", "shares", "amount")
 TICKS = ("tickvol", "tickvolume")  # a count of quotes, which stands in where there is no volume
 VOLUME = (
@@ -39,10 +28,11 @@ VOLUME_PAIRS = (
 )
 MONEY = ("amount",)  # a trade's size in some feeds, but a bar's value in most
 LAST = ("close", "last")
-PRICE = (
+LAST_TRADED = (
     *(*LAST, "price", "closeprice", "lastprice", "tradeprice", "pxlast", "trdprc1", "c"),
-    *("收盘", "收盘价", "終値", "종가", "현재가", "fechamento", "cierre", "vwap"),
+    *("收盘", "收盘价", "終値", "종가", "현재가", "fechamento", "cierre"),
 )
+PRICE = (*LAST_TRADED, "vwap")
 TAQ_CONDITION = ("trscond", "salecondition", "cond")
 CONDITION = (*TAQ_CONDITION, "condition", "conditions")
 OPEN_HIGH_LOW = (
@@ -52,18 +42,10 @@ OPEN_HIGH_LOW = (
 )
 RANGE = tuple(name for names in OPEN_HIGH_LOW for name in names)
 SYMBOL = (
-    "symbol",
-    "ticker",
-    "sym",
-    "symroot",
-    "ric",
-    "instrument",
-    "security",
-    "code",
-    "pair",
-    "tscode",
-    "ativo",
+    *("symbol", "ticker", "sym", "symroot", "ric", "instrument", "security", "code", "pair"),
+    *("tscode", "ativo"),
 )
+SIDES = {"bid", "ask", "buy", "sell", "up", "down"}  # words that split a volume, and are no symbols
 _KNOWN = {*TIME, *VOLUME, *PRICE, *RANGE, *SYMBOL}
 
 
@@ -80,4 +62,5 @@ def other_unit(name: str) -> str | None:
 
 
 def known_names(row: list[str]) -> int:
+    """How many cells of a row are names of a time, a volume, a price or a symbol."""
     return sum(plain(cell) in _KNOWN for cell in row)

@@ -1,119 +1,140 @@
-"""Which symbol each file or sheet holds, where its rows do not say."""
+"""Guessing which symbol each file or sheet holds, where its rows do not say."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise, product
-
-import numpy as np
+from typing import NamedTuple
 
 from ...clock import DAY
-from ...files.rows import Records, SymbolRows
-from ...tickers import is_ticker, uncounted, undescribed, without_shared
+from ...files.rows import SymbolRows
+from ...files.scanned import ScannedTable
+from ...tickers import Directory, is_ticker, uncounted, undescribed, without_shared
+from .overlaps import any_clash
 
-type Path = tuple[str, ...]  # from the outermost folder to the file or sheet, without endings
+type NamePath = tuple[str, ...]  # from the outermost folder to the file or sheet, without endings
 
+# Ways to reduce a name to a symbol, in order of preference. The last leaves it whole.
 _REDUCTIONS: tuple[Callable[[str], str], ...] = (undescribed, uncounted, str)
 _LONGEST_GAP = 366 * DAY  # between files of one series that have different names
 _BLAND = ("sheet", "tabelle", "feuil", "hoja", "planilha", "лист")  # as in Sheet1
 
 
-def symbols_of(paths: Sequence[Path], rows: Sequence[SymbolRows | None]) -> list[str]:
+class _Naming(NamedTuple):
+    """One way to give each table a symbol."""
+
+    labels: tuple[str, ...]
+    by_folder: bool
+
+
+def name_tables(tables: list[ScannedTable], known: Directory, source_name: str) -> dict[int, str]:
+    """The symbols of the tables whose rows name none, by the tables' numbers."""
+    unnamed = {
+        n: table for n, table in enumerate(tables) if None in table.symbols or not table.symbols
+    }
+    names = {n: _known_symbol(table.path, known) for n, table in unnamed.items()}
+    unknown = {n: table for n, table in unnamed.items() if not names[n]}
+    # The names of faulty tables show what is shared, unless they are all that the source has.
+    any_is_sound = any(None in table.symbols for table in unknown.values())
+    if any_is_sound and len(unnamed) > 1:
+        paths = [table.path for table in unknown.values()]
+        rows = [table.symbols.get(None) for table in unknown.values()]
+        for n, label in zip(unknown, symbols_of(paths, rows), strict=True):
+            names[n] = known.find(label) or label or source_name
+    return {n: names[n] or _last_name(table.path) or source_name for n, table in unnamed.items()}
+
+
+def symbols_of(paths: Sequence[NamePath], rows: Sequence[SymbolRows | None]) -> list[str]:
     """The symbol of each table, which is "" if they are one series that nothing names.
 
     It is what is left of a table's name, or else of its folder's, without dates, counters and
     what all share. Tables that trade at the same time with other volumes cannot be one symbol,
     so less is taken away until none that clash share a name.
     """
-    readings = [
-        _labels([path[: len(path) - skipped] for path in paths], reduce)
-        for skipped, reduce in product((0, 1), _REDUCTIONS)
-    ]
-    clashes = {key: _clashes(key, rows) for key in dict.fromkeys(map(tuple, readings))}
-    order = [
-        (clashes[tuple(labels)], n // len(_REDUCTIONS), len(set(labels)), n)
-        for n, labels in enumerate(readings)
-    ]
-    labels = readings[min(order)[-1]]
+    labels = _best_labels(paths, rows)
+    if len(set(labels)) <= 1 or any(map(is_ticker, labels)):
+        return labels
     # history.csv and today.csv follow one another. So might two listings, but their names say so.
-    if len(set(labels)) > 1 and not any(map(is_ticker, labels)):
-        whole = [""] * len(paths)
-        return labels if _clashes(whole, rows) or _far_apart(rows) else whole
-    return labels
+    one_series = [""] * len(paths)
+    if _count_clashing(one_series, rows) or _far_apart(rows):
+        return labels
+    return one_series
 
 
-def names_of(paths: Sequence[Path]) -> list[str]:
+def names_of(paths: Sequence[NamePath]) -> list[str]:
     """The most likely symbols, from the names alone."""
     return _labels(paths, undescribed)
 
 
-def clash(one: SymbolRows, other: SymbolRows) -> bool:
-    """Whether two tables hold different trading at the same time."""
-    (a, b), (c, d) = one.span(), other.span()
-    begin, end = max(a, c), min(b, d)
-    if end < begin or one.slot or other.slot:
-        return end > begin
-    ours, theirs = (
-        records[(begin <= records["time"]) & (records["time"] <= end)]
-        for records in (one.records(), other.records())
-    )
-    shared, differing = _compared(ours, theirs)
-    if shared > 10 or 2 * shared > min(one.audit.rows, other.audit.rows):
-        return 2 * differing > shared
-    # Two markets share no times. A file that fills another's gaps is far the smaller.
-    return end - begin > 2 * DAY and min(len(ours), len(theirs)) > 0.2 * max(len(ours), len(theirs))
+def _known_symbol(path: NamePath, known: Directory) -> str | None:
+    """The known symbol that a table's own name stands for, or else the name just above it."""
+    for name in reversed(path[-2:]):
+        if symbol := known.find_file(name):
+            return symbol
+    return None
 
 
-def disagree(one: SymbolRows, other: SymbolRows) -> bool:
-    """Whether two tables share many bars, and most of those are no mere revisions."""
-    shared, differing = _compared(one.records(), other.records())
-    return shared > 10 and 2 * differing > shared
+def _best_labels(paths: Sequence[NamePath], rows: Sequence[SymbolRows | None]) -> list[str]:
+    """The naming with the fewest clashes; among those, one by files, with the fewest symbols."""
+    folders = [path[:-1] for path in paths]
+    namings = [_Naming(tuple(_labels(paths, each)), by_folder=False) for each in _REDUCTIONS]
+    namings += [_Naming(tuple(_labels(folders, each)), by_folder=True) for each in _REDUCTIONS]
+    distinct = dict.fromkeys(naming.labels for naming in namings)
+    clashing = {labels: _count_clashing(labels, rows) for labels in distinct}
+
+    def cost(naming: _Naming) -> tuple[int, bool, int]:
+        return clashing[naming.labels], naming.by_folder, len(set(naming.labels))
+
+    return list(min(namings, key=cost).labels)
 
 
-def _compared(ours: Records, theirs: Records) -> tuple[int, int]:
-    _, i, j = np.intersect1d(ours["time"], theirs["time"], return_indices=True)
-    same = np.isclose(ours["volume"][i], theirs["volume"][j], rtol=1e-9, atol=0, equal_nan=True)
-    return len(same), int((~same).sum())
-
-
-def _clashes(labels: Sequence[str], rows: Sequence[SymbolRows | None]) -> int:
+def _count_clashing(labels: Sequence[str], rows: Sequence[SymbolRows | None]) -> int:
+    """How many tables have a label under which some tables clash."""
     groups = defaultdict(list)
-    for label, each in zip(labels, rows, strict=True):
-        if each is not None and each.error is None:
-            groups[label].append(each)
-    return sum(
-        any(clash(*pair) for pair in pairwise(sorted(group, key=SymbolRows.span))) * len(group)
-        for group in groups.values()
-    )
+    for label, own in zip(labels, rows, strict=True):
+        if own is not None and own.error is None:
+            groups[label].append(own)
+    return sum(len(group) for group in groups.values() if any_clash(group))
 
 
 def _far_apart(rows: Sequence[SymbolRows | None]) -> bool:
-    spans = sorted(each.span() for each in rows if each is not None and each.error is None)
-    reached = accumulate((end for _, end in spans[:-1]), max)
-    return any(
-        begin - end > _LONGEST_GAP for (begin, _), end in zip(spans[1:], reached, strict=True)
-    )
+    """Whether the tables leave a gap that is too long for one series."""
+    spans = sorted(own.span() for own in rows if own is not None and own.error is None)
+    reached = None
+    for begin, end in spans:
+        if reached is not None and begin - reached > _LONGEST_GAP:
+            return True
+        reached = end if reached is None else max(reached, end)
+    return False
 
 
-def _labels(paths: Sequence[Path], reduce: Callable[[str], str]) -> list[str]:
+def _labels(paths: Sequence[NamePath], reduce: Callable[[str], str]) -> list[str]:
     """The innermost name of each path that says something, and that not all of them have."""
     reduced = [[_unless_bland(reduce(name)) for name in _without_keys(path)] for path in paths]
+    own_names = [_last_name(names) for names in reduced]
+    if len(set(own_names)) == 1 and is_ticker(own_names[0]):
+        return own_names  # one symbol's files, in whatever folders
+
     shared = set.intersection(*map(set, reduced))
-    innermost = {next(filter(None, path[::-1]), "") for path in reduced}
-    named = all(path and path[-1] for path in reduced)
-    if len(innermost) == 1 and named and is_ticker(*innermost):
-        return [*innermost] * len(paths)
-    labels = [next((n for n in path[::-1] if n and n not in shared), "") for path in reduced]
+    labels = [_innermost(names, ignored=shared) for names in reduced]
     if not any(labels):
-        return [*innermost][:named] * len(paths) or labels
+        return [own_names[0]] * len(paths) if all(own_names) else labels
     # Among AAPL and MSFT, MAR is no month and 2020 no year.
-    labels = [label or "".join(path[-1:]) for label, path in zip(labels, paths, strict=True)]
+    labels = [label or _last_name(path) for label, path in zip(labels, paths, strict=True)]
     return without_shared(labels)
 
 
-def _without_keys(path: Path) -> Path:
-    """A folder called symbol=F is F's, but one called ES=F is named for a future."""
-    return (*(re.sub(r"^\w*[a-z]\w*=", "", name) for name in path[:-1]), *path[-1:])
+def _innermost(names: Sequence[str], ignored: set[str]) -> str:
+    return next((name for name in reversed(names) if name and name not in ignored), "")
+
+
+def _last_name(names: Sequence[str]) -> str:
+    return names[-1] if names else ""
+
+
+def _without_keys(path: NamePath) -> NamePath:
+    """A path in which a folder called symbol=F is F. One called ES=F is named for a future."""
+    folders = (re.sub(r"^\w*[a-z]\w*=", "", name) for name in path[:-1])
+    return (*folders, *path[-1:])
 
 
 def _unless_bland(name: str) -> str:
