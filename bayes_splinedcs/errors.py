@@ -33,6 +33,11 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"Unknown {what} {name!r}.{hint} Valid choices: {', '.join(valid)}.")
 
 
+def not_converged(problems: Sequence[str]) -> str:
+    """What a schedule says of its fit's `problems`, which is nothing if it has none."""
+    return " ".join(["The fit did not converge.", *problems]) if problems else ""
+
+
 def warn_of_unconverged(symbols: Sequence[str]) -> None:
     if symbols:
         listed = ", ".join(symbols[:8]) + ", ..." * (len(symbols) > 8)

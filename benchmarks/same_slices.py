@@ -163,9 +163,15 @@ def plans(folder):
                     yield f"{model}, rule {rule}, {door}: {name}", result
 
 
+def is_refusal(result):
+    return isinstance(result, str) and result.startswith("Refused: ")
+
+
 def is_same(then, now):
     if isinstance(then, np.ndarray) and isinstance(now, np.ndarray):
         return np.allclose(then, now, rtol=0, atol=ROUNDING)
+    if is_refusal(then) and is_refusal(now):  # with two faults, either may be named
+        return True
     return type(then) is type(now) and then == now
 
 
@@ -194,5 +200,8 @@ if __name__ == "__main__":
     ]
     for name in changed:
         print(name, first_difference(recorded.get(name), found.get(name)), sep="\n")
+    refusals = [name for name in found if is_refusal(found[name]) and name not in changed]
+    reworded = sum(found[name] != recorded[name] for name in refusals)
+    print(f"{reworded:,} of {len(refusals):,} refusals have other words.")
     print(f"{len(changed):,} of {len(recorded):,} results have changed.")
     sys.exit(bool(changed))

@@ -11,12 +11,14 @@ from common import DATA, ROOT, geometric_mean, in_parallel, markdown, market
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.data.saving import data_digest
+from bayes_splinedcs.evaluation.backtest_day import BacktestDay
 from bayes_splinedcs.evaluation.losses import daily_losses
-from bayes_splinedcs.evaluation.replay import volatility_before
-from bayes_splinedcs.execution import tracking, vwap
+from bayes_splinedcs.execution import vwap
 from bayes_splinedcs.execution.resampled_paths import PastErrors, Resampled
+from bayes_splinedcs.execution.rules.tracking_problem import Problem, risk_of
 from bayes_splinedcs.forecasting import partial_bin
 from bayes_splinedcs.forecasting.past_states import along
+from bayes_splinedcs.forecasting.predictor import simulate
 
 TRAIN_DAYS = 120
 OUTLOOK_EVERY = 3  # days
@@ -77,7 +79,32 @@ def each_day(fit, data):
     befores = along(fit.predictor, bins)
     for day in bins.by_day():
         own = list(islice(befores, len(day)))
-        yield day, own, volatility_before(day, data, own[0])
+        yield day, own, BacktestDay(day, own, data).volatility
+
+
+def problems_of_day(predictors, volatility, day, lag=None):
+    """The rule's problem as each bin that trades begins. A `lag` takes the place of its own."""
+    ahead, active, problems = day.unobserved(), ~day.idle, {}
+    traded = np.append(0.0, np.cumsum(volatility.filled(day)))
+    for now in np.flatnonzero(active).tolist():
+        volume = simulate(predictors[now], ahead[now:], vwap.FEW_PATHS, 0)
+        joint = predictors[now].variances(ahead[now:], vwap.FEW_PATHS, 0)
+        risk = risk_of(volatility, day.position[now:], volume, joint, float(active.sum()))
+        variance = risk.variance * active[now:]
+        problems[now] = Problem.of(volume, variance, traded[now], risk.lag if lag is None else lag)
+    return problems
+
+
+def tracked_day(problems, patience=None):
+    """The weights of an order planned anew at each bin. The same problems serve any patience."""
+    first = min(problems)
+    room = np.zeros(first + len(problems[first].depth))
+    room[list(problems)] = np.inf
+    weights = np.zeros(len(room))
+    for now, problem in problems.items():
+        done = weights[:now].sum()
+        weights[now:] = max(1 - done, 0.0) * problem.at(patience).weights(done, room[now:])
+    return weights
 
 
 def tune_symbol(job):
@@ -85,9 +112,9 @@ def tune_symbol(job):
     fit, data = job
     bins, weights = data.since(len(fit.sample)), {}
     for (day, own, known), lag in product(list(each_day(fit, data)), LAGS):
-        problems = tracking.problems_of_day(own, known, day, vwap.FEW_PATHS, 0, lag)
+        problems = problems_of_day(own, known, day, lag)
         for patience in PATIENCES:
-            found = tracking.tracked_day(problems, patience)[1]
+            found = tracked_day(problems, patience)
             weights.setdefault((lag, patience), []).append(found)
     base = rolling(fit, bins)
     return {key: summary(*losses(bins, np.concatenate(w))) / base for key, w in weights.items()}
@@ -113,9 +140,9 @@ def score_trees(trees, data, n_known, lag):
     for day in bins.by_day():
         errors = PastErrors.before(day, data)
         own = [Resampled(each, errors) for each in islice(befores, len(day))]
-        known = volatility_before(day, data, own[0])
-        problems = tracking.problems_of_day(own, known, day, vwap.FEW_PATHS, 0, lag)
-        weights.append(tracking.tracked_day(problems, None)[1])
+        known = BacktestDay(day, own, data).volatility
+        problems = problems_of_day(own, known, day, lag)
+        weights.append(tracked_day(problems))
     return summary(*losses(bins, np.concatenate(weights)))
 
 
@@ -124,8 +151,8 @@ def score_symbol(job):
     fit, data = job
     bins, weights, lags, predicted = data.since(len(fit.sample)), [], [], []
     for day, own, known in each_day(fit, data):
-        problems = tracking.problems_of_day(own, known, day, vwap.FEW_PATHS, 0)
-        weights.append(tracking.tracked_day(problems, None)[1])
+        problems = problems_of_day(own, known, day)
+        weights.append(tracked_day(problems))
         lags += [problem.lag for problem in problems.values() if len(problem.risk)]
     errors, impact = losses(bins, np.concatenate(weights))
     base = rolling(fit, bins)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from functools import partial
-from inspect import signature
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -15,13 +14,14 @@ from ..data.arguments import Moment
 from ..data.grid.until_now import moment
 from ..data.saving import data_digest
 from ..errors import InputError, require_count, unknown
+from ..evaluation.daily_order import DAILY_TERMS
 from ..evaluation.replay import Strategy
 from ..evaluation.trials import spans_of, trials_of
 from ..execution import staleness
 from ..execution.lots import exact
-from ..execution.order import Order
+from ..execution.order import TERMS, Order
+from ..execution.rules import check_rule
 from ..files import PathLike
-from ..fits.fitted import Fitted
 from ..parallel.mapping import Workers
 from ..parallel.task import Failure
 from ..progress import COUNTING, stage
@@ -36,13 +36,13 @@ __all__ = ["batch"]
 
 _READING = [option.name for option in fields(ReadOptions)]
 _FITTING = ["method", "engine", "draws", "tune", "chains", "target_accept", "starts"]
-_SCHEDULING = [
-    name for name in signature(Fitted.schedule).parameters if name not in ("self", "seed")
-]
+_SCHEDULING = [*TERMS, "interval", "paths"]
+_SPANS = ["train_days", "window", "refit_every"]
+_STRATEGY = [*DAILY_TERMS, "size", "paths"]
 _TASK_OPTIONS = {
     "fit": [],
     "forecast": _SCHEDULING,
-    "backtest": ["train_days", "window", "refit_every", "rule", "patience"],
+    "backtest": [*_SPANS, *_STRATEGY],
 }
 
 
@@ -165,8 +165,10 @@ def _sharing(
     universe: Universe, recipe: Recipe, folder: BatchFolder, crew: Workers
 ) -> tuple[dict[str, Job | Failure], list[str]]:
     """Each symbol's job under what they share, and digests of all that was learnt."""
-    digests, fitting = list[str](), dict(recipe.fitting)
-    testing = {name: fitting.pop(name, None) for name in _TASK_OPTIONS["backtest"]}
+    digests = list[str]()
+    fitting = dict(recipe.fitting)
+    spans = _take(fitting, _SPANS)
+    trading = _take(fitting, _STRATEGY)
     options = fitting | {"seed": recipe.seed}
 
     def inputs_of(symbols: Universe) -> str:
@@ -184,8 +186,8 @@ def _sharing(
         learnt = learn(universe)
         jobs = {s: Job(recipe, s, d, learnt.shared, learnt.get(s)) for s, d in universe.items()}
         return {**jobs, **{symbol: Failure(why) for symbol, why in learnt.failed.items()}}, digests
-    strategy = Strategy(testing.pop("rule"), recipe.seed, None, testing.pop("patience")).checked()
-    trials = trials_of(universe, spans_of(len(universe.days), **testing), learn, options, strategy)
+    strategy = Strategy.of(seed=recipe.seed, **trading)
+    trials = trials_of(universe, spans_of(len(universe.days), **spans), learn, options, strategy)
     digests.append(inputs_of(universe))  # trees see the others' test days too
     return {
         s: Job(recipe, s, t.data, t.legs[0].shared, trial=t) for s, t in trials.items()
@@ -206,17 +208,24 @@ def _recipe(model: ModelLike, task: Task, seed: int, options: dict[str, Any]) ->
     if task == "backtest" and "train_days" not in given:
         raise InputError("A backtest needs train_days.")
 
-    def take(names: Iterable[str]) -> dict[str, Any]:
-        return {name: given.pop(name) for name in names if name in given}
-
-    reading = ReadOptions().updated(**take(_READING)).given()
-    scheduling = take(_SCHEDULING) if task == "forecast" else {}
-    Order.of(**{name: scheduling[name] for name in scheduling.keys() - {"interval", "paths"}})
+    reading = ReadOptions().updated(**_take(given, _READING)).given()
+    scheduling = {}
+    if task == "forecast":
+        scheduling = _take(given, _SCHEDULING)
+        check_rule(Order.of(**{name: scheduling[name] for name in TERMS if name in scheduling}))
+    elif task == "backtest":
+        Strategy.of(seed=seed, **{name: given[name] for name in _STRATEGY if name in given})
     # 1e3 shares are the same work as 1,000, for a run that resumes.
-    scheduling |= {n: exact(scheduling[n]) for n in ("shares", "lot", "traded") if n in scheduling}
+    for taken in scheduling, given:
+        taken |= {name: exact(taken[name]) for name in ("shares", "lot", "traded") if name in taken}
     if (chosen := cast(UniverseModel, as_model(model))).needs_universe:
         given.setdefault("method", "map")
     return Recipe(chosen, task, int(seed), reading, given, scheduling)
+
+
+def _take(options: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Remove from the options those with these names, and return them."""
+    return {name: options.pop(name) for name in names if name in options}
 
 
 def _mark_stale(planned: list[tuple[Row, staleness.Progress]], now: Any) -> None:

@@ -57,7 +57,7 @@ def backtest(
     )
     result.save(out)
     show(result)
-    if order:
+    if order.keys() & {"shares", "size"}:
         show(f"\nThe order of each day\n{result.orders.round(3).to_string(index_names=False)}")
     if len(names) > 1:
         benchmark = result.scores.iloc[0].dropna()
@@ -137,7 +137,7 @@ def batch(
     now: flags.Now = None,
     quiet: flags.Quiet = False,
     estimation: flags.Estimation,
-    order: flags.Order,
+    order: flags.BatchOrder,
     rule: flags.Rule,
     refits: flags.Refits,
     drivers: flags.Drivers,

@@ -7,6 +7,9 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from ..data import ReadOptions
+from ..execution.order import TERMS
+from ..execution.rules import RULES, settings_of_rules
+from ..execution.terms import Term, Unit
 from .groups import Flag, FlagGroup
 
 DataFiles = Annotated[
@@ -55,32 +58,43 @@ _ESTIMATION = FlagGroup(
     seed=Flag(int, "The same seed gives the same result.", min=0),
 )
 
+_TYPES = {
+    Unit.SHARES: float,
+    Unit.FRACTION: float,
+    Unit.NUMBER: float,
+    Unit.COUNT: int,
+    Unit.FLAG: bool,
+}
+_LEAST = {Unit.SHARES: 0, Unit.COUNT: 1}
+
+
+def _term_flag(term: Term) -> Flag:
+    if term.unit is Unit.RULE:
+        choices = " ".join(f"{name}: {rule.summary}." for name, rule in RULES.items())
+        return Flag(Literal[tuple(RULES)], f"{term.help} {choices}", metavar="NAME")
+    if term.unit in (Unit.TIME, Unit.DATE):
+        return Flag(str, term.help, metavar=term.unit.name)
+    return Flag(_TYPES[term.unit], term.help, min=_LEAST.get(term.unit))
+
+
+_TERM_FLAGS = {name: _term_flag(term) for name, term in TERMS.items()}
+_RULE_FLAGS = {name: _TERM_FLAGS.pop(name) for name in ("rule", *settings_of_rules())}
+_SIZE_FLAG = Flag(
+    float, "In a backtest, shares as a fraction of the usual day, such as 0.06.", min=0
+)
+
+_RULE = FlagGroup("Schedule", **_RULE_FLAGS)
 _ORDER = FlagGroup(
     "Schedule",
-    shares=Flag(float, "The size of an order to slice.", min=0),
-    lot=Flag(float, "Slices are multiples of this, which may be a fraction. Default: 1.", min=0),
-    traded=Flag(float, "Shares of the order that are already done.", min=0),
-    max_participation=Flag(float, "Cap a slice at this fraction of its bin's median volume."),
-    start=Flag(str, "Trade from this time on the exchange's clock, such as 10:00."),
-    end=Flag(str, "Trade until this time."),
-    days=Flag(int, "Spread the order over this many days, of which today is the first.", min=1),
-    since=Flag(str, "The date on which an order over several days began.", metavar="DATE"),
-    expires=Flag(str, "The last date on which the order may trade.", metavar="DATE"),
-    min_slice=Flag(float, "Each slice is 0 or at least this many shares.", min=0),
-    max_close=Flag(float, "The largest part of the order to trade in a day's last bin."),
-    at_cap=Flag(bool, "Trade an order that does not fit at its cap. The default for a book."),
+    **_TERM_FLAGS,
     interval=Flag(float, "The probability within each interval. Default: 0.9."),
     paths=Flag(int, "How many paths to simulate.", min=1),
 )
-
-_RULE = FlagGroup(
-    "Schedule",
-    rule=Flag(
-        Literal["share", "ratio", "tracking", "pov"],
-        "Expected shares, the ratio of expected volumes, the least distance from VWAP, or a "
-        "percent of volume, which --max-participation gives.",
-    ),
-    patience=Flag(float, "For tracking: more gives less impact, and more distance. Default: 0.08."),
+_BATCH_ORDER = FlagGroup("Schedule", **_ORDER.flags, size=_SIZE_FLAG)
+_TEST_ORDER = FlagGroup(
+    "An order for each day",
+    size=_SIZE_FLAG,
+    **{name: flag for name, flag in _TERM_FLAGS.items() if TERMS[name].in_backtest},
 )
 
 _SYMBOLS = FlagGroup(
@@ -91,13 +105,6 @@ _SYMBOLS = FlagGroup(
     drop=Flag(str, "Symbols to remove from the fit, with commas.", metavar="SYMBOLS"),
     halt=Flag(str, "Symbols that get no slices in this run, with commas.", metavar="SYMBOLS"),
     take_back=Flag(list[str], "Remove a wrong bar. May be repeated.", metavar="SYMBOL,TIME"),
-)
-
-_TEST_ORDER = FlagGroup(
-    "An order for each day",
-    shares=Flag(float, "Trade an order of this many shares on each day.", min=0),
-    size=Flag(float, "Or one of this fraction of the usual daily volume, such as 0.06.", min=0),
-    **{name: _ORDER.flags[name] for name in ("lot", "max_participation", "min_slice", "max_close")},
 )
 
 _REFITS = FlagGroup(
@@ -113,6 +120,7 @@ Reading = Annotated[dict[str, Any], _READING]
 Drivers = Annotated[dict[str, Any], _DRIVERS]
 Estimation = Annotated[dict[str, Any], _ESTIMATION]
 Order = Annotated[dict[str, Any], _ORDER]
+BatchOrder = Annotated[dict[str, Any], _BATCH_ORDER]
 Rule = Annotated[dict[str, Any], _RULE]
 Symbols = Annotated[dict[str, Any], _SYMBOLS]
 TestOrder = Annotated[dict[str, Any], _TEST_ORDER]

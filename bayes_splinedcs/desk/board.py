@@ -139,7 +139,7 @@ def _gravest_first(line: OrderLine) -> tuple[int, bool, float, str]:
 def _lines_of(planner: Planner, slices: list[OrderSlice]) -> list[OrderLine]:
     """Make a line for each order in the planner's symbol."""
     state = planner.state
-    plans, _ = planner.plans(state.working(planner.symbol, planner.now))
+    plans = planner.plans(state.working(planner.symbol, planner.now)).planned
     slice_by_order = {each.order_id: each for each in slices}
     lines = []
     for ticket in state.by_symbol[planner.symbol].values():
@@ -184,12 +184,9 @@ def _add_prospects(line: OrderLine, plan: Plan) -> None:
 
 def _part_traded_by_market(plan: Plan) -> float:
     """Return how much of the volume that is expected in an order's window has traded so far."""
-    if plan.volume is None:  # with no simulated paths, go by the usual volume
-        to_come = plan.market.volatility.filled(plan.horizon.bins) @ plan.horizon.parts
-    else:
-        to_come = np.median(plan.volume.sum(axis=1))
-    total = plan.market_traded + to_come
-    return float(plan.market_traded / total) if total else 0.0
+    so_far = plan.simulation.volume_so_far
+    total = so_far + plan.simulation.volume_to_come
+    return float(so_far / total) if total else 0.0
 
 
 def _add_slice(line: OrderLine, next_slice: OrderSlice) -> None:

@@ -1,4 +1,4 @@
-"""Symbols whose plain day looks the same to the kernel, filtered side by side.
+"""For the short cut: symbols whose day looks the same to the kernel, filtered side by side.
 
 The paths are those of each symbol's own fit to the last bit. What a cohort spares is making that
 fit, and preparing the kernel anew for each symbol.
@@ -13,9 +13,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Floats
+from ..data import Bins
 from ..execution.norms import Norms
-from ..execution.plan import Standing
-from ..fits.fitted import Fitted
+from ..execution.tradable import Standing
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..recursion import draws as kernel
 from ..recursion.coefficients import series_of
@@ -23,71 +23,96 @@ from ..spec.equations import registered
 from .planner import SEED, unconverged
 from .tape import Tape
 
+_OBSERVED = ("volume", "price", "open", "high", "low")  # the rows of `Tape.values`
+
 
 @dataclass(eq=False)
 class CohortMember:
-    """What holds for one symbol all day, and its state after the first `n_filtered` bins."""
+    """What holds for one symbol all day, and its states after the first `n_filtered` bins."""
 
     tape: Tape
     draws: Draws
     standing: Standing
     cohort: tuple[Any, ...]  # the same for those that can share a kernel's call
-    dawn: Floats
+    opening_states: Floats
     states: Floats
     n_filtered: int = 0
-    n_rewrites: int = 0
+    n_rewrites: int = 0  # the tape's count of changed bars when `states` were filtered
 
     @classmethod
     def of(cls, tape: Tape) -> Self | None:
         """None unless its fit is a point estimate of volume, by the package's own components."""
-        fit = tape.evening
-        if not (isinstance(predictor := fit.forecaster, ScorePredictor) and fit.n_frozen):
+        predictor = tape.evening.forecaster
+        if not (isinstance(predictor, ScorePredictor) and tape.evening.n_frozen):
             return None
         draws = predictor.draws
-        users = {*map(type, draws.form.components)} & {*registered().values()}
-        if len(draws) > 1 or users or draws.form.returns:
+        if len(draws) > 1 or draws.form.returns or _has_users_components(draws):
             return None
-        series = series_of(draws.design, tape.grid)
-        arrays = *series[:3], *series.features.values(), tape.grid.start, tape.grid.closes
-        digest = sha256(b"".join(each.tobytes() for each in arrays)).digest()
-        cohort, states = (tape.venue, draws.layout, digest), predictor.states
-        return cls(tape, draws, _standing(tape, fit), cohort, states, states)
+        return cls(
+            tape=tape,
+            draws=draws,
+            standing=_standing(tape),
+            cohort=(tape.venue, draws.layout, _digest_of_day(draws, tape.grid)),
+            opening_states=predictor.states,
+            states=predictor.states,
+        )
 
     @property
     def norms(self) -> Norms:
         return self.standing.norms
 
 
-def _standing(tape: Tape, evening: Fitted) -> Standing:
+def _has_users_components(draws: Draws) -> bool:
+    users_own = set(registered().values())
+    return any(type(component) in users_own for component in draws.form.components)
+
+
+def _digest_of_day(draws: Draws, day: Bins) -> bytes:
+    """Of all that the kernel knows of the day in advance."""
+    series = series_of(draws.design, day)
+    arrays = *series[:3], *series.features.values(), day.start, day.closes
+    return sha256(b"".join(each.tobytes() for each in arrays)).digest()
+
+
+def _standing(tape: Tape) -> Standing:
+    evening = tape.evening
     begun = tape.plain_fit(1)  # which makes today the day that its norms and doubts are about
-    doubts = tuple(begun.data.cautions(tape.grid))
-    known = evening.forecaster, evening.volatility, begun.norms
-    return Standing(evening.data, *known, doubts, unconverged(evening))
+    return Standing(
+        data=evening.data,
+        forecaster=evening.forecaster,
+        volatility=evening.volatility,
+        norms=begun.norms,
+        doubts=tuple(begun.data.cautions(tape.grid)),
+        problems=unconverged(evening),
+    )
 
 
 class Cohort:
-    """Members that have the same number of bins so far. Each array has a row for each."""
+    """Members that have the same number of bins so far. Each array has a row for each.
+
+    Making a cohort brings its members' states up to those bins.
+    """
 
     def __init__(self, members: Sequence[CohortMember], n_bins: int) -> None:
-        self.members, self.n_bins, self.first = members, n_bins, members[0]
+        self.members = members
+        self.first = members[0]
+        self.n_bins = n_bins
         values = np.array([each.tape.values[:, :n_bins] for each in members])
-        self.volume, self.price, *self._other_prices = values.transpose(1, 0, 2)
-        self.price_before = np.array([each.tape.price_before for each in members])
-        behind = defaultdict(list)
-        for row, member in enumerate(members):
-            if member.n_rewrites != member.tape.n_rewrites:
-                member.states, member.n_filtered = member.dawn, 0
-                member.n_rewrites = member.tape.n_rewrites
-            behind[member.n_filtered].append(row)
-        for n_filtered, rows in behind.items():
+        self._observed = dict(zip(_OBSERVED, values.transpose(1, 0, 2), strict=True))
+        self.volume = self._observed["volume"]
+        self.price = self._observed["price"]
+        for n_filtered, rows in self._rows_by_progress().items():
             if n_filtered < n_bins:
                 self._filter(rows, n_filtered)
 
     def simulator(self, n_paths: int) -> Callable[[CohortMember], Floats]:
-        """From a member to its paths over the rest of the day."""
-        draws, future = self.first.draws, self.first.tape.grid[self.n_bins :]
-        coefficients, rows = draws.c.copy(), np.zeros(n_paths, np.int64)
-        run = kernel.simulator(draws.layout, series_of(draws.design, future), coefficients, rows)
+        """A function from a member to its paths over the rest of the day."""
+        draws = self.first.draws
+        future = self.first.tape.grid[self.n_bins :]
+        coefficients = draws.c.copy()  # which the kernel reads anew on each run
+        draw_of_path = np.zeros(n_paths, np.int64)
+        series = series_of(draws.design, future)
+        run = kernel.simulator(draws.layout, series, coefficients, draw_of_path)
 
         def paths(member: CohortMember) -> Floats:
             coefficients[:] = member.draws.c
@@ -97,32 +122,49 @@ class Cohort:
 
         return paths
 
+    def _rows_by_progress(self) -> dict[int, list[int]]:
+        """By the bins that they have filtered. One whose bars were changed starts the day again."""
+        rows = defaultdict(list)
+        for row, member in enumerate(self.members):
+            if member.n_rewrites != member.tape.n_rewrites:
+                member.states = member.opening_states
+                member.n_filtered = 0
+                member.n_rewrites = member.tape.n_rewrites
+            rows[member.n_filtered].append(row)
+        return rows
+
     def _filter(self, rows: list[int], begin: int) -> None:
-        """A bin's inputs depend on no other bin, so all the members' are worked out end to end."""
-        members, draws, grid = (
-            [self.members[r] for r in rows],
-            self.first.draws,
-            self.first.tape.grid,
-        )
-        observed = self.volume, self.price, *self._other_prices, self._return_signs()
-        names = "volume", "price", "open", "high", "low", "return_sign"
-        columns: dict[str, Any] = {
-            name: each[rows, begin:].ravel() for name, each in zip(names, observed, strict=True)
-        }
-        repeated: Any = np.tile(np.arange(begin, self.n_bins), len(rows))
-        inputs = series_of(draws.design, replace(grid[repeated], **columns)).inputs
-        series = series_of(draws.design, grid[begin : self.n_bins])
-        series = series.given(
-            **{name: each.reshape(len(rows), -1) for name, each in inputs.items()}
-        )
+        """Move these members on from bin `begin`, in one call of the kernel."""
+        members = [self.members[row] for row in rows]
+        draws = self.first.draws
+        new_bins = self.first.tape.grid[begin : self.n_bins]
+        series = series_of(draws.design, new_bins).given(**self._inputs(rows, begin))
         coefficients = np.concatenate([each.draws.c for each in members])
         before = np.concatenate([each.states for each in members])
         after = kernel.filter_draws(draws.layout, series, coefficients, before)[0]
         for member, states in zip(members, after, strict=True):
-            member.states, member.n_filtered = states[None].copy(), self.n_bins
+            member.states = states[None].copy()
+            member.n_filtered = self.n_bins
+
+    def _inputs(self, rows: list[int], begin: int) -> dict[str, Floats]:
+        """What the kernel reads of these members' bars, with the shape (members, bins).
+
+        A bin's inputs depend on no other bin, so all the members' bins are laid end to end.
+        """
+        observed = self._observed | {"return_sign": self._return_signs()}
+        columns: dict[str, Any] = {
+            name: values[rows, begin:].ravel() for name, values in observed.items()
+        }
+        repeated: Any = np.tile(np.arange(begin, self.n_bins), len(rows))
+        end_to_end = replace(self.first.tape.grid[repeated], **columns)
+        inputs = series_of(self.first.draws.design, end_to_end).inputs
+        return {name: values.reshape(len(rows), -1) for name, values in inputs.items()}
 
     def _return_signs(self) -> Floats:
-        prices = np.column_stack([self.price_before, self.price])
+        """The sign of each bin's return since the last known price, or 0 if there is none."""
+        price_before = [each.tape.price_before for each in self.members]
+        prices = np.column_stack([price_before, self.price])
         known = np.where(np.isnan(prices), 0, np.arange(prices.shape[1]))
-        carried = np.take_along_axis(prices, np.maximum.accumulate(known, axis=1), axis=1)
+        last_known = np.maximum.accumulate(known, axis=1)
+        carried = np.take_along_axis(prices, last_known, axis=1)
         return np.nan_to_num(np.sign(np.diff(carried, axis=1)))

@@ -1,73 +1,47 @@
 """What a desk is sent, and its receipt. A bad row is named, and never stops the others."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Container, Iterable, Mapping
+from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from ..errors import PACKAGE, DataWarning, InputError
+from ..execution.order import TERMS
+from .fields import Name, Positive, Side, Size, Text, Time, field_of
 
 MAX_ROWS = 50_000
-MAX_DAYS = 64
+AMENDABLE = {name for name, term in TERMS.items() if term.amendable}
 
 type MessageRows = Iterable[Mapping[str, Any]] | pd.DataFrame
-
-
-def _as_text(value: Any) -> Any:
-    whole = isinstance(value, int) and not isinstance(value, bool)
-    return str(value) if whole or isinstance(value, date) else value
-
-
-def _lowered(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-_Text = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
-Name = Annotated[_Text, BeforeValidator(_as_text)]
-Size = Annotated[float, Field(strict=True, ge=0, le=1e15)]
-Positive = Annotated[float, Field(strict=True, ge=1e-12, le=1e15)]
-Part = Annotated[float, Field(strict=True, ge=0, le=1)]
-Time = Annotated[_Text | datetime, Field(examples=["2024-05-09 09:30"])]
-Side = Annotated[Literal["buy", "sell"], BeforeValidator(_lowered)]
 
 
 class Message(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class Terms(Message):
-    """The terms of a schedule."""
-
-    shares: Positive | None = None
-    lot: Positive | None = None
-    max_participation: Part | None = None
-    rule: Literal["share", "ratio", "tracking", "pov"] | None = None
-    patience: Positive | None = None
-    start: _Text | None = None
-    end: _Text | None = None
-    days: Annotated[int, Field(ge=1, le=MAX_DAYS)] | None = None
-    since: Name | None = None
-    expires: Name | None = None
-    min_slice: Size | None = None
-    max_close: Part | None = None
-    at_cap: bool | None = None
+def _with_terms(names: Container[str]) -> Any:
+    """A message that has a field for each of these terms of an order."""
+    fields = {name: field_of(term) for name, term in TERMS.items() if name in names}
+    return create_model("WithTerms", __base__=Message, **fields)
 
 
-class NewOrder(Terms):
+_AllTerms: Any = _with_terms(TERMS)
+_AmendableTerms: Any = _with_terms(AMENDABLE)
+
+
+class NewOrder(_AllTerms):
     """`traded` shares were done before it came, at the average price `paid`."""
 
     id: Name
     symbol: Name
     side: Side
     shares: Positive
-    traded: Size | None = None
     paid: Positive | None = None
 
 
-class Amendment(Terms):
+class Amendment(_AmendableTerms):
     """Null removes a term. One whose `revision` is not above the last is a repeat."""
 
     paused: bool | None = None
@@ -106,7 +80,7 @@ class SymbolChange(Message):
 
     halted: bool | None = None
     name: Name | None = None
-    split: Annotated[_Text, Field(examples=["2024-06-10:10"])] | None = None
+    split: Annotated[Text, Field(examples=["2024-06-10:10"])] | None = None
 
 
 class Remark(BaseModel):
@@ -139,6 +113,7 @@ class Conflict(InputError):
 
 
 def parsed[M: Message](kind: type[M], fields: Any) -> M:
+    """One row as a message of that kind. Its first fault is raised, in words."""
     try:
         return kind.model_validate(fields)
     except ValidationError as error:
@@ -149,18 +124,25 @@ def parsed[M: Message](kind: type[M], fields: Any) -> M:
         if fault["type"] == "extra_forbidden":
             known = ", ".join(kind.model_fields)
             raise InputError(f"Unknown field {name!r}. The fields are: {known}.") from None
+        if fault["type"] == "value_error":  # one of our own, which is a sentence already
+            raise InputError(str(fault["ctx"]["error"])) from None
         raise InputError(f"{name}: {fault['msg']}.") from None
 
 
 class Intake:
-    """The rows of one message, and what has been said of them so far."""
+    """The rows of one message, and what has been said of them so far.
+
+    `key` is the field by which a receipt names a row.
+    """
 
     def __init__(self, rows: MessageRows, key: str, most: int = MAX_ROWS) -> None:
         if isinstance(rows, pd.DataFrame):
             rows = rows.astype(object).where(rows.notna(), None).to_dict("records")
         if isinstance(rows, Mapping | str | bytes) or not isinstance(rows, Iterable):
             raise InputError("A message is a list of rows, even if it has only one.")
-        self._rows, self._key, self._receipt = list(rows), key, Receipt()
+        self._rows = list(rows)
+        self._key = key
+        self._receipt = Receipt()
         if len(self._rows) > most:
             raise InputError(f"A message has at most {most:,} rows, not {len(self._rows):,}.")
 
@@ -169,10 +151,12 @@ class Intake:
         found = []
         for row, fields in enumerate(self._rows):
             try:
-                if (result := check(row, parsed(kind, fields))) is not None:
-                    found.append(result)
+                result = check(row, parsed(kind, fields))
             except InputError as error:
                 self.refuse(row, str(error))
+                continue
+            if result is not None:
+                found.append(result)
         return found
 
     def refuse(self, row: int, reason: str) -> None:
@@ -186,7 +170,8 @@ class Intake:
         receipt.refused.sort(key=lambda remark: remark.row)
         receipt.accepted = accepted
         receipt.unchanged = len(self._rows) - accepted - len(receipt.refused)
-        for first in receipt.refused[:1]:
+        if receipt.refused:
+            first = receipt.refused[0]
             message = (
                 f"{len(receipt.refused):,} row(s) are refused. Row {first.row}: {first.reason}"
             )

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..errors import InputError
+from ..execution.completion import require_room
 from ..execution.lots import exact
 from ..execution.outlook import Outlook, outlook_of
 from ..execution.plan import Plan
@@ -142,6 +143,7 @@ def _fills_by_time(ticket: Ticket, venue: Venue) -> list[FillReport]:
 def _add_plan(report: OrderReport, ticket: Ticket, planner: Planner) -> None:
     """Fill in an open order's schedule, outlook and cautions."""
     plan = _plan_as_if_working(ticket, planner)
+    require_room(plan)
     report.schedule = _schedule_of(plan)
     report.left_over = plan.left_over
     cautions = planner.cautions(plan)
@@ -158,15 +160,12 @@ def _plan_as_if_working(ticket: Ticket, planner: Planner) -> Plan:
     tickets = planner.state.working(ticket.symbol, planner.now)
     if ticket not in tickets:
         tickets.append(ticket)
-    plans, faults = planner.plans(tickets)
-    if ticket.id not in plans:
-        raise InputError(faults[ticket.id])
-    return plans[ticket.id]
+    return planner.plans(tickets).require(ticket.id)
 
 
 def _schedule_of(plan: Plan) -> list[ScheduleRow]:
     times = plan.horizon.times()
-    slices = plan.slices(plan.order.left).tolist()
+    slices = plan.planned.tolist()
     return [
         ScheduleRow(start=start, end=end, shares=shares)
         for start, end, shares in zip(times["start"], times["end"], slices, strict=True)

@@ -18,11 +18,11 @@ from ..execution.horizon import Window
 from ..execution.lots import exact
 from ..execution.order import Order
 from ..execution.outlook import outlook_of
-from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
 from ..execution.sheets.fills import FillRow, read_fills
 from ..execution.sheets.matching import assigned
 from ..execution.sheets.orders import Entry, read_orders
+from ..execution.symbol import SymbolPlanner
 from ..execution.vwap import FEW_PATHS
 from ..fits.fitted import Fitted
 from ..universe.fits import UniverseFit
@@ -155,7 +155,7 @@ def _outlook_on_arrival(fit: Fitted, order: Order, first_day: str, last_day: str
     if not ends_on_the_eve:
         return {}
     try:
-        plan = Plan(fit, order.after(0), FEW_PATHS, SEED)
+        plan = SymbolPlanner(fit, n_paths=FEW_PATHS, seed=SEED).plan(order.after(0))
         if str(plan.horizon.bins.day[-1]) != last_day or plan.left_over:
             return {}
         outlook = outlook_of(plan, INTERVAL, None, replanned=True)

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..data.clock import SECOND, duration_text
+from ..data.clock import SECOND
 from ..errors import InputError
-from ..execution.pacing import Pace, next_interval, shares_due
 from ..execution.sheets.cells import Side
+from .due import Due, SymbolDues
 from .journal import NotSaved, SliceRecord
-from .planner import Due, Planner
+from .planner import Planner
 from .shortcut import Shortcut, Working
 from .state import DeskState
 from .ticket import Ticket
 
-_RETRY = 5 * SECOND  # after which an order that could not be planned is tried again
+_RETRY = 5 * SECOND  # after which a symbol that could not be planned is tried again
 _UNRECORDED = "The journal could not record this slice, and may be refusing bars and fills too."
 
 
@@ -46,81 +46,122 @@ class Planned(NamedTuple):
 class Slicer:
     def __init__(self, state: DeskState, paths: int | None, delay: int) -> None:
         """A bar may come `delay` nanoseconds late before its symbol is planned without it."""
-        self._state, self._paths, self._delay = state, paths, delay
+        self._state = state
+        self._paths = paths
+        self._delay = delay
         self._planned: dict[str, Planned] = {}
         self._shortcut = Shortcut(state, paths)
         self._version = version("bayes-splinedcs")
 
     def current(self, now: int) -> dict[str, Planned]:
-        """By symbol. Each new slice is in the journal before it is returned."""
-        state, planned = self._state, self._planned
-        old = state.changed | {symbol for symbol, each in planned.items() if each.until <= now}
-        if old and state.symbols_interact:
-            old |= planned.keys()
-        working = {symbol: state.working(symbol, now) for symbol in old}
-        fresh, records = {}, list[SliceRecord]()
-        for symbol, dues, until in self._dues({s: own for s, own in working.items() if own}, now):
-            slices = [self._recorded(due, now, records) for due in dues]
-            fresh[symbol] = Planned(slices, min(until, *(due.ticket.until for due in dues)))
-        for symbol in old:
-            planned.pop(symbol, None)
+        """The slices by symbol. Each new one is in the journal before it is returned."""
+        state = self._state
+        outdated = self._outdated(now)
+        fresh, records = self._replanned(outdated, now)
+        for symbol in outdated:
+            self._planned.pop(symbol, None)
         try:
             if records:
                 state.journal.add_slices(records)
-        except NotSaved:  # they stay among the changed, so the next request tries again
-            state.changed = old
-            return planned | {symbol: _unrecorded(each) for symbol, each in fresh.items()}
+        except NotSaved:
+            state.changed = outdated  # so that the next request tries again
+            return self._planned | {symbol: _unrecorded(each) for symbol, each in fresh.items()}
         state.changed = set()
-        planned |= fresh
-        return planned
+        self._planned |= fresh
+        return self._planned
 
-    def _dues(self, working: Working, now: int) -> Iterator[tuple[str, list[Due], int]]:
+    def _outdated(self, now: int) -> set[str]:
+        """The symbols that a message has changed, or whose slices the clock has passed."""
+        passed = {symbol for symbol, planned in self._planned.items() if planned.until <= now}
+        outdated = self._state.changed | passed
+        if outdated and self._state.symbols_interact:
+            outdated |= self._planned.keys()
+        return outdated
+
+    def _replanned(
+        self, symbols: set[str], now: int
+    ) -> tuple[dict[str, Planned], list[SliceRecord]]:
+        working = {symbol: self._state.working(symbol, now) for symbol in symbols}
+        working = {symbol: tickets for symbol, tickets in working.items() if tickets}
+        planned = {}
+        records = []
+        for found in self._dues(working, now):
+            slices = []
+            for due in found.dues:
+                slices.append(self._slice(due))
+                if due.rule:
+                    records.append(self._record(due, due.rule, slices[-1].filled, now))
+            first_expiry = min(due.ticket.until for due in found.dues)
+            planned[found.symbol] = Planned(slices=slices, until=min(found.until, first_expiry))
+        return planned, records
+
+    def _dues(self, working: Working, now: int) -> Iterator[SymbolDues]:
+        """By the short cut for the symbols that can take it, and by the long way for the rest."""
         rest = dict(working)
-        for symbol, dues, until in self._shortcut.dues(working, now):
-            del rest[symbol]
-            yield symbol, dues, until + self._delay
+        for found in self._shortcut.dues(working, now):
+            del rest[found.symbol]
+            yield found._replace(until=found.until + self._delay)
         for symbol, tickets in rest.items():
-            planner = Planner(self._state, symbol, now, self._paths, whole_bins=True)
+            planner = Planner(self._state, symbol, now, self._paths, for_slices=True)
             try:
-                yield symbol, _dues_of(planner, tickets), planner.next_bin_ends + self._delay
+                dues = _dues_of(planner, tickets)
+                until = planner.next_bin_ends + self._delay
             except InputError as error:
-                yield symbol, [_nothing(each, now, str(error)) for each in tickets], now + _RETRY
+                dues = [Due.nothing(ticket, now, error) for ticket in tickets]
+                until = now + _RETRY
+            yield SymbolDues(symbol=symbol, dues=dues, until=until)
 
-    def _recorded(self, due: Due, now: int, records: list[SliceRecord]) -> OrderSlice:
-        state, (ticket, shares, start, end, caution, rule, paths) = self._state, due
-        filled = sum([fill[1] for fill in ticket.fills.values() if start <= fill[0] < end])
-        if rule:
-            bars_until = state.tapes[ticket.symbol].reached
-            source = state.sequence, ticket.id, start, state.fit_file, paths, self._version, now
-            inputs = ticket.filled, ticket.left, bars_until, rule
-            records.append(SliceRecord(*source, end, shares, filled, *inputs, caution))
-        shown = state.venue_of(ticket.symbol).shown
-        times = shown(start), shown(end)
-        return OrderSlice(ticket.id, ticket.symbol, ticket.side, shares, *times, caution, filled)
+    def _slice(self, due: Due) -> OrderSlice:
+        ticket = due.ticket
+        venue = self._state.venue_of(ticket.symbol)
+        return OrderSlice(
+            order_id=ticket.id,
+            symbol=ticket.symbol,
+            side=ticket.side,
+            shares=due.shares,
+            start=venue.shown(due.start),
+            end=venue.shown(due.end),
+            caution=due.caution,
+            filled=ticket.filled_between(due.start, due.end),
+        )
+
+    def _record(self, due: Due, rule: str, filled: float, now: int) -> SliceRecord:
+        ticket = due.ticket
+        return SliceRecord(
+            sequence=self._state.sequence,
+            order_id=ticket.id,
+            start=due.start,
+            fit=self._state.fit_file,
+            paths=due.paths,
+            version=self._version,
+            time=now,
+            end=due.end,
+            shares=due.shares,
+            filled=filled,
+            traded=ticket.filled,
+            remaining=ticket.left,
+            bars_until=self._state.tapes[ticket.symbol].reached,
+            rule=rule,
+            caution=due.caution,
+        )
 
 
 def _dues_of(planner: Planner, tickets: list[Ticket]) -> list[Due]:
-    """As `Fitted.next_slice` has them, but under the cap that the orders share."""
-    data, venue, dues = planner.fit.data, planner.venue, []
-    wait = next_interval(data, duration_text(venue.feed.bar))
-    plans, faults = planner.plans(tickets)
+    """The slices of `Fitted.next_slice`, but under the cap that the orders share."""
+    next_bar = planner.next_bar  # a fault of the whole symbol is raised here
+    plans = planner.plans(tickets)
+    dues = []
     for ticket in tickets:
         try:
-            if not (plan := plans.get(ticket.id)):
-                raise InputError(faults[ticket.id])
-            shares = shares_due(plan, Pace.of(data, plan.horizon, wait))
-            start, end = (venue.from_bins(t.to_datetime64()) for t in wait.within(plan.horizon))
-            caution = " ".join(planner.cautions(plan))
-            dues.append(Due(ticket, shares, start, end, caution, plan.rule, plan.n_paths))
+            plan = plans.require(ticket.id)
+            dues.append(Due.of(ticket, plan, next_bar, planner.venue, planner.cautions(plan)))
         except InputError as error:
-            dues.append(_nothing(ticket, planner.now, str(error)))
+            dues.append(Due.nothing(ticket, planner.now, error))
     return dues
 
 
-def _nothing(ticket: Ticket, now: int, reason: str) -> Due:
-    return Due(ticket, 0, now, now, f"It cannot be planned. {reason}")
-
-
 def _unrecorded(planned: Planned) -> Planned:
-    slices = [s._replace(caution=f"{s.caution} {_UNRECORDED}".lstrip()) for s in planned.slices]
+    slices = [
+        each._replace(caution=f"{each.caution} {_UNRECORDED}".lstrip()) for each in planned.slices
+    ]
     return planned._replace(slices=slices)

@@ -5,13 +5,14 @@ from math import fsum
 from typing import Any, Literal, NamedTuple, Self
 
 from ..execution.lots import exact
-from ..execution.order import Order
+from ..execution.order import TERMS, Order
 from ..execution.sheets.cells import Side
+from ..execution.terms import Unit
 
 type Status = Literal["working", "paused", "halted", "filled", "cancelled", "expired"]
 
 OPEN: tuple[Status, ...] = ("working", "paused", "halted")
-_SIZES = ("shares", "lot", "traded", "min_slice")
+_SIZES = {name for name, term in TERMS.items() if term.unit is Unit.SHARES}
 
 
 class Fill(NamedTuple):
@@ -22,13 +23,13 @@ class Fill(NamedTuple):
 
 @dataclass
 class Ticket:
-    """Times are instants. `sent` is the order as it first came, by which a repeat is known."""
+    """Times are instants. The journal stores these fields by name, so none may be renamed."""
 
     id: str
     symbol: str
     side: Side
-    sent: dict[str, Any]
-    terms: dict[str, Any]
+    sent: dict[str, Any]  # the order as it first came, by which a repeat is known
+    terms: dict[str, Any]  # as they now stand. `traded` and `paid` are from before it came
     arrived: int
     first_day: str = ""
     last_day: str = ""
@@ -41,10 +42,11 @@ class Ticket:
     cancelled: bool = False
     fills: dict[str, Fill] = field(default_factory=dict)
     sum_of_fills: float = 0
-    busted: list[str] = field(default_factory=list)
+    busted: list[str] = field(default_factory=list)  # the ids of fills that were taken back
 
     @classmethod
     def restored(cls, fields: dict[str, Any]) -> Self:
+        """From its fields as the journal has them."""
         ticket = cls(**fields)
         ticket.fills = {name: Fill(*fill) for name, fill in ticket.fills.items()}
         return ticket
@@ -59,21 +61,25 @@ class Ticket:
 
     @property
     def left(self) -> float:
-        """It is negative if the fills exceed the order."""
+        """The shares still to trade, which are negative if the fills exceed the order."""
         terms = self.terms
         return exact(terms["shares"] - terms.get("traded", 0) - self.sum_of_fills)
 
     @property
     def paid(self) -> float | None:
         """The average price of all that is filled, if it is known."""
-        before, price = self.terms.get("traded", 0), self.terms.get("paid", 0)
-        if not self.filled or (before and not price):
+        shares_before = self.terms.get("traded", 0)
+        price_before = self.terms.get("paid", 0)
+        if not self.filled or (shares_before and not price_before):
             return None
-        value = sum(fill.shares * fill.price for fill in self.fills.values())
-        return (before * price + value) / self.filled
+        value_of_fills = sum(fill.shares * fill.price for fill in self.fills.values())
+        return (shares_before * price_before + value_of_fills) / self.filled
+
+    def filled_between(self, start: int, end: int) -> float:
+        return sum([fill.shares for fill in self.fills.values() if start <= fill.time < end])
 
     def set_fill(self, name: str, fill: Fill | None) -> None:
-        """With None, take it back for good."""
+        """Add the fill with this id, or with None take it back for good."""
         if fill:
             self.fills[name] = fill
         elif self.fills.pop(name, None):
@@ -87,14 +93,18 @@ class Ticket:
             return "cancelled"
         if now >= self.until:
             return "expired"
-        return "paused" if self.paused else "halted" if halted else "working"
+        if self.paused:
+            return "paused"
+        return "halted" if halted else "working"
 
     def order(self, today: str) -> Order:
-        """As the library plans it on that day. Once the `last_day` is set, it replaces `days`."""
-        terms = {"at_cap": True, **self.terms, "traded": min(self.filled, self.shares)}
+        """The order as the library should plan it on that day."""
+        terms = {"at_cap": True, **self.terms}
         terms.pop("paid", None)
-        terms |= {name: exact(terms[name]) for name in _SIZES if name in terms}
-        if self.last_day:
+        terms["traded"] = min(self.filled, self.shares)
+        for name in _SIZES & terms.keys():
+            terms[name] = exact(terms[name])  # a message's numbers are all floats
+        if self.last_day:  # `days` was counted from its arrival
             terms |= {"days": 1, "expires": self.last_day}
         if self.first_day < today:
             terms.setdefault("since", self.first_day)

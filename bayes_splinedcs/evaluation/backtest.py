@@ -16,15 +16,16 @@ from ..data import Universe, VolumeData
 from ..data.arguments import Source
 from ..data.universe_reading import read_any, warn_once
 from ..errors import ConvergenceWarning, InputError
+from ..execution.order import TERMS
+from ..execution.signatures import showing_terms
 from ..fits.fitted import Model
-from ..forecasting.predictor import Rule
 from ..parallel.mapping import Workers
 from ..parallel.task import Failure
 from ..progress import stage
 from ..universe.fits import UniverseFit
 from ..universe.gathered_warnings import announce, heeding
 from ..universe.shared import Options
-from .daily_order import DailyOrder
+from .daily_order import DAILY_TERMS
 from .losses import daily_losses
 from .replay import Strategy
 from .results import TWAP, Backtest
@@ -36,6 +37,7 @@ __all__ = ["Backtest", "backtest"]
 type Outcomes = Mapping[str, Sequence[Traded | Failure | None]]  # by symbol, then by leg
 
 
+@showing_terms(DAILY_TERMS, defaults={"at_cap": True})
 def backtest(
     data: VolumeData | Universe | Source,
     models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike],
@@ -44,20 +46,16 @@ def backtest(
     window: Window | None = None,
     refit_every: int | None = None,
     method: str = "map",
-    rule: Rule | None = None,
-    patience: float | None = None,
     shares: float | None = None,
     size: float | None = None,
-    lot: float = 1,
-    max_participation: float | None = None,
-    min_slice: float = 0,
-    max_close: float | None = None,
     paths: int | None = None,
     seed: int = 0,
     progress: bool = False,
     **fit_options: Any,
 ) -> Backtest:
     """Forecast and trade each day after the training days, from earlier bins alone.
+
+    Where the rule needs a density, a model that has none uses the ratio rule, with a warning.
 
     Parameters
     ----------
@@ -74,14 +72,14 @@ def backtest(
         The days between fits, which are 20 by default. Between fits, a model is updated.
     method
         How to fit each model that has a choice.
-    rule, patience, paths, seed
+    paths, seed
         As in `Fit.schedule`. Under the share rule, a day of more than 78 bins gets fewer paths by
-        default. A model with no density has only the ratio and the tracking rule.
+        default.
     shares, size
         An order to trade on each day by `Fit.next_slice`, in shares or as a fraction of the usual
         daily volume. The result's `orders` then says how much was filled, and how far from VWAP.
-    lot, max_participation, min_slice, max_close
-        The terms of that order, as in `Fit.schedule`.
+    **terms
+        The rule, and the terms of that order.
     progress
         Whether to show what is being done.
     **fit_options
@@ -98,9 +96,9 @@ def backtest(
     >>> list(result.scores.index)
     ['rolling-mean', 'adaptive']
     """
-    order = DailyOrder(shares, size, lot, max_participation, min_slice, max_close)
-    strategy = Strategy(rule, seed, paths, patience, None if order == DailyOrder() else order)
-    data, strategy = read_any(data), strategy.checked()
+    terms = {name: fit_options.pop(name) for name in TERMS if name in fit_options}
+    strategy = Strategy.of(seed=seed, paths=paths, shares=shares, size=size, **terms)
+    data = read_any(data)
     spans, labelled = spans_of(len(data.days), train_days, window, refit_every), _label(models)
     options = {"method": method, "seed": seed, "progress": False, **fit_options}
     crew = Workers(progress=progress)
@@ -118,7 +116,7 @@ def backtest(
         for label, model in labelled.items():
             own = for_peers if isinstance(model, Peer) else options
             findings.add(label, _traded(label, model, data, spans, own, strategy, crew))
-    findings.warn(rule)
+    findings.warn(terms.get("rule"))
     return findings.result()
 
 
@@ -169,7 +167,7 @@ class Findings:
                         named = f"{symbol} was {why}" if symbol else why
                         self.problems[label] = (*self.problems.get(label, ()), named)
 
-    def warn(self, rule: Rule | None) -> None:
+    def warn(self, rule: str | None) -> None:
         if self.overruled:
             names = ", ".join(self.overruled)
             warnings.warn(

@@ -1,96 +1,137 @@
 """An order that a backtest trades on each day, by the slices that `next_slice` would give."""
 
+import warnings
+from collections.abc import Mapping
+from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
 from ..data import Bins, VolumeData
-from ..errors import InputError
+from ..errors import PACKAGE, DataWarning, InputError
 from ..execution.finish_chance import chance_of_finishing
-from ..execution.horizon import Horizon, Window
-from ..execution.lots import exact
-from ..execution.norms import Norms
-from ..execution.order import Order
-from ..execution.plan import Plan, Standing
-from ..execution.volatility import EarlierDays
+from ..execution.horizon import Horizon, parts_in
+from ..execution.lots import TooLarge, exact
+from ..execution.order import TERMS, Order
+from ..execution.plan import Plan
+from ..execution.symbol import SymbolPlanner
 from ..forecasting.past_states import along
-from ..forecasting.predictor import Predictor, Rule
+from ..forecasting.predictor import Predictor
+from .backtest_day import BacktestDay
 from .losses import carried, impact, tracking_error
 
-type Steering = tuple[Rule | None, float | None]  # the rule and its patience
+DAILY_TERMS = [name for name, term in TERMS.items() if term.in_backtest]
+_DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"at_cap": True}
+_LARGEST_SIZE = 10  # usual days, beyond which a size was surely meant as shares
+
+
+class DayTraded(NamedTuple):
+    slices: Floats  # for each of the day's bins
+    results: dict[str, float]
 
 
 class DailyOrder(NamedTuple):
-    shares: float | None = None
+    terms: Mapping[str, Any]
     size: float | None = None  # in place of shares, a fraction of the usual daily volume
-    lot: float = 1
-    max_participation: float | None = None
-    min_slice: float = 0
-    max_close: float | None = None
 
-    def terms(self, usual: float, rule: Rule | None, patience: float | None) -> Order:
-        """On a day whose `usual` volume is known. A size is rounded to whole lots."""
-        shares, size, lot, cap, least, close = self
-        if (shares is None) == (size is None):
+    @classmethod
+    def of(cls, size: float | None, terms: Mapping[str, Any]) -> Self | None:
+        """None if the backtest's arguments say nothing of an order."""
+        terms = {name: value for name, value in terms.items() if value != _DEFAULTS[name]}
+        if not terms and size is None:
+            return None
+        for name in terms:
+            if name not in DAILY_TERMS:
+                raise InputError(f"A backtest's order is new on each day, so it has no {name}.")
+        if (terms.get("shares") is None) == (size is None):
             raise InputError("A backtest's order needs either shares or size.")
-        if size is not None:
-            if not (0 < size <= 10 and lot > 0):
-                raise InputError(
-                    f"size is a fraction such as 0.06, and lot is positive, not {size}."
-                )
-            shares = exact(max(round(size * usual / lot), 1) * lot)
-        return Order(shares, lot, 0, cap, rule, patience, Window(), least, close, at_cap=True)
+        if size is not None and not (0 < size <= _LARGEST_SIZE and terms.get("lot", 1) > 0):
+            raise InputError(f"size is a fraction such as 0.06, and lot is positive, not {size}.")
+        return cls(terms=terms, size=size)
+
+    def on_a_day(self, usual_volume: float, steering: Mapping[str, Any]) -> Order:
+        """`steering` names the rule and sets it. A size is rounded to whole lots."""
+        terms = {**_DEFAULTS, **self.terms, **steering}
+        if self.size is not None:
+            lot = terms.get("lot", 1)
+            n_lots = max(round(self.size * usual_volume / lot), 1)
+            terms["shares"] = exact(n_lots * lot)
+        return Order.of(**terms)
 
     def traded(
         self,
         predictor: Predictor,
         known: VolumeData,
         bins: Bins,
-        steering: Steering,
+        *,
+        steering: Mapping[str, Any],
         n_paths: int | None,
         seed: int,
     ) -> tuple[Floats, pd.DataFrame]:
         """The slice of each of `bins`, which are whole days of `known`, and a row for each day."""
-        befores, slices, rows = along(predictor, bins), [], []
-        for day in bins.by_day():
-            own, n_before = list(islice(befores, len(day))), known.bins.day.searchsorted(day.day[0])
-            sent, row = np.zeros(len(day)), dict[str, float]()
-            if n_before:
-                sent, row = self._one_day(
-                    own, known.head(int(n_before)), day, steering, n_paths, seed
-                )
-            slices.append(sent)
-            rows.append({f"order_{name}": value for name, value in row.items()})
-        return np.concatenate(slices), pd.DataFrame(rows)
+        _require_time_to_trade(self.on_a_day(1, steering), known, bins)
+        predictors = along(predictor, bins)
+        days = []
+        for own_bins in bins.by_day():
+            day = BacktestDay(own_bins, list(islice(predictors, len(own_bins))), known)
+            if day.n_earlier_bins:
+                order = self.on_a_day(float(np.nansum(day.norms.mean)), steering)
+                days.append(_trade(order, day, n_paths, seed))
+            else:  # a symbol's first day, on which it has no usual volume
+                days.append(DayTraded(slices=np.zeros(len(own_bins)), results={}))
+        results = pd.DataFrame([day.results for day in days]).add_prefix("order_")
+        return np.concatenate([day.slices for day in days]), results
 
-    def _one_day(
-        self,
-        befores: list[Predictor],
-        eve: VolumeData,
-        day: Bins,
-        steering: Steering,
-        n_paths: int | None,
-        seed: int,
-    ) -> tuple[Floats, dict[str, float]]:
-        norms = Norms.before(int(day.day[0].astype(np.int64)), eve, len(eve), len(eve))
-        volatility, ahead = EarlierDays(eve, befores[0]).volatility, day.unobserved()
-        order = self.terms(float(np.nansum(norms.mean)), *steering)
-        shares, sent, chance = order.shares or 0, np.zeros(len(day)), np.nan
-        for t in np.flatnonzero(~day.idle).tolist():
-            if not (order := order.after(exact(sent.sum()))).left:
-                break
-            standing = Standing(eve, befores[t], volatility, norms)
-            plan = Plan(standing, order, n_paths, seed, Horizon.to_the_close(day[:t], ahead[t:]))
-            if np.isnan(chance) and plan.paths is not None:
-                chance = chance_of_finishing(plan, replanned=True)
-            sent[t] = plan.planned[0]
-        row = {"shares": shares, "filled": exact(sent.sum()) / shares, "p_finish": chance}
-        row |= {"tracking": np.nan, "impact": np.nan}
-        seen = day.observed & ~day.idle
-        if sent[seen].any() and day.volume[seen].any():
-            row["tracking"] = tracking_error(day.volume[seen], sent[seen], carried(day.price)[seen])
-            row["impact"] = impact(day.volume[seen], sent[seen])
-        return sent, row
+
+def _require_time_to_trade(order: Order, known: VolumeData, bins: Bins) -> None:
+    """Refuse a window that no tested day reaches, and warn of one that is likely to be misread."""
+    if not parts_in(known, order.window, bins).any():
+        start = order.start or "the open"
+        raise InputError(f"No tested day trades between {start} and {order.end or 'the close'}.")
+    for caution in Horizon.between(known, order.window, bins[:0], bins).cautions:
+        warnings.warn(caution, DataWarning, skip_file_prefixes=(PACKAGE,))
+
+
+def _trade(order: Order, day: BacktestDay, n_paths: int | None, seed: int) -> DayTraded:
+    """Plan the order anew before each bin of its window, and trade that bin's slice in full."""
+    in_window = day.parts_in(order.window)
+    slices = np.zeros(len(day.bins))
+    p_finish = np.nan
+    for now in np.flatnonzero(in_window).tolist():
+        order = order.after(exact(slices.sum()))
+        if not order.left:
+            break
+        horizon_of = partial(day.horizon, now)
+        planner = SymbolPlanner(day.market(now), n_paths=n_paths, seed=seed, horizon_of=horizon_of)
+        plan = planner.plan(order)
+        _require_room(plan)
+        if np.isnan(p_finish) and plan.volume is not None:
+            p_finish = chance_of_finishing(plan, replanned=True)
+        slices[now] = plan.planned[0]
+    shares = order.shares or 0
+    results = {"shares": shares, "filled": exact(slices.sum()) / shares, "p_finish": p_finish}
+    return DayTraded(slices=slices, results=results | _costs(day.bins, in_window, slices))
+
+
+def _require_room(plan: Plan) -> None:
+    """As `next_slice` does, before any bin but the last."""
+    if plan.must_fit and plan.left_over and np.count_nonzero(plan.horizon.parts) > 1:
+        raise TooLarge(
+            f"{plan.order.left:,} shares do not fit under their limits at "
+            f"{plan.horizon.index[0]:%Y-%m-%d %H:%M}. To trade as much as fits, set at_cap."
+        )
+
+
+def _costs(day: Bins, in_window: Floats, slices: Floats) -> dict[str, float]:
+    """The distance from the window's VWAP, and the impact, over the bins that have a bar."""
+    seen = day.observed & (in_window > 0)
+    volume = (day.volume * in_window)[seen]
+    if not (slices[seen].any() and volume.any()):
+        return {"tracking": np.nan, "impact": np.nan}
+    return {
+        "tracking": tracking_error(volume, slices[seen], carried(day.price)[seen]),
+        "impact": impact(volume, slices[seen]),
+    }

@@ -1,60 +1,86 @@
 """Trading days bin by bin, knowing at each moment only the bins before it."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..data import Bins, VolumeData
-from ..errors import InputError, require_count, unknown
-from ..execution import tracking, vwap
-from ..execution.resampled_paths import PastErrors, Resampled, has_density
-from ..execution.volatility import Volatility, volatility_after
+from ..errors import InputError, require_count
+from ..execution.order import Order
+from ..execution.rules import Rule, check_rule, rule_for, rule_named, settings_of_rules
+from ..execution.simulation import Simulation
+from ..execution.vwap import DEFAULT_PATHS, FEW_PATHS, require_density
 from ..forecasting.past_states import along
-from ..forecasting.predictor import Predictor, Rule
+from ..forecasting.predictor import Predictor
+from .backtest_day import BacktestDay
 from .daily_order import DailyOrder
 
 # Re-planning simulates bins-per-day squared steps a path, so long days get fewer paths.
-PATH_BUDGET = 78 * vwap.DEFAULT_PATHS
+PATH_BUDGET = 78 * DEFAULT_PATHS
 MIN_PATHS = 200
 
 
-class Strategy(NamedTuple):
-    """The arguments that a trader gives to `schedule`, the same after every bin."""
+@dataclass(frozen=True, kw_only=True)
+class Strategy:
+    """How a backtest trades: the same arguments to `schedule` after every bin."""
 
-    rule: Rule | None = None
+    steering: dict[str, Any] = field(default_factory=dict)  # the terms that name and set the rule
     seed: int = 0
     paths: int | None = None
-    patience: float | None = None
-    order: DailyOrder | None = None
+    order: DailyOrder | None = None  # without one, only weights are judged
 
-    def checked(self) -> Self:
-        if self.rule not in (None, *vwap.RULES):
-            raise unknown("rule", self.rule, vwap.RULES)
-        tracking.check_patience(self.rule, self.patience)
-        require_count("seed", self.seed, least=0)
-        require_count("paths", 1 if self.paths is None else self.paths)
-        if self.order:
-            self.order.terms(1, self.rule, self.patience)
-        elif self.rule == "pov":
+    @classmethod
+    def of(
+        cls, *, seed: int, paths: int | None = None, size: float | None = None, **terms: Any
+    ) -> Self:
+        """From the arguments of `backtest`, which are checked before any fit is made."""
+        require_count("seed", seed, least=0)
+        if paths is not None:
+            require_count("paths", paths)
+        steering = {name: terms.pop(name, None) for name in ("rule", *settings_of_rules())}
+        steering = {name: value for name, value in steering.items() if value is not None}
+        order = DailyOrder.of(size, terms)
+        strategy = cls(steering=steering, seed=seed, paths=paths, order=order)
+        if order:
+            check_rule(order.on_a_day(usual_volume=1, steering=steering))
+        elif strategy.rule and strategy.rule.eager:
             raise InputError(
-                'rule="pov" needs an order: give shares or size, and max_participation.'
+                f'rule="{strategy.rule.name}" needs an order: give shares or size, and '
+                "max_participation."
             )
-        return self
+        else:
+            check_rule(Order.of(**steering))
+        return strategy
+
+    @property
+    def rule(self) -> type[Rule] | None:
+        """None stands for each model's default."""
+        return rule_named(self.steering["rule"]) if "rule" in self.steering else None
+
+
+class Weights(NamedTuple):
+    static: Floats  # planned once, before the open
+    dynamic: Floats  # as traded when the plan is revised after each bin
 
 
 def replay(
     predictor: Predictor, bins: Bins, strategy: Strategy, known: VolumeData | None = None
 ) -> dict[str, Floats]:
-    """One-step predictions and both strategies' weights for each bin of whole days.
+    """One-step predictions and both kinds of weights for each bin of whole days.
 
-    The tracking rule needs `known`: data up to these days. It reads only those before each.
+    A rule that weighs risk needs `known`: data up to these days. It reads only those before each.
     """
-    step, befores, days = predictor.one_step(bins), along(predictor, bins), list(bins.by_day())
-    weights = [_weights(list(islice(befores, len(day))), day, strategy, known) for day in days]
-    static, dynamic = np.concatenate(weights, axis=1)
+    step = predictor.one_step(bins)
+    predictors = along(predictor, bins)
+    days = list(bins.by_day())
+    weights = [
+        _weights(BacktestDay(day, list(islice(predictors, len(day))), known), strategy)
+        for day in days
+    ]
     absent = np.full(len(bins), np.nan)
     pit = absent
     if step.cdf is not None and step.cdf_below is not None:
@@ -64,8 +90,8 @@ def replay(
         "volume": bins.volume,
         "mean": step.mean,
         "median": step.median,
-        "static_weight": static,
-        "dynamic_weight": dynamic,
+        "static_weight": np.concatenate([day.static for day in weights]),
+        "dynamic_weight": np.concatenate([day.dynamic for day in weights]),
         "log_score": absent if step.log_score is None else step.log_score,
         "pit": pit,
         "crps": absent if step.crps is None else step.crps,
@@ -87,31 +113,53 @@ def _uniforms(day: Bins, seed: int) -> Floats:
     return np.random.default_rng([seed, day.day[0].item().toordinal()]).random(len(day))
 
 
-def volatility_before(day: Bins, known: VolumeData, predictor: Predictor) -> Volatility:
-    past = known.bins[: int(known.bins.day.searchsorted(day.day[0]))]
-    return volatility_after(past, day.unobserved(), predictor, known.bins_per_day)
+def _weights(day: BacktestDay, strategy: Strategy) -> Weights:
+    """Ask the rule before the open, and again before each later bin, for an order of size 1."""
+    order = _unit_order(strategy)
+    rule = rule_for(order, day.predictors[0])
+    n_paths = strategy.paths or _affordable_paths(rule, len(day.bins))
+    traded = np.append(0.0, np.nancumsum(day.bins.volume))
 
+    def planned_at(now: int, left: float) -> Floats:
+        simulation = _ReplayedSimulation(
+            market=day.market(now),
+            horizon=day.to_the_close(now),
+            n_paths=n_paths,
+            seed=strategy.seed,
+            resamples=rule.resamples,
+            traded=traded[now],
+        )
+        return rule(order, simulation).weights(left, None)
 
-def _weights(
-    befores: Sequence[Predictor], day: Bins, strategy: Strategy, known: VolumeData | None
-) -> tuple[Floats, Floats]:
-    """The plan made before the open, and the slices traded when it is revised after each bin."""
-    rule, seed, n_paths, patience, _ = strategy
-    rule = None if rule == "pov" else rule  # which has slices, but no forecast of its own
-    if rule == "tracking":
-        assert known is not None
-        volatility, n_paths = volatility_before(day, known, befores[0]), n_paths or vwap.FEW_PATHS
-        if not has_density(befores[0], day):
-            errors = PastErrors.before(day, known)
-            befores = [Resampled(each, errors) for each in befores]
-        problems = tracking.problems_of_day(befores, volatility, day, n_paths, seed)
-        return tracking.tracked_day(problems, patience)
-    n_paths = n_paths or int(np.clip(PATH_BUDGET // len(day), MIN_PATHS, vwap.DEFAULT_PATHS))
-    ahead, traded = day.unobserved(), np.nancumsum(day.volume)
-
-    static = vwap.plan(befores[0], ahead, rule, 0.0, n_paths, seed)
+    static = planned_at(0, 1.0)
     dynamic = static.copy()
-    for now in range(1, len(day) - 1):  # the last bin takes whatever is left
-        plan = vwap.plan(befores[now], ahead[now:], rule, traded[now - 1], n_paths, seed)
-        dynamic[now:] = dynamic[now:].sum() * plan
-    return static, dynamic
+    for now in range(1, len(day.bins) - 1):  # the last bin takes whatever is left
+        left = dynamic[now:].sum()
+        if left:
+            dynamic[now:] = left * planned_at(now, left)
+    return Weights(static=static, dynamic=dynamic)
+
+
+def _unit_order(strategy: Strategy) -> Order:
+    if strategy.rule and strategy.rule.eager:  # which has slices, but no weights of its own
+        return Order(shares=1)
+    return Order(shares=1, **strategy.steering)
+
+
+def _affordable_paths(rule: type[Rule], bins_per_day: int) -> int:
+    if rule.default_paths <= FEW_PATHS:
+        return rule.default_paths
+    return int(np.clip(PATH_BUDGET // bins_per_day, MIN_PATHS, rule.default_paths))
+
+
+@dataclass(eq=False, kw_only=True)
+class _ReplayedSimulation(Simulation):
+    """It leaves expected shares to the predictor, which works them out for all days at once."""
+
+    traded: float
+
+    @cached_property
+    def expected_shares(self) -> Floats:
+        model = self.market.forecaster
+        future = self.horizon.future
+        return require_density(model.shares(future, self.traded, self.n_paths, self.seed))

@@ -1,6 +1,7 @@
 """One model on one symbol, through every fit of a backtest. It is one job for a worker."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple, get_args
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ..data import Bins, Universe, VolumeData
 from ..errors import InputError, require_count, unknown
 from ..execution.resampled_paths import has_density
+from ..execution.rules.ratio import RatioOfMeans
 from ..fits.fitted import Fitted
 from ..parallel.task import Failure, attempt
 from ..universe.fits import UniverseFit
@@ -75,22 +77,26 @@ class Trial(NamedTuple):
         made = fit if isinstance(fit, Fitted) else None
         if (predictor := leg.shared.replaying(made, known, len(known) - len(tested))) is None:
             return fit if isinstance(fit, Failure) else Failure(f"{NOT_LISTED} {leg.fitted}.")
-        if strategy.rule not in (None, "ratio", "tracking") and not has_density(
-            predictor, tested.bins
-        ):
-            strategy = strategy._replace(rule="ratio", patience=None)
+        needs_density = strategy.rule is not None and strategy.rule.needs_density()
+        overruled = needs_density and not has_density(predictor, tested.bins)
+        if overruled:
+            strategy = replace(strategy, steering={"rule": RatioOfMeans.name})
         bins = to_the_close(tested)
         columns = replay(predictor, bins, strategy, known)
         forecasts = pd.DataFrame({"timestamp": bins.index, **columns}).iloc[: len(tested)]
         problems = tuple(f"{leg.fitted}: {why}" for why in (made.problems if made else ()))
         daily = daily_losses(bins, columns).assign(converged=not problems)
         if strategy.order:
-            rule, seed, n_paths, patience, _ = strategy
             slices, results = strategy.order.traded(
-                predictor, known, bins, (rule, patience), n_paths, seed
+                predictor,
+                known,
+                bins,
+                steering=strategy.steering,
+                n_paths=strategy.paths,
+                seed=strategy.seed,
             )
             forecasts, daily = forecasts.assign(slice=slices[: len(tested)]), daily.join(results)
-        return Traded(forecasts, daily, problems, strategy.rule != self.strategy.rule)
+        return Traded(forecasts, daily, problems, overruled)
 
 
 def trials_of(

@@ -1,12 +1,10 @@
 """Many orders, planned together. One that cannot be planned is named, and never stops the rest."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from difflib import get_close_matches
-from functools import cache, partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,25 +13,31 @@ from ..data import VolumeData
 from ..data.arguments import Moment, Source
 from ..data.tickers import Directory
 from ..data.universe_reading import warn_once
-from ..errors import InputError, require_count, unknown, warn_of_unconverged
+from ..errors import InputError, not_converged, require_count, unknown, warn_of_unconverged
 from ..forecasting.forecast import interval_bounds
-from . import staleness, vwap
-from .horizon import Expired, instants_in
-from .order import Order, Terms
+from .book_market import BookMarket, CurrentFit
+from .book_tables import OrderSchedule, joined, labelled
+from .horizon import Expired
+from .order import TERMS, Order, Terms
 from .outlook import Outlook, outlook_of
 from .plan import Plan
-from .shared_cap import under_one_cap
+from .rules import check_rule, rule_named
 from .sheets.matching import with_fills
-from .sheets.orders import COLUMNS, Entry, read_orders
+from .sheets.orders import Entry, read_orders
+from .staleness import Movable
+from .symbol import SymbolPlanner
+from .vwap import FEW_PATHS
 
 MAX_SLICES = 2_000_000
-_MOST_HINTS = 100
-_OPTIONS = ("fills", "halted", "at_cap", "now", "interval", "paths", "seed")
-_TIMES = ("timestamp", "start", "end")
-_SCHEDULE = ("symbol", "order", "weight", "cumulative", "shares", "start", "end")
+_OPTIONS = ("fills", "halted", "now", "interval", "paths", "seed")
+_OUTLOOK_FIGURES = [name for name in Outlook._fields if name != "cautions"]
+_RECENT_BINS = 100  # in which a fractional volume is looked for
+
+# What is made of one order's plan, given its entry and the cautions so far.
+type Work[T] = Callable[[Entry, Plan, tuple[str, ...]], T]
 
 
-class Planning(Terms, total=False):
+class BookOptions(Terms, total=False):
     """The options of a book, for editors to complete."""
 
     shares: float
@@ -46,258 +50,205 @@ class Planning(Terms, total=False):
     seed: int
 
 
-class _Rows(NamedTuple):
-    """One order's schedule. Its times are on the clock of `Bins.start`."""
+@dataclass
+class _Results[T]:
+    """What became of each order, by its row."""
 
-    columns: dict[str, Any]
-    timezone: str | None
-    cautions: tuple[str, ...]
+    found: dict[int, T] = field(default_factory=dict)
+    idle: dict[int, str] = field(default_factory=dict)  # sound, but with nothing to trade
+    failed: dict[int, str] = field(default_factory=dict)
 
-
-class _Results[T](NamedTuple):
-    """By row."""
-
-    found: dict[int, T]
-    idle: dict[int, str]  # why an order that is sound has nothing to trade; empty if it is done
-    failed: dict[int, str]
+    def refuse(self, row: int, error: InputError) -> None:
+        """An order whose time is over is no fault of the book's."""
+        reasons = self.idle if isinstance(error, Expired) else self.failed
+        reasons[row] = str(error)
 
 
 class Book:
-    """The orders of `UniverseFit.schedule`. Each is known by its row, counted from 1."""
+    """The orders of `UniverseFit.schedule`. A user knows each by its row, counted from 1.
+
+    `defaults` are terms for the blank cells of `orders`. With no `orders`, each symbol has one.
+    """
 
     def __init__(
         self,
-        fits: Mapping[str, staleness.Movable],
+        fits: Mapping[str, Movable],
         failed: Mapping[str, str],
         orders: Any = None,
         *,
         fills: Any = None,
         halted: Iterable[str] = (),
-        at_cap: bool = True,
         now: Any = None,
         interval: float = 0.9,
-        paths: int = vwap.FEW_PATHS,
+        paths: int = FEW_PATHS,
         seed: int = 0,
         **defaults: Any,
     ) -> None:
-        for name in defaults.keys() - set(COLUMNS[1:]):
-            raise unknown("option", name, [*COLUMNS[1:], *_OPTIONS])
+        _check_defaults(defaults)
         interval_bounds(interval)
         require_count("paths", paths)
         require_count("seed", seed, least=0)
+        self._interval = interval
+        self._n_paths = paths
+        self._seed = seed
+
         data = {symbol: fit.data for symbol, fit in fits.items()}
-        self._known = Directory(
-            [*fits, *failed], lambda s: data[s].hours.calendar if s in data else None
-        )
+        symbols = list(dict.fromkeys([*fits, *failed]))
+        known = Directory(symbols, lambda s: data[s].hours.calendar if s in data else None)
+        defaults = {"at_cap": True, **defaults}
         if orders is None:
-            order, symbols = Order.of(**defaults), dict.fromkeys([*fits, *failed])
+            order = Order.of(**defaults)
+            check_rule(order)
             self._entries = [Entry(symbol, order) for symbol in symbols]
             self._labels = pd.DataFrame(index=range(len(symbols)))
         else:
             divisible = cache(lambda symbol: symbol in data and is_divisible(data[symbol]))
-            self._entries, self._labels = read_orders(orders, defaults, self._known, divisible)
+            self._entries, self._labels = read_orders(orders, defaults, known, divisible)
             _check_size(self._entries, data)
         if fills is not None:
-            self._entries = with_fills(self._entries, fills, self._known)
-        self._halted = set(map(self._listed, [halted] if isinstance(halted, str) else halted))
-        self._at_cap, self._time = at_cap, None if now is None else staleness.moment(now)
-        if self._time is not None:
-            fits = {symbol: staleness.rewound(fit, self._time) for symbol, fit in fits.items()}
-        self._fits, self._interval, self._paths, self._seed = fits, interval, paths, seed
-        self._failed, self._problems = failed, {s: fit.problems for s, fit in fits.items()}
-        self._progress = {symbol: staleness.Progress.of(fit.data) for symbol, fit in fits.items()}
-        self._now = staleness.present(self._progress, self._time)
+            self._entries = with_fills(self._entries, fills, known)
+        self._market = BookMarket(fits, failed, known, halted, now)
 
     def schedules(self) -> pd.DataFrame:
         """`attrs["failed"]` says, by symbol, why any order is left out."""
-        found, idle, failed = self._for_each(self._schedule)
-        table = self._joined(found)
-        if "left_over" in table:
-            table["left_over"] = table["left_over"].fillna(0).astype(table["shares"].dtype)
-        doubts = {row: " ".join(rows.cautions) for row, rows in found.items()}
-        unsure = {
-            row: "The fit did not converge. " + " ".join(problems)
-            for row in found
-            if (problems := self._problems.get(self._entries[row].symbol))
-        }
-        for name, texts in (("warning", unsure), ("caution", doubts)):
+        results = self._for_each(self._schedule)
+        schedules = dict(sorted(results.found.items()))
+        table = joined(schedules, [entry.symbol for entry in self._entries], self._labels)
+
+        unconverged = {row: self._not_converged(row) for row in schedules}
+        cautions = {row: " ".join(schedule.cautions) for row, schedule in schedules.items()}
+        for name, texts in (("warning", unconverged), ("caution", cautions)):
             if any(texts.values()):
-                table[name] = (table["order"] - 1).map(texts).fillna("").to_numpy()
-        table.attrs |= {"failed": self._by_symbol(failed), "idle": self._by_symbol(idle)}
-        warn_of_unconverged(list(self._by_symbol(unsure)))
-        warn_once(self._by_symbol(doubts), "deserve a look")
+                table[name] = (table["order"] - 1).map(texts).to_numpy()
+        table.attrs["failed"] = self._by_symbol(results.failed)
+        table.attrs["idle"] = self._by_symbol(results.idle)
+
+        warn_of_unconverged(list(self._by_symbol(unconverged)))
+        warn_once(self._by_symbol(cautions), "deserve a look")
         warn_once(table.attrs["idle"], "have orders with no slices")
         warn_once(table.attrs["failed"], "could not be planned")
         return table
 
     def outlook(self) -> pd.DataFrame:
         """A row for each order, with its `Outlook`, and a `message` if it has none."""
-        found, idle, failed = self._for_each(self._outlook)
-        rows, reasons = [], idle | failed
-        for row, entry in enumerate(self._entries):
-            figures = found.get(row, {})
-            said = [reasons[row]] if row in reasons else figures.pop("cautions")
-            rows.append({"symbol": entry.symbol, **figures, "message": " ".join(said)})
-        table = pd.DataFrame(
-            rows, columns=["symbol", *Outlook._fields[:-1], "message", "left_over"]
-        )
-        table = self._labelled(table.astype({"days_needed": "Int64"}), np.arange(len(rows)))
-        warn_of_unconverged([s for s in table["symbol"].unique() if self._problems.get(s)])
-        warn_once(self._by_symbol(failed), "have no outlook")
-        return table.set_axis(pd.RangeIndex(1, len(rows) + 1, name="order"))
+        results = self._for_each(self._outlook)
+        reasons = results.idle | results.failed
+        lines = [
+            {"symbol": entry.symbol} | (results.found.get(row) or {"message": reasons[row]})
+            for row, entry in enumerate(self._entries)
+        ]
+        table = pd.DataFrame(lines, columns=["symbol", *_OUTLOOK_FIGURES, "message", "left_over"])
+        table = table.astype({"days_needed": "Int64"})
+        table = labelled(table, self._labels, np.arange(len(lines)))
+        warn_of_unconverged([s for s in table["symbol"].unique() if self._market.problems(s)])
+        warn_once(self._by_symbol(results.failed), "have no outlook")
+        return table.set_axis(pd.RangeIndex(1, len(lines) + 1, name="order"))
 
-    def _for_each[T](self, work: Callable[[Entry, Plan, tuple[str, ...]], T]) -> _Results[T]:
-        """Symbol by symbol, since a symbol's orders share its cap."""
-        results, strangers, by_symbol = _Results[T]({}, {}, {}), list[str](), defaultdict(list)
-        for row, entry in enumerate(self._entries):
-            by_symbol[entry.symbol].append(row)
-        for symbol, rows in by_symbol.items():
-            current, plans, cautions = cache(partial(self._current, symbol)), {}, {}
-            if symbol not in self._fits:
-                strangers.append(self._unknown(symbol, len(strangers)))
-            for row in rows:
-                with _noting(row, results):
-                    if isinstance(order := self._entries[row].order, InputError):
-                        raise order
-                    if order.shares and not order.left:  # even after its window
-                        results.idle[row] = ""
-                    elif symbol in self._halted:
-                        results.idle[row] = "Its symbol is halted."
-                    elif symbol not in self._fits:
-                        raise InputError(strangers[-1])
-                    else:
-                        plans[row], cautions[row] = self._plan(order, *current())
-            for row, plan in under_one_cap(plans).items():
-                with _noting(row, results):
-                    entry = self._entries[row]
-                    results.found[row] = work(entry, plan, entry.cautions + cautions[row])
-        return _Results(*(dict(sorted(each.items())) for each in list[Any](results)))
-
-    def _plan(
-        self, order: Order, fit: staleness.Movable, cautions: tuple[str, ...]
-    ) -> tuple[Plan, tuple[str, ...]]:
-        try:
-            plan = Plan(fit, replace(order, at_cap=self._at_cap), self._paths, self._seed)
-        except Expired as error:
-            raise Expired(
-                f"{error} {order.left:,} shares were left." if order.left else error
-            ) from None
-        _ = plan.caps  # a model with no density fails here, before the cap is shared
-        *_, days, since, expires = order.window
-        if order.traded and days == 1 and not (since or expires) and self._is_shut(fit):
-            cautions += (
-                f"Part of it is traded, and the rest is planned for a new day, "
-                f"{plan.horizon.future.day[0]}. Set expires, or remove it if it was for one day.",
-            )
-        return plan, cautions
-
-    def _is_shut(self, fit: staleness.Movable) -> bool:
-        """Whether the day that it plans has not yet opened."""
-        first = fit.data.future(1)[:1]
-        opened = self._time is not None and staleness.has_begun(fit.data, first, self._time)
-        return bool(first.first[0]) and not (opened or fit.data.under_way()[0])
-
-    def _listed(self, symbol: str) -> str:
-        if (found := self._known.find(symbol)) is None:
-            raise InputError(f"Cannot halt {symbol}, which is not among the symbols.")
-        return found
-
-    def _unknown(self, symbol: str, n_earlier: int) -> str:
-        if symbol in self._failed:
-            return f"{symbol} failed: {self._failed[symbol]}"
-        # Looking for a likeness is slow, and a book that is all strangers needs no more hints.
-        near = self._known.near(symbol)
-        if not near and n_earlier < _MOST_HINTS:
-            near = get_close_matches(symbol, self._progress, 1)
-        return f"Unknown symbol {symbol!r}." + (f" Did you mean {near[0]!r}?" if near else "")
-
-    def _current(self, symbol: str) -> tuple[staleness.Movable, tuple[str, ...]]:
-        refused = self._failed.get(symbol)
-        said = (f"Its last bars were refused: {refused}",) if refused else ()
-        try:
-            fit, late = staleness.caught_up(
-                self._fits[symbol], self._progress[symbol], self._now[symbol]
-            )
-        except InputError as error:
-            raise InputError(" ".join([str(error), *said])) from None
-        return fit, said + late
-
-    def _schedule(self, _: Entry, plan: Plan, cautions: tuple[str, ...]) -> _Rows:
-        horizon, bins = plan.horizon, plan.horizon.bins
-        seconds = np.maximum(bins.opens, horizon.opens), horizon.begins, horizon.ends
-        times = dict(zip(_TIMES, instants_in(bins, np.array(seconds)), strict=True))
-        columns = plan.columns(self._interval) | times
-        if plan.left_over:
-            columns["left_over"] = np.full(len(bins), plan.left_over)
-        return _Rows(columns, bins.timezone, cautions + plan.cautions())
+    def _schedule(self, entry: Entry, plan: Plan, cautions: tuple[str, ...]) -> OrderSchedule:
+        return OrderSchedule.of(plan, self._interval, cautions)
 
     def _outlook(self, entry: Entry, plan: Plan, cautions: tuple[str, ...]) -> dict[str, Any]:
-        found = outlook_of(plan, self._interval, entry.paid, replanned=True)
-        return found._asdict() | {
-            "cautions": cautions + found.cautions,
-            "left_over": plan.left_over,
-        }
+        outlook = outlook_of(plan, self._interval, entry.paid, replanned=True)
+        message = " ".join(cautions + outlook.cautions)
+        return outlook._asdict() | {"message": message, "left_over": plan.left_over}
 
-    def _joined(self, schedules: Mapping[int, _Rows]) -> pd.DataFrame:
-        if not schedules:
-            return pd.DataFrame(columns=_SCHEDULE, index=pd.DatetimeIndex([], name="timestamp"))
-        each = [rows.columns for rows in schedules.values()]
-        lengths = [len(columns["weight"]) for columns in each]
-        row = np.repeat(list(schedules), lengths)
-        symbols = pd.array([entry.symbol for entry in self._entries], "str")
-        table: dict[str, Any] = {"symbol": symbols[row], "order": row + 1}
-        for name in max(each, key=len) | {name: None for one in each for name in one}:
-            table[name] = np.concatenate(list(_column(name, each, lengths)))
-        zones = {rows.timezone for rows in schedules.values()}
-        if zones != {None}:
-            if None in zones:
-                raise InputError("Some symbols have a time zone and others none. Set timezone.")
-            zone = zones.pop() if len(zones) == 1 else "UTC"
-            table |= {t: pd.DatetimeIndex(table[t], tz="UTC").tz_convert(zone) for t in _TIMES}
-        index = pd.DatetimeIndex(table.pop("timestamp"), name="timestamp")
-        return self._labelled(pd.DataFrame(table, index), row)
+    def _for_each[T](self, work: Work[T]) -> _Results[T]:
+        """Symbol by symbol, since a symbol's orders share its cap."""
+        results = _Results[T]()
+        by_symbol = defaultdict[str, dict[int, Order]](dict)
+        for row, entry in enumerate(self._entries):
+            if order := self._order_to_plan(row, results):
+                by_symbol[entry.symbol][row] = order
+        for symbol, orders in by_symbol.items():
+            self._plan_symbol(symbol, orders, work, results)
+        return results
 
-    def _labelled(self, table: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-        """With the orders' other columns. One whose name is taken gets a prefix."""
-        taken = {*table.columns, "timestamp", "order", "warning", "caution"}
-        for name, column in self._labels.items():
-            table[f"order_{name}" if name in taken else name] = column.to_numpy()[rows]
-        return table
+    def _order_to_plan(self, row: int, results: _Results[Any]) -> Order | None:
+        """The row's order, unless it is faulty, done or halted, which `results` is then told."""
+        entry = self._entries[row]
+        order = entry.order
+        if isinstance(order, InputError):
+            results.refuse(row, order)
+        elif order.shares and not order.left:  # even after its window
+            results.idle[row] = ""
+        elif entry.symbol in self._market.halted:
+            results.idle[row] = "Its symbol is halted."
+        else:
+            return order
+        return None
+
+    def _plan_symbol[T](
+        self, symbol: str, orders: dict[int, Order], work: Work[T], results: _Results[T]
+    ) -> None:
+        try:
+            current = self._market.current(symbol)
+        except InputError as error:
+            for row in orders:
+                results.refuse(row, error)
+            return
+        plans = SymbolPlanner(current.fit, n_paths=self._n_paths, seed=self._seed).plans(orders)
+        for row, refusal in plans.refused.items():
+            results.refuse(row, _with_shares_left(refusal, orders[row]))
+        for row, plan in plans.planned.items():
+            entry = self._entries[row]
+            cautions = entry.cautions + current.cautions + self._if_carried_over(plan, current)
+            try:
+                results.found[row] = work(entry, plan, cautions)
+            except InputError as error:
+                results.refuse(row, error)
+
+    def _if_carried_over(self, plan: Plan, current: CurrentFit) -> tuple[str, ...]:
+        """A caution for an order that seems to be left from yesterday's book."""
+        order = plan.order
+        for_one_day = order.days == 1 and not (order.since or order.expires)
+        if not (order.traded and for_one_day and self._market.is_before_the_open(current.fit)):
+            return ()
+        return (
+            f"Part of it is traded, and the rest is planned for a new day, "
+            f"{plan.horizon.future.day[0]}. Set expires, or remove it if it was for one day.",
+        )
+
+    def _not_converged(self, row: int) -> str:
+        return not_converged(self._market.problems(self._entries[row].symbol))
 
     def _by_symbol(self, texts: Mapping[int, str]) -> dict[str, str]:
+        """Join the texts of each symbol's orders. An empty one is left out."""
         found = defaultdict(list)
-        for row, text in texts.items():
+        for row, text in sorted(texts.items()):
             if text:
                 found[self._entries[row].symbol].append(f"Order {row + 1}: {text}")
         return {symbol: " ".join(each) for symbol, each in found.items()}
 
 
-@contextmanager
-def _noting(row: int, results: _Results[Any]) -> Iterator[None]:
-    try:
-        yield
-    except Expired as error:
-        results.idle[row] = str(error)
-    except InputError as error:
-        results.failed[row] = str(error)
-
-
 def is_divisible(data: VolumeData) -> bool:
     """Coins and currencies trade around the clock, or in fractions and with no calendar."""
-    return data.hours.around_the_clock or (
-        data.hours.calendar is None and bool((data.since(-100).volume % 1 > 0).any())
-    )
+    if data.hours.around_the_clock:
+        return True
+    return data.hours.calendar is None and bool((data.since(-_RECENT_BINS).volume % 1 > 0).any())
+
+
+def _check_defaults(defaults: Mapping[str, Any]) -> None:
+    for name in defaults:
+        if name not in TERMS and name != "paid":
+            raise unknown("option", name, [*TERMS, "paid", *_OPTIONS])
+    if defaults.get("rule") is not None:
+        rule_named(defaults["rule"])
 
 
 def _check_size(entries: list[Entry], data: Mapping[str, VolumeData]) -> None:
-    orders = ((entry.symbol, entry.order) for entry in entries if isinstance(entry.order, Order))
-    size = sum(order.window.days * data[s].bins_per_day for s, order in orders if s in data)
-    if size > MAX_SLICES:
+    n_slices = sum(
+        entry.order.days * data[entry.symbol].bins_per_day
+        for entry in entries
+        if isinstance(entry.order, Order) and entry.symbol in data
+    )
+    if n_slices > MAX_SLICES:
         raise InputError(
-            f"The orders make about {size:,} slices, over the limit of {MAX_SLICES:,}. Split them."
+            f"The orders make about {n_slices:,} slices, over the limit of {MAX_SLICES:,}. "
+            "Split them."
         )
 
 
-def _column(name: str, schedules: list[dict[str, Any]], lengths: list[int]) -> Iterator[Any]:
-    for columns, length in zip(schedules, lengths, strict=True):
-        yield columns[name] if name in columns else np.full(length, np.nan)
+def _with_shares_left(refusal: InputError, order: Order) -> InputError:
+    if isinstance(refusal, Expired) and order.left:
+        return Expired(f"{refusal} {order.left:,} shares were left.")
+    return refusal

@@ -86,7 +86,21 @@ class Horizon(NamedTuple):
         """
         window = window.counted(data)
         future = data.future(window.days)
+        past = data.today() if window.since is None else _bins_since(data, window.since, future)
         seconds_gone, seen = (0.0, 0.0) if whole_bins else data.under_way()
+        return cls.between(data, window, past, future, seconds_gone, seen)
+
+    @classmethod
+    def between(
+        cls,
+        data: VolumeData,
+        window: Window,
+        past: Bins,
+        future: Bins,
+        seconds_gone: float = 0.0,
+        seen: float = 0.0,
+    ) -> Self:
+        """The horizon once `past` is over, and `seconds_gone` of the first bin of `future`."""
         now = future.opens[0] + seconds_gone
         opens, closes = _daily_span(window, data.hours)
 
@@ -100,7 +114,6 @@ class Horizon(NamedTuple):
         # One day's rows are consecutive, and a slice spares copying the paths.
         rows = slice(touched[0], touched[-1] + 1) if window.days == 1 else touched
 
-        past = data.today() if window.since is None else _bins_since(data, window.since, future)
         gone = inside = 0.0
         if seconds_gone:
             gone, _ = under_way(data)
@@ -188,6 +201,12 @@ class Horizon(NamedTuple):
         """The start and the end of the time that each row really covers."""
         bins = self.bins
         return {"start": times_in(bins, self.begins), "end": times_in(bins, self.ends)}
+
+
+def parts_in(data: VolumeData, window: Window, bins: Bins) -> Floats:
+    """How much of each bin's trading time lies between the window's start and its end."""
+    opens, closes = _daily_span(window, data.hours)
+    return _parts_between(data, bins, opens, closes)
 
 
 def times_in(bins: Bins, seconds: Floats | Ints) -> pd.DatetimeIndex:

@@ -5,55 +5,18 @@ is in whole units and the slices add up to the order exactly.
 """
 
 from math import ceil, floor, isfinite, log10
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import InputError, require_count
-from ..forecasting.quantiles import quantiles
+from ..errors import InputError
 
 DECIMALS = 8  # of a fractional size, as a satoshi has
-_MOST_SHARES = 9 * 10**15  # up to which floating point counts exactly
 
 
 class TooLarge(InputError):
     """An order does not fit under its cap."""
-
-
-def check_order(
-    shares: float | None = None,
-    lot: float = 1,
-    traded: float = 0,
-    max_participation: float | None = None,
-) -> None:
-    if shares is None:
-        if traded or max_participation is not None or lot != 1:
-            raise InputError("lot, traded and max_participation need an order: give shares.")
-        return
-    divisible = isinstance(lot, Real) and lot > 0 and is_fraction(float(lot))
-    for name, count in (("shares", shares), ("lot", lot)):
-        if not (divisible and isinstance(count, Real) and count > 0):
-            whole = isinstance(count, float | np.floating) and count.is_integer()  # such as 1e5
-            try:
-                require_count(name, int(count) if whole else count)
-            except InputError as error:
-                fraction = isinstance(count, float) and count > 0 and is_fraction(count)
-                advice = " For a fraction, set a lot such as 0.001." * fraction
-                raise InputError(f"{error}{advice}") from None
-        if count > _MOST_SHARES:
-            raise InputError(f"{name} is at most {_MOST_SHARES:.0e}, not {count:.3g}.")
-    if not 0 <= traded <= shares or (is_fraction(traded) and not divisible):
-        kind = "number" if divisible else "whole number"
-        raise InputError(f"traded is a {kind} from 0 to {shares:,}, not {traded}.")
-    if divisible and (
-        any(abs(round(size, DECIMALS) - size) > 1e-6 * size for size in (shares, lot))
-        or shares * scale_of(shares, lot, traded) > _MOST_SHARES / 10
-    ):
-        raise InputError(f"shares and lot have at most {DECIMALS} decimals, and 15 digits in all.")
-    if max_participation is not None and not 0 < max_participation <= 1:
-        raise InputError(f"max_participation lies in (0, 1], not {max_participation}.")
 
 
 def is_fraction(size: float) -> bool:
@@ -79,15 +42,6 @@ def fine_lot(shares: float, traded: float) -> float | None:
     exponent = floor(log10(shares)) - 3
     exponent = min(max(exponent, -DECIMALS), -1)
     return float(f"1e{exponent}")
-
-
-def caps_of(volume: Floats | None, max_participation: float | None) -> Floats | None:
-    """The most that each bin may take, from its simulated volume."""
-    if max_participation is None:
-        return None
-    if volume is None:
-        raise InputError("A participation cap needs a model with a predictive density.")
-    return max_participation * quantiles(volume, [0.5])[0]
 
 
 class Manner(NamedTuple):

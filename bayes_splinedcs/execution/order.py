@@ -1,23 +1,194 @@
-"""The terms of an order: what to trade, when and how."""
+"""An order, whose fields are the one table of terms: what to trade, when and how.
 
-from dataclasses import dataclass, fields, replace
-from numbers import Real
+To add a term, give `Order` a field and `Terms` a line. docs/architecture.md has the whole recipe.
+"""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self, TypedDict
 
 from ..errors import InputError, require_count, unknown
-from ..forecasting.predictor import Rule
-from .horizon import Window
-from .lots import check_order, exact
-from .tracking import check_patience
+from .horizon import Horizon, Window
+from .lots import exact
+from .sizes import MOST_SHARES, check_sizes
+from .terms import Bounds, Term, Unit, names_in
+
+_ANY_SIZE = Bounds(0, MOST_SHARES)
+_POSITIVE_SIZE = Bounds(0, MOST_SHARES, excludes_least=True)
+
+
+def _term(**description: Any) -> Any:
+    term = Term(**description)
+    return field(default=term.default, metadata={"term": term})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
+    """It checks each term on its own. Whether they suit its rule is for `rules.check_rule`."""
+
+    shares: float | None = _term(
+        unit=Unit.SHARES,
+        bounds=_POSITIVE_SIZE,
+        help="The size of the whole order.",
+        aliases=names_in(
+            "qty, quantity, size, order qty, order quantity, order size, order shares, total qty, "
+            "total quantity, total shares, target qty, orig qty, units, contracts, num shares, "
+            "shares qty, stück"
+        ),
+    )
+    lot: float = _term(
+        unit=Unit.SHARES,
+        bounds=_POSITIVE_SIZE,
+        default=1,
+        needs_shares=True,
+        help="Slices are multiples of this, which is 1 by default and may be a fraction.",
+        aliases=names_in("lot size, round lot, step size, board lot, qty step, increment"),
+    )
+    max_participation: float | None = _term(
+        unit=Unit.FRACTION,
+        bounds=Bounds(0, 1, excludes_least=True),
+        needs_shares=True,
+        help="The cap: the most that a slice may be of its bin's median forecast volume.",
+        aliases=names_in(
+            "max pov, cap, max participation rate, pov max, pov cap, pov limit, max part, "
+            "participation cap, participation limit, volume cap, volume limit, max pct vol, "
+            "max vol pct, max pct volume, max pct, max pov pct, max participation pct"
+        ),
+    )
+    rule: str | None = _term(
+        unit=Unit.RULE,
+        help="How to spread the order. By default it is share, or ratio if there is no density.",
+    )
+    patience: float | None = _term(
+        unit=Unit.NUMBER,
+        bounds=Bounds(0.001, 10),
+        help="For tracking: more gives less impact, and more distance. By default it is 0.08.",
+    )
+    start: str | None = _term(
+        unit=Unit.TIME,
+        help="Trade from this time of each day, on the exchange's clock, such as 10:00.",
+        aliases=names_in("start time, start at, begin, begin time, time start, effective time"),
+    )
+    end: str | None = _term(
+        unit=Unit.TIME,
+        help="Trade until this time of each day.",
+        aliases=names_in("end time, end at, until, time end, stop time, finish time, expire time"),
+    )
+    days: int = _term(
+        unit=Unit.COUNT,
+        default=1,
+        in_backtest=False,
+        help="Spread the order over this many trading days, of which today is the first.",
+        aliases=names_in("num days, n days"),
+    )
+    since: str | None = _term(
+        unit=Unit.DATE,
+        in_backtest=False,
+        help="The date on which the order began, so that its VWAP counts the days before today.",
+    )
+    expires: str | None = _term(
+        unit=Unit.DATE,
+        in_backtest=False,
+        help="The last date on which the order may trade. It is spread over the days until then.",
+        aliases=names_in(
+            "expiry, good till, valid until, expire date, expiry date, expiration, "
+            "expiration date, gtd, good till date, end date"
+        ),
+    )
+    min_slice: float = _term(
+        unit=Unit.SHARES,
+        bounds=_ANY_SIZE,
+        default=0,
+        needs_shares=True,
+        help="Each slice is 0 or at least this many shares, unless the whole order is smaller.",
+        aliases=names_in(
+            "min size, min qty, min clip, min quantity, min shares, min fill, minimum slice, "
+            "minimum size, minimum qty, minimum quantity, min slice size, min child"
+        ),
+    )
+    max_close: float | None = _term(
+        unit=Unit.FRACTION,
+        bounds=Bounds(0, 1),
+        needs_shares=True,
+        help="The largest part of the order to trade in a day's last bin, which holds the auction.",
+        aliases=names_in("max auction, max close pct, max auction pct, max close share"),
+    )
+    at_cap: bool = _term(
+        unit=Unit.FLAG,
+        default=False,
+        help="Whether an order that does not fit its limits trades as much as fits, or is refused.",
+    )
+    traded: float = _term(
+        unit=Unit.SHARES,
+        bounds=_ANY_SIZE,
+        default=0,
+        needs_shares=True,
+        in_backtest=False,
+        amendable=False,
+        help="How many of the shares are already done.",
+        aliases=names_in(
+            "filled, executed, cum qty, filled qty, filled quantity, filled shares, qty filled, "
+            "quantity filled, shares filled, fill qty, executed qty, executed quantity, exec qty, "
+            "qty done, done, done qty, traded qty, shares traded"
+        ),
+    )
+
+    def __post_init__(self) -> None:
+        if self.shares is None:
+            self._refuse_terms_that_need_shares()
+        else:
+            check_sizes(self.shares, self.lot, self.traded)
+        for name, term in TERMS.items():
+            value = getattr(self, name)
+            if value is term.default:
+                continue
+            if term.unit is Unit.COUNT:
+                require_count(name, value)
+            term.check(name, value)
+
+    @classmethod
+    def of(cls, **terms: Any) -> Self:
+        """From terms by name. A misspelt name is refused with a hint."""
+        for name in terms:
+            if name not in TERMS:
+                raise unknown("term", name, TERMS)
+        return cls(**terms)
+
+    def after(self, traded: float) -> Self:
+        """The same order, once `traded` of its shares are done in all."""
+        return self if traded == self.traded else replace(self, traded=traded)
+
+    def states(self, name: str) -> bool:
+        """Whether that term has another value than its default."""
+        return bool(getattr(self, name) != TERMS[name].default)
+
+    @cached_property
+    def window(self) -> Window:
+        return Window(**{name: getattr(self, name) for name in Window._fields})
+
+    @property
+    def left(self) -> float:
+        return exact((self.shares or 0) - self.traded)
+
+    def size_in(self, horizon: Horizon) -> float:
+        """The shares that are held against a window's VWAP: not those done before it opened."""
+        return exact(self.shares or 0) if horizon.begun else self.left
+
+    def _refuse_terms_that_need_shares(self) -> None:
+        for name, term in TERMS.items():
+            if term.needs_shares and self.states(name):
+                raise InputError(f"{name} needs an order: give shares.")
+
+
+TERMS: dict[str, Term] = {each.name: each.metadata["term"] for each in fields(Order)}
 
 
 class Terms(TypedDict, total=False):
-    """All but the `shares` of an order, for editors to complete."""
+    """The terms again, for editors and type checkers, which cannot read a table. Tests compare."""
 
     lot: float
-    traded: float
     max_participation: float | None
-    rule: Rule | None
+    rule: str | None
     patience: float | None
     start: str | None
     end: str | None
@@ -27,52 +198,4 @@ class Terms(TypedDict, total=False):
     min_slice: float
     max_close: float | None
     at_cap: bool
-
-
-@dataclass(frozen=True)
-class Order:
-    """The arguments of `Fitted.schedule` that say what to trade, when and how."""
-
-    shares: float | None = None
-    lot: float = 1
-    traded: float = 0
-    max_participation: float | None = None
-    rule: Rule | None = None
-    patience: float | None = None
-    window: Window = Window()  # noqa: RUF009
-    min_slice: float = 0
-    max_close: float | None = None
-    at_cap: bool = False
-
-    def __post_init__(self) -> None:
-        check_order(self.shares, self.lot, self.traded, self.max_participation)
-        check_patience(self.rule, self.patience)
-        require_count("days", self.window.days)
-        if self.shares is None and (self.min_slice or self.max_close is not None):
-            raise InputError("min_slice and max_close need an order: give shares.")
-        if not (isinstance(self.min_slice, Real) and 0 <= self.min_slice < 1e16):
-            raise InputError(f"min_slice is a number of shares, not {self.min_slice}.")
-        if self.max_close is not None and not 0 <= self.max_close <= 1:
-            raise InputError(
-                f"max_close is a part of the order, from 0 to 1, not {self.max_close}."
-            )
-        if self.rule == "pov" and self.max_participation is None:
-            raise InputError('rule="pov" trades at max_participation, so set that and shares.')
-
-    @classmethod
-    def of(cls, **terms: Any) -> Self:
-        """From the arguments of `schedule` by name, with those of the window among them."""
-        window = {name: terms.pop(name) for name in Window._fields if name in terms}
-        for name in terms.keys() - set(TERMS):
-            raise unknown("term", name, TERMS)
-        return cls(**terms, window=Window(**window))
-
-    def after(self, traded: float) -> Self:
-        return self if traded == self.traded else replace(self, traded=traded)
-
-    @property
-    def left(self) -> float:
-        return exact((self.shares or 0) - self.traded)
-
-
-TERMS = (*(field.name for field in fields(Order) if field.name != "window"), *Window._fields)
+    traded: float

@@ -127,8 +127,6 @@ def shares_due(plan: Plan, pace: Pace) -> float:
     Each bin's slice is sent evenly through the bin, and what falls in the interval is due. So the
     finer the bars, the smaller the pieces, but a bin's pieces always add up to the same slice.
     """
-    if not plan.order.at_cap and pace.n_active > 1:
-        plan.slices(plan.order.left)  # refuses an order that does not fit
     if pace.is_first_row:
         return exact(plan.planned[0])
     units = _Units.of(plan.order)
@@ -190,7 +188,7 @@ def _slices_when_bin_began(plan: Plan, pace: Pace, units: _Units) -> Ints:
     """
     size = units.left
     while True:
-        in_shares = plan.slices(exact(size / units.per_share), at_cap=True)
+        in_shares = plan.slices(exact(size / units.per_share))
         slices = np.round(in_shares * units.per_share).astype(np.int64)
         implied_size = units.left + units.sent_by(slices, pace.before)
         if implied_size <= size:

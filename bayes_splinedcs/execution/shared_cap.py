@@ -47,7 +47,7 @@ def _allotments(plans: Sequence[Plan]) -> list[Allotment]:
         rows = plan.horizon.rows
         own_caps[i, rows] = plan.market_caps
         limits[i, rows] = plan.caps
-        slices_if_alone[i, rows] = plan.slices(plan.order.left, at_cap=True)
+        slices_if_alone[i, rows] = plan.planned
 
     orders = [plan.order for plan in plans]
     room = own_caps.max(axis=0)

@@ -16,7 +16,7 @@ import pandas as pd
 from ..data import Bins, VolumeData
 from ..data.grid.until_now import GRACE, moment
 from ..errors import DataWarning, InputError
-from .plan import Tradable
+from .tradable import Tradable
 
 # A bar is taken for a wrong timestamp if it comes this long after the bin that the other symbols
 # are waiting for, with no trades between.

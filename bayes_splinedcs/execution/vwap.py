@@ -1,25 +1,22 @@
-"""VWAP weights: the part of an order to trade in each bin."""
+"""What all VWAP weights are made from: paths of volume, their shares, and a sum of 1."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..data import Bins
-from ..errors import InputError, unknown
-from ..forecasting.predictor import Predictor, Rule, mean_shares
+from ..errors import InputError
 
-RULES = ("ratio", "share", "tracking", "pov")
 DEFAULT_PATHS = 2000
 FEW_PATHS = 256  # where many plans are made: by the tracking rule, and for a book
+_LEAST_WEIGHT = 1e-9  # of the largest one
 
 
-def default_paths(rule: Rule | None) -> int:
-    return FEW_PATHS if rule == "tracking" else DEFAULT_PATHS
+class MarketShares(NamedTuple):
+    """Parts of each path's volume over the whole window."""
 
-
-def resolve_rule(predictor: Predictor, rule: Rule | None) -> Rule:
-    if rule not in (None, *RULES):
-        raise unknown("rule", rule, RULES)
-    return rule or predictor.default_rule
+    bins: Floats  # of each bin to come, with the shape (bins, paths)
+    before: Floats  # of all that has traded already, on each path
 
 
 def require_density(paths: Floats | None) -> Floats:
@@ -28,45 +25,18 @@ def require_density(paths: Floats | None) -> Floats:
     return paths
 
 
-def expected_shares(
-    paths: Floats | None, traded: float = 0.0, idle: Flags | bool = False
-) -> Floats:
-    """Weights in proportion to each bin's expected share of the day, which began with `traded`.
-
-    They minimise expected slicing loss, and exist even when volume has no mean.
-    """
-    return normalise(mean_shares(require_density(paths), traded), idle)
-
-
-def next_share(paths: Floats, traded: float) -> float:
-    """The first of `expected_shares`, for less work."""
-    rest = paths.sum(axis=1)
-    inverse = 1 / np.maximum(traded + rest, 1e-300)
-    whole = float(inverse @ rest)
-    return float(inverse @ paths[:, 0]) / whole if whole else 1 / paths.shape[1]
-
-
-def ratio_weights(predictor: Predictor, future: Bins) -> Floats:
-    """The papers' rule: each bin's expected volume over their sum."""
-    return normalise(predictor.profile(future), future.idle)
-
-
-def plan(
-    predictor: Predictor,
-    future: Bins,
-    rule: Rule | None = None,
-    traded: float = 0.0,
-    n_paths: int = DEFAULT_PATHS,
-    seed: int = 0,
-) -> Floats:
-    """Weights over `future`, the rest of one day, after the market has traded `traded` in it."""
-    if resolve_rule(predictor, rule) == "ratio":
-        return ratio_weights(predictor, future)
-    return normalise(require_density(predictor.shares(future, traded, n_paths, seed)), future.idle)
-
-
 def normalise(amounts: Floats, idle: Flags | bool) -> Floats:
+    """Weights in proportion to `amounts`, which are zero in the `idle` bins alone."""
     # A weight of zero would make the slicing loss infinite if the bin trades after all.
-    floored = np.maximum(amounts, max(1e-9 * amounts.max(), np.finfo(float).tiny))
-    floored = floored if np.all(idle) else np.where(idle, 0.0, floored)
-    return floored / floored.sum()
+    least = max(_LEAST_WEIGHT * amounts.max(), np.finfo(float).tiny)
+    weights = np.maximum(amounts, least)
+    if not np.all(idle):
+        weights = np.where(idle, 0.0, weights)
+    return weights / weights.sum()
+
+
+def market_shares(volume: Floats, traded: float) -> MarketShares:
+    """From paths of the volume to come, after the market has `traded` so much in the window."""
+    totals = traded + volume.sum(axis=1)
+    inverse = np.divide(1.0, totals, out=np.zeros_like(totals), where=totals > 0)
+    return MarketShares(bins=np.multiply(volume.T, inverse, order="C"), before=traded * inverse)

@@ -8,16 +8,26 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ..data import Bins, VolumeData
-from ..errors import PACKAGE, ConvergenceWarning, DataWarning
-from ..execution.horizon import Horizon, Window
+from ..errors import PACKAGE, ConvergenceWarning, DataWarning, not_converged, unknown
+from ..execution.next_bar import NextBar
 from ..execution.norms import Norms
-from ..execution.order import Order, Terms
+from ..execution.order import TERMS, Order, Terms
 from ..execution.outlook import Outlook, outlook_of
-from ..execution.pacing import Pace, Slice, next_interval, shares_due
+from ..execution.pacing import Slice
 from ..execution.plan import Plan
+from ..execution.rules import check_rule
+from ..execution.schedule_columns import schedule_columns, weight_columns
+from ..execution.signatures import showing_terms
+from ..execution.symbol import SymbolPlanner
 from ..execution.volatility import Volatility
 from ..forecasting.forecast import marked, table_of
-from ..forecasting.predictor import Predictor, Rule
+from ..forecasting.predictor import Predictor
+
+_TERMS_OF_WEIGHTS = [
+    name
+    for name, term in TERMS.items()
+    if not term.needs_shares and name not in ("shares", "at_cap")
+]
 
 
 class Trading(ABC):
@@ -38,17 +48,15 @@ class Trading(ABC):
     @abstractmethod
     def cautions(self, future: Bins) -> tuple[str, ...]: ...
 
+    @showing_terms(_TERMS_OF_WEIGHTS)
     def vwap_weights(
         self,
-        rule: Rule | None = None,
+        rule: str | None = None,
         *,
         interval: float | None = 0.9,
-        start: str | None = None,
-        end: str | None = None,
-        days: int = 1,
-        patience: float | None = None,
         paths: int | None = None,
         seed: int = 0,
+        **terms: Any,
     ) -> pd.DataFrame:
         """Say what part of an order to trade in each bin, so as to follow VWAP.
 
@@ -63,16 +71,12 @@ class Trading(ABC):
         interval
             The probability that the band for the market's own shares covers. With None, the ratio
             rule simulates nothing.
-        start, end
-            Clock times, such as "10:00", that narrow the window on each day.
-        days
-            How many trading days the order spans.
-        patience
-            The weight that the tracking rule gives to market impact.
         paths
             How many paths of volume to simulate.
         seed
             The same seed gives the same paths.
+        **terms
+            The terms of an order that need no size.
 
         Returns
         -------
@@ -85,58 +89,36 @@ class Trading(ABC):
         >>> print(fit.vwap_weights()["weight"].sum().round(6))
         1.0
         """
-        order = Order(rule=rule, patience=patience, window=Window(start, end, days))
-        plan = Plan(self, order, paths, seed)
-        return self._table(plan, plan.weight_columns(interval))
+        for name in terms:
+            if name not in _TERMS_OF_WEIGHTS:
+                raise unknown("term of weights", name, _TERMS_OF_WEIGHTS)
+        plan = self._plan(Order(rule=rule, **terms), paths, seed)
+        return self._table(plan, weight_columns(plan, interval))
 
+    @showing_terms()
     def schedule(
         self,
         shares: float | None = None,
         *,
-        lot: float = 1,
-        traded: float = 0,
-        max_participation: float | None = None,
-        rule: Rule | None = None,
-        patience: float | None = None,
         interval: float = 0.9,
-        start: str | None = None,
-        end: str | None = None,
-        days: int = 1,
-        since: str | None = None,
-        expires: str | None = None,
-        min_slice: float = 0,
-        max_close: float | None = None,
-        at_cap: bool = False,
         paths: int | None = None,
         seed: int = 0,
+        **terms: Unpack[Terms],
     ) -> pd.DataFrame:
         """Plan an order, bin by bin.
+
+        An order that does not fit under its cap is an error. With `at_cap` it trades as much as
+        fits, and ``attrs["left_over"]`` holds the rest.
 
         Parameters
         ----------
         shares
             The size of the whole order. Without it, the table has weights and no slices.
-        lot
-            The step of the slices.
-        traded
-            How many of the shares are already done.
-        max_participation
-            A cap on each slice, as a fraction of its bin's median volume.
-        rule
-            One of those of `vwap_weights`, or "pov", which trades at the cap until it is done.
-        patience, interval, start, end, days, paths, seed
-            As in `vwap_weights`.
-        since
-            The date on which the order began, if that was before today.
-        expires
-            The last date on which the order may trade.
-        min_slice
-            The smallest slice.
-        max_close
-            The largest part of the order that a day's last bin may take.
-        at_cap
-            What to do with an order that does not fit its cap. By default that is an error. If
-            true, it trades as much as fits, and ``attrs["left_over"]`` holds the rest.
+        interval, paths, seed
+            As in `vwap_weights`, which also describes the rules. A fourth, "pov", trades at the
+            cap until the order is done.
+        **terms
+            The order's other terms.
 
         Returns
         -------
@@ -151,66 +133,52 @@ class Trading(ABC):
         >>> print(fit.schedule(50_000, lot=100)["shares"].sum())
         50000
         """
-        window, limits = Window(start, end, days, since, expires), (min_slice, max_close, at_cap)
-        order = Order(shares, lot, traded, max_participation, rule, patience, window, *limits)
-        plan = Plan(self, order, paths, seed)
-        table = self._table(plan, plan.columns(interval) | plan.horizon.times())
-        if left_over := plan.left_over:
-            table.attrs["left_over"] = left_over
+        plan = self._plan(Order.of(shares=shares, **terms), paths, seed)
+        table = self._table(plan, schedule_columns(plan, interval) | plan.horizon.times())
+        if plan.left_over:
+            table.attrs["left_over"] = plan.left_over
         return table
 
+    @showing_terms(defaults={"at_cap": True})
     def next_slice(
         self,
         shares: float,
         *,
-        traded: float = 0,
         bar: str | timedelta | None = None,
-        lot: float = 1,
-        max_participation: float | None = None,
-        rule: Rule | None = None,
-        patience: float | None = None,
-        start: str | None = None,
-        end: str | None = None,
-        days: int = 1,
-        since: str | None = None,
-        expires: str | None = None,
-        min_slice: float = 0,
-        max_close: float | None = None,
-        at_cap: bool = True,
         paths: int | None = None,
         seed: int = 0,
+        **terms: Unpack[Terms],
     ) -> Slice:
         """Say what to trade of an order from now until the next bar arrives.
 
+        An order that does not fit trades at its cap, with a warning, unless `at_cap` is false.
+
         Parameters
         ----------
-        shares, traded, lot, max_participation, rule, patience, start, end, days
-            As in `schedule`.
-        since, expires, min_slice, max_close, paths, seed
+        shares, paths, seed
             As in `schedule`.
         bar
             The width of the live feed's bars. By default it is that of the fitted ones. However
             fine the bars, each bin gets the same sum.
-        at_cap
-            If true, an order that does not fit trades at its cap, with a warning. If false, it is
-            an error.
+        **terms
+            The order's other terms.
 
         Returns
         -------
         Slice
             The `shares` to trade evenly from `start` to `end`.
         """
-        window, limits = Window(start, end, days, since, expires), (min_slice, max_close, at_cap)
-        order = Order(shares, lot, traded, max_participation, rule, patience, window, *limits)
-        wait = next_interval(self.data, bar)
+        order = Order.of(**{"shares": shares, "at_cap": True, **terms})
+        check_rule(order)
+        next_bar = NextBar(self.data, bar)
         if not order.left:
-            return Slice(0, wait.start, wait.end)
-        Horizon.of(self.data, order.window)  # refuses a window that is over
-        horizon = Horizon.of(self.data, order.window, whole_bins=True)
-        plan = Plan(self, order, paths, seed, horizon)
+            return next_bar.nothing()
+        planner = SymbolPlanner(self, n_paths=paths, seed=seed, horizon_of=next_bar.horizon)
+        plan = planner.plan(order)
         self._warn(plan.cautions())
-        return Slice(shares_due(plan, Pace.of(self.data, horizon, wait)), *wait.within(horizon))
+        return next_bar.slice_of(plan)
 
+    @showing_terms()
     def outlook(
         self,
         shares: float,
@@ -235,15 +203,17 @@ class Trading(ABC):
             made now.
         interval
             The probability that each interval covers.
-        paths, seed, **terms
+        paths, seed
             As in `schedule`.
+        **terms
+            The order's other terms.
 
         Returns
         -------
         Outlook
             Its `tracking_error` in basis points, `participation`, `p_finish` and more.
         """
-        plan = Plan(self, Order.of(shares=shares, **terms), paths, seed)
+        plan = self._plan(Order.of(shares=shares, **terms), paths, seed)
         found = outlook_of(plan, interval, paid, replanned)
         self._warn(found.cautions)
         return found
@@ -252,6 +222,9 @@ class Trading(ABC):
         if self.problems:
             message = "This comes from a fit that did not converge. " + " ".join(self.problems)
             warnings.warn(message, ConvergenceWarning, skip_file_prefixes=(PACKAGE,))
+
+    def _plan(self, order: Order, paths: int | None, seed: int) -> Plan:
+        return SymbolPlanner(self, n_paths=paths, seed=seed).plan(order)
 
     def _table(self, plan: Plan, columns: dict[str, Any]) -> pd.DataFrame:
         cautions = self._warn(plan.cautions())
@@ -269,7 +242,7 @@ def marked_schedule(fit: Trading, **options: Any) -> pd.DataFrame:
     """`fit.schedule`, with any reason to doubt it in a column, since a file loses `attrs`."""
     schedule = fit.schedule(**options)
     if fit.problems:
-        schedule["warning"] = "The fit did not converge. " + " ".join(fit.problems)
+        schedule["warning"] = not_converged(fit.problems)
     if cautions := schedule.attrs["cautions"]:
         schedule["caution"] = " ".join(cautions)
     return schedule

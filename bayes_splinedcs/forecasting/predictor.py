@@ -3,15 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..arrays import Floats
 from ..data import Bins
 from ..errors import InputError, require_count
-
-type Rule = Literal["ratio", "share", "tracking", "pov"]
 
 MAX_SIMULATED_BINS = 200_000_000
 
@@ -35,7 +33,7 @@ class Predictor(ABC):
     Every `Bins` argument starts at the first bin that this predictor has not yet observed.
     """
 
-    default_rule: ClassVar[Rule] = "ratio"
+    default_rule: ClassVar[str] = "ratio"
 
     @abstractmethod
     def observe(self, bins: Bins) -> Self:

@@ -22,7 +22,7 @@ from ..spec.design import Design
 from .innovations import Innovations, draw_innovations, draw_shocks, leaning
 from .moments import expected_log_scale
 from .one_step import mixed, spread
-from .predictor import OneStep, Predictor, Rule
+from .predictor import OneStep, Predictor
 
 CHUNK = 2_000_000  # draws times bins held in memory at once
 _MGF_BUDGET = 50_000_000  # mgf evaluations behind one mean; longer horizons use fewer draws
@@ -137,7 +137,7 @@ class ScorePredictor(Predictor):
 
     draws: Draws
     states: Floats
-    default_rule: ClassVar[Rule] = "share"
+    default_rule: ClassVar[str] = "share"
 
     def observe(self, bins: Bins) -> "ScorePredictor":
         large = len(self.draws) >= _WORTH_DEFERRING and not bins.last.any()

@@ -16,7 +16,7 @@ from ..baselines.boosting.usual import FLOOR
 from ..data import Bins
 from ..execution import vwap
 from ..forecasting.past_states import along
-from ..forecasting.predictor import OneStep, Predictor, Rule, simulate
+from ..forecasting.predictor import OneStep, Predictor, mean_shares, simulate
 
 _MOST = 4.0  # the largest ratio of the two forecasts that is believed
 
@@ -28,7 +28,7 @@ class Corrected(Predictor):
     model: Any  # a predictor whose `one_step` takes factors
     trees: BoostedPredictor
     weight: float
-    default_rule: ClassVar[Rule] = "share"
+    default_rule: ClassVar[str] = "share"
 
     def observe(self, bins: Bins) -> Self:
         return replace(self, model=self.model.observe(bins), trees=self.trees.observe(bins))
@@ -64,7 +64,8 @@ class Corrected(Predictor):
         factors[0] = self._toward(np.median(paths[:, 0]), theirs.median[0], theirs.mean[0])
         if not today.idle[1:].all():
             traded = np.nansum(past.volume[past.day.searchsorted(today.day[0]) :])
-            shares, part = vwap.expected_shares(paths, traded, today.idle), theirs.part[0]
+            shares = vwap.normalise(mean_shares(paths, traded), today.idle)
+            part = theirs.part[0]
             odds = self._toward(shares[0] * (1 - part), part * shares[1:].sum())
             factors[1 : len(today)] = factors[0] / odds
         return factors

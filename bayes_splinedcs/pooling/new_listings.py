@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..fits.summary import Summary
 from ..forecasting.past_states import along
-from ..forecasting.predictor import OneStep, Predictor, Rule
+from ..forecasting.predictor import OneStep, Predictor
 from ..forecasting.score_driven import ScorePredictor
 from ..inference import diagnostics, tables
 from ..inference.estimate import log_likelihood_at
@@ -94,7 +94,7 @@ class Growing(Predictor):
     fit: MemberFit
     whole: VolumeData
     n_seen: int
-    default_rule: ClassVar[Rule] = "share"
+    default_rule: ClassVar[str] = "share"
 
     def observe(self, bins: Bins) -> Self:
         *_, (last, _) = self._stages(len(bins))

@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.arguments import Source
 from ..data.universe_reading import warn_once
 from ..errors import InputError
-from ..execution.book import Book, Planning
+from ..execution.book import Book, BookOptions
 from ..execution.vwap import DEFAULT_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.forecast import Forecast
@@ -62,7 +62,9 @@ class Ahead(Mapping[str, Fitted]):
         found = self._each(lambda fit: expected_of(fit, interval, paths, seed))
         return pd.DataFrame(found.values(), pd.Index(list(found), name="symbol"), Expected._fields)
 
-    def schedule(self, orders: Source | None = None, **options: Unpack[Planning]) -> pd.DataFrame:
+    def schedule(
+        self, orders: Source | None = None, **options: Unpack[BookOptions]
+    ) -> pd.DataFrame:
         """Plan a book of orders.
 
         A symbol's orders share its cap. An order that does not fit trades at the cap.
@@ -94,7 +96,7 @@ class Ahead(Mapping[str, Fitted]):
         """
         return Book(self, self.failed, orders, **options).schedules()
 
-    def outlook(self, orders: Source | None = None, **options: Unpack[Planning]) -> pd.DataFrame:
+    def outlook(self, orders: Source | None = None, **options: Unpack[BookOptions]) -> pd.DataFrame:
         """Give the outlook of each order in a book.
 
         Parameters

@@ -12,7 +12,8 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.execution.horizon import Horizon
 from bayes_splinedcs.execution.lots import Manner, slice_order
 from bayes_splinedcs.execution.order import Order
-from bayes_splinedcs.execution.plan import Plan, Standing
+from bayes_splinedcs.execution.symbol import SymbolPlanner
+from bayes_splinedcs.execution.tradable import Standing
 
 pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -174,11 +175,12 @@ def test_p_finish_is_how_often_following_the_slices_finishes(lot, part):
     fit, done = fits()["AAA"], []
     shares, ahead = int(part * caps(fit).sum()) // lot * lot, fit.data.future(1)
     for volume in fit.forecast(paths=100, seed=5).paths:
-        order, predictor = Order(shares, lot, max_participation=0.1, at_cap=True), fit.predictor
-        day = replace(ahead, volume=volume)
+        order = Order(shares=shares, lot=lot, max_participation=0.1, at_cap=True)
+        day, predictor = replace(ahead, volume=volume), fit.predictor
         for t in range(len(day)):
             standing = Standing(fit.data, predictor, fit.volatility, fit.norms)
-            plan = Plan(standing, order, 128, 0, Horizon.to_the_close(day[:t], ahead[t:]))
+            horizons = {order.window: Horizon.to_the_close(day[:t], ahead[t:])}
+            plan = SymbolPlanner(standing, n_paths=128, seed=0, horizon_of=horizons.get).plan(order)
             order = order.after(order.traded + int(plan.planned[0]))
             predictor = predictor.observe(day[t : t + 1])
         done.append(not order.left)

@@ -10,9 +10,9 @@ from samples import at_values
 from scipy import optimize, stats
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.execution.outlook import WIDENING
-from bayes_splinedcs.execution.tracking import PATIENCE, Problem
+from bayes_splinedcs.execution.rules.tracking_problem import PATIENCE, Problem
 from bayes_splinedcs.execution.volatility import Volatility
+from bayes_splinedcs.execution.vwap_error import WIDENING
 
 pytestmark = pytest.mark.xdist_group("tracking")
 MODEL = sd.load_model("static")

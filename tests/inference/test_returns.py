@@ -10,7 +10,7 @@ import reference
 from numpy.testing import assert_allclose
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.execution.tracking import Problem
+from bayes_splinedcs.execution.rules.tracking_problem import Problem
 from bayes_splinedcs.forecasting import returns
 from bayes_splinedcs.inference.simulation import true_draws
 from bayes_splinedcs.recursion import op, scan

@@ -1,0 +1,175 @@
+"""Checking new orders and amendments. An order is admitted only if it can be planned."""
+
+from collections import defaultdict
+from dataclasses import replace
+from math import isnan
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...execution.completion import require_room
+from ...execution.finish_chance import chance_of_finishing
+from ...execution.horizon import instants_in
+from ...execution.outlook import outlook_of
+from ...execution.plan import Plan
+from ...execution.shared_cap import under_one_cap
+from ...execution.sheets.orders import MAX_ORDERS
+from ...forecasting.predictor import require_affordable
+from ..fields import MAX_DAYS
+from ..messages import AMENDABLE, Amendment, Conflict, Intake, NewOrder
+from ..planner import Planner
+from ..state import DeskState
+from ..ticket import OPEN, Ticket
+from ..venue import Venue
+
+INTERVAL = 0.9  # of every interval that a desk states
+_CURVE_POINTS = 100
+_LABELS = ("id", "symbol", "side")  # the fields of a new order that are not its terms
+_DATING_TERMS = {"days", "expires"}
+_KEPT_OF_OUTLOOK = ("tracking_error", "tracking_lower", "tracking_upper", "p_finish")
+
+
+def orders(state: DeskState, intake: Intake, now: int, paths: int | None) -> list[Any]:
+    """The fields of each admitted order's ticket, in the order of the rows."""
+    by_symbol = defaultdict[str, dict[int, Ticket]](dict)
+    for row, ticket in _drafts(state, intake, now).items():
+        by_symbol[ticket.symbol][row] = ticket
+    admitted: dict[int, Ticket] = {}
+    for symbol, drafts in by_symbol.items():
+        admitted |= _admitted(drafts, Planner(state, symbol, now, paths), intake)
+    return [vars(admitted[row]) for row in sorted(admitted)]
+
+
+def amendment(
+    state: DeskState, ticket: Ticket, change: Amendment, now: int, paths: int | None
+) -> dict[str, Any] | None:
+    """The ticket's fields that change, or None for a repeat."""
+    if change.revision and change.revision <= ticket.revision:
+        return None
+    given = change.model_dump(include=AMENDABLE, exclude_unset=True)
+    terms = _amended(ticket.terms, given)
+    paused = ticket.paused if change.paused is None else change.paused
+    same_terms = terms == ticket.terms
+    if same_terms and paused == ticket.paused and change.revision is None:
+        return None
+    # New terms may bring back an order that is filled or expired, but never a cancelled one.
+    status = state.status(ticket, now)
+    if ticket.cancelled or (same_terms and status not in OPEN):
+        raise Conflict(f"The order is {status}.")
+    body = {"id": ticket.id, "paused": paused, "revision": change.revision or ticket.revision}
+    if same_terms:
+        return body
+
+    if "shares" not in terms or terms["shares"] < ticket.filled:
+        raise InputError(f"shares must be at least the {ticket.filled:,} that are filled.")
+    draft = replace(ticket, terms=terms)
+    if given.keys() & _DATING_TERMS:
+        draft.last_day = ""
+    if draft.filled < draft.shares:
+        planner = Planner(state, ticket.symbol, now, paths)
+        draft.curve = _curve(_plan_and_date(draft, planner), planner.venue)
+    return body | {
+        "last_day": draft.last_day or ticket.last_day,
+        "until": draft.until,
+        "terms": terms,
+        "curve": draft.curve,
+    }
+
+
+def _drafts(state: DeskState, intake: Intake, now: int) -> dict[int, Ticket]:
+    """A ticket for each row that is sound and new, by its row. None is planned yet."""
+    by_id: dict[str, Ticket] = {}
+
+    def draft(row: int, new: NewOrder) -> tuple[int, Ticket] | None:
+        sent = new.model_dump(exclude_none=True)
+        earlier = by_id.get(new.id) or state.find(new.id)
+        if earlier:
+            if earlier.sent != sent:
+                raise InputError("Another order has this id. Amend that, or choose a new id.")
+            return None
+        if not new.id.strip("./ "):
+            raise InputError("Its id could not be written in an address. Choose another.")
+        if len(state.tickets) + len(by_id) >= MAX_ORDERS:
+            raise InputError(f"A desk holds at most {MAX_ORDERS:,} orders in a day.")
+        if (new.traded or 0) >= new.shares or (new.paid and not new.traded):
+            raise InputError("traded must be less than shares, and paid is the price of traded.")
+        by_id[new.id] = Ticket(
+            id=new.id,
+            symbol=state.symbol(new.symbol),
+            side=new.side,
+            sent=sent,
+            terms={name: value for name, value in sent.items() if name not in _LABELS},
+            arrived=now,
+        )
+        return row, by_id[new.id]
+
+    return dict(intake.each(NewOrder, draft))
+
+
+def _admitted(drafts: dict[int, Ticket], planner: Planner, intake: Intake) -> dict[int, Ticket]:
+    """Those of one symbol's new orders that can be planned, each with what is expected of it."""
+    admitted = {}
+    new_plans = {}
+    for row, ticket in drafts.items():
+        try:
+            ticket.first_day = planner.today
+            new_plans[ticket.id] = _plan_and_date(ticket, planner)
+            admitted[row] = ticket
+        except InputError as error:
+            intake.refuse(row, str(error))
+    if not admitted:
+        return {}
+
+    working = planner.state.working(planner.symbol, planner.now)
+    plans = under_one_cap(planner.plans_apart(working).planned | new_plans)
+    for row, ticket in admitted.items():
+        plan = plans[ticket.id]
+        ticket.expected = _expected(plan)
+        ticket.curve = _curve(plan, planner.venue)
+        if cautions := planner.cautions(plan):
+            intake.warn(row, " ".join(cautions))
+    return admitted
+
+
+def _amended(terms: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """None removes a term, and either of `days` and `expires` replaces both."""
+    if given.keys() & _DATING_TERMS:
+        terms = {name: value for name, value in terms.items() if name not in _DATING_TERMS}
+    return {name: value for name, value in (terms | given).items() if value is not None}
+
+
+def _plan_and_date(ticket: Ticket, planner: Planner) -> Plan:
+    """Plan the order, and fix its last day on the ticket, where the clock cannot move it."""
+    window = ticket.order(planner.today).window
+    if window.counted(planner.fit.data).days > MAX_DAYS:
+        raise InputError(f"An order runs for at most {MAX_DAYS} trading days.")
+    plan = planner.plan(ticket)
+    horizon = plan.horizon
+    # Whatever its rule, the order's reports will simulate its volume.
+    require_affordable(horizon.future, plan.simulation.n_paths, plan.simulation.seed)
+    require_room(plan)
+    ticket.last_day = str(horizon.bins.day[-1])
+    ticket.until = planner.venue.from_bins(instants_in(horizon.bins, horizon.ends)[-1])
+    return plan
+
+
+def _expected(plan: Plan) -> dict[str, float | None]:
+    """The outlook on arrival, against which the review later judges the order."""
+    if plan.volume is None:
+        return {}
+    if plan.left_over:  # a whole outlook would look for a later finish, which takes long
+        return {"p_finish": chance_of_finishing(plan, replanned=True)}
+    outlook = outlook_of(plan, INTERVAL, paid=None, replanned=True)._asdict()
+    return {name: None if isnan(outlook[name]) else outlook[name] for name in _KEPT_OF_OUTLOOK}
+
+
+def _curve(plan: Plan, venue: Venue) -> list[tuple[int, float]]:
+    """The part of the order that is planned to be done by each of some instants."""
+    order = plan.order
+    horizon = plan.horizon
+    done = np.append(order.traded, order.traded + plan.planned.cumsum()) / (order.shares or 1)
+    begins, ends = instants_in(horizon.bins, np.array([horizon.begins, horizon.ends]))
+    times = np.append(begins[0], ends)
+    points = np.linspace(0, len(done) - 1, min(len(done), _CURVE_POINTS)).round().astype(int)
+    return [(venue.from_bins(times[i]), round(float(done[i]), 4)) for i in points]

@@ -1,0 +1,68 @@
+"""What each simulated path would have expected, had it been forecast anew after each bin.
+
+A true forecast on each path would need paths within paths. A regression on the path so far stands
+in for it (Longstaff and Schwartz, 2001). Arrays here have the shape (bins, paths).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+
+_RIDGE = 1e-3  # which lets the first bin, before which nothing is known, be solved like the others
+_OFFSET = 0.1  # of a bin's typical volume, which keeps the log of an empty bin finite
+_FADING = np.array([[0.0], [0.7], [1.0]])  # of the last surprise, the recent ones, and all of them
+_LARGEST_LOG_REVISION = 3
+
+
+class Expectation(NamedTuple):
+    mean: Floats  # on each path, as each bin begins
+    doubt: Floats  # for each bin, the standard deviation of what is not foreseen
+
+
+class Revisions(NamedTuple):
+    """The factors by which each path so far moves the forecast of volume."""
+
+    next_bin: Floats
+    later_bins: Floats
+
+
+def expectation_of(values: Floats, volume: Floats) -> Expectation:
+    """From the volume of the bin before, and that of all the bins before."""
+    n_bins, n_paths = volume.shape
+    known = np.zeros((n_bins, 2, n_paths))
+    for i, amounts in enumerate((volume[:-1], np.cumsum(volume[:-1], axis=0))):
+        known[1:, i] = np.log(amounts + _OFFSET * amounts.mean(axis=1, keepdims=True) + 1e-300)
+    known -= known.mean(axis=2, keepdims=True)
+    mean = values.mean(axis=1, keepdims=True) + _fitted(values[..., None], known)[:, 0]
+    return Expectation(mean=mean, doubt=(values - mean).std(axis=1))
+
+
+def revisions_of(volume: Floats) -> Revisions:
+    """From the earlier surprises in log volume, at three rates of fading."""
+    n_bins, n_paths = volume.shape
+    each = _surprises(volume)
+    later = _surprises((volume.sum(axis=0) - volume.cumsum(axis=0)).clip(0))
+    known = np.zeros((n_bins, len(_FADING), n_paths))
+    for t in range(1, n_bins):
+        known[t] = _FADING * known[t - 1] + each[t - 1]
+    logs = _fitted(np.stack([each, later], axis=2), known)
+    factors = np.exp(logs.clip(-_LARGEST_LOG_REVISION, _LARGEST_LOG_REVISION))
+    return Revisions(next_bin=factors[:, 0], later_bins=factors[:, 1])
+
+
+def _surprises(volume: Floats) -> Floats:
+    logs = np.log(volume + _OFFSET * np.median(volume, axis=1, keepdims=True) + 1e-9)
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
+def _fitted(targets: Floats, known: Floats) -> Floats:
+    """One regression for each bin, across its paths.
+
+    `targets` is (bins, paths, targets), `known` is (bins, regressors, paths), and the result is
+    (bins, targets, paths).
+    """
+    gram = known @ known.transpose(0, 2, 1) + _RIDGE * np.eye(known.shape[1])
+    slopes = np.linalg.solve(gram, known @ targets)
+    return slopes.transpose(0, 2, 1) @ known

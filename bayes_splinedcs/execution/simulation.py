@@ -1,0 +1,95 @@
+"""The market's volume over one horizon, as simulated paths. It knows nothing of any order.
+
+Each part is worked out when it is first needed, and orders with the same window share it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..data import Bins
+from ..forecasting import partial_bin
+from ..forecasting.predictor import mean_shares, simulate
+from ..forecasting.quantiles import quantiles
+from .horizon import Horizon
+from .resampled_paths import PastErrors, Resampled
+from .tradable import Tradable
+from .vwap import require_density
+
+# From the bins to come and a number of paths, to the model's paths. None if it has no density.
+type PathSource = Callable[[Bins, int], Floats | None]
+
+
+@dataclass(eq=False, kw_only=True)
+class Simulation:
+    market: Tradable
+    horizon: Horizon
+    n_paths: int
+    seed: int
+    resamples: bool = False  # whether past days stand in for the paths of a model with no density
+    source: PathSource | None = None  # a quicker way to the model's own paths
+
+    @cached_property
+    def factors(self) -> Floats | None:
+        """What the volume seen in the bin under way says of each of the future's bins."""
+        horizon = self.horizon
+        if not horizon.gone:
+            return None
+        model = self.market.forecaster
+        return partial_bin.factors(model, horizon.future, horizon.gone, horizon.seen)
+
+    @cached_property
+    def paths(self) -> Floats | None:
+        """The volume of the future's whole bins, with the shape (paths, bins)."""
+        paths = self._models_own_paths()
+        if paths is None and self.resamples:
+            paths = self._resampled_paths()
+        if paths is None or self.factors is None:
+            return paths
+        return paths * self.factors
+
+    @cached_property
+    def variances(self) -> Floats | None:
+        """The variance of the return in each bin of `paths`, if the model has returns."""
+        return self.market.forecaster.variances(self.horizon.future, self.n_paths, self.seed)
+
+    @cached_property
+    def volume(self) -> Floats | None:
+        """The part of `paths` that lies in the window, with a column for each of its rows."""
+        return None if self.paths is None else self.horizon.part_of(self.paths)
+
+    @cached_property
+    def median_volume(self) -> Floats:
+        return quantiles(require_density(self.volume), [0.5])[0]
+
+    @cached_property
+    def expected_shares(self) -> Floats:
+        """Each row's expected share of the whole window's volume."""
+        return mean_shares(require_density(self.volume), self.horizon.traded)
+
+    @cached_property
+    def volume_so_far(self) -> float:
+        """The market's volume in the window, with the usual volume where a bar is missing."""
+        horizon = self.horizon
+        whole_bins = self.market.volatility.filled(horizon.past) @ horizon.past_parts
+        return float(whole_bins) + horizon.seen * horizon.inside
+
+    @cached_property
+    def volume_to_come(self) -> float:
+        """The median for the rest of the window, or the usual volume if there are no paths."""
+        if self.volume is None:
+            return float(self.market.volatility.filled(self.horizon.bins) @ self.horizon.parts)
+        return float(np.median(self.volume.sum(axis=1)))
+
+    def _models_own_paths(self) -> Floats | None:
+        if self.source:
+            return self.source(self.horizon.future, self.n_paths)
+        return simulate(self.market.forecaster, self.horizon.future, self.n_paths, self.seed)
+
+    def _resampled_paths(self) -> Floats | None:
+        errors = PastErrors.before(self.horizon.future, self.market.data)
+        model = Resampled(self.market.forecaster, errors)
+        return simulate(model, self.horizon.future, self.n_paths, self.seed)

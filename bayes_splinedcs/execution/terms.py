@@ -1,0 +1,68 @@
+"""What is said of each term of an order: its unit, its bounds, its help and its other names.
+
+The terms themselves are the fields of `Order`, and `order.TERMS` lists them. The flags, the
+service's schema, a sheet's columns, the functions' arguments and the manual are derived from that.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+
+
+class Unit(Enum):
+    """What a term holds. The value is how the manual says it."""
+
+    SHARES = "shares"
+    FRACTION = "a fraction"
+    NUMBER = "a number"
+    COUNT = "a whole number"
+    TIME = "a clock time"
+    DATE = "a date"
+    FLAG = "true or false"
+    RULE = "a rule's name"
+
+
+class Bounds(NamedTuple):
+    """The range of a number, which includes its ends unless it `excludes_least`."""
+
+    least: float
+    most: float
+    excludes_least: bool = False
+
+    def hold(self, value: Any) -> bool:
+        if not isinstance(value, Real):
+            return False
+        if self.excludes_least and value == self.least:
+            return False
+        return self.least <= float(value) <= self.most
+
+    def __str__(self) -> str:
+        if self.excludes_least:
+            return f"in ({self.least:g}, {self.most:g}]"
+        return f"between {self.least:g} and {self.most:g}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Term:
+    unit: Unit
+    help: str
+    default: Any = None
+    bounds: Bounds | None = None
+    aliases: tuple[str, ...] = ()  # other names of its column in a sheet, the likeliest first
+    needs_shares: bool = False  # whether it means nothing for weights alone
+    in_backtest: bool = True  # whether it suits an order that is new on each day
+    amendable: bool = True  # whether a desk lets it change once the order is working
+
+    def check(self, name: str, value: Any) -> None:
+        if value is None and self.default is None:
+            return
+        if self.bounds and not self.bounds.hold(value):
+            raise InputError(f"{name} lies {self.bounds}, not {value}.")
+
+
+def names_in(text: str) -> tuple[str, ...]:
+    """The items of a list with commas, which is easier to read than a tuple of many strings."""
+    return tuple(name.strip() for name in text.split(","))
