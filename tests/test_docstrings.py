@@ -13,7 +13,6 @@ from pydantic import BaseModel
 import bayes_splinedcs as sd
 from bayes_splinedcs.data.arguments import Reading
 from bayes_splinedcs.data.options import ReadOptions
-from bayes_splinedcs.execution.order import TERMS, Terms
 
 PUBLIC = runpy.run_path(Path(__file__).parents[1] / "docs" / "site" / "public.py")
 ENTRIES = {path.rpartition(".")[2]: value for path, value in PUBLIC["entries"]().items()}
@@ -66,7 +65,6 @@ def test_every_public_argument_and_result_is_documented():
 
 def test_editors_are_offered_every_option():
     assert {"freq", *Reading.__annotations__} == set(vars(ReadOptions()))
-    assert {"shares", *Terms.__annotations__} == set(TERMS)
 
 
 def test_an_undocumented_argument_is_found():

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from ..errors import InputError
 from ..execution.completion import require_room
 from ..execution.lots import exact
-from ..execution.outlook import Outlook, outlook_of
+from ..execution.outlook import Outlook, has_outlook, outlook_of
 from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
 from .admission import INTERVAL
@@ -147,7 +147,7 @@ def _add_plan(report: OrderReport, ticket: Ticket, planner: Planner) -> None:
     report.schedule = _schedule_of(plan)
     report.left_over = plan.left_over
     cautions = planner.cautions(plan)
-    if plan.volume is not None:  # a model with no density gives no outlook
+    if has_outlook(plan):
         outlook = outlook_of(plan, INTERVAL, ticket.paid, replanned=True)
         report.outlook = _outlook_report(outlook)
         cautions += outlook.cautions

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self, TypedDict
 
-from ..errors import InputError, require_count, unknown
+from ..errors import InputError, unknown
 from .horizon import Horizon, Window
 from .lots import exact
 from .sizes import MOST_SHARES, check_sizes
@@ -139,12 +139,7 @@ class Order:
         else:
             check_sizes(self.shares, self.lot, self.traded)
         for name, term in TERMS.items():
-            value = getattr(self, name)
-            if value is term.default:
-                continue
-            if term.unit is Unit.COUNT:
-                require_count(name, value)
-            term.check(name, value)
+            term.check(name, getattr(self, name))
 
     @classmethod
     def of(cls, **terms: Any) -> Self:

@@ -14,7 +14,6 @@ from .completion import Completion, completion_of
 from .finish_chance import chance_of_finishing
 from .horizon import times_in
 from .plan import Plan
-from .resampled_paths import has_density
 from .vwap import require_density
 from .vwap_error import vwap_errors
 
@@ -67,6 +66,11 @@ class _Estimate(NamedTuple):
     cautions: tuple[str, ...] = ()
 
 
+def has_outlook(plan: Plan) -> bool:
+    """Whether it has the model's own paths. Past days that stand in for them are too few."""
+    return plan.simulation.own_paths is not None
+
+
 def outlook_of(plan: Plan, interval: float, paid: float | None, replanned: bool) -> Outlook:
     """`paid` is the average price so far. If `replanned`, the plan is made anew after each bin."""
     bounds = interval_bounds(interval)
@@ -98,7 +102,7 @@ def _check(plan: Plan, paid: float | None) -> None:
         raise InputError("paid is the average price of the shares that are `traded`, and positive.")
     if plan.order.shares is None:
         raise InputError("An outlook needs an order: give shares.")
-    if not has_density(plan.market.forecaster, plan.horizon.future):
+    if not has_outlook(plan):
         raise InputError("An outlook needs a model with a predictive density.")
     require_count("paths, for an outlook,", plan.simulation.n_paths, least=_FEWEST_PATHS)
 

@@ -42,9 +42,16 @@ class Simulation:
         return partial_bin.factors(model, horizon.future, horizon.gone, horizon.seen)
 
     @cached_property
+    def own_paths(self) -> Floats | None:
+        """As the model simulates them from the last whole bin, or None if it has no density."""
+        if self.source:
+            return self.source(self.horizon.future, self.n_paths)
+        return simulate(self.market.forecaster, self.horizon.future, self.n_paths, self.seed)
+
+    @cached_property
     def paths(self) -> Floats | None:
         """The volume of the future's whole bins, with the shape (paths, bins)."""
-        paths = self._models_own_paths()
+        paths = self.own_paths
         if paths is None and self.resamples:
             paths = self._resampled_paths()
         if paths is None or self.factors is None:
@@ -83,11 +90,6 @@ class Simulation:
         if self.volume is None:
             return float(self.market.volatility.filled(self.horizon.bins) @ self.horizon.parts)
         return float(np.median(self.volume.sum(axis=1)))
-
-    def _models_own_paths(self) -> Floats | None:
-        if self.source:
-            return self.source(self.horizon.future, self.n_paths)
-        return simulate(self.market.forecaster, self.horizon.future, self.n_paths, self.seed)
 
     def _resampled_paths(self) -> Floats | None:
         errors = PastErrors.before(self.horizon.future, self.market.data)

@@ -9,7 +9,7 @@ from enum import Enum
 from numbers import Real
 from typing import Any, NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, require_count
 
 
 class Unit(Enum):
@@ -57,8 +57,12 @@ class Term:
     amendable: bool = True  # whether a desk lets it change once the order is working
 
     def check(self, name: str, value: Any) -> None:
-        if value is None and self.default is None:
+        if value is self.default:
             return
+        if self.unit is Unit.COUNT:
+            require_count(name, value)
+        if self.unit is Unit.FLAG and value not in (True, False, None):
+            raise InputError(f"{name} is true or false, not {value!r}.")
         if self.bounds and not self.bounds.hold(value):
             raise InputError(f"{name} lies {self.bounds}, not {value}.")
 

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...execution.completion import require_room
 from ...execution.finish_chance import chance_of_finishing
 from ...execution.horizon import instants_in
-from ...execution.outlook import outlook_of
+from ...execution.outlook import has_outlook, outlook_of
 from ...execution.plan import Plan
 from ...execution.shared_cap import under_one_cap
 from ...execution.sheets.orders import MAX_ORDERS
@@ -156,7 +156,7 @@ def _plan_and_date(ticket: Ticket, planner: Planner) -> Plan:
 
 def _expected(plan: Plan) -> dict[str, float | None]:
     """The outlook on arrival, against which the review later judges the order."""
-    if plan.volume is None:
+    if not has_outlook(plan):
         return {}
     if plan.left_over:  # a whole outlook would look for a later finish, which takes long
         return {"p_finish": chance_of_finishing(plan, replanned=True)}
