@@ -3,8 +3,12 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from itertools import pairwise
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 
 def n_cores() -> int:
@@ -16,6 +20,18 @@ def available_cores() -> int:
     """For threads, which OMP_NUM_THREADS may limit."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(min(n_cores(), int(limit)), 1) if limit.isdigit() else n_cores()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small, so BLAS's threads would only fight the kernels for the cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be found.
+
+    return ThreadpoolController()
 
 
 def across_cores(task: Callable[[int, int], object], n_items: int, at_most: int) -> None:

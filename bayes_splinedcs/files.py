@@ -1,10 +1,11 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Writing files so that a failure never leaves half of one, and keeping results in the cache."""
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from glob import escape
+from hashlib import sha256
 from pathlib import Path
 from uuid import uuid4
 
@@ -15,9 +16,30 @@ from .errors import InputError
 
 type PathLike = str | os.PathLike[str]
 
+_CHECKSUM_BYTES = 32
+
 
 def cache_folder() -> Path:
     return Path(os.environ.get("SPLINEDCS_CACHE") or user_cache_path("bayes_splinedcs"))
+
+
+def cached_bytes(key: str, kind: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` gives, kept on disk under `key`. The cache may be damaged, or not writable."""
+    path = cache_folder() / f"{key}.{kind}"
+    with suppress(OSError):
+        stored = path.read_bytes()
+        content = stored[_CHECKSUM_BYTES:]
+        if stored[:_CHECKSUM_BYTES] == _checksum(key, content):
+            return content
+    content = make()
+    with suppress(InputError, OSError), atomic_path(path) as scratch:
+        scratch.write_bytes(_checksum(key, content) + content)
+    return content
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    """It covers the key, so that sound content under another entry's name is never used."""
+    return sha256(key.encode() + content).digest()
 
 
 @contextmanager

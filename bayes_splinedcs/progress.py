@@ -5,17 +5,10 @@ from contextlib import contextmanager
 from datetime import timedelta
 from importlib.util import find_spec
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    SpinnerColumn,
-    TaskProgressColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
+if TYPE_CHECKING:  # rich is slow to import, and much work shows no progress
+    from rich.console import Console
 
 _FIRST_LINE = 10.0  # seconds; each later line waits half as long again as the work has taken
 COUNTING = -1  # a total that will be known only at the end
@@ -30,11 +23,28 @@ def stage(title: str, show: bool, total: int | None = None) -> Iterator[Callable
     if not show:
         yield lambda done: None
         return
+    from rich.console import Console
+
     console = Console(stderr=True)
     brief = console.is_jupyter or total == COUNTING
     if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         yield _in_lines(Console(stderr=True, force_jupyter=False), title, total, brief)
         return
+    with _in_a_bar(console, title, total) as report:
+        yield report
+
+
+@contextmanager
+def _in_a_bar(console: "Console", title: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        SpinnerColumn,
+        TaskProgressColumn,
+        TimeElapsedColumn,
+        TimeRemainingColumn,
+    )
+
     columns: list[Any] = [
         SpinnerColumn(),
         title,
@@ -50,7 +60,7 @@ def stage(title: str, show: bool, total: int | None = None) -> Iterator[Callable
 
 
 def _in_lines(
-    console: Console, title: str, total: int | None, only_if_long: bool
+    console: "Console", title: str, total: int | None, only_if_long: bool
 ) -> Callable[[int], None]:
     began, due = monotonic(), _FIRST_LINE
     if not only_if_long:

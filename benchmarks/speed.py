@@ -188,8 +188,13 @@ class Study:
         self._with_empty_caches("file to schedule", *self._to_a_schedule)
 
     def later_runs(self):
-        rounds = [[side.seconds(*self._to_a_schedule) for side in self._sides] for _ in range(3)]
-        _both_ratios("file to schedule, afterwards", np.min(rounds, axis=0))
+        """`fit --method map` and then `forecast`, in new processes. Round one warms the caches."""
+        rounds = [[side.seconds(*self._to_a_schedule) for side in self._sides] for _ in range(4)]
+        _both_ratios("file to schedule, afterwards", np.min(rounds[1:], axis=0))
+
+    def replanning(self):
+        for side in self._sides:
+            side.seconds(*self._to_a_schedule)
         self._replanning("map")
 
     def sampling(self):

@@ -5,6 +5,8 @@ import gc
 import io
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 INTERRUPTED = 130
@@ -17,8 +19,9 @@ def main() -> None:
     usual_hook, sys.unraisablehook = sys.unraisablehook, _repeat_lost_interrupt
     try:
         # Imported here, so that an early Ctrl-C ends as quietly as a late one.
-        from ..data.calendar import disk_cache
-        from .app import app
+        with _without_collections():
+            from ..data.calendar import disk_cache
+            from .app import app
 
         disk_cache.in_use = True
         app(prog_name="splinedcs")
@@ -27,6 +30,17 @@ def main() -> None:
     finally:
         sys.unraisablehook = usual_hook
         gc.freeze()  # spares the exit a collection over every imported module
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Imports make many objects and little garbage, so the collector need never look at them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _repeat_lost_interrupt(unraisable: Any) -> None:

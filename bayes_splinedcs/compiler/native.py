@@ -2,7 +2,6 @@
 
 import ctypes
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from threading import Lock
@@ -12,8 +11,7 @@ import numpy as np
 from llvmlite import binding as llvm
 
 from ..arrays import Floats
-from ..errors import InputError
-from ..files import atomic_path, cache_folder
+from ..files import cached_bytes
 from .code import Code, Index
 
 _DTYPES = {int: np.dtype(np.int64), float: np.dtype(np.float64)}
@@ -114,23 +112,11 @@ def _load(source: str, target: tuple[str, str]) -> tuple[str, Any]:
     llvm.initialize_native_asmprinter()
     about = _FORMAT, source, target, llvm.get_process_triple(), llvm.llvm_version_info
     digest = sha256(repr(about).encode()).hexdigest()[:32]
-    path, stored = cache_folder() / f"{digest}.kernel", b""
-    with suppress(OSError):
-        stored = path.read_bytes()
-    checksum, machine_code = stored[:32], stored[32:]
-    if _checksum(digest, machine_code) != checksum:
-        machine_code = _compile(source, target)
-        with suppress(InputError, OSError), atomic_path(path) as scratch:
-            scratch.write_bytes(_checksum(digest, machine_code) + machine_code)
+    machine_code = cached_bytes(digest, "kernel", lambda: _compile(source, target))
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(target))
     engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
     engine.finalize_object()
     return digest, engine
-
-
-def _checksum(key: str, machine_code: bytes) -> bytes:
-    """It covers the key, so that sound code under another kernel's name is never run."""
-    return sha256(key.encode() + machine_code).digest()
 
 
 def _compile(source: str, target: tuple[str, str]) -> bytes:

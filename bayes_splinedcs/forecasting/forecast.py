@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from html import escape
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pandas.api.internals import create_dataframe_from_blocks
 
 from ..arrays import Floats
@@ -16,6 +15,9 @@ from ..data import Bins, VolumeData
 from ..errors import InputError
 from . import partial_bin
 from .predictor import Predictor, simulate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def interval_bounds(interval: float) -> list[float]:
@@ -67,7 +69,7 @@ class Forecast:
     """
 
     mean: pd.Series
-    paths: xr.DataArray | None
+    volumes: Floats | None  # `paths` without its labels
     problems: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
 
@@ -78,8 +80,7 @@ class Forecast:
         """Of what is still to come in the bins that follow `data`."""
         index, paths = future.index, simulate(predictor, future, n_paths, seed)
         mean = pd.Series(np.where(future.idle, 0.0, predictor.means(future)), index, name="mean")
-        labels = {"timestamp": index}, ("path", "timestamp"), "volume"
-        whole = cls(mean, None if paths is None else xr.DataArray(paths, *labels))
+        whole = cls(mean=mean, volumes=paths)
         gone, seen = partial_bin.under_way(data)
         if not gone:
             return whole
@@ -87,10 +88,20 @@ class Forecast:
         factors[0] *= 1 - gone
         return whole.scaled(factors)
 
+    @cached_property
+    def paths(self) -> "xr.DataArray | None":
+        """Simulated volume by path and timestamp, or None for a model with no density."""
+        import xarray as xr  # which is slow to import, and which a schedule does not need
+
+        if self.volumes is None:
+            return None
+        coords = {"timestamp": self.mean.index}
+        return xr.DataArray(self.volumes, coords, dims=("path", "timestamp"), name="volume")
+
     @property
     def median(self) -> pd.Series:
         """The median of the paths, or the mean for a model with no density."""
-        return (self.mean if self.paths is None else self.quantiles([0.5])[0.5]).rename("median")
+        return (self.mean if self.volumes is None else self.quantiles([0.5])[0.5]).rename("median")
 
     def quantiles(self, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """Give quantiles of each bin's volume.
@@ -126,7 +137,7 @@ class Forecast:
             Its mean, median and interval.
         """
         total = {"mean": self.mean.sum()}
-        if self.paths is not None:
+        if self.volumes is not None:
             levels = [0.5, *interval_bounds(interval)]
             values = np.quantile(self._simulated().sum(axis=1), levels)
             total |= dict(zip(("median", "lower", "upper"), values, strict=True))
@@ -146,14 +157,14 @@ class Forecast:
             Its mean, median and interval.
         """
         table = pd.DataFrame({"mean": self.mean, "median": self.median})
-        if self.paths is not None:
+        if self.volumes is not None:
             table[["lower", "upper"]] = self.quantiles(interval_bounds(interval)).to_numpy()
         return marked(table, self.problems, self.cautions)
 
     def scaled(self, factors: Floats | float, added: Floats | float = 0.0) -> Self:
         """With each bin's volume multiplied by its factor, and then added to."""
-        paths = None if self.paths is None else self.paths * factors + added
-        return replace(self, mean=self.mean * factors + added, paths=paths)
+        volumes = None if self.volumes is None else self.volumes * factors + added
+        return replace(self, mean=self.mean * factors + added, volumes=volumes)
 
     def __repr__(self) -> str:
         return "\n".join([*self._headings(), repr(self.to_frame())])
@@ -171,6 +182,6 @@ class Forecast:
         ]
 
     def _simulated(self) -> np.ndarray:
-        if self.paths is None:
+        if self.volumes is None:
             raise InputError("This model has no predictive density, so it has no quantiles.")
-        return self.paths.to_numpy()
+        return self.volumes

@@ -7,9 +7,10 @@ import numpy as np
 from ..arrays import Floats, Named
 from .coordinates import Coordinates
 from .density import Density, Space
-from .nuts_attempts import Options, Run, Stage, run_nuts
+from .nuts_attempts import Run, Stage, run_nuts
 from .optimise import Mode
 from .round_coordinates import Rounded
+from .sampler_options import Options
 
 
 def draw_posterior(

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any, Literal
@@ -10,10 +11,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats, Named
-from ..cores import available_cores
+from ..cores import available_cores, one_blas_thread
 from ..data import VolumeData
 from ..errors import PACKAGE, DataWarning, InputError
 from ..forecasting.score_driven import Draws
@@ -24,12 +24,11 @@ from ..spec.specification import Specification
 from . import diagnostics, invertibility, tables
 from .coordinates import Coordinates
 from .density import Density
-from .drawing import draw_posterior
-from .nuts_attempts import Options
 from .optimise import Mode
 from .result import Estimation
+from .sampler_options import Options
 from .starting_values import StartingValues
-from .starts import climb_from, climb_widely
+from .starts import USUAL_STARTS, climb_from, climb_widely
 
 MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
@@ -62,8 +61,7 @@ def estimate(
     @contextmanager
     def timed(step: str, title: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
         began = perf_counter()
-        # The matrices are small, and BLAS threads would only fight the chains for the cores.
-        with threadpool_limits(1, "blas"), stage(title, settings.progress, total) as report:
+        with one_blas_thread(), stage(title, settings.progress, total) as report:
             yield report
         seconds[step] += perf_counter() - began
 
@@ -91,6 +89,8 @@ def estimate(
     }
 
     if settings.method == "nuts" and design.free:
+        from .drawing import draw_posterior  # a point estimate need not import the samplers
+
         table = pd.DataFrame()
 
         def judge(drawn: Named, divergences: int) -> list[str]:
@@ -105,13 +105,22 @@ def estimate(
         penalised = is_penalised(design, settings.method)
         with timed("optimize", "Taking standard errors"):
             table = tables.mode_table(coordinates, mode, sample.bins, penalised)
-        facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
+            facts["at_the_edge"] = tables.at_the_edge(coordinates, mode)
         problems = diagnostics.optimiser_problems(mode, settings.method)
     draws = Draws(design, values)
     # Then the usual advice, of more days or more draws, is wrong.
     if problems and (reason := invertibility.complaint(draws, sample.bins, settings.method)):
         problems = [reason, *problems * (settings.method == "nuts")]
-    return design, Estimation.of(design, values, statistics, table, facts), problems
+    estimation = Estimation.of(design, values, statistics, table, facts)
+    if start is None and _is_lone_maximum(mode, settings):
+        estimation = replace(estimation, is_lone_maximum=True)
+    return design, estimation, problems
+
+
+def _is_lone_maximum(mode: Mode, settings: Settings) -> bool:
+    """Whether this was the search that `Landscape` begins with, and it found no other maximum."""
+    is_the_same_search = settings.method != "nuts" and settings.starts == USUAL_STARTS
+    return is_the_same_search and mode.converged and not mode.others
 
 
 def _best_mode(

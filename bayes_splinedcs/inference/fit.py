@@ -1,6 +1,5 @@
 """A fitted spline-DCS model."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import log
@@ -8,31 +7,31 @@ from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..arrays import Floats
+from ..cores import one_blas_thread
 from ..data import VolumeData
-from ..errors import InputError, require_count
+from ..errors import InputError
 from ..fits.fitted import Fitted, Model
 from ..fits.summary import Summary
 from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor
-from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from ..spec.design import Design
 from ..spec.equations.returns import is_priced
 from ..spec.fitted_priors import Unknown
 from ..spec.specification import Specification
 from ..storage.group import Groups
-from . import export, invertibility
+from . import invertibility
 from .covariance import Kind, covariance_of
 from .estimate import shortage
+from .fit_arviz import ForArviz
 from .fit_components import INTERVAL_DRAWS, OfComponents
 from .fit_groups import Stored, filter_group
 from .fit_returns import OfReturns
 from .highlights import highlights
 from .influence import Influence, influences
 from .mode_warnings import mode_warnings, overview
-from .modes import Landscape, landscape_of
+from .modes import Landscape, is_plainly_one_hill, landscape_of
 from .residual_doubts import doubts_about_the_filter
 from .result import Estimation
 
@@ -40,7 +39,7 @@ _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Fitted, OfComponents, OfReturns):
+class Fit(Fitted, ForArviz, OfComponents, OfReturns):
     """The result of `SplineDCS.fit`, by any method. A point estimate is a posterior of one draw."""
 
     after_sample: ScorePredictor
@@ -116,7 +115,7 @@ class Fit(Fitted, OfComponents, OfReturns):
         """The bins of the sample that are not missing, or for returns alone, those with one."""
         if self.design.spec.returns == "alone":
             return max(int(is_priced(self.sample.bins).sum()) - 1, 0)
-        return int(self._seen.sum())
+        return int(self.sample.bins.observed.sum())
 
     @property
     def aic(self) -> float:
@@ -150,7 +149,8 @@ class Fit(Fitted, OfComponents, OfReturns):
         """Where a prior or a fixed value has overruled the data. It takes a further fit or two."""
         if self.stored.unknown_priors:
             return ()
-        return influences(cast(Specification, self.model), self.draws, self.sample, self.method)
+        with one_blas_thread():
+            return influences(self.stored, cast(Specification, self.model), self.sample)
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -162,7 +162,7 @@ class Fit(Fitted, OfComponents, OfReturns):
 
     @property
     def doubts_about_modes(self) -> list[str]:
-        if not self._has_a_landscape:
+        if not self._may_have_other_maxima:
             return []
         return mode_warnings(self._landscape, self.method, self.design.spec.has_weak_priors)
 
@@ -214,49 +214,6 @@ class Fit(Fitted, OfComponents, OfReturns):
         share = invertibility.is_invertible(growth).mean()
         return pd.Series({"amplification": np.median(growth), "invertible": share})
 
-    @cached_property
-    def idata(self) -> xr.DataTree:
-        """The draws and the data, for ArviZ and for PyMC. `to_arviz` adds the costly groups.
-
-        It is a copy that keeps what you add to it. Forecasts and saved files never read it.
-        """
-        return self._tree(self.estimation.groups())
-
-    def to_arviz(self, draws: int | None = None, seed: int | None = 0) -> xr.DataTree:
-        """Give `idata` with the groups that ArviZ's checks need.
-
-        Parameters
-        ----------
-        draws
-            How many evenly spaced draws of each chain every group holds. By default it is all of
-            them, or as many as keep a group within 200 MB.
-        seed
-            The same seed gives the same random draws.
-
-        Returns
-        -------
-        xarray.DataTree
-            It adds `log_likelihood`, `log_prior` and `posterior_predictive`. Each bin is predicted
-            from the observed bins before it, as `az.loo_pit` needs.
-        """
-        self.warn_unless_converged()
-        groups, bins = self.estimation.groups(), self.sample.bins
-        groups, chosen = export.thinned(groups, self.draws, draws, int(self._seen.sum()))
-        chains, kept = groups["posterior"].sizes["chain"], groups["posterior"]["draw"].to_numpy()
-        if self.stored.unknown_priors:
-            name, reason = next(iter(self.stored.unknown_priors.items()))
-            message = f"There is no log_prior, because that of {name} is not known: {reason}."
-            warnings.warn(message, stacklevel=2)
-        elif self.method != "ml":
-            groups["log_prior"] = export.log_prior(chosen, groups["posterior"])
-        tree = self._tree(groups)
-        coords = {"chain": range(chains), "draw": kept, "time": self._times}
-        arrays = export.pointwise(chosen, bins, np.random.default_rng(seed))
-        for name, array in zip(("log_likelihood", "posterior_predictive"), arrays, strict=True):
-            volume = ("chain", "draw", "time"), array.reshape(chains, len(kept), -1)
-            tree[name] = xr.Dataset({"volume": volume}, coords)
-        return tree
-
     def summary(self) -> Summary:
         """Summarise the estimates, and warn of whatever may make them mislead.
 
@@ -269,80 +226,15 @@ class Fit(Fitted, OfComponents, OfReturns):
         facts = highlights(self.stored, self.diagnostics, self.sample.bins, self.aic, self.sic)
         if self.design.spec.returns == "alone":
             facts.pop("Caution", None)  # which is about volume
-        if self._has_a_landscape and (maxima := overview(self._landscape)):
+        if self._may_have_other_maxima and (maxima := overview(self._landscape)):
             facts["Maxima"] = maxima
         if (offsets := table.index.str.startswith(("offset[", "return_offset["))).any():
             facts["Not shown"] = f"{offsets.sum()} bin offsets, which are in `parameters`"
         shown = table[~offsets].dropna(axis=1, how="all")
         return Summary(self._title(), self.problems, facts, shown, self.doubts)
 
-    def pointwise_log_likelihood(self) -> xr.Dataset:
-        """Give each observed bin's log-likelihood, given the bins before it.
-
-        The result holds a number for each draw and bin. `compare` works in chunks, and needs less
-        memory.
-
-        Returns
-        -------
-        xarray.Dataset
-            ArviZ's `log_likelihood` group.
-        """
-        record = self.draws.at_start().record(self.sample.bins, LOG_LIKELIHOOD + 1)[1]
-        sizes = self.estimation.posterior.sizes
-        return self._over_time(record[LOG_LIKELIHOOD], sizes["chain"])
-
-    def replicate(self, draws: int = 100, seed: int | None = None) -> xr.Dataset:
-        """Simulate the whole sample again, with each replicate following its own past.
-
-        Parameters
-        ----------
-        draws
-            How many replicates.
-        seed
-            The same seed gives the same random draws.
-
-        Returns
-        -------
-        xarray.Dataset
-            `volume` by chain, draw and time.
-        """
-        require_count("draws", draws)
-        self.warn_unless_converged()
-        predictor, rng = self.draws.thinned(draws).at_start(), np.random.default_rng(seed)
-        return self._over_time(predictor.replicates(self.sample.bins, draws, rng))
-
-    def predict_one_step(self, draws: int = 100, seed: int | None = None) -> xr.Dataset:
-        """Draw each bin of the sample, given the observed bins before it.
-
-        Parameters
-        ----------
-        draws
-            How many draws of each bin.
-        seed
-            The same seed gives the same random draws.
-
-        Returns
-        -------
-        xarray.Dataset
-            `volume` by chain, draw and time.
-        """
-        require_count("draws", draws)
-        self.warn_unless_converged()
-        chosen, bins = self.draws.thinned(draws), self.sample.bins
-        record, rows = chosen.at_start().record(bins, LAW.stop)[1], np.arange(draws) % len(chosen)
-        scale, errors = chosen.law(bins, record[LAW, rows], rows)
-        return self._over_time(scale * errors.draw(np.random.default_rng(seed), scale.shape))
-
     def groups(self) -> Groups:
         return {**self.stored.groups, "filter": filter_group(self.after_sample)}
-
-    def _tree(self, groups: dict[str, xr.Dataset]) -> xr.DataTree:
-        observed = {"volume": ("time", self.sample.bins.volume[self._seen])}
-        groups = groups | {"observed_data": xr.Dataset(observed, {"time": self._times})}
-        del groups["estimates"]
-        tree = xr.DataTree.from_dict(groups).copy(deep=True)
-        tree.attrs |= {"method": self.method, "problems": " ".join(self.problems)}
-        return tree
 
     def log_prior(self, name: str) -> Floats:
         """Each draw's log density under the prior that `name` was fitted with; 0 if it has none."""
@@ -360,8 +252,10 @@ class Fit(Fitted, OfComponents, OfReturns):
         return landscape_of(self.stored, cast(Specification, self.model), self.sample)
 
     @property
-    def _has_a_landscape(self) -> bool:
-        return self.converged and not self._why_no_modes() and not self._landscape.table.empty
+    def _may_have_other_maxima(self) -> bool:
+        if not self.converged or self._why_no_modes() or is_plainly_one_hill(self.stored):
+            return False
+        return not self._landscape.table.empty
 
     def _why_no_modes(self) -> str | None:
         if not self.design.free:
@@ -371,19 +265,6 @@ class Fit(Fitted, OfComponents, OfReturns):
         if self.design.spec.inherited_priors(self.design):
             return "it was made under a population"
         return shortage(self.design, self.sample) and "its sample is too short"
-
-    @property
-    def _seen(self) -> np.ndarray:
-        return self.sample.bins.observed
-
-    @property
-    def _times(self) -> pd.DatetimeIndex:
-        return self.sample.bins.observed_times
-
-    def _over_time(self, values: Floats, chains: int = 1) -> xr.Dataset:
-        volume = values[:, self._seen].reshape(chains, len(values) // chains, -1)
-        coords = {"chain": range(chains), "draw": range(volume.shape[1]), "time": self._times}
-        return xr.Dataset({"volume": (("chain", "draw", "time"), volume)}, coords)
 
     def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
         return marked(table, self.problems)

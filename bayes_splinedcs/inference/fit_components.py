@@ -1,10 +1,10 @@
 """What a fit says of the parts of volume, and of the bins that are missing."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..arrays import Floats, Ints
 from ..data import VolumeData
@@ -13,6 +13,9 @@ from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor
 from . import components, export
 from .result import Estimation
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 INTERVAL_DRAWS = 400
 _POINT_IMPUTATIONS = 100
@@ -74,7 +77,7 @@ class OfComponents(ABC):
         table = components.diurnal(self.draws, self.predictor.states, interval)
         return marked(table, self.problems)
 
-    def component_draws(self, draws: int | None = None) -> xr.Dataset:
+    def component_draws(self, draws: int | None = None) -> "xr.Dataset":
         """Split each bin's log scale into its components, for each draw of the parameters.
 
         Parameters
@@ -102,7 +105,7 @@ class OfComponents(ABC):
         chosen, labels = self._chosen(draws, n_parts * len(bins))
         return self._labelled(components.by_draw(chosen, bins), labels, bins.index)
 
-    def impute(self, draws: int | None = None, seed: int | None = 0) -> xr.Dataset:
+    def impute(self, draws: int | None = None, seed: int | None = 0) -> "xr.Dataset":
         """Draw the volume of each missing bin, given the observed bins before it.
 
         Later bins inform it only through the parameters. The filter passes over a missing bin, so
@@ -141,14 +144,16 @@ class OfComponents(ABC):
 
     def _chosen(self, wanted: int | None, values_per_draw: int) -> tuple[Draws, dict[str, Ints]]:
         """Evenly spaced draws of each chain, and their labels."""
-        groups = {"posterior": self.estimation.posterior}
+        groups = {"posterior": self.estimation.posterior.to_dataset()}
         groups, chosen = export.thinned(groups, self.draws, wanted, values_per_draw)
         return chosen, {dim: groups["posterior"][dim].to_numpy() for dim in ("chain", "draw")}
 
     def _labelled(
         self, arrays: dict[str, Floats], labels: dict[str, Ints], index: pd.DatetimeIndex
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """Times are local and have no zone, as in `idata`, since netCDF can store none."""
+        import xarray as xr
+
         shape = len(labels["chain"]), len(labels["draw"]), len(index)
         variables = {
             name: (("chain", "draw", "time"), values.reshape(shape))

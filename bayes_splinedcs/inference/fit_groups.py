@@ -1,7 +1,7 @@
 """A fit's estimates as the groups of its file. What forecasts do not need waits for its use."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -13,7 +13,6 @@ from ..spec.design import Design
 from ..spec.fitted_priors import Unknown, priors_group, restored_design
 from ..spec.specification import Specification
 from ..storage.group import Group, Groups
-from .posterior import with_free_values
 from .result import Estimation
 
 
@@ -25,15 +24,16 @@ class Stored:
     groups: Groups
     unknown_priors: Unknown
     model: Specification  # as it was stated. A loaded design's `spec` lists every prior as its own
+    is_lone_maximum: bool = False  # known only of a fit that was just made, and spares it a search
 
     @classmethod
     def of(cls, design: Design, estimation: Estimation, unknown_priors: Unknown) -> Self:
-        groups = {name: Group.of(group) for name, group in estimation.groups().items()}
         return cls(
             design=design,
-            groups=groups | {"priors": priors_group(design, unknown_priors)},
+            groups=estimation.groups() | {"priors": priors_group(design, unknown_priors)},
             unknown_priors=unknown_priors,
             model=design.spec,
+            is_lone_maximum=estimation.is_lone_maximum,
         )
 
     @classmethod
@@ -54,8 +54,7 @@ class Stored:
 
     @cached_property
     def estimation(self) -> Estimation:
-        found = Estimation.from_groups({n: group.to_dataset() for n, group in self.groups.items()})
-        return replace(found, posterior=with_free_values(self.design, found.posterior))
+        return Estimation.from_groups(self.design, self.groups)
 
     @cached_property
     def draws(self) -> Draws:

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import special
 
 from ..arrays import Floats, Named
+from ..cores import available_cores
 from ..data import VolumeData
 from ..errors import InputError
 from ..forecasting.score_driven import Draws
@@ -24,6 +25,7 @@ from . import invertibility
 from .coordinates import Coordinates
 from .density import Density
 from .estimate import for_likelihood, shortage
+from .fit_groups import Stored
 from .optimise import Mode, curvature_at
 from .starts import climb_from, climb_widely
 from .tables import flatten, inverse, mode_table
@@ -54,10 +56,8 @@ class _Optimum(NamedTuple):
         cls, design: Design, sample: VolumeData, method: str, near: Named, search: bool = True
     ) -> "_Optimum":
         coordinates = Coordinates(design)
-        density, start = (
-            Density(coordinates, sample.bins, "fused", method),
-            coordinates.locate(near),
-        )
+        density = Density(coordinates, sample.bins, "fused", method, available_cores())
+        start = coordinates.locate(near)
         modes = [climb_from(coordinates, density, start)]
         if search and coordinates.size <= _MOST_TO_SEARCH:
             modes.append(climb_widely(coordinates, density, sample))
@@ -77,11 +77,12 @@ class _Optimum(NamedTuple):
         return mode_table(self.coordinates, self.mode, sample.bins, penalised=True)
 
 
-def influences(
-    model: Specification, draws: Draws, sample: VolumeData, method: str
-) -> tuple[Influence, ...]:
-    """What has overruled the data in a fit of `model`, whose priors are those of `draws.design`."""
-    design, found = draws.design, []
+def influences(stored: Stored, model: Specification, sample: VolumeData) -> tuple[Influence, ...]:
+    """What has overruled the data in a fit of `model`, whose priors are in `stored.design`."""
+    draws = stored.draws
+    design = stored.design
+    method = stored.method
+    found = []
     # To draw a symbol toward its population is the very purpose of pooling.
     if not design.free or shortage(design, sample) or design.spec.inherited_priors(design):
         return ()
@@ -89,7 +90,7 @@ def influences(
     if method == "nuts":
         values = _Optimum.of(design, sample, "map", values).values
     if method != "ml":
-        found.append(_of_priors(model, design, sample, values))
+        found.append(_of_priors(model, design, sample, values, stored.is_lone_maximum))
     # A model may not stand without its fixed values, or the sample may be too short to free them.
     with suppress(InputError):
         found.append(_of_fixed(design, sample, "ml" if method == "ml" else "map", values))
@@ -97,18 +98,24 @@ def influences(
 
 
 def _of_priors(
-    model: Specification, design: Design, sample: VolumeData, values: Named
+    model: Specification, design: Design, sample: VolumeData, values: Named, is_lone_maximum: bool
 ) -> Influence | None:
     freed = _Optimum.of(for_likelihood(design, sample), sample, "ml", values)
     gain = freed.mode.value - freed.density(freed.start)[0]
-    if not (gain > _LEAST_GAIN and freed.is_sound(sample)):
+    if not gain > _LEAST_GAIN:
+        return None
+    table = freed.table(sample)
+    moved, _ = _moved(design, values, table, 1, "by maximum likelihood")
+    if is_lone_maximum and not moved:
+        return None  # the priors stand accused of nothing, and no rival mode is in sight
+    if not freed.is_sound(sample):
         return None
     # If a climb from there finds a higher mode, the fit's optimiser is to blame and not its priors.
     posterior = _Optimum.of(design, sample, "map", freed.values, search=False)
     if posterior.mode.value > posterior.density(posterior.coordinates.locate(values))[0] + 0.01:
         values = posterior.values
         gain = freed.mode.value - freed.density(freed.coordinates.locate(values))[0]
-    moved, shift = _moved(design, values, freed.table(sample), 1, "by maximum likelihood")
+    moved, shift = _moved(design, values, table, 1, "by maximum likelihood")
     if not moved or gain < max(_gain_by_chance(_prior_shares(design, sample, values)), _LEAST_GAIN):
         return None
     names = _resisted(freed)

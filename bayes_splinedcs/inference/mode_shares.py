@@ -5,7 +5,7 @@ Unlike Laplace's approximation, this needs no curvature, so it holds where a max
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+import scipy
 
 from ..arrays import Floats
 
@@ -41,6 +41,6 @@ def shares_of(maxima: pd.DataFrame, draws: pd.DataFrame) -> Floats:
 
 def _border(along: Floats) -> float:
     """Where draws are sparsest between maxima at 0 and 1. With no such valley, it is half way."""
-    density = norm.pdf(_BORDERS[:, None], along, _SMOOTHING).sum(axis=1)
+    density = scipy.stats.norm.pdf(_BORDERS[:, None], along, _SMOOTHING).sum(axis=1)
     lowest = density.argmin()
     return _BORDERS[lowest] if 0 < lowest < len(_BORDERS) - 1 else 0.5

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pydantic import model_validator
 
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
 from ..errors import PACKAGE, ConvergenceWarning, InputError, require_count, unknown
 from ..fits.fitted import Fitted
-from ..forecasting.score_driven import Draws
 from ..spec.design import Design
 from ..spec.equations import register, registered, require_registered
 from ..spec.fitted_priors import stated_priors
@@ -23,20 +21,18 @@ from ..spec.specification import Specification
 from ..storage.group import Groups
 from ..universe.fits import UniverseFit
 from ..universe.model import UniverseModel, refuse_for_one_series
-from . import simulation
-from .coordinates import Coordinates
+from . import export, simulation
 from .estimate import SAMPLER_OPTIONS, Settings, estimate
 from .fit import Fit
 from .fit_groups import Stored
 from .named_priors import named_priors
-from .posterior import adopt
 from .restating import shifted_groups, shifted_model
-from .result import labelled_draws
 from .starting_values import StartingValues
 from .starts import USUAL_STARTS
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
 type Method = Literal["ml", "map", "nuts"]
 
@@ -287,7 +283,7 @@ class SplineDCS(Specification, UniverseModel):
         extension = Extension.checked(design, len(data), name, parameters or {}, log_scale)
         return build_model(design, data.bins, engine, extension)
 
-    def from_posterior(self, idata: xr.DataTree, data: VolumeData, *, name: str = "") -> Fit:
+    def from_posterior(self, idata: "xr.DataTree", data: VolumeData, *, name: str = "") -> Fit:
         """Make a full fit from any sampler's draws of `to_pymc`.
 
         Draws of another model or of other data are refused. So are those with a `log_scale` term,
@@ -305,6 +301,8 @@ class SplineDCS(Specification, UniverseModel):
         Fit
             A fit that forecasts, updates and saves like one by NUTS.
         """
+        from .posterior import adopt
+
         data = as_volume(data)
         adopted = adopt(self, idata, data, name)
         self._warn_of(adopted.problems)
@@ -358,7 +356,7 @@ class SplineDCS(Specification, UniverseModel):
 
     def prior_predictive(
         self, data: VolumeData, draws: int = 100, seed: int | None = None
-    ) -> xr.DataTree:
+    ) -> "xr.DataTree":
         """Draw parameters from the priors, and simulate volume from each draw.
 
         Parameters
@@ -376,19 +374,9 @@ class SplineDCS(Specification, UniverseModel):
             ArviZ's groups `prior`, `prior_predictive` and `observed_data`.
         """
         require_count("draws", draws)
-        data, rng = as_volume(data), np.random.default_rng(seed)
-        design = Design(self, data)
-        free = {p.free_name: p.draw(rng, draws) for p in design.free}
-        values = Coordinates(design).complete(free, draws)
-        volume = Draws(design, values).at_start().replicates(data.bins, draws, rng)
-        seen, time = data.bins.observed, {"time": data.bins.observed_times}
-        replicates = ("chain", "draw", "time"), volume[None][..., seen]
-        groups = {
-            "prior": labelled_draws(design, values, 1),
-            "prior_predictive": xr.Dataset({"volume": replicates}, time),
-            "observed_data": xr.Dataset({"volume": ("time", data.bins.volume[seen])}, time),
-        }
-        return xr.DataTree.from_dict(groups)
+        data = as_volume(data)
+        rng = np.random.default_rng(seed)
+        return export.prior_predictive(Design(self, data), data.bins, draws, rng)
 
     def _warn_of(self, problems: Sequence[str]) -> None:
         if problems:

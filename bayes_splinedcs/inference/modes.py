@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats, Named
+from ..cores import one_blas_thread
 from ..data import VolumeData
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
@@ -17,16 +17,14 @@ from ..spec.specification import Specification
 from . import tables
 from .coordinates import Coordinates
 from .density import Density
-from .drawing import draw_posterior
 from .estimate import log_likelihood_at
 from .fit_groups import Stored
 from .mode_shares import shares_of
-from .nuts_attempts import Options
 from .optimise import Fenced, Mode, climb_each, distinct, is_same
+from .sampler_options import MOST_FOR_A_MIXTURE, Options
 from .starts import climb, climb_from, climb_widely
 
 _CLIMBS = 8  # from draws, to find maxima that the usual starts miss
-_MOST_TO_EXPLORE = 80  # parameters. With more, a lone maximum is taken at its word
 _SHORT_RUN = Options(draws=100, tune=20, chains=8, cores=1, target_accept=0.8, seed=0)
 
 
@@ -47,7 +45,7 @@ class Landscape:
         density = Density(coordinates, sample.bins, "fused", "ml" if method == "ml" else "map")
         middle = {name: np.median(x, axis=0, keepdims=True) for name, x in draws.values.items()}
         drawn: Named | None = draws.values if method == "nuts" else None
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             nearest = climb_from(coordinates, density, coordinates.locate(middle))
             best = climb_widely(coordinates, density, sample)
             found = _maxima([nearest, best, *best.others])
@@ -77,15 +75,23 @@ def landscape_of(stored: Stored, model: Specification, sample: VolumeData) -> La
     return _SURVEYED[stored]
 
 
+def is_plainly_one_hill(stored: Stored) -> bool:
+    """Whether the fit's own search shows that a survey would find nothing to warn of."""
+    return stored.is_lone_maximum and not _may_be_bent(stored.design)
+
+
 def _maxima(ends: list[Mode]) -> list[Mode]:
     return distinct([end for end in ends if end.converged])
 
 
 def _may_be_bent(design: Design) -> bool:
-    return design.spec.has_weak_priors and design.n_free <= _MOST_TO_EXPLORE
+    """With too many parameters for the sampler to explore, a lone maximum is taken at its word."""
+    return design.spec.has_weak_priors and design.n_free <= MOST_FOR_A_MIXTURE
 
 
 def _short_run(design: Design, sample: VolumeData) -> Named:
+    from .drawing import draw_posterior  # most surveys need not import the samplers
+
     coordinates = Coordinates(design)
     density = Density(coordinates, sample.bins, "fused", "nuts")
     return draw_posterior(

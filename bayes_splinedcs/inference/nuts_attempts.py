@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 
 from ..arrays import Floats
-from ..spec.base import Description
 from . import diagnostics, lockstep
 from .mixture import WeightedDraws
 from .mixture_product import Product
+from .sampler_options import MOST_FOR_A_MIXTURE, Options
 from .thread_lanes import Objective, for_many
 from .warping import Warped
 
@@ -24,7 +23,6 @@ type Judge = Callable[[Floats, int], list[str]]  # from points and divergences t
 WIDE = 200
 MOST_MODES = 8  # that get a part and a pilot chain of their own
 _PARTS = 16  # of a mixture that is learnt from draws
-_MOST_FOR_A_MIXTURE = 80  # parameters. For more, the draws are too few to learn one from
 _PILOT_CHAINS = 8  # as many as a call has lanes
 _PILOT: dict[str, Any] = {"tune": 15, "target_accept": 0.8, "maxdepth": 3, "partners": False}
 _PILOT_DRAWS = 50, 80, 120
@@ -33,15 +31,6 @@ _PLAN_FOR_BLOCKS = (100, 0.9, 4), (100, 0.96, 5), (200, 0.99, 6)
 _FIRST_STEP = 0.3
 _RUNS_REMEMBERED = 2  # earlier ones had not yet found the posterior's bulk
 _DIVERGENT_WEIGHT = 10  # so that the next mixture has a part for where NUTS stumbled
-
-
-class Options(Description):
-    draws: int = Field(ge=4)
-    tune: int | None = Field(ge=1)
-    chains: int = Field(ge=1)
-    cores: int | None = Field(ge=1)
-    target_accept: float | None = Field(gt=0, lt=1)
-    seed: int | None = Field(ge=0, lt=2**63)
 
 
 class Run(NamedTuple):
@@ -93,7 +82,7 @@ def run_nuts(
 def can_learn_a_mixture(blocks: Sequence[slice], options: Options) -> bool:
     """A run too short to converge is not worth a pilot."""
     largest = max(block.stop - block.start for block in blocks)
-    return largest <= _MOST_FOR_A_MIXTURE and options.chains * options.draws >= diagnostics.MIN_ESS
+    return largest <= MOST_FOR_A_MIXTURE and options.chains * options.draws >= diagnostics.MIN_ESS
 
 
 def _plan(

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.optimize import minimize
+import scipy
 
 from ..arrays import Floats
 from .thread_lanes import Objective, for_many, side_by_side
@@ -126,7 +125,11 @@ def climb_each(
 
 def first_steps(objective: Objective, start: Floats) -> Floats:
     """A column for each direction, as long as the curvature near `start` suggests."""
-    return whitening(curvature_at(objective, _pulled_in(objective, start), rough=True), 1.0)
+    return _steps_at(objective, _pulled_in(objective, start))
+
+
+def _steps_at(objective: Objective, point: Floats) -> Floats:
+    return whitening(curvature_at(objective, point, rough=True), 1.0)
 
 
 def best_of(ends: Sequence[Mode]) -> Mode:
@@ -153,20 +156,21 @@ def is_same(one: Mode, other: Mode) -> bool:
 def nearest_mode(objective: Objective, size: int) -> Mode | None:
     """One short climb from the origin and a Newton step, for half the work, if they show a mode."""
     origin = np.zeros(size)
-    root = whitening(curvature_at(objective, origin, rough=True), 1.0)
-    point = _ascend(objective, origin, root, flat=0.01)
+    point = _ascend(objective, origin, _steps_at(objective, origin), flat=0.01)
     value, gradient = _guarded(objective, point)
     if not np.isfinite(value):
         return None
     curvature = curvature_at(objective, point, rough=True)
     try:
-        factor = cho_factor(curvature)
-    except LinAlgError:
+        factor = scipy.linalg.cho_factor(curvature)
+    except np.linalg.LinAlgError:
         return None
-    point = point + cho_solve(factor, gradient)
+    point = point + scipy.linalg.cho_solve(factor, gradient)
     value, gradient = _guarded(objective, point)
-    settled = np.isfinite(value) and gradient @ cho_solve(factor, gradient) / 2 < TOLERANCE
-    return Mode(point, value, curvature, True) if settled else None
+    if not np.isfinite(value):
+        return None
+    promised = gradient @ scipy.linalg.cho_solve(factor, gradient) / 2
+    return Mode(point, value, curvature, True) if promised < TOLERANCE else None
 
 
 def _first_legs(objective: Objective, starts: Sequence[Floats], root: Floats) -> list[Floats]:
@@ -238,7 +242,9 @@ def _ascend(objective: Objective, origin: Floats, root: Floats, flat: float = 1e
         return baseline - value, -root @ gradient
 
     options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-13, "gtol": flat}
-    result = minimize(loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options)
+    result = scipy.optimize.minimize(
+        loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options
+    )
     return origin + root @ result.x if result.fun <= 0 and np.isfinite(result.x).all() else origin
 
 

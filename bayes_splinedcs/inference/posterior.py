@@ -104,19 +104,6 @@ def adopt(spec: Specification, idata: Any, sample: VolumeData, name: str) -> Ado
     return Adopted(design, estimation, tuple(problems), unknown_priors)
 
 
-def with_free_values(design: Design, posterior: xr.Dataset) -> xr.Dataset:
-    """`posterior` with each constrained vector's free values along the directions of `design`.
-
-    Those are a matter of convention, which another release or another LAPACK need not share.
-    """
-    for parameter in design.free:
-        stored = posterior[parameter.free_name]
-        free = parameter.free_part(posterior[parameter.name].to_numpy())
-        if not np.allclose(stored, free, rtol=0, atol=1e-9 * np.abs(free).max()):
-            posterior = posterior.assign({parameter.free_name: stored.copy(data=free)})
-    return posterior
-
-
 def _groups(idata: Any, name: str) -> dict[str, xr.Dataset]:
     """Each group's variables of the model called `name`, without their prefix."""
     if isinstance(idata, xr.DataTree) and "posterior" in idata.children:

@@ -20,8 +20,9 @@ from ..progress import stage
 from . import diagnostics, nuts
 from .extension import volumes_in
 from .flat_model import Flattened
-from .nuts_attempts import MOST_MODES, Options, can_learn_a_mixture, run_nuts
+from .nuts_attempts import MOST_MODES, can_learn_a_mixture, run_nuts
 from .optimise import find_mode
+from .sampler_options import Options
 from .straightened_model import EmbeddedModel, Straightened
 from .thread_lanes import Objective, for_many
 

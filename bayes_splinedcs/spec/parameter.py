@@ -8,7 +8,7 @@ from math import inf
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from ..arrays import Floats
 from ..errors import InputError, unknown
@@ -167,7 +167,7 @@ class Parameter:
                 self, origin=targets @ rows, directions=np.delete(np.eye(self.size), list(known), 1)
             )
         rows, targets = np.vstack([rows, self.zero_sum]), np.append(targets, 0.0)
-        origin, directions = np.linalg.lstsq(rows, targets)[0], null_space(rows)
+        origin, directions = np.linalg.lstsq(rows, targets)[0], scipy.linalg.null_space(rows)
         origin[list(known)], directions[list(known)] = list(known.values()), 0.0
         if not directions.size:
             return replace(self, origin=origin)

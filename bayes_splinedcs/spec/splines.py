@@ -1,16 +1,18 @@
 """Cubic splines as matrices that turn knot heights into a value for every bin."""
 
+import platform
 from dataclasses import dataclass
 from functools import lru_cache
+from hashlib import sha256
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.linalg import block_diag
+import scipy
 
 from ..arrays import Floats, Ints
 from ..data.calendar.hours import DAY_SECONDS, WEEKDAYS, TradingHours, clock_seconds, clock_text
 from ..errors import InputError
+from ..files import cached_bytes
 from .components import Spline
 
 _MINUTE = 60
@@ -73,7 +75,7 @@ def _continuous_basis(spline: Spline, hours: TradingHours) -> Basis:
     if periodic:
         matrix = _periodic(all_places, n_bins * len(groups))
     else:
-        matrix = block_diag(*[_natural_day(spline, hours, places)] * len(groups))
+        matrix = scipy.linalg.block_diag(*[_natural_day(spline, hours, places)] * len(groups))
     shared_by_days = np.kron(np.equal.outer(groups, names), np.eye(len(places)))
 
     # A stray day off the usual week takes the shape of the last usual day before it.
@@ -177,12 +179,27 @@ def _natural_day(spline: Spline, hours: TradingHours, places: Floats) -> Floats:
         if len(inside) == 1:
             pieces.append(np.ones((end - begin, 1)))
         else:
-            curves = CubicSpline(inside, np.eye(len(inside)), bc_type="natural")
-            pieces.append(curves(np.arange(begin, end)))
-    return block_diag(*pieces)
+            pieces.append(_cubics(inside, np.eye(len(inside)), "natural", range(begin, end)))
+    return scipy.linalg.block_diag(*pieces)
 
 
 def _periodic(places: Floats, period: int) -> Floats:
     heights = np.eye(len(places))
-    curves = CubicSpline([*places, places[0] + period], [*heights, heights[0]], bc_type="periodic")
-    return curves(np.arange(period))
+    knots = np.append(places, places[0] + period)
+    return _cubics(knots, np.vstack([heights, heights[0]]), "periodic", range(period))
+
+
+def _cubics(knots: Floats, heights: Floats, ends: str, slots: range) -> Floats:
+    """The cubic spline through each column of `heights`, in each of the slots.
+
+    It is kept in the cache, because importing SciPy's splines takes longer than a whole forecast.
+    """
+
+    def interpolate() -> bytes:
+        curves = scipy.interpolate.CubicSpline(knots, heights, bc_type=ends)
+        return curves(np.array(slots)).tobytes()
+
+    about = knots.tolist(), heights.tolist(), ends, slots, scipy.__version__, platform.machine()
+    key = sha256(repr(about).encode()).hexdigest()
+    values = np.frombuffer(cached_bytes(key, "spline", interpolate))
+    return values.reshape(len(slots), heights.shape[1]).copy()

@@ -33,6 +33,14 @@ class Group:
         """All but the coordinates."""
         return {name: self[name] for name in self.variables if name not in self.coords}
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension."""
+        sizes: dict[str, int] = {}
+        for dims, values in self.variables.values():
+            sizes.update(zip(dims, values.shape, strict=True))
+        return sizes
+
     def to_dataset(self) -> "xr.Dataset":
         import xarray as xr
 

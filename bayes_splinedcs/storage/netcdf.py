@@ -11,10 +11,10 @@ from typing import Any
 
 import h5netcdf
 import numpy as np
-import xarray as xr
 
 from ..errors import InputError
 from .group import Group, Groups
+from .netcdf_groups import read_groups, write_group
 
 FORMAT_VERSION = 3
 
@@ -27,9 +27,7 @@ def encoded(attrs: Mapping[str, str], groups: Groups) -> tuple[bytes, str]:
     with h5netcdf.File(memory := BytesIO(), "w") as file:
         file.attrs.update(header | dict(attrs))
         for name, group in groups.items():
-            # Under a Dask client, xarray's own lock would be one on the cluster, which fails.
-            store = xr.backends.H5NetCDFStore(file, name, "w", lock=False)
-            group.to_dataset().dump_to_store(store)
+            write_group(file, name, group)
     return memory.getvalue(), digest
 
 
@@ -38,8 +36,7 @@ def read(path: Path) -> tuple[Mapping[str, Any], dict[str, Group]]:
     if not path.is_file():
         raise InputError(f"There is no fit file at {path}.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            groups = {node.path[1:]: Group.of(node.to_dataset()) for node in tree.subtree}
+        groups = read_groups(path)
     except Exception as error:  # HDF5 reports damage through many exception types
         raise damaged(path) from error
     attrs = groups[""].attrs

@@ -13,10 +13,16 @@ from bayes_splinedcs.cli import main
 COMMAND = ["-m", "bayes_splinedcs.cli"]
 
 
-def packages_imported_by(line):
+def modules_imported_by(line):
     command = [sys.executable, "-X", "importtime", *COMMAND, *line.split()]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    return {row.rpartition("|")[2].strip().partition(".")[0] for row in log.splitlines()}
+    names = {row.rpartition("|")[2].strip() for row in log.splitlines()}
+    # The log has no row for a module that `importlib` loaded, but has rows for its own modules.
+    return names | {name.rpartition(".")[0] for name in names}
+
+
+def packages_imported_by(line):
+    return {name.partition(".")[0] for name in modules_imported_by(line)}
 
 
 @pytest.mark.parametrize("line", ["--help", "inspect bars.csv"])
@@ -39,6 +45,21 @@ def test_a_fit_imports_no_pymc(splinedcs):
     imported = packages_imported_by("fit bars.csv --method map --out fit.nc")
     assert Path("fit.nc").exists()
     assert not imported & {"pymc", "pytensor", "numba"}
+
+
+def test_from_a_file_to_a_schedule_nothing_slow_is_imported_for_nothing(splinedcs):
+    fit = "fit bars.csv --method map --out fit.nc"
+    splinedcs(fit)  # which fills the cache
+    samplers = "bayes_splinedcs.inference.nuts_attempts"
+    by_neither = {"xarray", "scipy.stats", "scipy.signal", "scipy.interpolate", samplers}
+
+    by_the_fit = modules_imported_by(fit)
+    assert "scipy.optimize" in by_the_fit
+    assert not by_the_fit & by_neither
+
+    by_the_forecast = modules_imported_by("forecast fit.nc --shares 50000")
+    assert Path("schedule.csv").exists()
+    assert not by_the_forecast & {*by_neither, "scipy.optimize", "rich"}
 
 
 def test_an_interrupt_ends_quietly_and_saves_nothing(splinedcs):

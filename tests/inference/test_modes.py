@@ -149,3 +149,11 @@ def test_a_lone_peak_far_from_the_posterior_is_warned_of():
     (found,) = mode_warnings(landscape([1.0], [0.0], hill), "map", weak_priors=True)
     assert "away from most of the posterior" in found
     assert mode_warnings(landscape([1.0], [0.7], hill), "map", weak_priors=True) == []
+
+
+def test_a_summary_does_not_repeat_a_search_that_found_one_maximum(tmp_path, monkeypatch):
+    fit = sd.load_model().fit(sd.example().select_days(0, 40), "map", progress=False)
+    fit.save(tmp_path / "fit.nc")
+    surveyed = str(sd.load_fit(tmp_path / "fit.nc").summary())
+    monkeypatch.setattr(Landscape, "of", lambda *_: pytest.fail("It searched again."))
+    assert str(fit.summary()) == surveyed

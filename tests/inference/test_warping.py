@@ -13,7 +13,8 @@ from scipy import optimize, special, stats
 from bayes_splinedcs.inference import lockstep, nuts
 from bayes_splinedcs.inference.mixture import Mixture
 from bayes_splinedcs.inference.mixture_product import Product
-from bayes_splinedcs.inference.nuts_attempts import Options, run_nuts
+from bayes_splinedcs.inference.nuts_attempts import run_nuts
+from bayes_splinedcs.inference.sampler_options import Options
 from bayes_splinedcs.inference.warping import Warped
 
 
