@@ -10,7 +10,7 @@ PYTEST_FLAGS := --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 .PHONY: demo test test-wheel test-lowest test-api docs lint notebooks install
 
-demo: install
+demo: .venv/installed-package
 	$(BIN)/splinedcs demo --out demo
 
 # Many tests start a process, which should not have to compile the package again.
@@ -54,9 +54,17 @@ notebooks: install
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
-	@test -x $(BIN)/python || test -n "$(PYTHON)" \
-		|| { echo "No Python 3.12 or newer found. Name one: make PYTHON=/path/to/python"; exit 1; }
-	test -x $(BIN)/python || "$(PYTHON)" -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+# The package alone, which is all that the demo needs.
+.venv/installed-package: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
+
+# The package with its extras and the tools for developing it.
+.venv/installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@ .venv/installed-package
+
+.venv/pyvenv.cfg:
+	@test -n "$(PYTHON)" \
+		|| { echo "No Python 3.12 or newer found. Name one: make PYTHON=/path/to/python"; exit 1; }
+	"$(PYTHON)" -m venv .venv || { rm -f $@; exit 1; }
