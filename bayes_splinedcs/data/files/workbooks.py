@@ -83,8 +83,8 @@ def _frames(rows: Iterator[list[str]], width: int, size: int) -> Iterator[pd.Dat
 
 def _special_cells(xml: IO[bytes], stale: bool) -> tuple[set[str], set[str]]:
     """The merged ranges and the uncalculated cells, which openpyxl omits as it streams."""
-    merged = set()
-    uncalculated = set()
+    merged: set[str] = set()
+    uncalculated: set[str] = set()
     rest = b""
     while block := xml.read(_BLOCK_BYTES):
         text = rest + block
