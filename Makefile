@@ -8,15 +8,22 @@ PYTHON ?= $(shell for python in python3.12 python3.13 python3.14 python3 python 
 
 PYTEST_FLAGS := --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test test-wheel test-lowest test-api docs lint notebooks install
+.PHONY: demo test test-full test-wheel test-lowest test-api bytecode docs lint notebooks install
 
 demo: .venv/installed-package
 	$(BIN)/splinedcs demo --out demo
 
+# The quick tier, which takes under five minutes on two cores.
+test: bytecode
+	$(BIN)/pytest $(PYTEST_FLAGS) -m "not slow and not manual"
+
+# What the quick tier leaves out: broad sweeps, long fits, clusters and real data.
+test-full: bytecode
+	$(BIN)/pytest $(PYTEST_FLAGS) -m slow
+
 # Many tests start a process, which should not have to compile the package again.
-test: install
+bytecode: install
 	$(BIN)/python -m compileall -q bayes_splinedcs
-	$(BIN)/pytest $(PYTEST_FLAGS) -m "not manual"
 
 # The site, and then every example in it.
 docs: install
@@ -35,7 +42,7 @@ test-wheel: install
 	build/wheel/$(SCRIPTS)/pip install --quiet "$$(echo build/wheel/*.whl)[boosted,dask,serve]"
 	build/wheel/$(SCRIPTS)/python .ci/every_flag.py build/wheel/work --extras
 
-# The tests, with each direct dependency at the lower bound that pyproject.toml gives it.
+# Both tiers, with each direct dependency at the lower bound that pyproject.toml gives it.
 test-lowest: install
 	$(BIN)/python -m venv --clear build/lowest
 	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > build/lowest/bounds.txt

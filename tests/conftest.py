@@ -11,6 +11,36 @@ import pytest
 import bayes_splinedcs as sd
 
 
+class StrayWarnings:
+    """Fails a run in which any warning was neither asserted nor filtered.
+
+    `-W error` would instead raise each warning where it arises. That changes what is tested:
+    the command prints its warnings, and a universe takes an exception for a symbol's failure.
+    """
+
+    def __init__(self):
+        self.count = 0
+
+    def pytest_warning_recorded(self):
+        self.count += 1
+
+    def pytest_terminal_summary(self, terminalreporter):
+        if self.count:
+            terminalreporter.write_line(
+                f"ERROR: {self.count} stray warning(s). Assert each with pytest.warns, "
+                "remove its cause, or filter its message on the test.",
+                red=True,
+            )
+
+    def pytest_sessionfinish(self, session):
+        if self.count and session.exitstatus == pytest.ExitCode.OK:
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(StrayWarnings())
+
+
 @pytest.fixture(scope="session")
 def moving_data():
     """150 days whose shape really moves."""

@@ -80,6 +80,7 @@ def test_an_undocumented_argument_is_found():
     assert faults_of(halve) == ["no entry for lot"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 @pytest.mark.parametrize("name", [k for k, v in ENTRIES.items() if ">>>" in (v.__doc__ or "")])
 def test_the_examples_in_the_docstrings_run(name, tmp_path, monkeypatch):

@@ -17,6 +17,8 @@ EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 @pytest.mark.manual
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
+# Under weak priors the examples' simulated data have several maxima, and one page drops a bar.
+@pytest.mark.filterwarnings("ignore:The p-value may mislead", "ignore:1 of .* bins have no data")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
 )

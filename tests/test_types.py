@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import bayes_splinedcs as sd
 
 
@@ -15,6 +17,7 @@ def test_type_checkers_are_shown_the_names_that_exist():
     assert shown == sd._HOMES
 
 
+@pytest.mark.slow
 def test_mypy_knows_the_types_and_rejects_a_wrong_name(tmp_path):
     program = "import bayes_splinedcs as sd\nreveal_type(sd.read_volume('x'))\nsd.no_such_name\n"
     (tmp_path / "mine.py").write_text(program)

@@ -31,6 +31,7 @@ jobs:
       - if: runner.os == 'macOS'
         run: brew install libomp  # for LightGBM
       - run: make PYTHON=python lint test
+      - run: make PYTHON=python test-full
       - run: make PYTHON=python test-wheel
       - if: runner.os == 'Linux'
         run: make PYTHON=python docs test-api notebooks

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from known_warnings import gaps_today, ignore
 from numpy.testing import assert_allclose
 from panels import ragged_universe
 
@@ -12,7 +13,6 @@ from bayes_splinedcs.baselines.boosting.features import MEMORY, CrossSection, fe
 from bayes_splinedcs.baselines.boosting.usual import Usual, quietly
 
 pytest.importorskip("lightgbm")
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
 
 UNIVERSE = ragged_universe()
 MODEL = sd.load_model("boosted")
@@ -26,7 +26,8 @@ def fits():
 
 @pytest.fixture(scope="module")
 def result():
-    return sd.backtest(UNIVERSE, ["rolling-mean", "boosted"], 40)
+    with pytest.warns(sd.DataWarning, match="NEW: It had not traded"):
+        return sd.backtest(UNIVERSE, ["rolling-mean", "boosted"], 40)
 
 
 def before(stamp):
@@ -88,6 +89,8 @@ def test_changing_or_ending_symbols_changes_no_forecast_of_any_up_to_then(result
     assert new.loc[following, "mean"] != old.loc[following, "mean"]
 
 
+@gaps_today
+@ignore("Volume from .* times that of the days before")
 def test_live_slices_are_the_backtests_across_a_listing_a_half_day_and_a_file(
     fits, result, tmp_path
 ):
@@ -116,6 +119,7 @@ def test_beats_the_rolling_mean_where_volume_persists(result):
     assert (rows["volume"] > rows["median"]).mean() == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_learns_a_special_day_from_the_other_symbols():
     days = {"AAA": 44, "BBB": [8, 20, 31], "CCC": [12, 25, 36], "GONE": [15, 28, 39]}
     calendar = pd.Series(days).explode().map(dict(enumerate(UNIVERSE.days))).rename("date")
@@ -139,6 +143,7 @@ def test_a_split_restates_a_symbol_and_leaves_the_others_alone(fits):
     assert_allclose(split["BBB"].forecast(2).mean, fits["BBB"].forecast(2).mean)
 
 
+@pytest.mark.slow
 def test_the_trees_are_saved_once_and_a_symbol_can_be_saved_alone(fits, tmp_path):
     fits.save(tmp_path / "all.nc")
     fits["AAA"].save(tmp_path / "one.nc")
@@ -146,12 +151,14 @@ def test_the_trees_are_saved_once_and_a_symbol_can_be_saved_alone(fits, tmp_path
     alone = sd.load_fit(tmp_path / "one.nc")
     assert_allclose(alone.forecast(3).mean, fits["AAA"].forecast(3).mean)
     assert not alone.forecast().cautions
-    assert "whose latest bars they lack" in alone.update(UNIVERSE["AAA"]).forecast().cautions[0]
+    with pytest.warns(sd.DataWarning, match="whose latest bars they lack"):
+        assert "whose latest bars they lack" in alone.update(UNIVERSE["AAA"]).forecast().cautions[0]
 
 
 def test_a_symbol_with_no_volume_is_named_and_the_settings_are_obeyed():
     dead = UNIVERSE["AAA"].with_volume(np.zeros(len(STAMPS)))
-    fits = MODEL.replace(trees=3, leaves=2).fit(sd.Universe({"DEAD": dead, **UNIVERSE}))
+    with pytest.warns(sd.DataWarning, match="could not be fitted. DEAD"):
+        fits = MODEL.replace(trees=3, leaves=2).fit(sd.Universe({"DEAD": dead, **UNIVERSE}))
     assert list(fits.failed) == ["DEAD"]
     assert fits["AAA"].predictor.forest.share.trees.count("num_leaves=2\n") == 3
 

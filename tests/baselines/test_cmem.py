@@ -87,6 +87,7 @@ def simulate(name, days, log_event=0.0, seed=0):
     return sd.VolumeData.blank(HOURS, days).with_volume(volume, price.ravel())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLE_2)
 def test_recovers_table_2_from_data_simulated_at_it(name):
     fit = sd.load_model(name).fit(simulate(name, 1248))
@@ -115,6 +116,7 @@ def test_intraday_persistence_is_that_of_table_2(name, persistence):
     assert float(fact.split()[2]) == pytest.approx(persistence, abs=0.005)
 
 
+@pytest.mark.slow
 def test_solves_the_papers_moment_equations_and_has_their_variance():
     name = "cmem-asym-intra2"
     data = simulate(name, 300)
@@ -152,6 +154,7 @@ def test_forecasts_are_the_expectations_of_the_recursion():
     assert_allclose(fit.forecast(days=2).mean, mean[-26:], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_recovers_an_event_effect_and_forecasts_it():
     days = 300
     stamps = sd.VolumeData.blank(HOURS, days + 1).bins.index

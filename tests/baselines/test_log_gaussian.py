@@ -77,6 +77,7 @@ def test_kalman_has_the_likelihood_of_statsmodels_and_maximises_it(kalman):
             assert statsmodels_filter(values + step * (values.index == name), data).llf < best
 
 
+@pytest.mark.slow
 def test_kalman_paths_agree_with_its_means_and_with_the_models_covariance(kalman):
     forecast = kalman.forecast(days=2, paths=40_000)
     paths = forecast.paths.to_numpy()
@@ -90,6 +91,7 @@ def test_kalman_paths_agree_with_its_means_and_with_the_models_covariance(kalman
     assert_allclose(covariance[0, 1], state.sum(axis=0) @ [1, values["a_mu"] ** 3], rtol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ar", "ma"), [([1.3, -0.35], [-0.7]), ([0.6], []), ([], [0.5, 0.3])])
 def test_arma_finds_the_optimum_of_statsmodels(ar, ma):
     rng, blank = np.random.default_rng(0), sd.VolumeData.blank(HOURS, 120)

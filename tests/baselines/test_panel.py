@@ -7,6 +7,8 @@ from scipy.stats import gmean
 
 import bayes_splinedcs as sd
 
+pytestmark = pytest.mark.slow
+
 PEERS = ["rolling-mean", "cmem", "kalman"]
 
 

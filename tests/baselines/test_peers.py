@@ -7,7 +7,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from known_warnings import gaps_today
 from numpy.testing import assert_allclose
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.baselines import search
@@ -40,7 +42,8 @@ def fitted(name):
     return sd.load_model(name).fit(DATA.head(SPLIT), method="map", seed=1, progress=False)
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", sweep(PEERS, quick=["rolling-mean", "cmem", "kalman"]))
+@gaps_today
 def test_plans_the_rest_of_an_awkward_day(name):
     fit = fitted(name)
     weights = fit.vwap_weights()["weight"]
@@ -53,7 +56,8 @@ def test_plans_the_rest_of_an_awkward_day(name):
     assert (fit.log_likelihood is None) == (fit.forecast().paths is None)
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", sweep(PEERS, quick=["rolling-mean"]))
+@gaps_today
 def test_bar_by_bar_equals_all_at_once_across_save_and_load(name, tmp_path):
     fit, means = fitted(name), []
     for n in range(SPLIT + 1, len(DATA) + 1):
@@ -69,7 +73,9 @@ def test_bar_by_bar_equals_all_at_once_across_save_and_load(name, tmp_path):
     assert (fit.model, fit.log_likelihood) == (original.model, original.log_likelihood)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PEERS)
+@gaps_today
 def test_the_unit_of_volume_does_not_matter(name):
     sample = fitted(name).sample
     scaled = sample.with_volume(1e6 * sample.bins.volume, sample.bins.price)
@@ -77,6 +83,7 @@ def test_the_unit_of_volume_does_not_matter(name):
     assert_allclose(forecast.mean, 1e6 * fitted(name).forecast().mean, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rolling-mean", "cmem", "kalman"])
 def test_fits_780_bins_a_day(name):
     fit = sd.load_model(name).fit(awkward_market(10, "30s"))
@@ -108,6 +115,7 @@ def test_refuses_unknown_options_and_too_little_data(name):
             model.fit(DATA.select_days(0, 2).head(20 if name == "boosted" else None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cmem", "kalman", "arma"])
 def test_a_search_cut_short_is_reported_and_saved(name, monkeypatch, tmp_path):
     monkeypatch.setattr(search, "MAX_ITERATIONS", 1)
@@ -136,6 +144,7 @@ def test_an_impossible_window_is_named(window):
         sd.load_model("rolling-mean").replace(window=window)
 
 
+@pytest.mark.slow
 def test_the_peers_do_not_import_pymc():
     code = f"import sys, bayes_splinedcs as sd; [*map(sd.load_model, {PEERS})]; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -132,6 +132,7 @@ def survive(source, out, scheduler=None, worker=None):
     return status
 
 
+@pytest.mark.slow
 def test_a_universe_survives_kills_and_is_the_same_on_dask(tmp_path, cluster):
     names = [f"S{number:03d}" for number in range(N_SYMBOLS)]
     source = write_symbols(tmp_path / "universe.csv", names)
@@ -151,6 +152,7 @@ def test_a_universe_survives_kills_and_is_the_same_on_dask(tmp_path, cluster):
     assert list(pd.read_csv(here / "status.csv")["status"]) == list(local["status"])
 
 
+@pytest.mark.slow
 def test_spline_fits_are_those_of_the_library(tmp_path, scheduler):
     source = write_symbols(tmp_path / "two.csv", ["A", "B"])
     options = {"task": "forecast", "method": "map", "scheduler": scheduler, "workers": 1}
@@ -167,6 +169,7 @@ def test_spline_fits_are_those_of_the_library(tmp_path, scheduler):
         assert list(schedule["end"]) == list(expected["end"].astype(str))
 
 
+@pytest.mark.slow
 def test_bad_symbols_do_not_stop_the_rest(tmp_path, fragile, scheduler):
     folder = tmp_path / "data"
     folder.mkdir()
@@ -187,6 +190,7 @@ def test_bad_symbols_do_not_stop_the_rest(tmp_path, fragile, scheduler):
     assert "a.csv has this symbol too" in reasons["A"]
 
 
+@pytest.mark.slow
 def test_only_the_same_work_counts_as_finished(tmp_path, cluster):
     source, out = write_symbols(tmp_path / "two.csv", ["A", "B"]), tmp_path / "out"
     options = {"model": "rolling-mean", "task": "forecast", "scheduler": cluster.scheduler_address}
@@ -221,6 +225,7 @@ def test_only_the_same_work_counts_as_finished(tmp_path, cluster):
     assert {path.name for path in (out / "symbols/A").iterdir()} == {"fit.nc", "receipt.json"}
 
 
+@pytest.mark.slow
 def test_a_backtest_puts_its_scores_in_the_table(tmp_path, cluster):
     source, address = write_symbols(tmp_path / "one.csv", ["A"]), cluster.scheduler_address
     options = {"train_days": 12, "window": "rolling", "refit_every": 2, "rule": "ratio"}
@@ -238,6 +243,7 @@ def test_a_backtest_and_a_forecast_share_a_folder(tmp_path):
     assert [run["resumed"].item() for run in runs] == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_a_schedule_for_the_end_of_a_day_is_pointed_out(tmp_path):
     source = write_symbols(tmp_path / "bars.csv", ["AAA"])
     source.write_text("".join(source.read_text().splitlines(keepends=True)[:-1]))
@@ -249,6 +255,7 @@ def test_a_schedule_for_the_end_of_a_day_is_pointed_out(tmp_path):
     assert (cut["day"].item(), closed["day"].item()) == ("2024-01-23", "2024-01-24")
 
 
+@pytest.mark.slow
 def test_names_stay_inside_the_folder_and_stay_text(tmp_path, cluster):
     names = ["../../up", str(tmp_path / "root"), "..", "A/B", "A_B", "a_b", "CON", "X" * 300]
     names += ["+1+1", "-1+1", "@SUM(A1)", "x;=1+1"]
@@ -273,6 +280,7 @@ def test_only_plain_tickers_name_their_own_folder():
         assert folder_name(name).replace("~", "").replace("_", "").isalnum()
 
 
+@pytest.mark.slow
 def test_an_interrupt_ends_the_workers_and_keeps_the_table(tmp_path):
     source = write_symbols(tmp_path / "some.csv", [f"S{number}" for number in range(60)])
     with running(source, tmp_path / "out", "--workers", "1") as run:
@@ -286,6 +294,7 @@ def test_an_interrupt_ends_the_workers_and_keeps_the_table(tmp_path):
     assert set(pd.read_csv(tmp_path / "out/status.csv")["status"]) - {"pending"} == {"ok"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["tcp", "mistyped"])
 def test_an_unreachable_scheduler_is_a_short_error(tmp_path, monkeypatch, scheme):
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "1s")
@@ -299,6 +308,7 @@ def test_an_unreachable_scheduler_is_a_short_error(tmp_path, monkeypatch, scheme
     assert line.startswith(f"Error: Cannot reach a Dask scheduler at {address}")
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_ends_the_run(tmp_path):
     source = write_symbols(tmp_path / "one.csv", ["A"])
     with (

@@ -14,8 +14,8 @@ from bayes_splinedcs.fits.trading import marked_schedule
 
 pytest.importorskip("lightgbm")
 pytestmark = [
-    pytest.mark.xdist_group("sharing"),
     pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning"),
+    pytest.mark.xdist_group("sharing"),
 ]
 
 SYMBOLS = ["A", "B", "C"]
@@ -55,6 +55,7 @@ def assert_same(ours, theirs):
     assert_frame_equal(ours.schedule(paths=64), theirs.schedule(paths=64), check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pooled", "corrected"])
 def test_a_batch_and_a_cluster_give_the_fits_of_the_library(
     name, source, bars, fitted, address, tmp_path
@@ -72,6 +73,7 @@ def test_a_batch_and_a_cluster_give_the_fits_of_the_library(
     assert_same(loaded.update(new).refit("A", scheduler=address), expected.update(new).refit("A"))
 
 
+@pytest.mark.slow
 def test_a_batch_that_was_stopped_learns_nothing_again(source, fitted, tmp_path, monkeypatch):
     settle, model = BatchFolder.settle, sd.load_model("corrected")
 
@@ -88,6 +90,7 @@ def test_a_batch_that_was_stopped_learns_nothing_again(source, fitted, tmp_path,
     assert_same(sd.load_fit(tmp_path), fitted["corrected"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:boosted trains on this machine")
 def test_one_symbols_new_bar_is_news_for_all(source, address, tmp_path):
     def run(path):
@@ -103,11 +106,13 @@ def test_one_symbols_new_bar_is_news_for_all(source, address, tmp_path):
     assert "from an earlier run" in loaded.failed["C"]
 
 
+@pytest.mark.slow
 def test_a_model_that_has_its_population_keeps_it(source, fitted, address, tmp_path):
     sd.batch(source, fitted["pooled"].model, tmp_path, method="map", symbol="B", scheduler=address)
     assert sd.load_fit(tmp_path)["B"].model == fitted["pooled"].model
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_a_batch_of_backtests_gives_those_of_the_universe(source, address, tmp_path):
     options = {"train_days": 13, "refit_every": 1, "rule": "ratio", "scheduler": address}

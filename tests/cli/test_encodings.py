@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def redirected(line, encoding):
     command = [sys.executable, "-m", "bayes_splinedcs.cli", *line.split()]

@@ -42,6 +42,7 @@ def test_simulated_bars_lead_to_a_schedule(splinedcs):
     assert f"90% interval {fit.remaining_volume()['lower']:,.0f} to" in said.stdout
 
 
+@pytest.mark.slow
 def test_a_fit_that_did_not_converge_marks_all_that_follows(splinedcs):
     short = "--draws 20 --tune 20 --chains 2 --cores 1 --target-accept 0.8 --starts 1 --seed 1"
     fitted = splinedcs(f"fit bars.csv --model static {short} --out fit.nc --json -q", status=3)

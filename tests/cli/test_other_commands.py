@@ -66,6 +66,7 @@ def test_simulated_files_read_back(splinedcs, name, hours):
     assert sd.read_volume(name).to_series().dropna().to_dict() == expected.to_dict()
 
 
+@pytest.mark.slow
 def test_backtest_refits_on_an_expanding_window(splinedcs):
     said = splinedcs(
         "backtest bars.csv --train-days 20 --models rolling-mean,cmem --refit-every 5 --out test"
@@ -78,6 +79,7 @@ def test_backtest_refits_on_an_expanding_window(splinedcs):
     assert len(pd.read_csv("test/forecasts.csv")) == 2 * 10 * 13
 
 
+@pytest.mark.slow
 def test_batch_names_its_failures_and_resumes(splinedcs):
     Path("empty.csv").touch()
     options = "--model rolling-mean --task forecast --shares 900 --freq 1h --workers 1 --out out"

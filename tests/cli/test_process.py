@@ -25,6 +25,7 @@ def packages_imported_by(line):
     return {name.partition(".")[0] for name in modules_imported_by(line)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["--help", "inspect bars.csv"])
 def test_looking_around_loads_no_compiler(splinedcs, line):
     imported = packages_imported_by(line)
@@ -32,6 +33,7 @@ def test_looking_around_loads_no_compiler(splinedcs, line):
     assert not imported & {"pymc", "pytensor", "numba", "arviz", "matplotlib", "distributed"}
 
 
+@pytest.mark.slow
 def test_forecast_compiles_no_graph(splinedcs, bars):
     bars[:-5].to_csv("past.csv")
     splinedcs("fit past.csv --model static --method map --out fit.nc")
@@ -41,12 +43,14 @@ def test_forecast_compiles_no_graph(splinedcs, bars):
     assert not imported & {"pymc", "pytensor", "numba"}
 
 
+@pytest.mark.slow
 def test_a_fit_imports_no_pymc(splinedcs):
     imported = packages_imported_by("fit bars.csv --method map --out fit.nc")
     assert Path("fit.nc").exists()
     assert not imported & {"pymc", "pytensor", "numba"}
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_schedule_nothing_slow_is_imported_for_nothing(splinedcs):
     fit = "fit bars.csv --method map --out fit.nc"
     splinedcs(fit)  # which fills the cache
@@ -62,6 +66,7 @@ def test_from_a_file_to_a_schedule_nothing_slow_is_imported_for_nothing(splinedc
     assert not by_the_forecast & {*by_neither, "scipy.optimize", "rich"}
 
 
+@pytest.mark.slow
 def test_an_interrupt_ends_quietly_and_saves_nothing(splinedcs):
     command = [sys.executable, *COMMAND, "fit", "bars.csv", "--model", "static", "--out", "fit.nc"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

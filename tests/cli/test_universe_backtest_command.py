@@ -1,11 +1,13 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from panels import ragged_universe
 
 COMMAND = "backtest all.csv --train-days 40 --models twap,rolling-mean --out out"
 
 
+@pytest.mark.slow
 def test_one_table_of_forecasts_for_all_symbols(splinedcs):
     ragged_universe().to_frame().to_csv("all.csv", index=False)
     said = splinedcs(COMMAND).stdout

@@ -112,6 +112,7 @@ def test_an_entry_under_the_name_of_another_kernel_is_not_run(tmp_path, monkeypa
     assert_allclose(np.ravel(with_slope("log", [2.0], in_a_new_process("log"))), [np.log(2), 0.5])
 
 
+@pytest.mark.slow
 def test_a_fit_and_its_forecast_need_no_c_compiler_and_no_place_to_write(tmp_path):
     # A folder under a file cannot be made, even by root.
     (blocked := tmp_path / "file").touch()

@@ -25,6 +25,7 @@ def span(schedule):
     return f"{schedule['start'].iloc[0]:%F %R}-{schedule['end'].iloc[-1]:%R}"
 
 
+@pytest.mark.slow
 def test_the_opens_shape_moves_with_a_late_open(tmp_path):
     fit = fitted("XKRX", "2026-11-23", "2026-12-30", calendar="XKRX")
     fit.save(tmp_path / "fit.nc")
@@ -36,6 +37,7 @@ def test_the_opens_shape_moves_with_a_late_open(tmp_path):
         fit.schedule(start="09:00")
 
 
+@pytest.mark.slow
 def test_the_closes_shape_moves_with_an_early_close():
     fit = fitted("XNYS", "2024-06-03", "2024-07-02")
     usual = fit.parameters["estimate"].to_numpy()
@@ -46,6 +48,7 @@ def test_the_closes_shape_moves_with_an_early_close():
         fit.schedule(100, start="14:00")
 
 
+@pytest.mark.slow
 def test_a_week_that_changes():
     fit = fitted("XTAE", "2025-11-30", "2026-01-01", calendar="XTAE")
     days = fit.forecast(days=12).mean.index.normalize().unique()
@@ -54,6 +57,7 @@ def test_a_week_that_changes():
     assert 4 not in fit.data.bins.weekday
 
 
+@pytest.mark.slow
 def test_a_week_that_changes_with_no_calendar(make_bars):
     old = pd.bdate_range("2024-01-07", periods=60, freq="C", weekmask="Sun Mon Tue Wed Thu")
     bars = make_bars(
@@ -98,6 +102,7 @@ def test_a_guess_warns_only_of_days_on_which_it_matters():
     ).schedule()
 
 
+@pytest.mark.slow
 def test_one_full_session_on_a_holiday_does_not_lose_the_calendar(make_bars):
     days = sessions_between("XNYS", "2024-01-02", "2024-04-30").union([pd.Timestamp("2024-03-29")])
     data = sd.read_volume(make_bars(days, bar="30min"))
@@ -123,6 +128,7 @@ def test_a_registered_calendar(as_instance, make_bars):
         exchange_calendars.deregister_calendar("ISLE")
 
 
+@pytest.mark.slow
 def test_an_auction_apart_moves_with_the_close(tmp_path):
     sessions = sessions_between("XLON", "2024-11-25", "2024-12-27")
     bars = market_bars("XLON", sessions, "5min", closing=5)
@@ -165,6 +171,7 @@ def test_a_print_too_late_for_an_auction_is_not_dropped_silently(make_bars):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -8,6 +8,7 @@ import exchanges
 import numpy as np
 import pandas as pd
 import pytest
+from tiers import sweep
 
 import bayes_splinedcs as sd
 
@@ -63,7 +64,7 @@ def same_times(ours, theirs):
 
 
 @pytest.mark.xdist_group("calendars")
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", sweep(NAMES, quick=["XNYS", "XHKG"]))
 def test_the_schedule_is_the_next_session_or_warns(name):
     bars, expected, description = random_file(name, seed=0)
     data, times, _ = plan(bars, calendar=name)
@@ -79,7 +80,7 @@ def test_the_schedule_is_the_next_session_or_warns(name):
 @pytest.mark.xdist_group("calendars")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("clock", ["local", "local, naive"])
-@pytest.mark.parametrize("name", MAJOR)
+@pytest.mark.parametrize("name", sweep(MAJOR, quick=["XLON"]))
 def test_a_clean_file_from_a_major_market_gets_no_warning(name, clock):
     *sample, following = exchanges.sessions_between(name, "2025-03-03", "2025-06-17")
     bars = exchanges.market_bars(name, sample, "15min")

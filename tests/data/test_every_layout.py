@@ -9,6 +9,7 @@ import exports
 import numpy as np
 import pandas as pd
 import pytest
+from tiers import sweep
 from typer.testing import CliRunner
 
 import bayes_splinedcs as sd
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.xdist_group("calendars")
 MARKETS = {"RY.TO": "XTSE", "SAP.DE": "XETR", "SHEL.L": "XLON", "7203.T": "XTKS", "0700.HK": "XHKG"}
 # Some of these are also the names of columns and months, or a word for a blank.
 AMERICAN = ["AAPL", "V", "T", "C", "MAR", "NA", "BRK-B", "OPEN"]
+LAYOUTS = list(enumerate(exports.LAYOUTS))
 
 
 @cache
@@ -36,7 +38,7 @@ def universe(seed):
     return frames, calendars, opens
 
 
-@pytest.mark.parametrize(("number", "layout"), list(enumerate(exports.LAYOUTS)), ids=str)
+@pytest.mark.parametrize(("number", "layout"), sweep(LAYOUTS, quick=LAYOUTS[:1]), ids=str)
 def test_symbols_volumes_and_next_sessions(number, layout, tmp_path):
     frames, calendars, opens = universe(seed=number % 4)
     source = exports.LAYOUTS[layout](frames, tmp_path)

@@ -161,6 +161,7 @@ def test_split_is_adjusted_only_on_request(make_bars, read, assert_same):
     assert_same(read(raw, splits="2024-03-08:4"), read(bars))
 
 
+@pytest.mark.slow
 def test_reading_imports_nothing_heavy():
     heavy = "pymc pytensor numba xarray openpyxl exchange_calendars"
     code = f"import sys, bayes_splinedcs.data; print(set({heavy!r}.split()) & set(sys.modules))"

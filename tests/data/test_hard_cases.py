@@ -9,7 +9,7 @@ from exchanges import market_bars, sessions_between, u_shape
 
 import bayes_splinedcs as sd
 
-pytestmark = pytest.mark.xdist_group("calendars")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("calendars")]
 CHINA_NIGHT = [("-3h", "-1h"), ("9h", "10.25h"), ("10.5h", "11.5h"), ("13.5h", "15h")]
 
 
@@ -329,6 +329,7 @@ def default_schedule(source, **options):
     return sd.load_model().fit(data, "map", progress=False).schedule(100_000)
 
 
+@pytest.mark.filterwarnings("ignore:.*not converge. The filter is not invertible")
 def test_the_default_model_with_an_auction_apart():
     bars = listed("XLON", "2024-06-03", "2024-07-04", "5min", closing=5, opening=10)
     schedule = default_schedule(with_offset(bars), auctions="separate")

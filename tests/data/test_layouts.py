@@ -95,6 +95,7 @@ def test_encoding(encoding, bars, tmp_path, read):
     np.testing.assert_array_equal(read(path).bins.volume, bars["volume"])
 
 
+@pytest.mark.slow
 def test_containers(bars, tmp_path, read, assert_same):
     text, flat = bars.to_csv(), bars.reset_index()
     (tmp_path / "misnamed.csv").write_bytes(gzip.compress(text.encode()))

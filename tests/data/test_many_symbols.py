@@ -46,6 +46,7 @@ def written(folder, names, frames):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["file a day", "ticker column in each file", "folder a symbol"])
 def test_fit_and_batch_take_a_folder(layout, tmp_path):
     (folder := tmp_path / "bars").mkdir()
@@ -71,6 +72,7 @@ def test_stray_files_are_named_and_a_symbols_faulty_file_is_not_a_stray(tmp_path
     assert "Note: Left out as not bars or trades: condition.json, dividends.csv, README.md" in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "symbols"),
     [
@@ -97,6 +99,7 @@ def test_a_name_loses_only_what_is_not_its_symbol(names, symbols, tmp_path):
     assert set(list_symbols(tmp_path)) == set((symbols or names).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", ["history today", "1 2", "Jan Feb", "AAA_1 AAA_2"])
 def test_files_that_follow_one_another_are_one_series(names, tmp_path):
     bars = THREE["AAA"]
@@ -156,6 +159,7 @@ def test_columns_that_may_not_be_volumes_need_the_option():
     assert read_any(units).bins.volume.sum() == TOTALS["AAA"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("toronto", ["RY.TO", "RY"])
 @pytest.mark.parametrize("first", ["2025-05-01", "2025-05-12"])
 def test_toronto_keeps_its_holidays_beside_new_york(toronto, first):
@@ -166,6 +170,7 @@ def test_toronto_keeps_its_holidays_beside_new_york(toronto, first):
     assert next_days(found) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("SAP.DE", "SHEL.L"), ("SAP", "SHEL")])
 @pytest.mark.parametrize("clock", [dict, exports.in_utc])
 def test_frankfurt_keeps_its_holidays_beside_london(names, clock):

@@ -34,6 +34,7 @@ def test_money_beside_back_adjusted_prices(adjust):
         sd.read_volume(table.drop(columns="close"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "unit"), [("Volume ($)", "money"), ("Volume (000s)", "multiples")]
 )
@@ -69,6 +70,7 @@ def snapshots(unit):
     return table, binned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["ms", "s"])
 def test_snapshots_of_a_running_total(unit):
     table, binned = snapshots(unit)
@@ -133,6 +135,7 @@ def test_a_new_pause_within_the_day_gets_no_weight():
     assert weight.index[weight == 0].strftime("%R").tolist() == ["12:00", "12:30"]
 
 
+@pytest.mark.slow
 def test_changes_that_are_over_are_one_warning_and_on_no_schedule():
     bars = brazil("2025-12-19")
     for day in ("2025-05-06", "2025-07-15", "2025-09-09"):  # which cut the season in four
@@ -156,6 +159,7 @@ def test_a_closing_auction_after_a_pause_gets_its_own_bin(make_bars):
     assert (data.bins.volume.sum(), data.bins_per_day) == (bars.sum() + 7, 46)
 
 
+@pytest.mark.slow
 def test_hourly_bars_that_may_be_a_smaller_markets_say_so():
     sessions = sessions_between("XBUD", "2025-06-10", "2025-07-10")
     bars = market_bars("XBUD", sessions, "1h", closing=0).tz_localize(None)

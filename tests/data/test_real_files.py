@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from markets import market_file
 
+pytestmark = pytest.mark.slow
+
 # file: rows, volume, the first day's open on the file's own clock, hours
 VENDORS = {
     "alphavantage_ibm_5min_descending.csv": (2021, 74589783, "2024-05-20 09:30", "09:30-16:00"),

@@ -123,6 +123,7 @@ def test_stated_hours_on_either_clock(hours, make_bars, read):
     np.testing.assert_array_equal(data.bins.volume, bars.between_time("10:00", "14:55"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fill", [0, np.nan])
 def test_nights_filled_by_resampling_are_closed(fill, make_bars, read, assert_same):
     for hours in ([("09:30", "16:00")], [("08:00", "14:00")]):

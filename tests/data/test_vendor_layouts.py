@@ -248,6 +248,7 @@ def test_contracts_that_follow_one_another_are_one_series(bars, read):
         read(pd.concat([rolled, bars.assign(symbol="ESZ4")]))
 
 
+@pytest.mark.slow
 def test_files_of_one_day_each_settle_each_others_dates(make_bars, read, tmp_path):
     bars = make_bars(10, "2024-05-06", bar="30min")
     for n, (_, day) in enumerate(bars.groupby(bars.index.date)):
@@ -272,6 +273,7 @@ def test_files_that_overlap(bars, read):
         read([bars[:65], bars[65:].tz_localize("UTC")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("partitioned", [True, False])
 def test_a_parquet_dataset(partitioned, bars, tmp_path):
     table = pd.concat([bars.assign(symbol="0005"), (2 * bars).assign(symbol="0700")]).reset_index()

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from known_warnings import ignore
+from tiers import sweep
 
 from bayes_splinedcs.data import TradingHours, VolumeData
 from bayes_splinedcs.data.saving import data_from_group, data_to_group
@@ -77,7 +79,7 @@ VARIANTS = {
 
 
 @pytest.mark.filterwarnings("ignore:.*lack some of their bars")
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", sweep(VARIANTS, quick=["finer"]))
 def test_bar_by_bar_equals_reading_at_once(variant, bars, read, assert_same, reloaded):
     change, options = VARIANTS[variant]
     bars = change(bars)
@@ -89,8 +91,10 @@ def test_bar_by_bar_equals_reading_at_once(variant, bars, read, assert_same, rel
     assert_same(data.since(len(data) - 30), whole.since(len(data) - 30))
 
 
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.errors.DataWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["15min", "30min"])
+@ignore("lack some of their bars")
+@ignore("The new rows (skip|stop at)")
 def test_repeated_and_shuffled_bars_count_once(freq, bars, read, assert_same):
     rows = np.random.default_rng(0).permutation(np.r_[150 : len(bars), 140:200])
     data = read(bars[:161], freq)
@@ -110,6 +114,7 @@ def test_overlapping_sources(bars, read, assert_same, tmp_path):
             assert data.extend(source)[1] == len(whole)
 
 
+@pytest.mark.slow
 def test_bars_at_the_width_of_the_bins(bars, read):
     whole = read(bars, "30min")
     series, start = whole.to_series()[80:], whole.head(80)
@@ -134,12 +139,14 @@ def test_revision(bars, read):
     assert (unchanged, refused.bins.volume[20]) == (len(data), data.bins.volume[20])
 
 
+@pytest.mark.slow
 def test_a_missing_bin_in_an_update_erases_nothing(bars, read, assert_same):
     data = read(bars[:170])
     afternoon = read(bars[165:], hours="09:30-16:00")
     assert_same(data.extend(afternoon)[0], read(bars))
 
 
+@pytest.mark.slow
 def test_trades_in_overlapping_batches(make_bars, read, assert_same, reloaded):
     rng = np.random.default_rng(2)
     times = make_bars(bar="1min").index.repeat(2)
@@ -153,6 +160,7 @@ def test_trades_in_overlapping_batches(make_bars, read, assert_same, reloaded):
     assert_same(data.extend(trades)[0], read(trades, "10min"))
 
 
+@pytest.mark.slow
 def test_a_growing_file_may_be_cut_between_trades_of_the_same_second(
     make_bars, read, assert_same, reloaded
 ):
@@ -172,6 +180,7 @@ def test_bars_sent_again_a_bin_apart_do_not_replace_their_bins(bars, read, asser
     np.testing.assert_array_equal(joined.bins.volume, whole.bins.volume)
 
 
+@pytest.mark.filterwarnings("ignore:.* bins in a row are zero")
 def test_complete_until_closes_bins_that_have_no_rows(make_bars, read):
     bars = make_bars(6)[:-14]  # the last is at 14:45 on Monday 11 March
     assert not read(bars, "30min").future(1).first[0]

@@ -9,10 +9,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from desks import SAMPLE, SYMBOLS, TODAY, TOMORROW, at, fill, fits, order, universe
+from known_warnings import gaps_today, ignore, over_the_cap
 
 import bayes_splinedcs as sd
 
-pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = [
+    pytest.mark.xdist_group("desk"),
+    # The library warns of these when it is asked for the expected slices.
+    over_the_cap,
+    ignore("None of the order is traded"),
+]
 PATHS = 64
 TERMS = {
     "AAA": {"rule": "tracking", "lot": 100, "max_participation": 0.2},
@@ -100,6 +106,7 @@ def test_an_order_of_two_days_goes_on_after_the_night_and_a_restart(opened):
     assert opened().order("old").filled == 20_005
 
 
+@gaps_today
 def test_bars_count_once_in_any_order_and_with_gaps(opened):
     desk, table = opened(), bars("13:00").drop([4, 7, 8])
     desk.add_orders(BOOK)
@@ -111,6 +118,8 @@ def test_bars_count_once_in_any_order_and_with_gaps(opened):
     assert "2 of the 7 bins" in desk.slices()[1].caution
 
 
+@gaps_today
+@ignore("times (its usual volume|that of the days before)")
 def test_a_late_repeat_does_not_undo_a_correction(opened):
     desk, right = opened(), bars("11:00")
     wrong = right.assign(volume=right["volume"].mask(right.index == 3, 1e6))
@@ -129,6 +138,7 @@ def test_a_late_repeat_does_not_undo_a_correction(opened):
     assert due(desk) == expected(fits().update(wrong))
 
 
+@gaps_today
 def test_a_symbol_that_is_behind_is_planned_from_the_markets_time(opened):
     desk, table = opened(), bars("11:00").drop(6)
     desk.add_orders(BOOK)
@@ -141,7 +151,8 @@ def test_one_wrong_date_does_not_move_the_feeds_clock(opened):
     desk = opened()
     stray = bars(day=1)[:1]
     desk.add_orders(BOOK)
-    assert "confirmed" in desk.add_bars(pd.concat([bars("10:30"), stray])).refused[0].reason
+    with pytest.warns(sd.DataWarning, match="are refused"):
+        assert "confirmed" in desk.add_bars(pd.concat([bars("10:30"), stray])).refused[0].reason
     assert desk.health().now == at("10:30")
     desk.add_bars(stray.assign(confirmed=True))
     assert desk.health().now == at("10:00", TOMORROW)
@@ -155,7 +166,8 @@ def test_by_a_clock_a_bar_may_be_forming_early_or_late(opened):
     desk, whole = opened(clock=lambda: time[0]), bars("11:00")
     forming = whole.assign(volume=whole["volume"].mask(whole["timestamp"] == at("10:30"), 700))
     padding = bars()[9:].assign(volume=np.nan, close=np.nan)
-    receipt = desk.add_bars(pd.concat([forming, padding, bars("11:30")[-1:]]))
+    with pytest.warns(sd.DataWarning, match="are refused"):
+        receipt = desk.add_bars(pd.concat([forming, padding, bars("11:30")[-1:]]))
     assert (receipt.accepted, receipt.unchanged) == (9, 30)
     assert "from the future" in receipt.refused[0].reason
     desk.add_orders(BOOK)
@@ -172,7 +184,8 @@ def test_by_a_clock_a_bar_may_be_forming_early_or_late(opened):
     assert desk.slices() == []
     assert not desk.roll_over()
     time[0] = at("17:00", "2024-03-04")
-    assert "stale" in desk.add_orders([order("new")]).refused[0].reason
+    with pytest.warns(sd.DataWarning, match="are refused"):
+        assert "stale" in desk.add_orders([order("new")]).refused[0].reason
 
 
 def test_finer_bars_get_finer_slices(opened):
@@ -266,9 +279,11 @@ def test_symbols_are_halted_renamed_split_and_dropped(opened):
     assert only[3:6] == expected(fits().update(morning, splits=f"AAA:{TODAY}:10"))["AAA"]
     assert (only.symbol, desk.order("BBB").status) == ("NEW", "halted")
     assert "split" not in only.caution
-    assert [each.name for each in desk.add_bars(bars("11:30")[-3:]).refused] == ["AAA", "CCC"]
+    with pytest.warns(sd.DataWarning, match="are refused"):
+        assert [each.name for each in desk.add_bars(bars("11:30")[-3:]).refused] == ["AAA", "CCC"]
 
 
+@pytest.mark.slow
 def test_the_night_refits_a_symbol_that_has_drifted(opened):
     start = sd.UniverseFit.of(
         [sd.load_model("static").fit(fits()["AAA"].data, "map"), fits()["BBB"]]

@@ -10,7 +10,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
 from bayes_splinedcs.desk.review import Review
 
-pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.xdist_group("desk")
 MARKUP = "<b>$x$"
 
 

@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from known_warnings import ignore
 from numpy.testing import assert_allclose
 from scipy import signal, stats
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.baselines import search
@@ -36,8 +38,8 @@ def result():
 
 
 @pytest.mark.xdist_group("adaptive")
-@pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("rule", ["ratio", "share"])
+@pytest.mark.parametrize("name", sweep(MODELS, quick=["rolling-mean", "static"]))
+@pytest.mark.parametrize("rule", sweep(["ratio", "share"], quick=["share"]))
 @pytest.mark.filterwarnings("ignore:.*needs a density")
 def test_changing_the_future_changes_no_earlier_forecast_or_weight(name, rule):
     moment = np.flatnonzero(DATA.bins.first)[44] + 5
@@ -63,6 +65,7 @@ def test_changing_the_future_changes_no_earlier_forecast_or_weight(name, rule):
     assert before["mean"].iloc[-1] != after["mean"].iloc[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("adaptive")
 @pytest.mark.parametrize(
     ("name", "rule"),
@@ -98,6 +101,7 @@ def test_each_refit_uses_its_window(window, samples):
         assert_allclose(forecasts.set_index("timestamp")["mean"][expected.index], expected)
 
 
+@pytest.mark.slow
 def test_data_that_end_mid_day_are_planned_to_the_close():
     whole = sd.backtest(DATA, ["kalman"], 44, rule="share")
     cut = sd.backtest(DATA.head(len(DATA) - 6), ["kalman"], 44, rule="share")
@@ -117,6 +121,7 @@ def test_a_right_model_is_calibrated_and_wins(result):
     assert result.diebold_mariano("mae", "rolling-mean").loc["kalman", "statistic"] < -2
 
 
+@pytest.mark.slow
 def test_a_higher_log_score_gives_a_negative_statistic():
     flat = sd.load_model("arma").replace(ar=0, ma=0, harmonics=0)
     result = sd.backtest(DATA, {"flat": flat, "kalman": "kalman"}, 30)
@@ -186,7 +191,7 @@ def test_bad_arguments_are_named(arguments, message):
         sd.backtest(DATA, **{"models": ["rolling-mean"], "train_days": 40} | arguments)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
+@ignore("bins have no data")
 def test_takes_the_table_that_fit_takes():
     table = market(12).to_frame()
     direct, read = (

@@ -20,6 +20,7 @@ pytestmark = pytest.mark.xdist_group("posterior")
 TRUTH = sd.SplineDCS(values={"p_zero": 0.05, "kappa_mu": 0.0005})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["in-sample", "one-step", "multi-step"])
 def test_pit_passes_on_data_from_the_model_with_its_zeros(kind):
     data = TRUTH.simulate(200, seed=0, freq="30min")
@@ -51,6 +52,7 @@ def test_checks_find_a_missed_spike_and_missed_dynamics():
     assert memoryless.loc[("Ljung-Box to lag 1", "score"), "p_value"] < 1e-6
 
 
+@pytest.mark.slow
 def test_the_band_holds_simultaneously_95_times_in_100():
     samples = np.sort(np.random.default_rng(1).random((2000, 300)))
     ecdf = np.array([sample.searchsorted(bands.GRID) for sample in samples]) / 300
@@ -58,6 +60,7 @@ def test_the_band_holds_simultaneously_95_times_in_100():
     assert ((lower <= ecdf) & (ecdf <= upper)).all(axis=1).mean() == pytest.approx(0.95, abs=0.02)
 
 
+@pytest.mark.slow
 def test_loo_and_waic_match_arviz_and_a_direct_computation(posterior, monkeypatch):
     monkeypatch.setattr(score_driven, "CHUNK", 800_000)  # several chunks
     idata, ours = posterior.idata.copy(), criteria.pointwise(posterior)
@@ -71,6 +74,7 @@ def test_loo_and_waic_match_arviz_and_a_direct_computation(posterior, monkeypatc
         assert_allclose(table["waic"], waic)
 
 
+@pytest.mark.slow
 def test_loo_pit_moves_values_outwards_and_stays_calibrated(posterior):
     inside, left_out = sd.pit(posterior), sd.pit(posterior, "loo")
     assert left_out.calibrated
@@ -78,6 +82,7 @@ def test_loo_pit_moves_values_outwards_and_stays_calibrated(posterior):
     assert left_out.values.var() > inside.values.var()
 
 
+@pytest.mark.slow
 def test_loo_needs_no_room_for_all_draws_and_bins(posterior, monkeypatch):
     monkeypatch.setattr(score_driven, "CHUNK", 100_000)
     tracemalloc.start()
@@ -87,6 +92,7 @@ def test_loo_needs_no_room_for_all_draws_and_bins(posterior, monkeypatch):
     assert peak < 8 * 4000 * len(posterior.sample) / 3
 
 
+@pytest.mark.slow
 def test_compare_finds_a_moving_spline(posterior, static_posterior):
     result = sd.compare([static_posterior, posterior])
     assert result.best == "dynamic"
@@ -100,6 +106,7 @@ def firm_posterior(moving_data):
     return sd.load_model("static-firm").fit(moving_data, seed=1, progress=False)
 
 
+@pytest.mark.slow
 def test_compare_cannot_tell_a_model_from_itself(firm_posterior):
     again = firm_posterior.model.fit(firm_posterior.sample, seed=2, progress=False)
     result = sd.compare({"one": firm_posterior, "other": again}, by="day")
@@ -107,6 +114,7 @@ def test_compare_cannot_tell_a_model_from_itself(firm_posterior):
     assert result.verdict.startswith("Cannot tell")
 
 
+@pytest.mark.slow
 def test_leave_future_out_matches_a_refit(firm_posterior):
     sample = firm_posterior.sample
     table = criteria.leave_future_out(firm_posterior, 4)
@@ -117,6 +125,7 @@ def test_leave_future_out_matches_a_refit(firm_posterior):
     assert table["lfo"].iloc[-1] == pytest.approx(special.logsumexp(last_day, b=1 / 4000), abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_compare_rests_on_the_future_when_asked(posterior, static_posterior):
     result = sd.compare([static_posterior, posterior], future_days=3, draws=200, tune=150, chains=2)
@@ -133,6 +142,7 @@ def test_compare_refuses_other_data_and_point_estimates(posterior):
         sd.compare([posterior, static.fit(sample, "map", progress=False)])
 
 
+@pytest.mark.slow
 def test_prior_sensitivity_flags_a_tight_prior_and_predicts_a_refit(posterior):
     default = sd.prior_sensitivity(posterior)
     sigma = posterior.model.priors_for(posterior.sample)["kappa_star"].arguments["sigma"]
@@ -150,6 +160,7 @@ def test_prior_sensitivity_flags_a_tight_prior_and_predicts_a_refit(posterior):
     assert sd.prior_sensitivity(refit(0.05)).loc[row, "verdict"] != "the data decide"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", [sd.residual_tests, tail_quantiles, residual_series])
 def test_a_check_of_residuals_warns_once_of_a_doubtful_fit(check):
     fit = at_values(TRUTH, TRUTH.simulate(10, seed=0))

@@ -48,6 +48,7 @@ def test_the_covariance_and_the_wald_test_are_those_of_least_squares(regression,
     assert_allclose(sd.wald_test(fit, "gamma", covariance=kind), expected, rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_has_the_covariance_behind_its_standard_errors(dynamic, tmp_path):
     dynamic.save(tmp_path / "fit.nc")
     loaded = sd.load_fit(tmp_path / "fit.nc")
@@ -57,6 +58,8 @@ def test_a_saved_fit_has_the_covariance_behind_its_standard_errors(dynamic, tmp_
         assert_allclose(np.sqrt(np.diag(variances)), errors, rtol=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The p-value may mislead")
 def test_one_restriction_is_a_squared_t_statistic(dynamic):
     estimate, error = dynamic.parameters.loc["tail_index", ["estimate", "sd"]]
     found = sd.wald_test(dynamic, [{"tail_index": 2}], 2 * (estimate - 1.5 * error))
@@ -64,6 +67,7 @@ def test_one_restriction_is_a_squared_t_statistic(dynamic):
     assert sd.wald_test(dynamic, "kappa_star")["p_value"] < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -79,6 +83,7 @@ def test_a_wald_test_refuses_what_it_cannot_test(dynamic, arguments, message):
         sd.wald_test(dynamic, *arguments)
 
 
+@pytest.mark.slow
 def test_ljung_box_loses_a_degree_of_freedom_for_each_dynamic_parameter(dynamic):
     found = sd.residual_tests(dynamic, lags=[20, 44], adjust=True)
     score = dynamic.components()["score"]

@@ -31,6 +31,7 @@ def fits(data):
     return {name: fitted(name, data) for name in ("static-firm", "dynamic-firm", "kalman")}
 
 
+@pytest.mark.slow
 def test_each_column_holds_its_own_fits_figures(fits):
     frame = sd.table(list(fits.values())).to_frame()
     for name, fit in fits.items():
@@ -46,6 +47,7 @@ def test_each_column_holds_its_own_fits_figures(fits):
     assert list(frame.index).index("kappa_star[09:30]") < list(frame.index).index("kappa_mu")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_a_posterior_stands_beside_its_mode_with_its_loo(data, fits):
     posterior = fitted("static-firm", data, "nuts", draws=100, tune=100, chains=2, cores=1)
@@ -57,6 +59,7 @@ def test_a_posterior_stands_beside_its_mode_with_its_loo(data, fits):
     assert "standard deviations" in table.notes[0]
 
 
+@pytest.mark.slow
 def test_rows_and_errors_are_chosen_or_refused(data, fits):
     frame = sd.table(fits, ["tail_index", "gamma[09:30]"]).to_frame()
     assert list(frame.index[:3]) == ["tail_index", "gamma[09:30]", "log_likelihood"]
@@ -76,6 +79,7 @@ def test_rows_and_errors_are_chosen_or_refused(data, fits):
             call()
 
 
+@pytest.mark.slow
 def test_criteria_of_different_data_are_told_apart(data, fits):
     doubled = fitted("kalman", data.with_volume(2 * data.bins.volume))
     with pytest.warns(sd.DataWarning, match="different data"):
@@ -84,6 +88,7 @@ def test_criteria_of_different_data_are_told_apart(data, fits):
     assert "different data" in table.to_latex()
 
 
+@pytest.mark.slow
 def test_doubtful_and_updated_fits_are_marked_in_every_form(fits):
     stopped = replace(fits["static-firm"], problems=("It stopped early.",))
     table = sd.table({"bad": stopped, "good": fits["dynamic-firm"].update(sd.example())})
@@ -126,6 +131,7 @@ def test_names_are_escaped(awkward_latex):
     assert {line.replace(r"\&", "").count("&") for line in rows[1:]} == {2}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles(awkward_latex, tmp_path):
     document = rf"\documentclass{{article}}\begin{{document}}{awkward_latex}\end{{document}}"
@@ -135,6 +141,7 @@ def test_the_latex_compiles(awkward_latex, tmp_path):
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.slow
 def test_a_table_too_long_for_a_page_says_so(data):
     with pytest.warns(UserWarning, match="run off the page"):
         sd.table([fitted("adaptive", data)]).to_latex()

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from known_warnings import gaps_today, ignore
 from numpy.testing import assert_allclose
 from samples import at_values, roughened
 from scipy import stats
@@ -52,7 +53,7 @@ def assert_as_in_backtest(fit, forecasts):
     assert_allclose(scores, forecasts["log_score"], rtol=1e-10)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method", "options"),
     [
@@ -64,6 +65,8 @@ def assert_as_in_backtest(fit, forecasts):
         ("arma", "map", {}),
     ],
 )
+@gaps_today
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_log_scores_are_the_backtests(rough, name, method, options):
     tested = rough.select_days(TRAIN).bins
     assert tested.half_day.any()
@@ -75,8 +78,9 @@ def test_log_scores_are_the_backtests(rough, name, method, options):
     assert list(fit.log_scores().isna()) == list(~tested.observed)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pooled", "corrected"])
+@ignore("keeps only recent days")
 def test_a_members_log_scores_are_the_backtests(smooth, name):
     if name == "corrected":
         pytest.importorskip("lightgbm")
@@ -90,7 +94,7 @@ def test_a_members_log_scores_are_the_backtests(smooth, name):
     assert ("correction by trees" in cautions) == (name == "corrected")
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_young_member_is_scored_since_its_last_estimate():
     model = sd.load_model("static")
     symbols = {s: model.simulate(24, seed, freq="30min") for seed, s in enumerate("ABC")}
@@ -104,7 +108,7 @@ def test_a_young_member_is_scored_since_its_last_estimate():
     assert_as_in_backtest(member, since)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_time_at_which_nothing_trades_is_neither_scored_nor_imputed():
     bars = sd.load_model("static").simulate(34, seed=0, freq="5min").to_frame()
     bars.loc[bars.index.strftime("%H:%M") == "15:50", "volume"] = 0.0
@@ -126,6 +130,7 @@ def test_log_scores_are_scipys_densities(smooth):
     assert_allclose(scores, np.log(np.where(volume > 0, density, estimate["p_zero"])))
 
 
+@pytest.mark.slow
 def test_log_scores_do_not_depend_on_how_the_bars_came(smooth, fits, tmp_path):
     fit = sd.load_model("static-firm").fit(smooth.select_days(0, TRAIN), "map", progress=False)
     fit.update(smooth.head(-20)).save(tmp_path / "fit.nc")
@@ -133,7 +138,6 @@ def test_log_scores_do_not_depend_on_how_the_bars_came(smooth, fits, tmp_path):
     assert_allclose(stepwise.log_scores(), fits["static-firm"].log_scores(), rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
 def test_a_bin_under_way_has_no_score():
     bars = sd.load_model("static").simulate(12, seed=0, freq="5min").to_frame()
     fit = sd.load_model("kalman").fit(sd.read_volume(bars.iloc[:-78], freq="30min"))
@@ -143,7 +147,6 @@ def test_a_bin_under_way_has_no_score():
     assert_allclose(two_and_a_half_bins, fit.update(bars).log_scores().iloc[:2])
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("name", "message"),
     [("rolling-mean", "no predictive density"), ("twap", "no predictive"), ("returns", "alone")],
@@ -177,6 +180,7 @@ def winner(gaps):
     return later_comparison.verdict_of(later_comparison.tested_totals(pointwise), pointwise)[0]
 
 
+@pytest.mark.slow
 def test_bins_that_move_together_count_as_one():
     rng = np.random.default_rng(0)
     equals = rng.normal(size=(200, 30, 1)).repeat(13, axis=2)
@@ -209,6 +213,7 @@ def test_no_fit_is_scored_on_anothers_sample_or_beyond_its_data(smooth, fits):
     assert "different samples" in result.warnings[1]
 
 
+@pytest.mark.slow
 def test_fits_of_different_later_bins_are_refused(smooth, fits):
     def refusal(other):
         with pytest.raises(sd.InputError) as caught:
@@ -239,6 +244,7 @@ def test_a_wrong_call_is_told_of_the_right_one(fits):
         sd.compare(fits, on="latter")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_a_comparison_in_the_sample_says_that_it_left_later_days_out(smooth):
     model = sd.load_model("static-firm")
@@ -268,6 +274,7 @@ def test_the_plots_interval_ends_where_the_test_turns(fits):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_command_compares_on_later_days(fits, tmp_path):
     paths = [str(tmp_path / f"{name}.nc") for name in fits]
     for path, fit in zip(paths, fits.values(), strict=True):

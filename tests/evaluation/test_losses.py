@@ -72,6 +72,7 @@ def test_diebold_mariano_is_a_regression_on_a_constant_with_hac_errors():
     assert plain["p_value"] == pytest.approx(stats.ttest_1samp(differences, 0).pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [5, 10, 40])
 def test_diebold_mariano_keeps_its_level_on_few_days(days):
     noise = np.random.default_rng(0).normal(size=(2000, days))

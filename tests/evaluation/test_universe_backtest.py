@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from panels import ragged_universe
 from scipy import stats
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.evaluation.losses import LOSSES, margin
@@ -19,7 +20,9 @@ def result():
         return sd.backtest(UNIVERSE, MODELS, 40)
 
 
-@pytest.mark.parametrize(("symbol", "own_days"), [("AAA", 40), ("LATE", 30), ("GONE", 40)])
+@pytest.mark.parametrize(
+    ("symbol", "own_days"), sweep([("AAA", 40), ("LATE", 30), ("GONE", 40)], quick=[("LATE", 30)])
+)
 def test_a_symbol_gets_what_its_own_backtest_would(result, symbol, own_days):
     alone = sd.backtest(UNIVERSE[symbol], MODELS, own_days)
     rows = result.forecasts.query("symbol == @symbol").drop(columns="symbol")
@@ -38,11 +41,11 @@ def test_scores_are_geometric_means_and_tests_give_their_ratios(result):
         assert (test["days"], test["symbols"]) == (6, 5)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
 def test_a_bad_symbol_is_named_and_a_new_one_joins_at_the_next_fit():
     dead = UNIVERSE["AAA"].with_volume(np.zeros(len(UNIVERSE["AAA"])))
     universe = sd.Universe({"DEAD": dead, **UNIVERSE}, {"TORN": "Its file is empty."})
-    result = sd.backtest(universe, "rolling-mean", 40, refit_every=4)
+    with pytest.warns(sd.DataWarning, match="DEAD: Too little data"):
+        result = sd.backtest(universe, "rolling-mean", 40, refit_every=4)
     assert set(result.failed["rolling-mean"]) == {"DEAD", "NEW"}
     days = result.by_symbol["days"].droplevel("model").to_dict()
     assert days == {"AAA": 6, "BBB": 6, "CCC": 6, "LATE": 6, "GONE": 3, "NEW": 2}
@@ -58,6 +61,7 @@ def losses_of(first, second):
     return UniverseBacktest(pd.DataFrame(columns=["model", "symbol", "pit"]), daily, {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("loss", "power"), [("dynamic_kl", 1), ("dynamic_tracking_rms", 2)])
 def test_the_error_of_a_ratio_is_that_of_resampling_whole_days(loss, power):
     rng = np.random.default_rng(0)
@@ -90,6 +94,7 @@ def test_an_infinite_loss_loses():
     assert (test["ratio"], test["p_value"]) == (np.inf, 0)
 
 
+@pytest.mark.slow
 def test_the_interval_of_an_rms_covers_when_a_few_days_hold_most_of_the_error():
     rng, held = np.random.default_rng(0), []
     for _ in range(600):

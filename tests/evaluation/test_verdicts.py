@@ -115,6 +115,7 @@ def test_a_multi_step_pit_is_allowed_the_correlation_that_its_forecast_implies(m
     assert sd.residual_tests(multi_step)["p_value"].min() > 0.01
 
 
+@pytest.mark.slow
 def test_cmems_residuals_are_volume_over_its_mean(data):
     peer = sd.load_model("cmem").fit(data.select_days(0, 20)).update(data)
     residual = residuals_of(peer).series["residual"]

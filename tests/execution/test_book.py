@@ -132,6 +132,7 @@ def test_the_job_changes_nothing_when_it_runs_again(run, universe, monkeypatch):
     assert pd.read_csv(files[1])["timestamp"][0].startswith(f"{universe.days[SAMPLE + 1]:%F}")
 
 
+@pytest.mark.slow
 def test_only_symbols_that_have_drifted_are_refitted(run, fits, universe):
     new = bars(universe, 10)
     noise = np.random.default_rng(0).lognormal(0, 1, len(new))
@@ -148,6 +149,7 @@ def test_only_symbols_that_have_drifted_are_refitted(run, fits, universe):
     assert "needs --save" in run("forecast universe.nc --refit", 2).stderr
 
 
+@pytest.mark.slow
 def test_a_batch_keeps_its_fits_names_the_stale_and_plans_a_book(run, universe):
     table = universe.select_days(0, SAMPLE).to_frame()
     stopped = (table["symbol"] == "NA") & (table["timestamp"].dt.date >= universe.days[37].date())

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from known_warnings import gaps_today
 from numpy.testing import assert_allclose
 from scipy import stats
 from steady_market import BLANK, MEDIAN, NOISE, SAMPLE, STEADY, TICK, market, model, universe_fit
@@ -31,14 +32,14 @@ def test_the_error_grows_with_every_return_that_passes_while_the_order_is_behind
     behind = np.array([2, 3, 4, 5]) / 6 - np.array([0, 1, 2, 3]) / 4  # as each bin begins
     returns = np.array([2, 1, 12, 1])  # since the bin before, or from now
     expected = WIDENING * TICK * np.sqrt(returns @ behind**2)
-    assert fit.outlook(10**6, **terms, **EXACT).tracking_error == pytest.approx(expected, rel=0.02)
+    assert fit.outlook(10**5, **terms, **EXACT).tracking_error == pytest.approx(expected, rel=0.02)
 
 
 def test_the_level_of_volatility_has_a_half_life_of_two_days():
     doubled = 1 + (np.arange(len(BLANK)) >= SAMPLE - 2 * 13)
     since = {"since": str(BLANK.days[39].date())}
     calm, stormy = (
-        fitted(market(sizes=sizes)).outlook(10**6, **since, **EXACT).tracking_error
+        fitted(market(sizes=sizes)).outlook(10**5, **since, **EXACT).tracking_error
         for sizes in (1, doubled)
     )
     assert (stormy / calm) ** 2 == pytest.approx((1 + 2**2) / 2, rel=0.02)
@@ -71,13 +72,22 @@ def test_the_markets_volume_so_far_includes_the_bin_under_way():
     assert_allclose(slices, [5000] + [10_000] * 11, rtol=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
+@gaps_today
 def test_the_market_is_taken_to_have_traded_as_usual_in_bins_that_are_missing():
     noise = NOISE.copy()
     noise[SAMPLE + 1 : SAMPLE + 3] = np.nan
     fit = fitted(market(noise=noise), bins_today=4)
     slices = fit.schedule(130_000, traded=40_000, rule="tracking")["shares"]
     assert_allclose(slices, [10_000] * 9, rtol=0.01)
+
+
+@pytest.mark.parametrize("gone", [0, 10, 20])
+def test_a_bins_slice_is_sent_evenly_over_its_bars(gone):
+    """Each of the 13 bins is due 3,000 shares, which is 100 a minute."""
+    fit = fitted(market())
+    fit = minutes(fit, gone) if gone else fit
+    due = fit.next_slice(13 * 3000, traded=100 * gone, bar="5min", rule="ratio")
+    assert due.shares == pytest.approx(500, abs=1)
 
 
 @pytest.mark.parametrize("gone", [0, 10, 20])
@@ -110,6 +120,7 @@ def test_a_books_outlook_counts_what_each_order_paid():
 @pytest.mark.filterwarnings("ignore:.*deserve a look")
 @pytest.mark.parametrize("aware", [True, False])
 @pytest.mark.parametrize("zone", [None, "UTC", "America/New_York", "Asia/Tokyo"])
+@pytest.mark.filterwarnings("ignore:Volume hardly changes")
 def test_now_is_the_same_moment_in_any_zone(zone, aware):
     bars = market().to_frame().tz_localize("America/New_York")
     data = sd.read_volume(bars if aware else bars.tz_localize(None), calendar="XNYS")

@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from desks import SYMBOLS, TODAY, at, bars, fits
+from known_warnings import gaps_today, ignore, planned_for_a_new_day
 from pandas.testing import assert_frame_equal
 from typer.testing import CliRunner
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
 
-pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.xdist_group("desk")
 BOOK = pd.DataFrame({"symbol": SYMBOLS, "shares": 20_000, "traded": 6000, "rule": "tracking"})
 MORNING = "11:00"
 
 
 def cautions(fitted, **options):
-    book = fitted.schedule(BOOK, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* deserve a look")  # it repeats the book's cautions
+        book = fitted.schedule(BOOK, **options)
     return (
         book.groupby("symbol")["caution"].first() if "caution" in book else pd.Series("", SYMBOLS)
     )
@@ -57,6 +60,7 @@ def test_clean_bars_raise_no_caution():
 
 
 @pytest.mark.parametrize(("opens", "now", "rows"), [("10:30", "10:31", 11), ("15:30", "15:31", 1)])
+@planned_for_a_new_day
 def test_a_bar_that_ends_after_now_is_under_way(opens, now, rows):
     whole = bars(now)
     forming = whole.assign(volume=whole["volume"].mask(whole["timestamp"] == at(opens), 700))
@@ -75,7 +79,8 @@ def test_a_bar_that_ends_after_now_is_under_way(opens, now, rows):
 
 def test_a_forming_bar_that_is_never_sent_again_is_cautioned():
     told = fits().update(bars("10:31"), now=at("10:31"))
-    later = told.update(bars("11:30").groupby("symbol").tail(1), now=at("11:30"))
+    with pytest.warns(sd.DataWarning, match="lack some of their bars"):
+        later = told.update(bars("11:30").groupby("symbol").tail(1), now=at("11:30"))
     assert cautions(later).str.contains("10:30:00 was read while it was under way").all()
 
 
@@ -88,6 +93,7 @@ def test_empty_rows_of_the_future_are_nothing():
     assert cautions(fits().update(padded)).str.contains("still to come, set now").all()
 
 
+@pytest.mark.slow
 def test_a_bar_from_the_future_is_never_stored_and_can_be_taken_back(run):
     stray = bars(MORNING)[:1].assign(timestamp=at("10:30", "2024-03-28"))
     wrong, clean = pd.concat([bars(MORNING), stray]), run("", bars("12:00"))[0]
@@ -102,6 +108,7 @@ def test_a_bar_from_the_future_is_never_stored_and_can_be_taken_back(run):
     assert "fitted sample" in run("--take-back 'AAA,2024-02-28 10:30'", status=2)[1]
 
 
+@gaps_today
 def test_a_bar_taken_back_from_the_middle_is_missing():
     noon = bars("12:00").query("symbol == 'AAA'")
     found = fits()["AAA"].update(noon).take_back(at("10:00"))
@@ -125,6 +132,8 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@ignore("as in a split")
+@ignore("times that of the days before")
 def test_a_fault_cautions_the_slices_until_it_is_mended(fault, tmp_path):
     spoil, n_symbols, words = FAULTS[fault]
     spoilt = fits().update(spoil(bars(MORNING)))
@@ -140,7 +149,12 @@ def test_bars_in_utc_without_a_zone_are_cautioned():
 
 
 def test_a_day_that_was_not_saved_is_cautioned():
-    assert cautions(fits().update(bars(MORNING, day=1))).str.contains(f"{TODAY} have no bars").all()
+    with pytest.warns(sd.DataWarning, match="skip 1 trading day"):
+        assert (
+            cautions(fits().update(bars(MORNING, day=1)))
+            .str.contains(f"{TODAY} have no bars")
+            .all()
+        )
 
 
 def test_an_unstated_split_stands_until_it_is_stated(run):
@@ -154,6 +168,7 @@ def test_an_unstated_split_stands_until_it_is_stated(run):
         assert "as in a split" not in cautions(later.update(splits=f"AAA:{TODAY}:{factor}"))["AAA"]
 
 
+@pytest.mark.slow
 def test_a_symbol_is_renamed_dropped_and_halted(run):
     clean = run("", bars(MORNING))[0].set_index("symbol")["shares"]
     BOOK.replace("AAA", "NEW").to_csv("book.csv", index=False)

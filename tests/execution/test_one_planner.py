@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from desks import SAMPLE, at, bars, daily_volume, fits, universe
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.cli import flags
@@ -13,6 +14,8 @@ from bayes_splinedcs.desk.messages import NewOrder
 from bayes_splinedcs.execution.order import TERMS
 from bayes_splinedcs.execution.rules import RULES, Rule
 from bayes_splinedcs.execution.vwap import normalise
+
+pytestmark = pytest.mark.xdist_group("desk")
 
 PATHS = 32
 
@@ -131,11 +134,7 @@ def random_terms(seed, capped):
     return {"shares": shares, **terms} | ({"max_participation": 0.1} if capped else {})
 
 
-def seeds(quick, slow):
-    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in slow)]
-
-
-@pytest.mark.parametrize("seed", seeds(quick=[0, 1], slow=range(2, 8)))
+@pytest.mark.parametrize("seed", sweep(range(8), quick=[1]))
 @pytest.mark.parametrize("has_density", [True, False], ids=["density", "none"])
 @pytest.mark.parametrize("rule", list(RULES))
 def test_every_door_gives_the_same_slices_or_the_same_refusal(

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from desks import SAMPLE, TODAY, TOMORROW, at, bars, daily_volume, fits, universe
+from known_warnings import ignore, over_the_cap, planned_for_a_new_day
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.execution.horizon import Horizon
@@ -15,7 +17,7 @@ from bayes_splinedcs.execution.order import Order
 from bayes_splinedcs.execution.symbol import SymbolPlanner
 from bayes_splinedcs.execution.tradable import Standing
 
-pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.xdist_group("desk")
 
 
 def caps(fit, cap=0.1, paths=256):
@@ -30,6 +32,7 @@ def followed(fit, feed, shares, **terms):
     return np.array(sent)
 
 
+@over_the_cap
 def test_an_order_that_does_not_fit_trades_at_its_cap_and_reports_the_rest():
     fit = fits()["AAA"]
     room = (caps(fit) // 100 * 100).astype(int)
@@ -47,7 +50,8 @@ def test_an_order_that_does_not_fit_trades_at_its_cap_and_reports_the_rest():
         fit.next_slice(10**7, at_cap=False, **terms)
 
 
-@pytest.mark.parametrize("rule", ["share", "tracking", "pov"])
+@pytest.mark.parametrize("rule", sweep(["share", "tracking", "pov"], quick=["tracking"]))
+@over_the_cap
 def test_no_slice_breaks_the_cap_up_to_the_close(rule):
     fit, feed = fits()["AAA"], bars().query("symbol == 'AAA'")
     sent = followed(fit, feed, 10**7, max_participation=0.1, rule=rule, paths=256)
@@ -55,6 +59,8 @@ def test_no_slice_breaks_the_cap_up_to_the_close(rule):
         assert sent[n] == int(caps(fit.update(feed[:n]) if n else fit)[0])
 
 
+@pytest.mark.slow
+@over_the_cap
 def test_finer_bars_keep_to_the_cap_and_the_least_slice():
     fit, feed = fits()["AAA"], bars().query("symbol == 'AAA'")
     thirds = pd.concat(
@@ -79,6 +85,8 @@ def test_percent_of_volume_trades_at_its_rate_until_it_is_done():
 
 
 @pytest.mark.parametrize("lot", [1, 100])
+@over_the_cap
+@ignore("orders share the symbol's cap")
 def test_a_symbols_orders_share_its_cap(lot):
     room = caps(fits()["AAA"])
     size = int(0.8 * room.sum()) // lot * lot
@@ -93,6 +101,7 @@ def test_a_symbols_orders_share_its_cap(lot):
     assert chances[0].max() < 0.1 < 0.5 < chances[1].min()
 
 
+@ignore("orders share the symbol's cap")
 def test_an_order_with_a_short_window_gets_the_cap_first():
     room = caps(fits()["AAA"])
     sizes = [int(0.9 * room[:4].sum()), int(0.9 * room[4:].sum())]
@@ -132,6 +141,7 @@ def test_a_least_slice_is_not_put_off_until_the_close():
     assert np.abs(sent.cumsum() / 1000 - market).max() < 0.35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["share", "tracking"])
 def test_the_close_takes_no_more_than_its_part(rule):
     fit, feed = fits()["AAA"], bars().query("symbol == 'AAA'")
@@ -141,6 +151,7 @@ def test_the_close_takes_no_more_than_its_part(rule):
         assert (sent.sum(), sent[-1]) == (10_000, 10_000 * part)
 
 
+@planned_for_a_new_day
 def test_an_order_runs_until_it_expires():
     orders = pd.DataFrame(
         {"symbol": "AAA", "shares": 9000, "traded": 3000, "expires": [TODAY, "2024-03-04", None]}
@@ -155,6 +166,9 @@ def test_an_order_runs_until_it_expires():
     assert f"planned for a new day, {TOMORROW}" in cautions[3]
 
 
+@ignore("match no one order")
+@ignore("Its fills add up to")
+@ignore("Some fills were left out")
 def test_fills_say_what_is_traded_and_paid():
     noon = fits().update(bars("12:00"))
     orders = pd.DataFrame({"id": ["a", "b"], "symbol": ["AAA", "BBB"], "shares": 5000})
@@ -190,6 +204,7 @@ def test_p_finish_is_how_often_following_the_slices_finishes(lot, part):
 
 
 @pytest.mark.parametrize("rule", ["share", "tracking"])
+@over_the_cap
 def test_a_backtest_trades_the_slices_of_next_slice(rule):
     data, fit = universe()["AAA"].select_days(0, SAMPLE + 1), fits()["AAA"]
     shares = int(0.1 * daily_volume())

@@ -95,6 +95,7 @@ def test_a_backtest_judges_an_order_against_the_vwap_of_its_window():
         sd.backtest(data, "twap", SAMPLE, shares=2500, start="17:00")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [{"shares": 1e3, "lot": 100}, {"size": 0.01, "end": "12:00"}])
 def test_a_batch_trades_the_order_of_a_backtest(order, tmp_path):
     data = universe().select_days(0, SAMPLE + 2)

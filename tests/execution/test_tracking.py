@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from samples import at_values
 from scipy import optimize, stats
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.execution.rules.tracking_problem import PATIENCE, Problem
@@ -103,7 +104,7 @@ def tilted(variance, so_far, lag):
 
 
 @pytest.mark.parametrize("cap", [1.0, 0.35])
-@pytest.mark.parametrize("elasticity", [0, 0.4, 0.8, 1.0, 1.5])
+@pytest.mark.parametrize("elasticity", sweep([0, 0.4, 0.8, 1.0, 1.5], quick=[0.8]))
 def test_the_shipped_rule_is_within_2_percent_where_prices_move_as_it_believes(elasticity, cap):
     """Variance rises with its bin's volume, and with later volume by what the lag says."""
     volume, believed = tree(), Volatility(USUAL, BY_TIME, elasticity)
@@ -184,7 +185,9 @@ def trade(fit, data, n_bins, shares, **terms):
     return np.array(slices)
 
 
-@pytest.mark.filterwarnings("ignore:1 bins in a row are zero")
+@pytest.mark.filterwarnings("ignore:1 bins in a row are zero", "ignore:Nothing traded in 1 bin")
+@pytest.mark.filterwarnings("ignore:1 of the .* bins so far of .* are missing")
+@pytest.mark.filterwarnings("ignore:The order is .* times")  # huge, so that rounding is nothing
 def test_the_backtest_and_the_live_path_give_the_same_slices(data):
     volume = data.select_days(0, 62).bins.volume.copy()
     volume[[-20, -13, -9]] = np.nan, 0, np.nan
@@ -196,7 +199,7 @@ def test_the_backtest_and_the_live_path_give_the_same_slices(data):
     assert_allclose(np.concatenate(live), 1e9 * weights, atol=3)
 
 
-@pytest.mark.parametrize("rule", ["ratio", "share", "tracking"])
+@pytest.mark.parametrize("rule", sweep(["ratio", "share", "tracking"], quick=["tracking"]))
 def test_an_order_over_several_days(rule, fit, data):
     terms = {"rule": rule, "start": "10:00", "end": "15:00", "days": 3}
     plan = fit.schedule(90_000, **terms)
@@ -217,6 +220,7 @@ def test_since_counts_the_days_already_traded(fit, data):
     assert_allclose(fresh["shares"], later.schedule(80_000, days=2, rule="tracking")["shares"])
 
 
+@pytest.mark.slow
 def test_the_outlook_matches_what_happens(fit, data):
     result = sd.backtest(data, fit.model, 60, rule="tracking")
     errors = result.daily["dynamic_tracking"].to_numpy()

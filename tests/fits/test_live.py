@@ -1,11 +1,14 @@
 """Updates that bring a surprise, and an order traded bar by bar."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 from exchanges import market_bars, sessions_between
 from numpy.testing import assert_allclose
 from samples import at_values
+from tiers import sweep
 
 import bayes_splinedcs as sd
 
@@ -39,15 +42,16 @@ def fitted(name, data):
 
 
 @pytest.fixture(scope="module")
-def fits(bars):
+def fit_of(bars):
+    """A function that gives a model's fit, and makes only those that are asked for."""
     data = sd.read_volume(bars[:"2024-05-21"])
-    return {name: fitted(name, data) for name in MODELS}
+    return cache(lambda name: fitted(name, data))
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_stated_split_multiplies_every_forecast(name, fits, bars, tmp_path):
+@pytest.mark.parametrize("name", sweep(MODELS, quick=["rolling-mean", "static"]))
+def test_a_stated_split_multiplies_every_forecast(name, fit_of, bars, tmp_path):
     before, after = bars.loc["2024-05-22"], bars.loc["2024-05-23":]
-    fit, split = fits[name], after * [4, 0.25]
+    fit, split = fit_of(name), after * [4, 0.25]
     expected = fit.update(pd.concat([before, after]))
     told_with_bars = fit.update(pd.concat([before, split]), splits=SPLIT)
     told_ahead = fit.update(before).update(splits=SPLIT)
@@ -61,8 +65,8 @@ def test_a_stated_split_multiplies_every_forecast(name, fits, bars, tmp_path):
         assert_allclose(found.forecast().to_frame(), 4 * expected.forecast().to_frame(), rtol=1e-8)
 
 
-def test_a_split_that_cannot_be_honoured(fits):
-    fit = fits["rolling-mean"]
+def test_a_split_that_cannot_be_honoured(fit_of):
+    fit = fit_of("rolling-mean")
     with pytest.raises(sd.InputError, match="within the fitted sample"):
         fit.update(splits="2024-05-01:2")
     with pytest.raises(sd.InputError, match="was applied as 2"):
@@ -91,9 +95,9 @@ def longer(day):
     ],
     ids=range(6),
 )
-def test_an_update_warns_of_a_surprise(change, message, fits, bars):
+def test_an_update_warns_of_a_surprise(change, message, fit_of, bars):
     with pytest.warns(sd.DataWarning, match=message):
-        fit = fits["rolling-mean"].update(change(bars.loc["2024-05-22":]))
+        fit = fit_of("rolling-mean").update(change(bars.loc["2024-05-22":]))
     assert bool(fit.data.report["cautions"]) == (":00" in message)  # new hours outlast the update
 
 
@@ -103,7 +107,7 @@ def test_another_symbols_rows_are_refused(bars):
         data.extend(bars[-13:].assign(symbol="BBB"))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", sweep(MODELS, quick=["rolling-mean", "static"]))
 def test_idle_time_gets_nothing_under_any_model(name, bars):
     bars = bars.drop(bars.between_time("15:00", "15:00").index)
     fit = fitted(name, sd.read_volume(bars, calendar="XNYS"))
@@ -123,6 +127,7 @@ def trade(fit, feed, width, shares, **order):
     return pd.Series(sent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "shares", "order"),
     [
@@ -132,8 +137,8 @@ def trade(fit, feed, width, shares, **order):
         ("kalman", 150_000, {"max_participation": 0.3, "end": "15:00"}),
     ],
 )
-def test_each_bin_gets_the_same_slice_from_bars_of_any_width(name, shares, order, fits, minutes):
-    fit, today = fits[name], minutes.loc["2024-05-22"]
+def test_each_bin_gets_the_same_slice_from_bars_of_any_width(name, shares, order, fit_of, minutes):
+    fit, today = fit_of(name), minutes.loc["2024-05-22"]
     sent = {
         width: trade(fit, wider(today, width), width, shares, **order)
         for width in ("30min", "5min", "1min")
@@ -151,10 +156,10 @@ def test_each_bin_gets_the_same_slice_from_bars_of_any_width(name, shares, order
     assert window.sum() == shares
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_surge_counts_before_its_bin_closes(name, fits, minutes):
+@pytest.mark.parametrize("name", sweep(MODELS, quick=["rolling-mean", "static"]))
+def test_a_surge_counts_before_its_bin_closes(name, fit_of, minutes):
     today = minutes.loc["2024-05-22"]
-    fit = fits[name].update(today[:60], bar="1min")
+    fit = fit_of(name).update(today[:60], bar="1min")
     calm, surged = (fit.update(today[60:75] * [k, 1], bar="1min") for k in (1, 10))
     rise = surged.remaining_volume()["mean"] / calm.remaining_volume()["mean"]
     assert rise > 1.05
@@ -165,8 +170,8 @@ def test_a_surge_counts_before_its_bin_closes(name, fits, minutes):
     assert (whole.iloc[1] > 1.05 * calm.forecast().mean.iloc[1]) == (name != "rolling-mean")
 
 
-def test_rows_say_what_time_they_cover(fits, minutes):
-    fit = fits["kalman"].update(minutes.loc["2024-05-22"][:10], bar="1min")
+def test_rows_say_what_time_they_cover(fit_of, minutes):
+    fit = fit_of("kalman").update(minutes.loc["2024-05-22"][:10], bar="1min")
     schedule = fit.schedule(1e3, end="10:45")
     assert schedule["start"].dt.strftime("%R").tolist() == ["09:40", "10:00", "10:30"]
     assert schedule["end"].dt.strftime("%R").tolist() == ["10:00", "10:30", "10:45"]

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import at_values, roughened
 from scipy import stats
+from tiers import sweep
 
 import bayes_splinedcs as sd
 
@@ -37,7 +38,7 @@ def fit():
 
 
 @pytest.mark.filterwarnings("ignore:The regressor 'news' ends")
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", sweep(VARIANTS, quick=["gb2"]))
 def test_analytic_means_agree_with_simulation(name):
     data = with_future_events(roughened(BASE.select_days(0, 8), zeros=0.02))
     forecast = at_values(VARIANTS[name].replace(unusual_days=False), data).forecast(3, paths=60_000)
@@ -62,6 +63,7 @@ def test_the_second_bins_mean_is_the_closed_form():
     assert_allclose(mean[:3], law.moment(1) * law.score_mgf(0.6) ** np.arange(3), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_means_with_moving_zeros_agree_with_paths():
     model = sd.SplineDCS(zeros="moving", fixed={"zero_logit": 0.0, "zero_slope": -2.0})
     forecast = at_values(model, BASE).forecast(2, paths=60_000, seed=1)
@@ -96,7 +98,7 @@ def test_a_missing_bin_adds_no_likelihood_and_is_not_a_zero():
     assert totals["0.0"] == pytest.approx(totals["nan"] + np.log(shorter.model.fixed["p_zero"][0]))
 
 
-@pytest.mark.parametrize("name", ["gb2", "adaptive"])
+@pytest.mark.parametrize("name", sweep(["gb2", "adaptive"], quick=["adaptive"]))
 def test_updating_bar_by_bar_equals_filtering_at_once_across_a_save(name, tmp_path):
     data = roughened(BASE, gaps=0.0)
     live = at_values(VARIANTS[name], data.select_days(0, 9))
@@ -120,6 +122,7 @@ def test_a_late_bar_takes_its_place_and_the_original_fit_is_untouched(fit):
     assert_array_equal(fit.forecast().mean, before)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("posterior")
 def test_every_posterior_draw_carries_its_own_state(posterior):
     one = posterior.draws.take([1234]).at_start().observe(posterior.sample.bins)

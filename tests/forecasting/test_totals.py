@@ -36,6 +36,7 @@ def test_the_mean_allows_for_them_and_paths_do_not_depend_on_the_horizon(fits):
     assert_array_equal(fits[1].forecast(10).paths[:, :104], fits[1].forecast(8).paths)
 
 
+@pytest.mark.slow
 def test_the_check_of_totals_finds_days_that_the_bins_hide(data, fits):
     check = sd.pit(fits[0].update(data), "multi-step", of="totals")
     assert check.calibrated
@@ -51,6 +52,7 @@ def test_the_check_of_totals_finds_days_that_the_bins_hide(data, fits):
         sd.pit(wrong, "one-step", of="totals")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["1h", "15min", "5min"])
 def test_no_unusual_path_rules_the_mean(freq):
     model = sd.load_model("adaptive")

@@ -144,6 +144,7 @@ def spiky():
     return data.with_volume(bins.volume * np.exp(lift), bins.price)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "map"])
 def test_offsets_catch_a_spike_and_calendar_effects_the_month_end(spiky, method):
     table = ADAPTIVE.fit(spiky, method, starts=1, progress=False).parameters["estimate"]

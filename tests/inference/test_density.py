@@ -46,6 +46,7 @@ def test_the_cases_cover_every_family_of_prior():
     assert {law.family for p in Design(PAPERS, DATA).free for law in p.laws} == set(FAMILIES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_the_density_and_its_gradient_are_the_pymc_models(model):
     coordinates = Coordinates(Design(model, DATA))

@@ -32,6 +32,7 @@ def fit(data):
     return model.fit(data.select_days(0, 20), **options).update(data)
 
 
+@pytest.mark.slow
 def test_a_draws_components_follow_from_its_own_parameters(fit, data, monkeypatch):
     monkeypatch.setattr(score_driven, "CHUNK", 5000)
     parts = fit.component_draws(draws=5).isel(chain=1, draw=3)
@@ -46,11 +47,13 @@ def test_a_draws_components_follow_from_its_own_parameters(fit, data, monkeypatc
     assert list(parts.indexes["time"]) == list(data.bins.index.tz_localize(None))
 
 
+@pytest.mark.slow
 def test_the_draws_average_to_the_components(fit):
     means = fit.component_draws().mean(["chain", "draw"]).to_dataframe()
     assert_allclose(means, fit.components()[means.columns])
 
 
+@pytest.mark.slow
 def test_each_imputed_bin_follows_its_own_draws_law(fit, data, monkeypatch):
     monkeypatch.setattr(score_driven, "CHUNK", 100_000)
     volume = fit.impute()["volume"]
@@ -87,6 +90,7 @@ def test_data_with_no_gaps_have_nothing_to_impute(data):
     assert fit.impute()["volume"].shape == (1, 100, 0)
 
 
+@pytest.mark.slow
 def test_bad_counts_are_refused(fit):
     for method in (fit.impute, fit.component_draws):
         with pytest.raises(sd.InputError, match="at most the 150"):

@@ -13,6 +13,7 @@ from pymc.initial_point import make_initial_point_fn
 from pymc.model.transform.conditioning import remove_value_transforms
 from samples import at_values
 from scipy import stats
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference import export
@@ -52,6 +53,7 @@ def as_sampled(fit, model, prefix=""):
     return xr.DataTree.from_dict(groups)
 
 
+@pytest.mark.slow
 def test_jittered_starts_lie_within_the_posterior(in_pymc, posterior):
     start = make_initial_point_fn(
         model=in_pymc, jitter_rvs=set(in_pymc.free_RVs), return_transformed=False
@@ -64,6 +66,7 @@ def test_jittered_starts_lie_within_the_posterior(in_pymc, posterior):
         assert (jittered.std(axis=0) > 0.2 * deviation).all(), name
 
 
+@pytest.mark.slow
 def test_the_transforms_have_the_jacobian_of_their_map(in_pymc):
     start, values = in_pymc.initial_point(), in_pymc.value_vars
     names = [variable.name for variable in in_pymc.free_RVs]
@@ -101,6 +104,7 @@ def test_a_vector_of_mixed_priors_stays_within_each_bound(moving_data):
     assert_allclose(density, calendar.log_prior(x.eval(**UNCOMPILED)[None])[0])
 
 
+@pytest.mark.slow
 def test_pymcs_tools_take_the_model(in_pymc):
     start = pm.do(in_pymc, {"kappa_mu": 0.0}).initial_point()
     assert all(np.isfinite(value).all() for value in start.values())
@@ -109,7 +113,7 @@ def test_pymcs_tools_take_the_model(in_pymc):
     assert stats.kstest(drawn, stats.beta(*law.numbers).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("engine", ["fused", "scan"])
+@pytest.mark.parametrize("engine", sweep(["fused", "scan"], quick=["fused"]))
 def test_a_term_in_the_log_scale_acts_as_a_regressor_does(moving_data, engine):
     data = moving_data.select_days(0, 3)
     news = np.random.default_rng(0).normal(size=len(data))
@@ -161,6 +165,7 @@ def test_a_mistake_leaves_the_users_model_as_it_was(moving_data, options, messag
     assert list(mine.named_vars) == ["xi"]
 
 
+@pytest.mark.slow
 def test_outside_draws_become_a_whole_fit(moving_data, posterior, tmp_path):
     with pm.Model() as mine:
         knots = posterior.idata["posterior"].sizes["knot"]
@@ -182,6 +187,7 @@ def test_outside_draws_become_a_whole_fit(moving_data, posterior, tmp_path):
         DYNAMIC.from_posterior(as_sampled(posterior, mine, "A::"), moving_data)
 
 
+@pytest.mark.slow
 def test_draws_that_forecasts_cannot_honour_are_refused(moving_data, posterior, in_pymc):
     with pm.Model() as mine:
         DYNAMIC.to_pymc(moving_data, log_scale=pm.Normal("mood") * np.ones(len(moving_data)))
@@ -205,6 +211,7 @@ def test_draws_that_forecasts_cannot_honour_are_refused(moving_data, posterior, 
             model.from_posterior(draws, data)
 
 
+@pytest.mark.slow
 def test_sample_draws_a_known_posterior_that_then_forecasts():
     data = EXPONENTIAL.simulate(30, seed=0, freq="30min")
     with pm.Model():
@@ -265,6 +272,7 @@ def test_arvizs_groups_are_aligned_draw_for_draw(posterior, monkeypatch):
     assert np.abs(ranks - sd.pit(posterior).values).mean() < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_arvizs_own_functions_run(posterior):
     tree = posterior.to_arviz(25).isel(time=slice(200), missing_dims="ignore")
@@ -305,6 +313,7 @@ def test_models_and_fits_show_as_html(posterior):
     assert "gamma[09:30]" in posterior._repr_html_().partition("<details>")[2]
 
 
+@pytest.mark.slow
 def test_leave_future_out_refuses_a_prior_that_it_cannot_repeat(moving_data, posterior):
     with pm.Model() as mine:
         DYNAMIC.to_pymc(moving_data, parameters={"nu": pm.LogNormal("own_nu", 0.8, 0.01)})
@@ -313,6 +322,8 @@ def test_leave_future_out_refuses_a_prior_that_it_cannot_repeat(moving_data, pos
         sd.compare({"own": own, "plain": posterior}, future_days=2)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Only 8 days have trades")
 def test_leave_future_out_refits_under_the_priors_that_the_draws_had():
     data = EXPONENTIAL.simulate(10, seed=0, freq="30min")
     absurd = EXPONENTIAL.replace(priors={"omega": sd.Prior("Normal", mu=15, sigma=0.01)})
@@ -348,6 +359,7 @@ def test_the_kernel_itself_refuses_arrays_of_the_wrong_length():
     assert 'engine="scan"' in str(terms.owner.op)
 
 
+@pytest.mark.slow
 def test_a_shared_tail_index_needs_no_prior_in_the_model(moving_data, posterior, tmp_path):
     with pm.Model() as mine:
         DYNAMIC.to_pymc(moving_data, parameters={"tail_index": pm.Gamma("tail", 4, 0.5)})

@@ -6,6 +6,8 @@ from markets import market_file
 
 import bayes_splinedcs as sd
 
+pytestmark = pytest.mark.slow
+
 DYNAMIC, FIRM = sd.load_model("dynamic"), sd.load_model("dynamic-firm")
 # Gains of the sizes found on SPY, far beyond what the firm priors allow.
 LIVELY = {"kappa_mu": 0.03, "kappa_star": (-0.012, -0.004, 0.003, 0.006, 0.002)}

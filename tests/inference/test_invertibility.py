@@ -42,6 +42,7 @@ def test_only_a_fit_with_priors_is_told_to_tighten_them(method):
     assert ("priors" in advice) == (method != "ml")
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_for_want_of_invertibility_does_not_ask_for_more_days():
     model = sd.load_model("ibm-2012-full")
     with pytest.warns(sd.ConvergenceWarning, match="not invertible"):

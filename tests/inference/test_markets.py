@@ -13,6 +13,7 @@ from bayes_splinedcs.cli.app import app
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning"),
+    pytest.mark.slow,
     pytest.mark.xdist_group("posterior"),
 ]
 

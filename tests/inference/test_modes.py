@@ -47,6 +47,7 @@ def test_a_maximum_far_from_every_draw_gets_no_share():
     assert_allclose(shares_of(maxima, draws), [0, 1], atol=0.01)
 
 
+@pytest.mark.slow
 def test_both_ways_to_follow_slow_changes_are_listed_with_a_long_runs_shares(split):
     modes = split.modes
     assert modes["height"].is_monotonic_decreasing
@@ -61,6 +62,7 @@ def test_both_ways_to_follow_slow_changes_are_listed_with_a_long_runs_shares(spl
     assert modes.loc[has_no_gain, "share"].sum() == pytest.approx(float(true_share), abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_report_show_several_maxima(split, tmp_path):
     assert f"{len(split.modes)}, which `modes` lists" in str(split.summary())
     assert "Maxima, highest first" in sd.report(split, tmp_path / "fit.html").read_text()
@@ -71,16 +73,19 @@ def lower(split):
     return TWO_WAYS.fit(split.sample, "map", start=split.modes.loc[1], starts=1, progress=False)
 
 
+@pytest.mark.slow
 def test_a_row_of_modes_leads_to_that_maximum_and_the_fit_says_that_it_is_lower(split, lower):
     assert lower.log_likelihood == pytest.approx(split.modes.loc[1, "log_likelihood"], abs=0.02)
     assert "not the highest maximum" in str(lower.summary())
 
 
+@pytest.mark.slow
 def test_a_start_among_the_usual_ones_cannot_lower_the_maximum(split):
     again = TWO_WAYS.fit(split.sample, "map", start=split.modes.loc[1], progress=False)
     assert again.log_likelihood == pytest.approx(split.log_likelihood, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The p-value")
 def test_a_wald_test_repeats_the_warning(lower):
     with pytest.warns(UserWarning, match="not the highest maximum"):
@@ -89,6 +94,7 @@ def test_a_wald_test_repeats_the_warning(lower):
     assert "kappa_star kept a prior" in result.attrs["warnings"][0]
 
 
+@pytest.mark.slow
 def test_an_updated_fit_makes_no_new_search(split, monkeypatch):
     modes = split.modes
     monkeypatch.setattr(Landscape, "of", lambda *_: pytest.fail("It searched again."))
@@ -96,6 +102,7 @@ def test_an_updated_fit_makes_no_new_search(split, monkeypatch):
     pd.testing.assert_frame_equal(split.update(later).modes, modes)
 
 
+@pytest.mark.slow
 def test_a_likelihood_ratio_repeats_the_warning(split):
     static = TWO_WAYS.replace(spline=TWO_WAYS.spline.replace(dynamic=False), values={})
     fits = [model.fit(split.sample, "ml", progress=False) for model in (static, TWO_WAYS)]
@@ -151,6 +158,7 @@ def test_a_lone_peak_far_from_the_posterior_is_warned_of():
     assert mode_warnings(landscape([1.0], [0.7], hill), "map", weak_priors=True) == []
 
 
+@pytest.mark.slow
 def test_a_summary_does_not_repeat_a_search_that_found_one_maximum(tmp_path, monkeypatch):
     fit = sd.load_model().fit(sd.example().select_days(0, 40), "map", progress=False)
     fit.save(tmp_path / "fit.nc")

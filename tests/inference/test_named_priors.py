@@ -13,6 +13,7 @@ DATA = MODEL.simulate(20, seed=0, freq="30min")
 OWN = {"sigma": sd.Prior("HalfNormal", sigma=1), "gamma[16:00]": sd.Prior("Normal", sigma=2)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "method", "expected"),
     [

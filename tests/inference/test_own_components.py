@@ -36,6 +36,7 @@ def only_built_in_components(tmp_path, monkeypatch):
     COMPONENTS[:] = before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", [RELEASED, DOCUMENTED + "fit = model.fit(data, 'map')"])
 def test_a_fit_loads_where_its_component_is_registered_and_else_names_it(example):
     exec(example, names := {})
@@ -49,6 +50,7 @@ def test_a_fit_loads_where_its_component_is_registered_and_else_names_it(example
         sd.load_fit("fit.nc")
 
 
+@pytest.mark.slow
 def test_a_component_from_a_script_runs_on_workers():
     Path("script.py").write_text(DOCUMENTED.replace("simulate(200", "simulate(60") + ON_WORKERS)
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)

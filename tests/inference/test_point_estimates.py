@@ -21,6 +21,7 @@ DYNAMIC = sd.load_model("dynamic")
 PUBLISHED = sd.load_model("ibm-2000-dynamic")
 
 
+@pytest.mark.slow
 def test_a_wave_in_the_days_shape_is_not_taken_for_memory_unless_the_prior_allows_it():
     model = sd.load_model("static")
     data = model.simulate(40, seed=0, freq="15min")
@@ -34,6 +35,7 @@ def test_a_wave_in_the_days_shape_is_not_taken_for_memory_unless_the_prior_allow
     assert_allclose(np.arccos(found["rho_1"]), angle, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_map_with_flat_priors_equals_an_independent_maximum_likelihood_fit():
     # Strong and distinct dynamics put the optimum inside the range, as the plain fit has no bounds.
     values = {"phi_1": (0.1, 0.75), "phi_2": (0.6,), "p_zero": 0.01}
@@ -81,6 +83,7 @@ def papers_ml(papers_data):
     return PUBLISHED.fit(papers_data, "ml", **QUIET)
 
 
+@pytest.mark.slow
 def test_default_priors_keep_map_within_half_a_standard_error_of_ml(papers_data, papers_ml):
     ml = papers_ml.parameters.filter(regex="^(gamma|kappa_star|nu|zeta|tail_index)", axis=0)
     mode = PUBLISHED.fit(papers_data, "map", **QUIET).parameters["estimate"]
@@ -96,6 +99,7 @@ def test_the_three_standard_errors_agree_when_the_model_is_true(papers_ml):
     assert papers_ml.sic == pytest.approx(18 * np.log(19_500) - 2 * papers_ml.log_likelihood)
 
 
+@pytest.mark.slow
 def test_standard_errors_reproduce_table_7():
     model = sd.load_model("ibm-2000-static")
     fits = [model.fit(model.simulate(seed=seed), "ml", starts=1, **QUIET) for seed in range(9)]
@@ -107,6 +111,7 @@ def test_standard_errors_reproduce_table_7():
         assert ((ratios > 0.7) & (ratios < 1.5)).all(), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "map"])
 def test_scaling_volume_changes_omega_and_nothing_else(papers_data, method):
     scaled = papers_data.with_volume(1e6 * papers_data.bins.volume)
@@ -118,6 +123,7 @@ def test_scaling_volume_changes_omega_and_nothing_else(papers_data, method):
     assert_allclose(large["sd"], plain["sd"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_scan_engine_finds_the_same_mode_and_samples_the_same_posterior():
     model = sd.SplineDCS(errors="log-logistic", ar=[sd.AR()], default_priors="firm")
     data = roughened(model.simulate(20, seed=0, freq="30min"), zeros=0.01)
@@ -130,6 +136,7 @@ def test_the_scan_engine_finds_the_same_mode_and_samples_the_same_posterior():
     assert ((fused["estimate"] - scan["estimate"]).abs() < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_likelihood_ratio_tests(papers_data, papers_ml):
     static = PUBLISHED.replace(spline=sd.Spline(knots=KNOTS), values={}, standard_errors={})
     restricted = static.fit(papers_data, "ml", **QUIET)
@@ -149,10 +156,13 @@ def test_likelihood_ratio_tests(papers_data, papers_ml):
             static.replace(spline=sd.Spline(knots=["12:00"])).fit(papers_data, "ml", **QUIET),
             papers_ml,
         )
+    with pytest.warns(sd.DataWarning, match="Only 9 days have trades"):
+        short = static.fit(papers_data.select_days(0, 9), "ml", **QUIET)
     with pytest.raises(sd.InputError, match="different data"):
-        sd.likelihood_ratio(static.fit(papers_data.select_days(0, 9), "ml", **QUIET), papers_ml)
+        sd.likelihood_ratio(short, papers_ml)
 
 
+@pytest.mark.slow
 def test_other_data_hours_priors_splines_and_regressors_compile_nothing(papers_ml, monkeypatch):
     data = roughened(PUBLISHED.simulate(12, seed=1, freq="5min"), zeros=0.01)
     priors = {"nu": sd.Prior("Gamma", alpha=9, beta=5), "omega": sd.Prior("Laplace", mu=9, b=5)}
@@ -162,6 +172,7 @@ def test_other_data_hours_priors_splines_and_regressors_compile_nothing(papers_m
     assert "coefficient[news]" in model.fit(data, "map", **QUIET).parameters.index
 
 
+@pytest.mark.slow
 def test_a_point_estimate_says_that_it_did_not_use_the_samplers_options():
     with pytest.warns(UserWarning, match="did not use draws, chains"):
         DYNAMIC.fit(DYNAMIC.simulate(12, seed=1), "map", draws=50, chains=2, seed=1, **QUIET)

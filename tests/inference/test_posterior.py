@@ -32,6 +32,7 @@ def test_the_posterior_converges_is_labelled_and_covers_the_truth(posterior):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_the_same_seed_gives_the_same_draws(moving_data):
     first, again, other = (
@@ -42,6 +43,7 @@ def test_the_same_seed_gives_the_same_draws(moving_data):
     assert not np.array_equal(first, other)
 
 
+@pytest.mark.slow
 def test_scaling_volume_shifts_the_posterior_of_omega_alone(moving_data, posterior):
     scaled = moving_data.with_volume(1e6 * moving_data.bins.volume)
     plain, large = posterior.parameters, DYNAMIC.fit(scaled, seed=1, progress=False).parameters
@@ -50,6 +52,7 @@ def test_scaling_volume_shifts_the_posterior_of_omega_alone(moving_data, posteri
     assert ((large["estimate"] - plain["estimate"]).abs() < 4 * error).all()
 
 
+@pytest.mark.slow
 def test_a_fit_that_did_not_converge_says_so_everywhere(moving_data, tmp_path):
     with pytest.warns(sd.ConvergenceWarning, match="bulk ESS .* Try more draws"):
         DYNAMIC.fit(moving_data, seed=1, **SHORT).save(tmp_path / "fit.nc")
@@ -80,13 +83,14 @@ def test_the_sampler_targets_the_pymc_models_density(moving_data):
     )
 
 
+@pytest.mark.slow
 def test_pymc_computes_our_log_likelihood_and_cdf(moving_data, posterior):
-    idata = posterior.idata.isel(draw=slice(3))
+    idata = posterior.idata.isel(draw=slice(4))  # ArviZ doubts fewer draws than chains
     with DYNAMIC.to_pymc(moving_data) as model:
         pm.compute_log_likelihood(idata, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"})
     theirs = idata["log_likelihood"]["volume"]
     assert theirs.dims == ("chain", "draw", "time")
-    assert_allclose(theirs, posterior.pointwise_log_likelihood()["volume"][:, :3], rtol=1e-9)
+    assert_allclose(theirs, posterior.pointwise_log_likelihood()["volume"][:, :4], rtol=1e-9)
 
     fixed = at_values(DYNAMIC, moving_data)
     model = fixed.model.to_pymc(moving_data)
@@ -95,6 +99,7 @@ def test_pymc_computes_our_log_likelihood_and_cdf(moving_data, posterior):
     assert_allclose(np.exp(logcdf)[traded], sd.pit(fixed).values[traded], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_pymcs_posterior_predictive_runs_free_like_ours(moving_data, posterior):
     with DYNAMIC.to_pymc(moving_data):
         drawn = pm.sample_posterior_predictive(
@@ -128,6 +133,7 @@ def test_the_prior_predictive_draws_from_the_priors(moving_data):
     assert np.corrcoef(zeros, drawn["prior"]["p_zero"][0])[0, 1] > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:Numba will use object mode")
 def test_the_fused_op_runs_natively_under_nutpie_in_an_extended_model():
     model = sd.SplineDCS(

@@ -53,6 +53,7 @@ def test_a_model_of_returns_alone_counts_the_bins_that_have_one(data):
     assert fit.n_observations == n_terms == 30 * 13 - 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PLAIN, ALONE], ids=["joint", "alone"])
 def test_both_engines_follow_the_equations(data, model):
     bins = data.select_days(0, 4).bins
@@ -90,6 +91,7 @@ def test_the_pymc_model_has_the_same_likelihood(data):
     assert_allclose(total, reference.returns_log_likelihood(bins.volume, bins.price, values, usual))
 
 
+@pytest.mark.slow
 def test_simulation_recovers_the_joint_models_parameters(fit):
     truth = pd.Series(OWN | LINKS | {"return_freedom": 5.0}).drop("return_excess_freedom")
     table = fit.parameters.loc[truth.index]
@@ -99,6 +101,7 @@ def test_simulation_recovers_the_joint_models_parameters(fit):
     assert (links["estimate"] > 5 * links["sd"]).all()
 
 
+@pytest.mark.slow
 def test_nuts_covers_the_truth_of_returns_alone():
     data = ALONE.simulate(150, seed=2, freq="30min")
     fit = ALONE.fit(data, draws=1000, chains=2, seed=0, **QUIET)
@@ -109,12 +112,14 @@ def test_nuts_covers_the_truth_of_returns_alone():
     assert np.isfinite(fit.volatility_forecast(2, "day")).all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_pit_passes_the_true_model_and_fails_a_thin_tail(data, fit):
     assert sd.pit(fit.update(data), "one-step", of="returns").calibrated
     wrong = PLAIN.replace(fixed={"return_omega": -6.6, "return_kappa_slow": 0.0001})
     assert sd.pit(wrong.fit(fit.sample, "map", **QUIET), of="returns").calibrated is False
 
 
+@pytest.mark.slow
 def test_one_step_volatility_is_that_of_the_paths_and_of_the_data(data, fit):
     filtered = fit.update(data).filtered_volatility()
     assert_allclose(filtered["return"], np.diff(np.log(data.bins.price)))
@@ -123,6 +128,7 @@ def test_one_step_volatility_is_that_of_the_paths_and_of_the_data(data, fit):
     assert_allclose(ahead["volatility"].iloc[0], filtered["volatility"][ahead.index[0]], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_days_variance_is_the_sum_of_its_bins_and_that_of_its_return(fit):
     by_bin, by_day = (fit.volatility_forecast(2, by, paths=20_000) for by in ("bin", "day"))
     assert_allclose((by_bin["volatility"][:13] ** 2).sum(), by_day["volatility"].iloc[0] ** 2)
@@ -131,6 +137,7 @@ def test_a_days_variance_is_the_sum_of_its_bins_and_that_of_its_return(fit):
     assert abs((np.abs(drawn) < by_day["upper"].iloc[0]).mean() - 0.9) < 0.01
 
 
+@pytest.mark.slow
 def test_the_log_score_of_a_joint_fit_is_of_volume_alone(data, fit):
     step = fit.predictor.one_step(day := data.select_days(300, 301).bins)
     sigma = fit.parameters.loc["sigma", "estimate"]
@@ -138,6 +145,8 @@ def test_the_log_score_of_a_joint_fit_is_of_volume_alone(data, fit):
     assert_allclose(step.log_score, -(z**2) / 2 - np.log(day.volume * sigma * np.sqrt(2 * np.pi)))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:No exchange calendar")
 def test_prices_alone_are_read_fitted_updated_and_saved(data, tmp_path):
     closes = pd.Series(data.bins.price, data.bins.index)[: 13 * 100]
     fit = ALONE.fit(sd.read_prices(closes[: 13 * 90]), "map", **QUIET)
@@ -155,6 +164,7 @@ def test_prices_alone_are_read_fitted_updated_and_saved(data, tmp_path):
         sd.read_prices(np.log(closes).diff())
 
 
+@pytest.mark.slow
 def test_a_split_is_no_return(data, fit):
     day, volume, price = data.days[300], data.bins.volume.copy(), data.bins.price.copy()
     volume[13 * 300 :] *= 2
@@ -164,6 +174,7 @@ def test_a_split_is_no_return(data, fit):
     assert_allclose(split, fit.update(data.select_days(300, 301)).volatility_forecast(), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_done_is_refused(data, fit):
     without = PLAIN.replace(returns=None, values={}).fit(fit.sample, "ml", **QUIET)
     with pytest.raises(sd.InputError, match="leaves returns out"):
@@ -185,6 +196,7 @@ def test_joint_paths_add_the_lag_that_weighting_by_variance_gives():
     assert_allclose(Problem.of(volume, variance, 0.0, 0.0).target, expected)
 
 
+@pytest.mark.slow
 def test_a_joint_fit_learns_a_longer_lag_where_prices_follow_volume(data):
     def halfway(elasticity):
         fixed = OWN | LINKS | {"return_elasticity": elasticity}

@@ -43,6 +43,7 @@ def test_an_error_reaches_the_caller_and_a_thread_that_vanishes_blocks_no_other(
     assert count_up(thread_lanes.SharedLanes(Squares().many, 2), 1) == [100]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("options", "diverges", "expected"),
@@ -70,6 +71,7 @@ def test_chains_that_diverge_run_again_unless_the_user_chose_the_target(
     assert any("diverged" in problem for problem in fit.problems) == diverges
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_a_wide_posterior_keeps_every_second_draw_and_every_divergence(moving_data, monkeypatch):
     runs, sample = [], nuts.sample
@@ -101,6 +103,7 @@ def test_a_log_is_told_now_and_then_how_long_is_left(monkeypatch, capsys):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_ample_chains_that_disagree_run_again(moving_data, monkeypatch):
     targets = []

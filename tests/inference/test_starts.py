@@ -18,6 +18,7 @@ def likeliest(model, **options):
     return model.fit(DATA, "ml", progress=False, **options).log_likelihood
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 @pytest.mark.parametrize("model", [STATIC, DYNAMIC], ids=["static", "dynamic"])
 def test_more_starts_never_give_a_lower_maximum(model):
@@ -25,6 +26,7 @@ def test_more_starts_never_give_a_lower_maximum(model):
     assert (np.diff(found) > -0.01).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_a_dynamic_model_climbs_from_the_best_static_fit(monkeypatch):
     static = STATIC.fit(DATA, "ml", progress=False)
@@ -39,6 +41,7 @@ def test_a_dynamic_model_climbs_from_the_best_static_fit(monkeypatch):
     assert heights[-1] == pytest.approx(static.log_likelihood, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_lone_start_is_never_swapped_for_another():
     with pytest.warns(sd.ConvergenceWarning, match="climb from `start`|not invertible"):
         fit = DYNAMIC.fit(DATA, "map", start={"omega": 1e6}, starts=1, progress=False)

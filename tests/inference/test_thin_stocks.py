@@ -66,8 +66,9 @@ def vietnamese(ticker):
     )
 
 
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("ticker", ["CKG", "DHG", "FMC"])
+@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
 def test_a_thin_stock_is_warned_of_and_the_advice_cures_it(ticker):
     sample = vietnamese(ticker).select_days(0, 150)
     papers = DYNAMIC.fit(sample, "ml", progress=False)
@@ -82,6 +83,7 @@ def test_a_thin_stock_is_warned_of_and_the_advice_cures_it(ticker):
     assert sd.pit(cured).calibrated
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
 def test_the_bands_of_a_thin_stock_cover_its_later_days():
     data = vietnamese("CKG")

@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference.extension import volumes_in
@@ -64,13 +65,16 @@ def no_compiler(monkeypatch):
 
 
 @pytest.mark.usefixtures("no_compiler")
-@pytest.mark.parametrize("build", [hierarchy, bounded, regression, arithmetic])
+@pytest.mark.parametrize(
+    "build", sweep([hierarchy, bounded, regression, arithmetic], quick=[hierarchy])
+)
 def test_common_models_are_recorded_whole(build):
     with pm.Model() as model:
         build()
     assert_pymcs_own(model, Flattened(model, []))
 
 
+@pytest.mark.slow
 def test_what_cannot_be_recorded_is_compiled_beside_the_rest():
     plain = sd.SplineDCS(errors="exponential", zeros="none", level=False, ar=[])
     data = plain.simulate(3, seed=0, freq="30min")
@@ -81,6 +85,7 @@ def test_what_cannot_be_recorded_is_compiled_beside_the_rest():
     assert_pymcs_own(model, Flattened(model, list(volumes_in(model))))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_compiler")
 def test_the_coordinates_of_a_hierarchy_have_the_jacobian_of_their_map():
     dynamic = sd.load_model("dynamic")
@@ -107,6 +112,7 @@ def test_the_coordinates_of_a_hierarchy_have_the_jacobian_of_their_map():
     assert_allclose(constants, constants[0], atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_compiler")
 def test_two_symbols_that_share_a_variable_get_its_known_posterior():
     plain = sd.SplineDCS(errors="log-normal", zeros="none", level=False, ar=[])

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
+from tiers import sweep
 
 from bayes_splinedcs.inference import lockstep, nuts
 from bayes_splinedcs.inference.mixture import Mixture
@@ -35,6 +36,7 @@ class TwoModes:
         return np.logaddexp(*logs.T), -(pull[..., None] * z).sum(axis=1)
 
 
+@pytest.mark.slow
 def test_two_modes_get_their_true_weights_and_shapes():
     options = Options(draws=500, tune=None, chains=2, cores=1, target_accept=None, seed=0)
     target, quietly = TwoModes(), lambda title, total: nullcontext(lambda done: None)
@@ -87,7 +89,10 @@ class Skewed:
         return (points - np.exp(points)).sum(axis=1), 1 - np.exp(points)
 
 
-@pytest.mark.parametrize(("maxdepth", "partners"), [(1, True), (3, True), (3, False), (6, True)])
+@pytest.mark.parametrize(
+    ("maxdepth", "partners"),
+    sweep([(1, True), (3, True), (3, False), (6, True)], quick=[(3, True)]),
+)
 def test_a_poor_mixture_leaves_an_exact_sample_exact(maxdepth, partners):
     exact = stats.gumbel_l.rvs(size=(40_000, 1), random_state=1)
     settings = {"tune": 3, "draws": 3, "target_accept": 0.6, "partners": partners}
@@ -97,6 +102,7 @@ def test_a_poor_mixture_leaves_an_exact_sample_exact(maxdepth, partners):
     assert stats.kstest(ends, stats.gumbel_l.cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_a_mixture_for_each_block_leaves_an_exact_sample_of_dependent_blocks_exact():
     class Chained(Skewed):
         """The second value is the first plus an independent one."""
@@ -113,6 +119,7 @@ def test_a_mixture_for_each_block_leaves_an_exact_sample_of_dependent_blocks_exa
         assert stats.kstest(independent, stats.gumbel_l.cdf).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_steps_are_tuned_to_the_target_and_trajectories_stop_when_they_turn():
     rough = Mixture(np.ones(1), np.zeros((1, 20)), np.eye(20)[None])
     found = {}

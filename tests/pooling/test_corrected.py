@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from known_warnings import gaps_today
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from panels import ragged_universe
@@ -14,7 +15,6 @@ import bayes_splinedcs as sd
 
 pytest.importorskip("lightgbm")
 pytestmark = [
-    pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning"),
     pytest.mark.xdist_group("corrected"),
 ]
 
@@ -58,6 +58,7 @@ def test_medians_and_slices_lie_between_the_models_and_the_trees(forecasts):
     assert_allclose(odds[0], 0.7 * odds[1] + 0.3 * odds[2], atol=0.01)
 
 
+@pytest.mark.slow
 def test_scores_are_those_of_the_shifted_distribution(fits, forecasts):
     rows = forecasts.loc["corrected", "AAA"].query("volume > 0")
     sigma, p_zero = fits["AAA"].parameters.loc["sigma", "estimate"], rows["p_zero"]
@@ -68,6 +69,8 @@ def test_scores_are_those_of_the_shifted_distribution(fits, forecasts):
     assert_allclose(rows["mean"], (1 - p_zero) * law.mean())
 
 
+@pytest.mark.slow
+@gaps_today
 def test_live_slices_are_the_backtests_across_a_listing_and_a_file(fits, forecasts, tmp_path):
     for n in [40 * 13, *range(42 * 13, 43 * 13 + 5), 44 * 13 + 2]:
         fits = fits.update(before(stamp := STAMPS[n]))
@@ -83,6 +86,7 @@ def test_live_slices_are_the_backtests_across_a_listing_and_a_file(fits, forecas
     assert (tmp_path / "fits.nc").read_bytes().count(b"end of trees") == 2
 
 
+@pytest.mark.slow
 def test_no_forecast_depends_on_any_symbols_later_bars():
     stamp = STAMPS[42 * 13 + 5]
 
@@ -102,6 +106,7 @@ def test_no_forecast_depends_on_any_symbols_later_bars():
     assert new.loc[following, "mean"] != old.loc[following, "mean"]
 
 
+@pytest.mark.slow
 def test_the_correction_survives_a_split_a_refit_and_a_file_of_one_symbol(fits, tmp_path):
     split = fits.update(splits=f"AAA:{UNIVERSE.days[40]:%F}:4")
     assert_allclose(split["AAA"].forecast(2).mean, 4 * fits["AAA"].forecast(2).mean)
@@ -110,13 +115,16 @@ def test_the_correction_survives_a_split_a_refit_and_a_file_of_one_symbol(fits, 
     alone = sd.load_fit(tmp_path / "one.nc")
     assert_frame_equal(alone.schedule(1000), fits["AAA"].schedule(1000))
     assert "weight of 0.3 to trees" in str(alone.summary())
-    assert "whose latest bars they lack" in alone.update(UNIVERSE["AAA"]).forecast().cautions[0]
+    with pytest.warns(sd.DataWarning, match="whose latest bars they lack"):
+        assert "whose latest bars they lack" in alone.update(UNIVERSE["AAA"]).forecast().cautions[0]
     assert fits.expecting("NEW").schedule({"NEW": 500}, rule="tracking")["shares"].sum() == 500
 
 
+@pytest.mark.slow
 def test_a_symbol_with_other_hours_is_fitted_alone_and_uncorrected(tmp_path):
     odd = PLAIN.simulate(30, seed=0, freq="1h")
-    fits = MODEL.fit(sd.Universe({**UNIVERSE.select_days(0, 12), "ODD": odd}), **QUIET)
+    with pytest.warns(sd.DataWarning, match="fitted alone. ODD"):
+        fits = MODEL.fit(sd.Universe({**UNIVERSE.select_days(0, 12), "ODD": odd}), **QUIET)
     fits.save(tmp_path / "fits.nc")
     loaded = sd.load_fit(tmp_path / "fits.nc")
     assert [loaded[symbol].model.correction for symbol in ("AAA", "ODD")] == [0.3, 0]

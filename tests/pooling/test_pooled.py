@@ -73,6 +73,7 @@ def test_empirical_bayes_maximises_the_marginal_posterior():
     assert_allclose(learning.learn(evidence).rows["a"], [mean, 0, np.exp(log_sd)], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_population_has_the_mean_and_the_spread_of_its_symbols():
     logs = np.log(0.06) + 0.35 * stats.norm.ppf((np.arange(16) + 0.5) / 16)
     models = [SMALL.replace(values={"kappa_eta_1": gain}) for gain in np.exp(logs)]
@@ -83,6 +84,7 @@ def test_the_population_has_the_mean_and_the_spread_of_its_symbols():
     assert found.loc["sigma", "sd"] < 0.1  # in which they do not differ
 
 
+@pytest.mark.slow
 def test_the_memory_of_the_shape_is_not_unlearnt(fits):
     """Its offsets fit a sample's shape, which leaves the memory nothing to explain."""
     stated = MODEL.priors_for(fits["S0"].sample)["kappa_own"].arguments["mu"]
@@ -91,6 +93,7 @@ def test_the_memory_of_the_shape_is_not_unlearnt(fits):
     assert found["edge_gain_own[close]"] == pytest.approx(0.7, abs=0.02)
 
 
+@pytest.mark.slow
 def test_special_days_move_the_shape_of_a_symbol_that_has_seen_none(universe, fits):
     data = universe["S8"]
     fit = fits.model.fit(data.select_days(0, 4), "map")
@@ -106,6 +109,7 @@ def test_special_days_move_the_shape_of_a_symbol_that_has_seen_none(universe, fi
     assert abs(effect[(earnings | bank) & (bins.position == 6)].mean()) < 0.2
 
 
+@pytest.mark.slow
 def test_a_saved_population_serves_a_symbol_from_before_its_first_bar(universe, fits, tmp_path):
     fits.save(tmp_path / "universe.nc")
     loaded = sd.load_fit(tmp_path / "universe.nc")
@@ -132,6 +136,7 @@ def test_a_saved_population_serves_a_symbol_from_before_its_first_bar(universe, 
     )
 
 
+@pytest.mark.slow
 def test_no_forecast_depends_on_any_symbols_later_bars(universe):
     data = {s: universe[s].select_days(0, 14) for s in ("S0", "S1")}
     data["NEW"] = universe["S2"].select_days(12, 14)
@@ -151,6 +156,7 @@ def test_no_forecast_depends_on_any_symbols_later_bars(universe):
     assert (before["median"] != after["median"]).iloc[18:].all()
 
 
+@pytest.mark.slow
 def test_one_bad_symbol_stops_no_other_and_workers_change_nothing():
     data = {f"S{i}": SMALL.simulate(12, seed=i, **MARKET) for i in range(3)}
     data["FLAT"] = data["S0"].with_volume(np.full(len(data["S0"]), 100.0))
@@ -197,6 +203,7 @@ def test_the_hierarchys_density_is_the_sum_of_its_parts():
     assert_allclose(joint(here)[1], optimize.approx_fprime(here, by_hand, 1e-6), atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_nuts_agrees_with_empirical_bayes_and_keeps_the_populations_draws(tmp_path, monkeypatch):
     widths, many = set(), Joint.many
@@ -215,6 +222,7 @@ def test_nuts_agrees_with_empirical_bayes_and_keeps_the_populations_draws(tmp_pa
         fits.refit("S0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expected", [False, True])
 def test_a_listing_on_a_finer_feed_keeps_all_of_its_first_bin(expected, universe, fits):
     first = bars(universe["S8"].select_days(40, 41).head(1), "S8")
@@ -237,6 +245,7 @@ def test_an_expected_symbol_is_read_as_the_others_are():
     assert found.volume.tolist() == new["volume"].tolist()
 
 
+@pytest.mark.slow
 def test_a_young_fit_takes_a_revised_bar_and_a_split(universe, fits):
     new = bars(universe["S8"].select_days(40, 41).head(2), "S8")
     forming = new.assign(volume=new["volume"] * [1, 0.1])
@@ -246,6 +255,7 @@ def test_a_young_fit_takes_a_revised_bar_and_a_split(universe, fits):
     assert waiting["S8"].schedule(100)["shares"].sum() == 100
 
 
+@pytest.mark.slow
 def test_a_listing_whose_day_is_unlike_the_others_is_pointed_out():
     universe = sd.example("universe")
     model = sd.load_model("pooled").fit(universe, workers=1, progress=False).model

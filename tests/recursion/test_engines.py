@@ -9,6 +9,7 @@ import reference
 from numpy.testing import assert_allclose
 from samples import KNOTS, at_values, roughened
 from scipy import signal
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.distributions.families import FAMILIES
@@ -77,7 +78,11 @@ def engines():
     return both_engines(true_draws(PAPER.replace(values=ORDINARY), DATA), DATA)
 
 
-@pytest.mark.parametrize("changes", CASES.values(), ids=CASES)
+@pytest.mark.parametrize(
+    "changes",
+    sweep(CASES.values(), quick=[CASES["ordinary"], CASES["scale far too low"]]),
+    ids=CASES,
+)
 def test_both_engines_follow_the_papers_equations(engines, changes):
     values, bins = ORDINARY | changes, DATA.bins
     draws = true_draws(PAPER.replace(values=values), DATA)
@@ -119,6 +124,7 @@ def random_model(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_fused_equals_scan_and_finite_differences_on_random_specifications(seed):
     rng = np.random.default_rng(seed)
@@ -141,6 +147,7 @@ def test_fused_equals_scan_and_finite_differences_on_random_specifications(seed)
     assert_allclose((above - below) / 2e-7, fused[1] @ move[0], rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", ["gb2", "generalised-gamma", "log-normal"])
 def test_both_engines_follow_the_trackers_equations(errors):
     shapes = {"gb2": {"xi": 6.0, "zeta": 2.0}, "generalised-gamma": {"xi": 3.0}}.get(errors, {})
@@ -163,6 +170,7 @@ def test_both_engines_follow_the_trackers_equations(errors):
     assert_same_gradients(fused[1], scanned[1])
 
 
+@pytest.mark.slow
 def test_scan_and_kernel_simulate_the_same_path():
     model = sd.load_model("adaptive").replace(drift=True, ar=PAPER.ar, values={"zero_logit": -1.0})
     draws, rng = (
@@ -180,6 +188,7 @@ def test_scan_and_kernel_simulate_the_same_path():
     assert_allclose(graph.eval(mode="FAST_COMPILE"), fused[kernel.LOG_VOLUME, 0], rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [op, scan])
 def test_a_term_of_the_users_own_acts_as_a_regressor_does(engine):
     model, news = sd.SplineDCS(ar=[sd.AR()], events=False), DATA.bins.regressors[:, 0]
@@ -214,6 +223,7 @@ class Restless(sd.SplineDCS):
     unrest: bool = True
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The regressor")
 def test_a_new_component_gets_both_engines_and_true_means(monkeypatch):
     monkeypatch.setattr(equations, "COMPONENTS", [*equations.COMPONENTS, Unrest])
@@ -229,6 +239,7 @@ def test_a_new_component_gets_both_engines_and_true_means(monkeypatch):
     assert_allclose(forecast.mean, forecast.paths.mean("path"), rtol=0.02)
 
 
+@pytest.mark.slow
 def test_fused_equals_scan_for_the_pooled_model():
     """Some bins have no price, and some days are in the calendar."""
     data = roughened(sd.SplineDCS().simulate(3, seed=2, freq="30min", start="2024-03-13"))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import roughened
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs import cores
@@ -45,7 +46,7 @@ def test_draws_and_paths_are_the_same_in_one_lane_and_on_many_cores(monkeypatch)
         assert_array_equal(one, other)
 
 
-@pytest.mark.parametrize("seen", [1, 5, 12, 14])
+@pytest.mark.parametrize("seen", sweep([1, 5, 12, 14], quick=[5]))
 def test_paths_that_filter_todays_bins_on_their_way_are_the_same(seen, monkeypatch):
     model = sd.load_model("pooled").replace(ar=[sd.AR(asymmetry=True)], priors={})
     data = roughened(model.simulate(7, seed=0, freq="30min"), zeros=0.3)

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 from matplotlib.colors import to_hex
 from samples import at_values
+from tiers import sweep
 
 import bayes_splinedcs as sd
 
@@ -35,6 +36,7 @@ def legend_of(figure):
     return dict(zip(names, legend.legend_handles, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_figure", [True, False])
 @pytest.mark.parametrize(
     ("name", "subject"),
@@ -88,7 +90,7 @@ def test_fits_with_different_bins_cannot_share_an_axis(fits):
     sd.plots.diurnal(fit_of("static", freq="5min"), ax=axes)
 
 
-@pytest.mark.parametrize("inches", [3.3, 4, 5, 6.4])
+@pytest.mark.parametrize("inches", sweep([3.3, 4, 5, 6.4], quick=[4]))
 def test_ticks_do_not_collide_at_lunch(fits, inches):
     figure = sd.plots.spline_surface(fits[1])
     figure.set_figwidth(inches)

@@ -59,6 +59,7 @@ def test_an_order_is_done_at_the_close_and_not_before(posterior):
     assert_allclose(np.interp(at, *total.lines[0].get_data()), [0, first, 1 - last, 1])
 
 
+@pytest.mark.slow
 def test_every_plot_draws_on_the_users_axes(posterior, static_posterior):
     check, data = sd.pit(posterior), posterior.sample
     subjects = {
@@ -102,12 +103,14 @@ def test_days_lie_side_by_side_with_no_overnight_gap(posterior):
     assert list(panels[-1].get_xticks()) == [-0.5, 12.5, 25.5]
 
 
+@pytest.mark.slow
 def test_backtest_losses_accumulate(moving_data):
     result = sd.backtest(moving_data, ["rolling-mean", "kalman"], 140)
     gap = sd.plots.backtest_losses(result).axes[0].lines[1].get_ydata()[-1]
     assert gap == pytest.approx(10 * result.scores["dynamic_kl"].diff().iloc[1])
 
 
+@pytest.mark.slow
 def test_a_static_spline_has_no_surface(static_posterior):
     with pytest.raises(sd.InputError, match="static spline"):
         sd.plots.spline_surface(static_posterior)
@@ -131,6 +134,7 @@ class Tags(HTMLParser):
         self.found.append((tag, dict(attrs)))
 
 
+@pytest.mark.slow
 def test_the_report_leads_with_verdicts_and_needs_nothing_else(
     posterior, static_posterior, tmp_path
 ):
@@ -166,6 +170,7 @@ def test_the_report_gives_a_caution_about_the_data_once(moving_data, tmp_path, m
     assert "15:30:00 to 16:00:00" in page
 
 
+@pytest.mark.slow
 def test_names_from_a_users_file_stay_text(moving_data, tmp_path):
     name = "<script>alert(1)</script> $x^$"
     calendar = pd.DataFrame({"timestamp": moving_data.bins.index[[5]], "category": [name]})
@@ -175,6 +180,7 @@ def test_names_from_a_users_file_stay_text(moving_data, tmp_path):
     assert page.count("&lt;script&gt;") >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rolling-mean", "kalman"])
 def test_a_peer_has_a_report(moving_data, tmp_path, name):
     fit = sd.load_model(name).fit(moving_data.select_days(0, 50)).update(moving_data)
@@ -182,6 +188,7 @@ def test_a_peer_has_a_report(moving_data, tmp_path, name):
     assert ("one-step PIT" in page) == (name == "kalman")
 
 
+@pytest.mark.slow
 def test_the_compare_command_gives_the_verdict(posterior, static_posterior, tmp_path):
     paths = [str(tmp_path / f"{name}.nc") for name in ("moving", "still")]
     posterior.save(paths[0])

@@ -7,8 +7,6 @@ from panels import ragged_universe
 
 import bayes_splinedcs as sd
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
-
 HOSTILE = "<script>$x^"
 UNIVERSE = sd.Universe(
     {HOSTILE if s == "BBB" else s: data for s, data in ragged_universe().items()}
@@ -21,9 +19,11 @@ def text_of(subject, folder):
     return " ".join(unescape(re.sub("<.*?>", " ", page, flags=re.DOTALL)).split())
 
 
+@pytest.mark.slow
 def test_a_backtests_page_gives_the_difference_its_interval_and_the_worst_cases(tmp_path):
     short = sd.load_model("rolling-mean").replace(window=1)
-    result = sd.backtest(UNIVERSE, {"yesterday": short, "rolling-mean": "rolling-mean"}, 30)
+    with pytest.warns(sd.DataWarning, match="NEW: It had not traded"):
+        result = sd.backtest(UNIVERSE, {"yesterday": short, "rolling-mean": "rolling-mean"}, 30)
     text, loss = text_of(result, tmp_path), "dynamic_tracking_rms"
     ours, theirs = result.scores[loss]
     test = result.diebold_mariano(loss, "rolling-mean").iloc[0]
@@ -47,7 +47,8 @@ def test_one_series_with_no_prices_and_two_days_gets_a_page_with_no_verdict(tmp_
 
 def test_a_fits_page_names_the_symbols_that_need_a_look(tmp_path):
     dead = UNIVERSE["AAA"].with_volume(np.zeros(len(UNIVERSE["AAA"])))
-    fits = sd.load_model("rolling-mean").fit(sd.Universe({"DEAD": dead, **UNIVERSE}))
+    with pytest.warns(sd.DataWarning, match="could not be fitted. DEAD"):
+        fits = sd.load_model("rolling-mean").fit(sd.Universe({"DEAD": dead, **UNIVERSE}))
     text = text_of(fits, tmp_path)
     assert "6 of 7 symbols fitted" in text
     troubled = text.partition("need a look")[2].partition("Quantiles")[0]

@@ -7,7 +7,7 @@ import pytest
 from desks import as_rows, bars, fill, fits, order
 from playwright.sync_api import expect, sync_playwright
 
-pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("desk")]
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
 SYMBOL, ORDER = "<img src=x onerror=alert(1)>", "</td><script>alert('2')</script>/../#?"
 TOKEN = "sixteen letters."

@@ -10,7 +10,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.service.app import make_app
 from bayes_splinedcs.service.guard import Policy
 
-pytestmark = pytest.mark.xdist_group("desk")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("desk")]
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
 from bayes_splinedcs.service.guard import MAX_BYTES
 
-pytestmark = [pytest.mark.xdist_group("desk"), pytest.mark.filterwarnings("ignore::UserWarning")]
+pytestmark = pytest.mark.xdist_group("desk")
 TOKEN, JSON = "sixteen letters.", "application/json"
 BAR = {"symbol": "AAA", "timestamp": f"{TODAY} 09:30", "volume": 30_000}
 
@@ -150,6 +150,7 @@ def test_size_and_rate_are_limited(serving):
     assert any(client.get("/health").status_code == 429 for _ in range(1000))
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(serving):
     """benchmarks/service.py does the same for far longer."""
     statuses = fuzz(serving(), 6)

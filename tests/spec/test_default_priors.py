@@ -80,6 +80,7 @@ def test_a_released_fit_that_was_firm_stays_so_when_saved_again(name, tmp_path):
     assert sd.load_fit(tmp_path / "again.nc").model.default_priors == "firm"
 
 
+@pytest.mark.slow
 def test_a_released_batch_is_refitted_under_firm_priors(tmp_path):
     fits = sd.load_fit(shutil.copytree(FORMATS / "batch-v2", tmp_path / "batch"))
     with warnings.catch_warnings(action="ignore"):

@@ -56,6 +56,7 @@ def test_a_user_overrides_the_table():
         sd.SplineDCS(market_days={"expiry": "last Friday"})
 
 
+@pytest.mark.slow
 def test_an_expiry_is_learnt_saved_and_moved_by_a_later_holiday(tmp_path):
     data = grid(None, "2025-01-06", 145)  # to Friday 25 July
     wednesdays = (data.bins.weekday == 2) & (

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from samples import KNOTS
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference.coordinates import Coordinates
@@ -18,7 +19,7 @@ def random_values(model, n=200):
     return Coordinates(design).values(2 * np.random.default_rng(0).normal(size=(n, design.n_free)))
 
 
-@pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.parametrize("name", sweep(PUBLISHED, quick=["ibm-2000-dynamic", "fx-eurusd"]))
 def test_published_models_simulate_and_give_every_value(name):
     model = sd.load_model(name)
     data = model.simulate(seed=0)

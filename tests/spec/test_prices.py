@@ -71,6 +71,7 @@ def test_each_effect_has_the_sign_of_its_name(name, raised, lowered):
     assert after_a_move(raised) > after_a_move(lowered) + 0.1
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_effects_that_were_simulated():
     found = MODEL.fit(DATA, "map", starts=1).parameters
     priors = dict.fromkeys(TRUE, sd.Prior("Normal", mu=0, sigma=2))
@@ -79,6 +80,7 @@ def test_a_fit_finds_the_effects_that_were_simulated():
     assert found.loc["price_near_high_effect", "estimate"] > 0.35
 
 
+@pytest.mark.slow
 def test_paths_spread_as_volume_does_when_its_prices_are_not_known():
     model = MODEL.replace(values=NONE | {"price_near_high_effect": 2.0})
     data = model.simulate(250, seed=1, freq="30min")

@@ -117,6 +117,7 @@ def test_a_prior_that_cannot_be_honoured_is_refused(key, prior, message):
         MODEL.replace(priors={key: prior}, fixed={"gamma[12:30]": 0.0}).priors_for(DATA)
 
 
+@pytest.mark.slow
 def test_a_negative_gain_is_recovered_only_when_it_is_allowed():
     values = {"phi_1": 0.6, "kappa_eta_1": -0.08}
     model = sd.SplineDCS(ar=[sd.AR()], level=False, errors="log-normal", values=values)
@@ -127,6 +128,7 @@ def test_a_negative_gain_is_recovered_only_when_it_is_allowed():
     assert Design(model, data).parameters["kappa_eta_1"].bounds == (0, np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dynamic", "adaptive"])
 @pytest.mark.parametrize("zeros", [0.0, 0.03])
 def test_the_firm_prior_predictive_looks_like_the_sample(name, zeros):

@@ -6,6 +6,7 @@ import h5py
 import pandas as pd
 import pytest
 import xarray as xr
+from known_warnings import gaps_today
 from numpy.testing import assert_allclose
 
 import bayes_splinedcs as sd
@@ -15,6 +16,7 @@ STORED = sorted(FORMATS.glob("v*/*.nc"))
 SCHEDULES = pd.read_csv(FORMATS / "release-schedules.csv", index_col="file")  # by 1a2ba7b
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("posterior")
 def test_a_posterior_survives_a_round_trip(posterior, tmp_path):
     posterior.save(tmp_path / "fit.nc")
@@ -28,6 +30,7 @@ def test_a_posterior_survives_a_round_trip(posterior, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+@gaps_today
 def test_every_released_format_opens_whole(path):
     fit, expected = sd.load_fit(path), pd.read_csv(path.with_suffix(".csv"))
     assert len(fit.data) > len(fit.sample)
@@ -41,8 +44,8 @@ def test_every_released_format_opens_whole(path):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
 @pytest.mark.parametrize("name", SCHEDULES.index.unique())
+@gaps_today
 def test_old_files_give_the_schedules_that_the_release_did(name, tmp_path):
     sd.load_fit(FORMATS / name).save(tmp_path / "again.nc")
     for path in (FORMATS / name, tmp_path / "again.nc"):
@@ -66,6 +69,7 @@ def stored(tmp_path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
 def test_a_state_of_another_layout_is_filtered_again(stored):
     expected, tree = sd.load_fit(stored).schedule(), xr.load_datatree(stored)
@@ -117,6 +121,7 @@ def test_a_failed_save_leaves_the_old_file(stored, monkeypatch):
     assert list(stored.parent.iterdir()) == [stored]
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_is_an_error_and_no_crash(stored):
     code = f"""
 import resource, signal, bayes_splinedcs as sd

@@ -10,7 +10,9 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 import pytest
+from known_warnings import ignore
 from numpy.testing import assert_array_equal
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.data.saving import data_digest, data_to_group
@@ -145,8 +147,9 @@ def finer(table):
     ],
     ids=["half a bin", "a revision", "no bars", "a split", "a special day in the sample"],
 )
-@pytest.mark.parametrize("cut", [0, 5], ids=["after a close", "within a day"])
-@pytest.mark.filterwarnings("ignore::bayes_splinedcs.DataWarning")
+@pytest.mark.parametrize("cut", sweep([0, 5], quick=[5]), ids=["after a close", "within a day"])
+@ignore("The new rows skip")
+@ignore("as in a split")
 def test_updated_data_come_back_whole(change, cut, tmp_path):
     rows = finer(TABLE[TABLE["symbol"] == "A"].drop(columns="symbol"))
     past, new = rows[: -52 - cut], rows[-52 - cut :]

@@ -20,7 +20,7 @@ def fits(data):
 
 
 def test_the_morning_table_has_the_whole_day_against_the_usual_one():
-    universe = sd.example("universe")
+    universe = sd.example("universe").select(["ALDER", "BIRCH"])
     sample = universe.select_days(0, 30)
     fits = TRUTH.fit(sample, workers=1, progress=False)
     fits = fits.update(universe.select_days(30, 31).to_frame().query("timestamp.dt.hour < 12"))

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from exchanges import market_bars, sessions_between
 from numpy.testing import assert_array_equal
+from tiers import sweep
 
 import bayes_splinedcs as sd
 
@@ -90,7 +91,7 @@ def test_special_days_fall_on_the_session_that_they_move(table):
     ]
 
 
-@pytest.mark.parametrize("name", ["kalman", "static"])
+@pytest.mark.parametrize("name", sweep(["kalman", "static"], quick=["kalman"]))
 def test_a_universe_is_fitted_updated_and_saved_like_its_symbols(name, table, tmp_path):
     model, universe = sd.load_model(name), read(table).select(["FULL", "HALTED"])
     fits = model.fit(universe.select_days(0, -2), progress=False)
@@ -105,6 +106,7 @@ def test_a_universe_is_fitted_updated_and_saved_like_its_symbols(name, table, tm
         np.testing.assert_allclose(fits.forecast()[symbol].mean, alone.forecast().mean, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(table):
     universe, model = read(table).select(["FULL", "HALTED"]), sd.load_model("static")
     here, there = (model.fit(universe, workers=n, progress=False).parameters for n in (1, 2))
@@ -150,7 +152,7 @@ def test_a_symbol_keeps_its_bars_until_it_can_be_fitted(table, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_splinedcs.ConvergenceWarning")
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", sweep([1, 2], quick=[1]))
 def test_what_one_symbols_fit_warns_of_is_warned_of_by_name(workers):
     model = sd.load_model("static-firm")
     symbols = {
