@@ -187,5 +187,5 @@ def _predicted_cost(order: WorkedOrder) -> dict[str, float]:
     return {"predicted": order.expected["tracking_error"], "lower": lower, "upper": upper}
 
 
-def _average(prices: Floats, weights: Floats) -> float:
-    return prices @ weights / weights.sum()
+def _average(prices: Floats, weights: Floats) -> np.float64:
+    return np.float64(prices @ weights / weights.sum())
