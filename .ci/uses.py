@@ -62,14 +62,16 @@ PLAIN = [
     --take-back 'CEDAR,2024-05-09 11:30' --out halted.csv""",
     "forecast pooled.nc --rename ALDER,ASH --drop ROWAN --save renamed.nc",
     """backtest bars.csv --calendar XNYS --models static --train-days 28 --out capped --size 0.06
-    --lot 100 --max-participation 0.1 --min-slice 200 --max-close 0.2""",
+    --lot 100 --max-participation 0.1 --min-slice 200 --max-close 0.2
+    --start 10:00 --end 15:00 --at-cap""",
     "backtest bars.csv --calendar XNYS --models twap --train-days 28 --out sized --shares 5000",
     f"""backtest bars.csv --calendar XNYS --models rolling-mean,static --out one --paths 64 --quiet
     --cores 1 {REFITS} {RULE} {SHORT_CHAINS} {DRIVERS}""",
     "backtest desk/history.parquet --train-days 88 --models twap,kalman --workers 1 --out many",
     f"""batch bars.csv --calendar XNYS --model static --task forecast --out night --workers 1
     --quiet --now '2024-02-13 18:00' {ORDER} {RULE} {SHORT_CHAINS} {DRIVERS}""",
-    f"batch bars.csv --calendar XNYS --model static --task backtest --out scores {REFITS}",
+    f"""batch bars.csv --calendar XNYS --model static --task backtest --out scores {REFITS}
+    --size 0.02""",
     """review --bars desk/today.parquet --orders desk/orders.csv --fills fills.csv
     --fit desk/universe.nc --out review.html --table review.csv""",
     *(f"review --bars {source} --orders aaa.csv --fills aaa-fills.csv" for source in SOURCES),
