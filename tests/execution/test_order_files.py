@@ -76,7 +76,7 @@ def test_a_thousand_shares_of_apple(content):
     (entry,), labels = read(content)
     assert (entry.symbol, entry.order, entry.paid, entry.cautions) == (
         "AAPL",
-        Order(1000),
+        Order(shares=1000),
         None,
         (),
     )

@@ -1,8 +1,8 @@
-"""Which fills belong to which order, and what they add up to."""
+"""Matching fills to their orders, and adding them up to what each order has traded and paid."""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,59 +13,80 @@ from ..order import Order
 from .fills import FillRow, read_fills
 from .orders import Entry
 
+_MAY_LACK_FILLS = "Some fills were left out, so more may be traded than is counted."
+
 
 def assigned(
     entries: Sequence[Entry], fills: Iterable[FillRow]
 ) -> tuple[dict[int, list[FillRow]], list[FillRow]]:
-    """Each order's fills by its row, and the fills that belong to no one order.
+    """Find each order's fills, by the order's row, and the strays that belong to no one order.
 
     A fill names its order's id. Failing that, its symbol and side must fit only one order.
     """
-    by_id, by_symbol = defaultdict(list), defaultdict(list)
+    rows_by_id = defaultdict(list)
+    rows_by_symbol = defaultdict(list)
     for row, entry in enumerate(entries):
-        by_id[entry.id].append(row)
-        by_symbol[entry.symbol].append(row)
-    found, strays = defaultdict[int, list[FillRow]](list), list[FillRow]()
+        rows_by_id[entry.id].append(row)
+        rows_by_symbol[entry.symbol].append(row)
+
+    fills_by_row: defaultdict[int, list[FillRow]] = defaultdict(list)
+    strays = []
     for fill in fills:
-        if fill.order_id and fill.order_id in by_id:
-            rows = by_id[fill.order_id]
+        if not fill.order_id:
+            candidates = rows_by_symbol[fill.symbol or ""]
+        elif fill.order_id in rows_by_id:
+            candidates = rows_by_id[fill.order_id]
+        else:  # it cannot belong to an order that has another id
+            candidates = [row for row in rows_by_symbol[fill.symbol or ""] if not entries[row].id]
+        rows = [row for row in candidates if _agree(fill, entries[row])]
+        if len(rows) == 1:
+            fills_by_row[rows[0]].append(fill)
         else:
-            rows = [
-                r for r in by_symbol[fill.symbol or ""] if not (fill.order_id and entries[r].id)
-            ]
-        rows = [
-            row
-            for row in rows
-            if fill.symbol in (None, entries[row].symbol)
-            and (None in (fill.side, entries[row].side) or fill.side == entries[row].side)
-        ]
-        (found[rows[0]] if len(rows) == 1 else strays).append(fill)
-    return dict(found), strays
+            strays.append(fill)
+    return dict(fills_by_row), strays
+
+
+def _agree(fill: FillRow, entry: Entry) -> bool:
+    """Whether a fill and an order have the same symbol and side, as far as both state them."""
+    same_symbol = fill.symbol is None or fill.symbol == entry.symbol
+    same_side = fill.side is None or entry.side is None or fill.side == entry.side
+    return same_symbol and same_side
 
 
 def with_fills(entries: Sequence[Entry], source: Any, known: Directory) -> list[Entry]:
-    """With `traded` and `paid` from a table of fills. A fill that is lost would be traded twice."""
+    """Set the orders' `traded` and `paid` from a table of fills.
+
+    A fill that is left out would be traded twice, so any order that it may belong to is cautioned.
+    """
     fills, refused = read_fills(source, known)
-    own, strays = assigned(entries, fills)
+    fills_by_row, strays = assigned(entries, fills)
+    _warn_of_fills_left_out(refused, strays)
+
+    named_by_strays = {fill.order_id for fill in strays if fill.order_id}
+    named_by_strays |= {fill.symbol for fill in strays if fill.symbol}
+    filled = []
+    for row, entry in enumerate(entries):
+        if refused or entry.id in named_by_strays or entry.symbol in named_by_strays:
+            entry = entry.cautioned(_MAY_LACK_FILLS)
+        filled.append(_with_totals(entry, fills_by_row.get(row, [])))
+    return filled
+
+
+def _warn_of_fills_left_out(refused: Mapping[int, str], strays: Sequence[FillRow]) -> None:
     doubts = [f"Row {row} of the fills is left out. {why}" for row, why in refused.items()]
     if strays:
         name = strays[0].order_id or strays[0].symbol
         doubts.append(f"{len(strays):,} fill(s) match no one order, the first for {name}.")
-    for doubt in doubts[:1] + doubts[1:][-1:]:
+    if len(doubts) > 2:  # there may be thousands
+        doubts = [doubts[0], doubts[-1]]
+    for doubt in doubts:
         warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))
-    caution = ("Some fills were left out, so more may be traded than is counted.",)
-    named = {name for fill in strays for name in (fill.order_id, fill.symbol) if name}
-    return [
-        _filled(
-            entry, own.get(row, []), caution * bool(refused or {entry.id, entry.symbol} & named)
-        )
-        for row, entry in enumerate(entries)
-    ]
 
 
-def _filled(entry: Entry, fills: list[FillRow], cautions: tuple[str, ...]) -> Entry:
-    entry = entry._replace(cautions=entry.cautions + cautions)
-    if not fills or not isinstance(order := entry.order, Order):
+def _with_totals(entry: Entry, fills: list[FillRow]) -> Entry:
+    """Give an order the sum and the mean price of its fills, or refuse it if they do not fit it."""
+    order = entry.order
+    if not fills or not isinstance(order, Order):
         return entry
     traded = exact(sum(fill.shares for fill in fills))
     try:

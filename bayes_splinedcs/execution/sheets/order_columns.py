@@ -1,4 +1,8 @@
-"""What each column of a table of orders is, from its name and what it holds."""
+"""Finding what each column of a table of orders is, from its name and what it holds.
+
+A "field" is what a column may stand for. Every term of an order is one, with the names and the unit
+that `order.TERMS` gives it. The few fields that are not terms are listed here.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,122 +14,174 @@ import pandas as pd
 from ...data.guessing.layout.column_names import plain
 from ...data.tickers import Directory
 from ...errors import InputError
+from ..order import TERMS
+from ..rules import RULES
+from ..terms import Unit, names_in
+from .cells import FLAGS
 
-# Each term's names as `plain` spells them, in order of preference.
-NAMES = {
-    "symbol": "symbol ticker sym tradingsymbol tickersymbol ric instrument security stock code "
-    "pair bbg bbgticker bloombergticker contract",
-    "shares": "shares qty quantity size orderqty orderquantity ordersize ordershares totalqty "
-    "totalquantity totalshares targetqty origqty units contracts numshares sharesqty stück",
-    "traded": "traded filled filledqty filledquantity filledshares qtyfilled quantityfilled "
-    "sharesfilled fillqty cumqty executed executedqty executedquantity execqty qtydone done "
-    "doneqty tradedqty sharestraded",
-    "left": "left leaves leavesqty remaining remainingqty remainingquantity remainingshares "
-    "qtyremaining unfilled openqty balance",
-    "lot": "lot lotsize roundlot boardlot stepsize qtystep increment",
-    "max_participation": "maxparticipation maxparticipationrate maxpov povmax povcap povlimit "
-    "maxpart participationcap participationlimit cap volumecap volumelimit maxpctvol maxvolpct "
-    "maxpctvolume maxpct maxpovpct maxparticipationpct",
-    "min_slice": "minslice minsize minqty minquantity minshares minclip minfill minimumslice "
-    "minimumsize minimumqty minimumquantity minslicesize minchild",
-    "max_close": "maxclose maxclosepct maxauction maxauctionpct maxcloseshare",
-    "patience": "patience",
-    "days": "days numdays ndays",
-    "paid": "paid avgprice avgpx averageprice avgfillprice averagefillprice fillprice",
-    "rule": "rule",
-    "start": "start starttime startat begin begintime timestart effectivetime",
-    "end": "end endtime endat until timeend stoptime finishtime expiretime",
-    "since": "since",
-    "expires": "expires expiredate expirydate expiry expiration expirationdate goodtill gtd "
-    "goodtilldate validuntil enddate",
-    "side": "side buysell bs action direction transactiontype",
-    "id": "id orderid clordid orderno ordernumber orderref",
-    "status": "status state orderstatus ordstatus",
+_OTHER_FIELDS = {
+    "symbol": names_in(
+        "ticker, sym, trading symbol, ticker symbol, ric, instrument, security, stock, code, pair, "
+        "bbg, bbg ticker, bloomberg ticker, contract"
+    ),
+    "left": names_in(
+        "leaves, leaves qty, remaining, remaining qty, remaining quantity, remaining shares, "
+        "qty remaining, unfilled, open qty, balance"
+    ),
+    "paid": names_in(
+        "avg price, avg px, average price, avg fill price, average fill price, fill price"
+    ),
+    "side": names_in("buy/sell, b/s, action, direction, transaction type"),
+    "id": names_in("order id, cl ord id, order no, order number, order ref"),
+    "status": names_in("state, order status, ord status"),
 }
-_TERM_OF = {name: term for term, names in NAMES.items() for name in names.split()}
-_LOOSE = ("size", "units", "cap", "done", "balance", "increment")
-COPIED_TOO = ("side", "id", "status")
-_TEXT_TERMS = ("symbol", "rule", *COPIED_TOO)
+_ALIASES = {name: term.aliases for name, term in TERMS.items()} | _OTHER_FIELDS
 
-# Words that mark a column as one term's, whatever else its name says.
-_TELLING = {
+# Each field's names as `plain` spells them, in order of preference.
+NAMES = {field: tuple(map(plain, (field, *aliases))) for field, aliases in _ALIASES.items()}
+_FIELD_NAMED = {name: field for field, names in NAMES.items() for name in names}
+
+# The unit of each field that holds a value. The rest are labels, which are kept as text.
+UNITS = {name: term.unit for name, term in TERMS.items()}
+UNITS |= {"left": Unit.SHARES, "paid": Unit.NUMBER}
+
+_COPIED_TOO = ("side", "id", "status")  # these are read, and also shown in the results
+_READ_FROM_ONE_COLUMN = ("symbol", "id", "side")
+
+# Names that a column may bear for another reason, as a cap of "large" or "small" does.
+_LOOSE_NAMES = ("size", "units", "cap", "done", "balance", "increment")
+_WORDS = r"[^\W\d]{2,}[\w -]*"
+
+# Words that suggest what an unknown column was meant for, whatever else its name says.
+_TELLING_WORDS = {
     "traded": "filled|executed|remaining|leaves",
     "max_participation": "particip|pov(?![a-z])",
     "start": "^(?:start|begin|from)",
     "end": "^(?:end|until|to$)",
 }
-# Terms that no schedule has, and that slices would therefore break.
+# The names of limits that are no term of ours, and that slices would therefore break.
 _UNSUPPORTED = re.compile(
     r"(?:min|max)(?:imum)?(?:size|qty|quantity|shares|slice|clip|child|fill|trade|order).*"
     r"|(?:min|target)(?:pov|participation).*|(?:slice|clip)(?:size|qty)"
 )
-_LABEL = re.compile(
+# The names of columns that are plainly not meant to steer an order.
+_HARMLESS = re.compile(
     r".*(?:id|name|note|notes|comment|ref)|note.*|trader|trade|account|client|broker|desk|book|"
     r"portfolio|fund|date|tradedate|isin|cusip|sedol|currency|exchange"
 )
-_NUMBER, _TIME = r"[-+(]?[\d.,' ]*\d[\d.,' ]*[%kKmM)]?", r"(?i)\d\d?[:.h]?\d\d.*|\d\d? ?[ap]m"
+_LIKE_A_NUMBER = r"[-+(]?[\d.,' ]*\d[\d.,' ]*[%kKmM)]?"
+_LIKE_A_TIME_OR_DATE = r"(?i)\d\d?[:.h]?\d\d.*|\d\d? ?[ap]m"
+_ROWS_TO_SAMPLE = 100  # in seeking a column of symbols
 
 
 class Roles(NamedTuple):
-    """Columns by their numbers."""
+    """What is done with a table's columns, which are known by their numbers."""
 
-    terms: dict[str, list[int]]  # a term may be given twice, under two of its names
-    unsupported: list[int]
-    copied: list[int]
-    unheeded: list[int]  # of the copied ones, those that might have been meant to steer
+    fields: dict[str, list[int]]  # a field may be given twice, under two of its names
+    copied: list[int]  # to the results, as they are
+    unsupported: list[int]  # of the copied ones, those that refuse a row in which they are filled
+    unheeded: list[int]  # and those that might have been meant to steer
+
+    @property
+    def sizes(self) -> list[int]:
+        """The columns that count shares."""
+        fields = [field for field in self.fields if UNITS.get(field) is Unit.SHARES]
+        return [n for field in fields for n in self.fields[field]]
 
 
 def count_known(names: list[str]) -> int:
-    return sum(plain(name) in _TERM_OF for name in names)
+    """How many of a row's cells are names of our columns, by which the header is found."""
+    return sum(plain(name) in _FIELD_NAMED for name in names)
 
 
 def roles_of(names: Sequence[str], cells: pd.DataFrame, known: Directory) -> Roles:
-    """`cells` are text. A column that may be a term under another name refuses the table."""
-    plains, order = [plain(name) for name in names], list(_TERM_OF)
-    terms: dict[str, list[int]] = {}
-    for n in sorted(
-        (n for n in cells if plains[n] in _TERM_OF), key=lambda n: order.index(plains[n])
-    ):
-        term, filled = _TERM_OF[plains[n]], cells[n][cells[n] != ""]
-        # A cap that is "large" or "small" is something else under the same name.
-        worded = len(filled) and filled.str.fullmatch(r"[^\W\d]{2,}[\w -]*").all()
-        loose = plains[n] in _LOOSE and (term != "shares" or term in terms)
-        if not (worded and loose):
-            terms.setdefault(term, []).append(n)
-    terms |= {term: terms[term][:1] for term in ("symbol", "id", "side") if term in terms}
-    used = {n for term, columns in terms.items() for n in columns if term not in COPIED_TOO}
-    others = [n for n in range(len(names)) if n not in used]
-    if "symbol" not in terms and len(cells):
-        held = (n for n in others if cells[n].head(100).map(known.find).notna().mean() > 0.5)
-        terms["symbol"] = list(held)[:1]
-    if not terms.keys() & {"shares", "left"}:
-        terms["shares"] = [n for n in others if plains[n] == "volume"]
-    terms = {term: columns for term, columns in terms.items() if columns}
-    others = [n for n in others if [n] not in (terms.get("symbol"), terms.get("shares"))]
-    unsupported = [n for n in others if _UNSUPPORTED.fullmatch(plains[n])]
-    unheeded = [
-        n
-        for n in others
-        if n not in unsupported and plains[n] not in _TERM_OF and not _LABEL.fullmatch(plains[n])
-    ]
+    """Give each column of text `cells` its role. One that may be a misnamed field is an error."""
+    plain_names = [plain(name) for name in names]
+    fields = _fields_by_name(plain_names, cells)
+    used = {n for field, columns in fields.items() if field not in _COPIED_TOO for n in columns}
+    spare = [n for n in range(len(names)) if n not in used]
+
+    # No order can do without a symbol and a size, so those are sought further.
+    if "symbol" not in fields:
+        symbols = next((n for n in spare if _holds_symbols(cells[n], known)), None)
+        if symbols is not None:
+            fields["symbol"] = [symbols]
+    if "shares" not in fields and "left" not in fields:
+        volumes = [n for n in spare if plain_names[n] == "volume"]
+        if volumes:
+            fields["shares"] = volumes
+    copied = [n for n in spare if fields.get("symbol") != [n] and fields.get("shares") != [n]]
+
+    unsupported = []
+    unheeded = []
+    for n in copied:
+        name = plain_names[n]
+        if _UNSUPPORTED.fullmatch(name):
+            unsupported.append(n)
+        elif name not in _FIELD_NAMED and not _HARMLESS.fullmatch(name):
+            unheeded.append(n)
     for n in unheeded:
-        if (meant := _resembled(plains[n], cells[n])) and meant not in terms:
+        meant = _resembled_field(plain_names[n], cells[n])
+        if meant and meant not in fields:
             raise InputError(
                 f"The orders have a column {names[n]!r}. Did you mean {meant!r}? If it should not "
                 f"affect the plans, call it 'note {names[n]}'."
             )
-    return Roles(terms, unsupported, others, unheeded)
+    return Roles(fields=fields, copied=copied, unsupported=unsupported, unheeded=unheeded)
 
 
-def _resembled(name: str, cells: pd.Series) -> str | None:
-    """The term whose name is much like `name`, and whose kind of value the cells hold."""
-    found = [_TERM_OF[each] for each in get_close_matches(name, _TERM_OF, 3, 0.8)]
-    found += [term for term, words in _TELLING.items() if re.search(words, name)]
-    filled = cells[cells != ""]
-    for term in found if len(filled) else ():
-        if term == "rule" and filled.str.fullmatch("(?i)share|ratio|tracking|pov").any():
-            return term
-        pattern = _TIME if term in ("start", "end", "since", "expires") else _NUMBER
-        if term not in _TEXT_TERMS and filled.str.fullmatch(pattern).mean() > 0.5:
-            return "traded" if term == "left" else term
+def _fields_by_name(plain_names: Sequence[str], cells: pd.DataFrame) -> dict[str, list[int]]:
+    """The columns that bear each field's names, with the preferred name first."""
+    preference = list(_FIELD_NAMED)
+    named = [n for n, name in enumerate(plain_names) if name in _FIELD_NAMED]
+    named.sort(key=lambda n: preference.index(plain_names[n]))
+
+    fields: dict[str, list[int]] = {}
+    for n in named:
+        field = _FIELD_NAMED[plain_names[n]]
+        if field in _READ_FROM_ONE_COLUMN and field in fields:
+            continue
+        is_only_size = field == "shares" and field not in fields
+        if plain_names[n] in _LOOSE_NAMES and not is_only_size and _holds_words(cells[n]):
+            continue
+        fields.setdefault(field, []).append(n)
+    return fields
+
+
+def _holds_words(column: pd.Series) -> bool:
+    filled = column[column != ""]
+    return len(filled) > 0 and bool(filled.str.fullmatch(_WORDS).all())
+
+
+def _holds_symbols(column: pd.Series, known: Directory) -> bool:
+    """Whether most of a column's first cells are known symbols."""
+    if column.empty:
+        return False
+    return bool(column.head(_ROWS_TO_SAMPLE).map(known.find).notna().mean() > 0.5)
+
+
+def _resembled_field(name: str, column: pd.Series) -> str | None:
+    """The field whose name is much like `name`, and whose kind of value the column holds."""
+    filled = column[column != ""]
+    if filled.empty:
+        return None
+    close_names = get_close_matches(name, _FIELD_NAMED, n=3, cutoff=0.8)
+    candidates = [_FIELD_NAMED[close] for close in close_names]
+    candidates += [field for field, words in _TELLING_WORDS.items() if re.search(words, name)]
+    for field in candidates:
+        if field in UNITS and _holds_unit(filled, UNITS[field]):
+            return "traded" if field == "left" else field  # either says how far the order has come
     return None
+
+
+def _holds_unit(filled: pd.Series, unit: Unit) -> bool:
+    """Whether cells, of which none is blank, look like values in `unit`."""
+    if unit is Unit.RULE:
+        return bool(filled.str.lower().isin(list(RULES)).any())
+    if unit is Unit.FLAG:
+        matches = filled.str.lower().isin(list(FLAGS))
+    elif unit in (Unit.TIME, Unit.DATE):
+        matches = filled.str.fullmatch(_LIKE_A_TIME_OR_DATE)
+    else:
+        matches = filled.str.fullmatch(_LIKE_A_NUMBER)
+    return bool(matches.mean() > 0.5)

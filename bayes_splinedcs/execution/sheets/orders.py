@@ -1,41 +1,48 @@
-"""A table of orders, one to a row. A faulty row is kept, with what is wrong with it."""
+"""Reading a table of orders, one to a row. A faulty row is kept, with what is wrong with it.
+
+`order_columns.py` finds what the columns are, and `cells.py` reads each value by its column's unit.
+"""
 
 import os
 import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 from ...data.files.numerals import ERROR_CELL, as_labels
-from ...data.scanning.small_tables import read_named
+from ...data.scanning.small_tables import Sheet, read_named
 from ...data.tickers import Directory, in_file_name
 from ...errors import PACKAGE, DataWarning, InputError
 from ..lots import DECIMALS, fine_lot
-from ..order import Order
-from .cells import FRACTIONS, Notation, Side, clock_time, require_shares, side_of
-from .order_columns import Roles, count_known, roles_of
+from ..order import TERMS, Order
+from ..rules import RULES, check_rule, settings_of_rules
+from ..terms import Unit
+from .cells import Notation, Side, cells_as_text, clock_time, flag_of, require_shares, side_of
+from .order_columns import UNITS, Roles, count_known, roles_of
 
 MAX_ORDERS = 50_000
 MAX_DAYS = 1_000
 
-_SIZES = ("shares", "lot", "traded", "min_slice")
-_NUMBERS = (*_SIZES, "max_participation", "max_close", "patience", "days", "paid")
-COLUMNS = ("symbol", *_NUMBERS, "rule", "start", "end", "since", "expires")
-_LABELS = {"symbol", "side", "id", "status"}
 _BLANKS = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
-_OVER = re.compile(r"(?i)cancell?ed|cancel|cxl|rejected|expired|filled|done|complete.?")
+_ENDED_STATUS = re.compile(r"(?i)cancell?ed|cancel|cxl|rejected|expired|filled|done|complete.?")
+_PERCENT_HEADER = re.compile(r"(?i)%|pct")
 
 
 class Entry(NamedTuple):
+    """One row of a table of orders."""
+
     symbol: str
-    order: Order | InputError
-    paid: float | None = None
+    order: Order | InputError  # or why the row is refused
+    paid: float | None = None  # the mean price of what is traded
     side: Side | None = None
     id: str | None = None
     cautions: tuple[str, ...] = ()
+
+    def cautioned(self, caution: str) -> Self:
+        return self._replace(cautions=(*self.cautions, caution))
 
 
 def read_orders(
@@ -44,41 +51,42 @@ def read_orders(
     known: Directory | None = None,
     is_divisible: Callable[[str], bool] = lambda _: False,
 ) -> tuple[list[Entry], pd.DataFrame]:
-    """The orders, and the table's other columns. `defaults` stand in for blank cells.
+    """Read the orders, and the table's other columns. `defaults` stand in for blank cells.
 
     Symbols are spelt as the `known` ones are. One that `is_divisible` needs no lot for a fraction.
     """
     known = known or Directory(())
-    names, cells, sep = _table(source)
-    text = pd.DataFrame({n: as_labels(column) for n, column in cells.items()}, cells.index)
-    roles = roles_of(names, text, known)
-    given = {*roles.terms, *defaults, *["shares"] * ("left" in roles.terms)}
-    if missing := {"symbol", "shares"} - given:
-        found = ", ".join(names)
-        raise InputError(f"The orders need a column {min(missing)!r}. They have: {found}.")
-    if roles.unheeded:
-        listed = ", ".join(names[n] for n in roles.unheeded)
-        message = f"These columns of the orders do not affect their plans: {listed}."
-        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
-    sizes = [n for term in (*_SIZES, "left") for n in roles.terms.get(term, ())]
-    for n in sizes:
-        require_shares(names[n])
-    # Numbers that are stored as such show nothing of how the others are written.
-    written = text if sep else text.iloc[:0]
-    reader = _Reader(names, roles, Notation.of(sep, written, sizes), defaults, known, is_divisible)
-    entries = _with_repeats_marked([reader.entry(row) for row in text.to_numpy().tolist()])
-    labels = cells[roles.copied].set_axis([_copied_name(names[n]) for n in roles.copied], axis=1)
-    if "side" in roles.terms or any(entry.side == "sell" for entry in entries):
-        entries, labels = _with_sides(entries, labels.reset_index(drop=True), "side" in roles.terms)
-    return entries, labels.reset_index(drop=True)
+    sheet = _read_sheet(source)
+    text = cells_as_text(sheet.cells)
+    roles = roles_of(sheet.names, text, known)
+    _check_columns(sheet.names, roles, defaults)
+    reader = _RowReader(
+        names=sheet.names,
+        roles=roles,
+        notation=Notation.of(sheet.sep, text, roles.sizes),
+        defaults=defaults,
+        known=known,
+        is_divisible=is_divisible,
+    )
+    entries = [reader.entry(row) for row in text.to_numpy().tolist()]
+    entries = _with_repeated_ids_cautioned(entries)
+
+    copied_names = [_copied_name(sheet.names[n]) for n in roles.copied]
+    copied = sheet.cells[roles.copied].set_axis(copied_names, axis=1).reset_index(drop=True)
+    has_sides = "side" in roles.fields
+    has_signed_sizes = not has_sides and any(entry.side == "sell" for entry in entries)
+    if has_signed_sizes:
+        entries = [_buying_unless_selling(entry) for entry in entries]
+    if has_sides or has_signed_sizes:  # slices have no sign, so the results say which are sales
+        copied = copied.assign(side=_column_of_sides(entries, copied.get("side")))
+    return entries, copied
 
 
-def _table(source: Any) -> tuple[list[str], pd.DataFrame, str | None]:
-    """The names of the columns, their cells and the separator."""
+def _read_sheet(source: Any) -> Sheet:
+    """Read the table, without its empty columns. A mapping gives the shares of each symbol."""
     if isinstance(source, pd.Series | Mapping):
-        source = pd.DataFrame(
-            {"symbol": list(source.keys()), "shares": [v for _, v in source.items()]}
-        )
+        sizes = [shares for _, shares in source.items()]
+        source = pd.DataFrame({"symbol": list(source.keys()), "shares": sizes})
     elif isinstance(source, list) and not source:
         source = pd.DataFrame(columns=["symbol", "shares"])
     try:
@@ -86,20 +94,41 @@ def _table(source: Any) -> tuple[list[str], pd.DataFrame, str | None]:
     except InputError as error:
         where = f" in {source}" if isinstance(source, str | os.PathLike) else ""
         raise InputError(f"Cannot read the orders{where}. {error}") from None
+
     header = sheet.names
     kept = [n for n, name in enumerate(header) if name or (as_labels(sheet.cells[n]) != "").any()]
     names = [header[n] or f"column {n + 1}" for n in kept]
     for name, count in Counter(map(_copied_name, names)).items():
         if count > 1:
             raise InputError(f"The orders have two columns called {name!r}.")
-    return names, sheet.cells[kept].set_axis(range(len(kept)), axis=1), sheet.sep
+    cells = sheet.cells[kept].set_axis(range(len(kept)), axis=1)
+    return sheet._replace(headers=[names], cells=cells)
 
 
 def _copied_name(name: str) -> str:
+    """The name under which a column is copied to the results."""
     return name.lower().replace(" ", "_")
 
 
-class _Reader(NamedTuple):
+def _check_columns(names: Sequence[str], roles: Roles, defaults: Mapping[str, Any]) -> None:
+    """Refuse a table from which no order could be read, and warn of columns that go unheeded."""
+    given = {*roles.fields, *defaults}
+    if "left" in given:
+        given.add("shares")
+    for field in ("shares", "symbol"):
+        if field not in given:
+            raise InputError(f"The orders need a column {field!r}. They have: {', '.join(names)}.")
+    if roles.unheeded:
+        listed = ", ".join(names[n] for n in roles.unheeded)
+        message = f"These columns of the orders do not affect their plans: {listed}."
+        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
+    for n in roles.sizes:
+        require_shares(names[n])
+
+
+class _RowReader(NamedTuple):
+    """Makes an entry of each row of one table. A row is a list of the text of its cells."""
+
     names: list[str]
     roles: Roles
     notation: Notation
@@ -108,29 +137,47 @@ class _Reader(NamedTuple):
     is_divisible: Callable[[str], bool]
 
     def entry(self, row: Sequence[str]) -> Entry:
-        labels = {t: row[self.roles.terms[t][0]] for t in self.roles.terms.keys() & _LABELS}
-        symbol = labels.get("symbol", "")
-        entry = Entry(self.known.find(symbol) or symbol, InputError(), id=labels.get("id") or None)
-        if entry.symbol not in self.known and (same := in_file_name(symbol, self.known)):
-            entry = entry._replace(symbol=same, cautions=(f"{symbol} is taken for {same}.",))
+        symbol, cautions = self._symbol(self._label(row, "symbol"))
+        order_id = self._label(row, "id") or None
         try:
-            self._check(row)
-            return self._order(entry, self._values(row), labels)
+            self._refuse_broken_cells(row)
+            self._refuse_unsupported_limits(row)
+            entry = self._read_order(symbol, row)
         except InputError as error:
-            return entry._replace(order=error)
+            entry = Entry(symbol, error)
+        return entry._replace(id=order_id, cautions=cautions + entry.cautions)
 
-    def _check(self, row: Sequence[str]) -> None:
-        for term, columns in self.roles.terms.items():
-            for n in columns if term not in ("id", "status") else ():
+    def _label(self, row: Sequence[str], field: str) -> str:
+        """The text of a field, which is empty if the table has no such column."""
+        columns = self.roles.fields.get(field)
+        return row[columns[0]] if columns else ""
+
+    def _symbol(self, written: str) -> tuple[str, tuple[str, ...]]:
+        """The symbol as it is known, and a caution if only the name of its file is like it."""
+        symbol = self.known.find(written) or written
+        if symbol not in self.known and (alike := in_file_name(written, self.known)):
+            return alike, (f"{written} is taken for {alike}.",)
+        return symbol, ()
+
+    def _refuse_broken_cells(self, row: Sequence[str]) -> None:
+        """Refuse a formula's error, such as #N/A, and a size that was split at its comma."""
+        for field, columns in self.roles.fields.items():
+            if field in ("id", "status"):  # the plan does not depend on them
+                continue
+            is_size = field in TERMS and UNITS[field] is Unit.SHARES
+            for n in columns:
                 if re.fullmatch(ERROR_CELL, row[n]):
                     raise InputError(
                         f"{self.names[n]} holds {row[n]}, and no value. Correct the cell, or open "
                         "the workbook and save it so that its formulas are calculated."
                     )
-                if self.notation.sep == "," and term in _SIZES and row[n + 1 : n + 2] == ["000"]:
+                next_cell = row[n + 1] if n + 1 < len(row) else ""
+                if is_size and self.notation.sep == "," and next_cell == "000":
                     raise InputError(
                         f'{row[n]},000 is cut in two by its comma. Write "{row[n]},000".'
                     )
+
+    def _refuse_unsupported_limits(self, row: Sequence[str]) -> None:
         for n in self.roles.unsupported:
             if row[n] not in (*_BLANKS, "0"):
                 raise InputError(
@@ -138,85 +185,152 @@ class _Reader(NamedTuple):
                     "max_participation."
                 )
 
-    def _values(self, row: Sequence[str]) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for term, columns in self.roles.terms.items():
-            for n in columns if term not in _LABELS else ():
-                if row[n] not in _BLANKS:
-                    value = self._value(term, row[n], self.names[n])
-                    if found.setdefault(term, value) != value:
-                        raise InputError(f"{self.names[columns[0]]} and {self.names[n]} disagree.")
-        return found
-
-    def _value(self, term: str, text: str, header: str) -> Any:
-        if term in ("start", "end"):
-            return clock_time(term, text)
-        if term in ("rule", "since", "expires"):
-            return text.lower() if term == "rule" else text
-        in_percent = re.search("(?i)%|pct", header) is not None
-        if in_percent and term not in FRACTIONS:
-            raise InputError(f"{header} is in percent, and {term} must be a plain number.")
-        return self.notation.number(term, text, term in (*_SIZES, "left"), in_percent)
-
-    def _order(self, entry: Entry, cells: dict[str, Any], labels: Mapping[str, str]) -> Entry:
-        left, side = cells.pop("left", None), side_of(labels.get("side", ""))
-        cautions = list(entry.cautions)
-        terms = {**self.defaults, **cells}
-        if left is not None and "shares" not in cells:
-            terms["shares"] = left + terms.get("traded", 0)
-        if not entry.symbol or terms.get("shares") is None:
+    def _read_order(self, symbol: str, row: Sequence[str]) -> Entry:
+        """Join a row's values to the defaults, settle its sizes and side, and make the order."""
+        stated = self._values(row)
+        terms = _with_defaults(stated, self.defaults)
+        if not symbol or terms.get("shares") is None:
             raise InputError("An order needs a symbol and shares.")
-        if isinstance(terms["shares"], int | float) and terms["shares"] < 0:
-            if side == "buy":
-                raise InputError(f"The side is {labels['side']}, but the size is negative.")
-            side, terms["shares"] = "sell", -terms["shares"]
-            terms["traded"] = abs(terms.get("traded", 0))
-        if left is not None:
-            traded = round(terms["shares"] - abs(left), DECIMALS)
-            if terms.get("traded", traded) != traded and "traded" in cells:
-                raise InputError("The shares traded and those left do not add up to the order.")
-            terms["traded"] = traded
-        if labels.get("side") and side is None:
-            cautions.append(f"The side {labels['side'][:20]!r} is neither buy nor sell.")
-        if _OVER.fullmatch(labels.get("status", "")):
-            cautions.append(f"Its status is {labels['status']}, yet it has shares left to plan.")
-        lot = None if "lot" in terms else fine_lot(terms["shares"], terms.get("traded", 0))
-        if lot and self.is_divisible(entry.symbol):
-            terms["lot"], step = lot, f"{lot:.{DECIMALS}f}".rstrip("0")
+        written_side = self._label(row, "side")
+        side = _side_of_order(written_side, terms["shares"])
+        terms |= _unsigned_sizes(terms, stated)
+
+        cautions = _cautions_of_labels(written_side, side, self._label(row, "status"))
+        lot = None if "lot" in terms else fine_lot(terms["shares"], terms["traded"])
+        if lot and self.is_divisible(symbol):
+            terms["lot"] = lot
+            step = f"{lot:.{DECIMALS}f}".rstrip("0")
             cautions.append(f"Slices are in steps of {step}. Set lot for another step.")
-        if terms.get("rule") != "tracking" and "patience" not in cells and "rule" in cells:
-            terms.pop("patience", None)  # it was meant for the orders that keep the default rule
-        if cells.get("days", 1) > MAX_DAYS:
-            raise InputError(f"days is at most {MAX_DAYS:,}, not {cells['days']:.6g}.")
+
+        if stated.get("days", 1) > MAX_DAYS:
+            raise InputError(f"days is at most {MAX_DAYS:,}, not {stated['days']:.6g}.")
         paid = terms.pop("paid", None)
         order = Order.of(**terms)
-        paid = paid if order.traded else None
-        return entry._replace(order=order, paid=paid, side=side, cautions=tuple(cautions))
-
-
-def _with_repeats_marked(entries: list[Entry]) -> list[Entry]:
-    counts = Counter(entry.id for entry in entries if entry.id)
-    return [
-        entry._replace(
-            cautions=(*entry.cautions, f"{n} orders have the id {entry.id}, and each is planned.")
+        check_rule(order)
+        return Entry(
+            symbol=symbol,
+            order=order,
+            paid=paid if order.traded else None,
+            side=side,
+            cautions=tuple(cautions),
         )
-        if (n := counts[entry.id or ""]) > 1
-        else entry
-        for entry in entries
-    ]
+
+    def _values(self, row: Sequence[str]) -> dict[str, Any]:
+        """The value of each field that the row fills in. Two columns of one field must agree."""
+        values: dict[str, Any] = {}
+        for field, columns in self.roles.fields.items():
+            if field not in UNITS:
+                continue
+            for n in columns:
+                if row[n] in _BLANKS:
+                    continue
+                value = self._value(field, row[n], self.names[n])
+                if field in values and values[field] != value:
+                    raise InputError(f"{self.names[columns[0]]} and {self.names[n]} disagree.")
+                values[field] = value
+        return values
+
+    def _value(self, field: str, text: str, header: str) -> Any:
+        """Read one cell by the unit of its field."""
+        unit = UNITS[field]
+        if unit is Unit.TIME:
+            return clock_time(field, text)
+        if unit is Unit.DATE:
+            return text  # which the order's window reads
+        if unit is Unit.RULE:
+            return text.lower()
+        if unit is Unit.FLAG:
+            return flag_of(field, text)
+        in_percent = _PERCENT_HEADER.search(header) is not None
+        if unit is Unit.FRACTION:
+            return self.notation.fraction(field, text, in_percent)
+        if in_percent:
+            raise InputError(f"{header} is in percent, and {field} must be a plain number.")
+        if unit is Unit.SHARES:
+            return self.notation.size(field, text)
+        if field == "paid":
+            return self.notation.price(field, text)
+        return self.notation.number(field, text)
 
 
-def _with_sides(
-    entries: list[Entry], labels: pd.DataFrame, stated: bool
-) -> tuple[list[Entry], pd.DataFrame]:
-    """Slices have no sign, so the results say which orders are sales."""
-    if not stated:  # among signed sizes, one without a sign is a purchase
-        entries = [
-            e._replace(side=e.side or "buy") if isinstance(e.order, Order) else e for e in entries
-        ]
+def _with_defaults(stated: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """A row's terms: those that it has `stated`, and the defaults for the rest."""
+    terms = dict(defaults)
+    if "rule" in stated:
+        # A default such as patience was meant for the orders that keep the default rule.
+        rule = RULES.get(stated["rule"])
+        own_settings = rule.settings if rule else ()
+        for setting in settings_of_rules():
+            if setting not in own_settings:
+                terms.pop(setting, None)
+    terms |= stated
+    left = terms.pop("left", None)
+    if left is not None and "shares" not in stated:
+        terms["shares"] = left + terms.get("traded", 0)
+    return terms
+
+
+def _is_negative(size: Any) -> bool:
+    """A default may be no number at all, which is for the order to refuse."""
+    return isinstance(size, int | float) and size < 0
+
+
+def _side_of_order(written_side: str, shares: Any) -> Side | None:
+    """The side as it is written. A negative size is a sale."""
+    side = side_of(written_side)
+    if not _is_negative(shares):
+        return side
+    if side == "buy":
+        raise InputError(f"The side is {written_side}, but the size is negative.")
+    return "sell"
+
+
+def _unsigned_sizes(terms: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, Any]:
+    """`shares` and `traded` without a sale's sign. What is stated to be left gives `traded`."""
+    shares = terms["shares"]
+    traded = terms.get("traded", 0)
+    if _is_negative(shares):
+        shares = -shares
+        traded = abs(traded)
+    if "left" in stated:
+        implied = round(shares - abs(stated["left"]), DECIMALS)
+        if "traded" in stated and traded != implied:
+            raise InputError("The shares traded and those left do not add up to the order.")
+        traded = implied
+    return {"shares": shares, "traded": traded}
+
+
+def _cautions_of_labels(written_side: str, side: Side | None, status: str) -> list[str]:
+    cautions = []
+    if written_side and side is None:
+        cautions.append(f"The side {written_side[:20]!r} is neither buy nor sell.")
+    if _ENDED_STATUS.fullmatch(status):
+        cautions.append(f"Its status is {status}, yet it has shares left to plan.")
+    return cautions
+
+
+def _with_repeated_ids_cautioned(entries: list[Entry]) -> list[Entry]:
+    counts = Counter(entry.id for entry in entries)
+    cautioned = []
+    for entry in entries:
+        count = counts[entry.id]
+        if entry.id and count > 1:
+            entry = entry.cautioned(f"{count} orders have the id {entry.id}, and each is planned.")
+        cautioned.append(entry)
+    return cautioned
+
+
+def _buying_unless_selling(entry: Entry) -> Entry:
+    """Among signed sizes, one without a sign is a purchase."""
+    if isinstance(entry.order, Order) and entry.side is None:
+        return entry._replace(side="buy")
+    return entry
+
+
+def _column_of_sides(entries: list[Entry], written: pd.Series | None) -> pd.Series:
+    """Each order's side as it is `written`, or where it is not, as the sign of its size says."""
     sides = pd.Series([entry.side or "" for entry in entries], dtype="str")
-    if "side" in labels:
-        written = labels["side"]
-        blank = (as_labels(written) == "") & (sides != "")
-        sides = written.astype(object).mask(blank, sides) if blank.any() else written
-    return entries, labels.assign(side=sides)
+    if written is None:
+        return sides
+    to_fill = (as_labels(written) == "") & (sides != "")
+    return written.astype(object).mask(to_fill, sides) if to_fill.any() else written
