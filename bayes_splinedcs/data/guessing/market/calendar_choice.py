@@ -191,7 +191,7 @@ def _opens_and_bars(evidence: DateEvidence, days: Ints) -> Ints:
     opens = days * DAY + np.array([open_of(each) for each in sessions]) * SECOND
     opens_in_file = convert(opens, candidate.calendar.zone, candidate.source)
     n_bars = [_count_bars(each, evidence.bar) for each in sessions]
-    return np.where(trades, [opens_in_file, n_bars], 0)
+    return np.where(trades, np.array([opens_in_file, n_bars]), 0)
 
 
 def _count_bars(sessions: Sessions, bar: int) -> int:

@@ -124,7 +124,10 @@ def _moves(
 
     earlier = outward(table.opens - table.first, table.early_volume, auctions.before)
     later = outward(table.last - table.closes, table.late_volume, auctions.after)
-    return [_Move(open=-a, close=b) for a, b in zip(earlier, later, strict=True)]
+    return [
+        _Move(open=-open_out, close=close_out)
+        for open_out, close_out in zip(earlier, later, strict=True)
+    ]
 
 
 def _spells(moves: list[_Move]) -> list[_Spell]:

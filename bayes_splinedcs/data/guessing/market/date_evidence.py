@@ -127,7 +127,7 @@ def weigh(candidate: Candidate, rows: Activity, zone_is_known: bool) -> DateEvid
     holiday = dates.in_week & ~dates.due
     wrong = (holiday & dates.full).sum() + strays.sum() + _habitual_weekend_sessions(dates)
     holidays_kept = (holiday & ~dates.full).sum()
-    changes_kept = (dates.moved & dates.due & dates.traded & ~strays).sum()
+    changes_kept = int((dates.moved & dates.due & dates.traded & ~strays).sum())
 
     should_fill_each_day = not rows.trades and candidate.fit < HoursFit.EXTENDED
     is_ragged = should_fill_each_day and dates.short.sum() > _RAGGED * dates.traded.sum()

@@ -1,6 +1,6 @@
 """A table of the days that have volume: when each was expected to trade, and when it did."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,8 @@ class TradedDays(NamedTuple):
     late_volume: Floats
     overtime: Floats  # the seconds there that have rows
 
-    def only(self, chosen: Flags) -> Self:
-        return self._make(column[chosen] for column in self)
+    def only(self, chosen: Flags) -> "TradedDays":
+        return TradedDays._make(column[chosen] for column in self)
 
 
 def tabulate_days(days: TradingDays, rows: Activity, auctions: AuctionWindows) -> TradedDays:
