@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from ..completion import offers
 from ..errors import InputError
 from ..files import PathLike
 from .arguments import Moment, Source
@@ -48,6 +49,11 @@ class Provenance:
     account: Mapping[str, Any] = field(default_factory=dict)  # of the last reading or update
 
 
+@offers(
+    """report name simulated hours bins days n_days bins_per_day event_names regressor_names blank
+    to_series to_frame select_days head future extend with_volume with_events with_days
+    with_regressors"""
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class VolumeData:
     """Immutable volume in every open bin, from the first day's open to the last bin known.

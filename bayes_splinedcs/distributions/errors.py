@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
+from ..completion import offers
 from ..errors import InputError, unknown
 from .families import FAMILIES, Parent
 
@@ -15,6 +16,9 @@ from .families import FAMILIES, Parent
 FAR = 23.0
 
 
+@offers(
+    """parent nu xi zeta p_zero named logpdf cdf quantile moment tail_index score score_mgf draw"""
+)
 @dataclass(frozen=True, eq=False)
 class ErrorDistribution:
     """The distribution of an error of scale 1, in NumPy. Make one with `named`.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..completion import offers
 from ..errors import InputError, unknown
 from ..fits.fitted import Fitted
 from ..inference.fit import Fit, require_spline_fit
@@ -27,13 +28,15 @@ _FORMATS: dict[str, Any] = {
 }
 
 
+@offers("table criterion best verdict warnings")
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """The result of `compare`. Higher criteria are better, and `table` has the best fit first.
 
     For each criterion it has the total, its gap to the first row (`_diff`) and that gap's standard
     error (`_dse`). A comparison on later bins also has the gap's `p_value`. `best` is None when the
-    data cannot tell the first fit from every other.
+    data cannot tell the first fit from every other. `criterion` is the one that ranks them,
+    `verdict` gives the result in words, and `warnings` are reasons to doubt it.
     """
 
     table: pd.DataFrame

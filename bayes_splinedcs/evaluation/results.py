@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from ..completion import offers
 from ..data.files.writing import write_table
 from ..errors import InputError, require_count, unknown
 from ..files import PathLike
@@ -26,6 +27,7 @@ _HEADLINE = {name: name for name in ("mae", "rmse", "log_score", "coverage_90", 
 _LEGEND = "bp: the distance from VWAP in basis points, which needs prices. Impact is 1 at best."
 
 
+@offers("scores daily forecasts problems twap simulated diebold_mariano save")
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """Out-of-sample forecasts and their losses.

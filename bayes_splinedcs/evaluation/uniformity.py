@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from ..arrays import Flags, Floats, Ints
+from ..completion import offers
 from ..errors import InputError
 from .bands import GRID, LEVEL, Band, ecdf, independent_band
 from .display import as_html
@@ -20,13 +21,18 @@ _STRONG_CORRELATION = 0.05
 _STANDARD_ERRORS = 3.3
 
 
+@offers(
+    """values predictive_p_values problems verdict calibrated p_value power coverage_90
+    n_independent ecdf by_time_of_day autocorrelation"""
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
     """The result of `pit`.
 
     `values` are uniform if the forecasts are right. Bins forecast from one origin rise and fall
     together, so a multi-step check is judged against the PIT of the forecast's own paths.
-    `predictive_p_values` are posterior predictive, for one-step checks.
+    `predictive_p_values` are posterior predictive, for one-step checks. `problems` says why the
+    fit did not converge, if it did not.
     """
 
     kind: str

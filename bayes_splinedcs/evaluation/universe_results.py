@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..completion import offers
 from ..errors import InputError
 from ..files import PathLike, atomic_path
 from . import losses
@@ -28,6 +29,7 @@ _MOST_NAMED = 8
 _LEAST_LEFT = 1e-4  # of a mean loss, without a day that held all of it
 
 
+@offers("by_symbol failed unread")
 @dataclass(frozen=True, eq=False, repr=False)
 class UniverseBacktest(Backtest):
     """A `Backtest` whose tables have a column `symbol`.

@@ -8,6 +8,7 @@ from typing import Any, Self, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from ..completion import offers
 from ..data import Bins, VolumeData, revisions
 from ..data.arguments import Moment, Reading, Source
 from ..data.saving import data_from_group, data_to_group
@@ -28,6 +29,7 @@ from .log_scores import CORRECTED_FROM_MEMORY, log_scores_of, require_later_bins
 from .trading import Trading
 
 
+@offers("fit replace")
 class Model(Description, ABC):
     """An immutable description of a model of volume."""
 
@@ -54,6 +56,10 @@ class Model(Description, ABC):
         return fit.moved_to(data_from_group(updated, sample), len(sample)) if updated else fit
 
 
+@offers(
+    """summary parameters log_likelihood converged problems model sample data forecast
+    remaining_volume vwap_weights schedule next_slice outlook update take_back log_scores save"""
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Fitted(Trading):
     """An immutable fitted model that forecasts from the end of its data.

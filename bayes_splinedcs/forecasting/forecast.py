@@ -11,6 +11,7 @@ import pandas as pd
 from pandas.api.internals import create_dataframe_from_blocks
 
 from ..arrays import Floats
+from ..completion import offers
 from ..data import Bins, VolumeData
 from ..errors import InputError
 from . import partial_bin
@@ -52,6 +53,7 @@ def marked[Table: (pd.Series, pd.DataFrame)](
     return table
 
 
+@offers("mean paths problems cautions median quantiles total to_frame")
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """The predictive distribution of volume, in the data's units. `Fit.forecast` makes one.

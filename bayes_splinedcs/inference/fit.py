@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..completion import offers
 from ..cores import one_blas_thread
 from ..data import VolumeData
 from ..errors import InputError
@@ -38,6 +39,11 @@ from .result import Estimation
 _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
 
 
+@offers(
+    """idata to_arviz method diagnostics seconds aic sic n_parameters n_observations covariance
+    modes invertibility components component_draws impute diurnal pointwise_log_likelihood replicate
+    predict_one_step volatility_forecast filtered_volatility"""
+)
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Fitted, ForArviz, OfComponents, OfReturns):
     """The result of `SplineDCS.fit`, by any method. A point estimate is a posterior of one draw."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
+from ..completion import offers
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
 from ..errors import PACKAGE, ConvergenceWarning, InputError, require_count, unknown
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 type Method = Literal["ml", "map", "nuts"]
 
 
+@offers("simulate to_pymc from_posterior priors_for prior_predictive")
 class SplineDCS(Specification, UniverseModel):
     """Ito's score-driven model of volume. The defaults give the static model of the papers.
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..completion import offers
 from ..data import VolumeData
 from ..data.universe_updates import blank_among
 from ..errors import PACKAGE, DataWarning, InputError
@@ -62,6 +63,7 @@ def member_options(options: Options) -> Options:
     return {name: options[name] for name in ("engine", "starts", "cores") if options.get(name)}
 
 
+@offers("population population_draws expecting")
 class PooledFit(UniverseFit):
     """The fits of a universe's symbols, and their population. `model` serves any other symbol."""
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
+from ..completion import offers
 from ..errors import InputError, unknown
 
 
@@ -22,6 +23,7 @@ class FrozenDict(dict[Any, Any]):
         return FrozenDict, (dict(self),)
 
 
+@offers()
 class Description(BaseModel):
     """A frozen pydantic model that raises `InputError`."""
 

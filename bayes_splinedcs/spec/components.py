@@ -4,10 +4,12 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, field_validator
 
+from ..completion import offers
 from ..data.calendar.hours import TradingHours, clock_seconds
 from .base import Description
 
 
+@offers("replace")
 class AR(Description):
     """A stationary autoregressive component that the score drives.
 
@@ -23,6 +25,7 @@ class AR(Description):
     asymmetry: bool = False
 
 
+@offers("replace")
 class Spline(Description):
     """The cubic spline that gives the day, or the week, its shape. It sums to zero.
 

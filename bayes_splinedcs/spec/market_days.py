@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ..arrays import Flags, Ints
+from ..completion import offers
 from ..data import Bins
 from ..data.clock import weekday
 from ..errors import InputError, unknown
@@ -51,6 +52,7 @@ class Marks(NamedTuple):
     quarterly_review: Flags  # FTSE's, where it does not fall on the expiry
 
 
+@offers("replace")
 class MarketDays(Description):
     """What sets a market's days apart. Whatever is left out comes from the table of exchanges.
 

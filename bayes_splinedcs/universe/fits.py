@@ -7,6 +7,7 @@ from typing import Any, Self, Unpack
 
 import pandas as pd
 
+from ..completion import offers
 from ..data import ReadOptions, Universe, VolumeData
 from ..data.arguments import Moment, Reading, Source
 from ..data.grid.until_now import moment
@@ -30,6 +31,10 @@ from .shared import Options, Shared
 _FOR_ALL = ("holidays", "closes", "calendar", "complete_until")  # even symbols with no new bars
 
 
+@offers(
+    """failed problems converged model data parameters summary forecast expected_volume schedule
+    outlook update take_back rename drop drift refit save get items keys values"""
+)
 class UniverseFit(Ahead):
     """Immutable fits by symbol.
 

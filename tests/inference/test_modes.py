@@ -159,6 +159,7 @@ def test_a_lone_peak_far_from_the_posterior_is_warned_of():
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_a_summary_does_not_repeat_a_search_that_found_one_maximum(tmp_path, monkeypatch):
     fit = sd.load_model().fit(sd.example().select_days(0, 40), "map", progress=False)
     fit.save(tmp_path / "fit.nc")
