@@ -18,7 +18,7 @@ from ..execution.suspect_bars import suspicions_of
 from ..execution.volatility import EarlierDays, Volatility
 from ..execution.vwap import DEFAULT_PATHS
 from ..files import PathLike
-from ..forecasting.forecast import Forecast, marked
+from ..forecasting.forecast import Forecast, coming_volume, marked, total_of
 from ..forecasting.partial_bin import under_way
 from ..forecasting.predictor import Predictor
 from ..spec.base import Description
@@ -240,7 +240,10 @@ class Fitted(Trading):
         pandas.Series
             The total, as `Forecast.total` gives it.
         """
-        return self._still_to_come(self.data.future(1), paths, seed).total(interval)
+        future = self.data.future(1)
+        cautions = self._warn(self.cautions(future))
+        mean, simulated = coming_volume(self.forecaster, self.data, future, paths, seed)
+        return marked(total_of(mean, simulated, interval), self.problems, cautions)
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its data and its updates to one netCDF file, which `load_fit` opens.

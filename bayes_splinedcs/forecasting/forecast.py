@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
@@ -53,6 +53,30 @@ def marked[Table: (pd.Series, pd.DataFrame)](
     return table
 
 
+def coming_volume(
+    predictor: Predictor, data: VolumeData, future: Bins, n_paths: int, seed: int
+) -> tuple[pd.Series, Floats | None]:
+    """The mean and the paths of what is still to come in the bins that follow `data`."""
+    paths = simulate(predictor, future, n_paths, seed)
+    mean = pd.Series(np.where(future.idle, 0.0, predictor.means(future)), future.index, name="mean")
+    gone, seen = partial_bin.under_way(data)
+    if not gone:
+        return mean, paths
+    factors = partial_bin.factors(predictor, future, gone, seen)
+    factors[0] *= 1 - gone
+    return mean * factors, None if paths is None else paths * factors
+
+
+def total_of(mean: pd.Series, paths: Floats | None, interval: float) -> pd.Series:
+    """The mean of the bins' sum, and its median and interval if there are paths."""
+    total = {"mean": mean.sum()}
+    if paths is not None:
+        levels = [0.5, *interval_bounds(interval)]
+        values = np.quantile(paths.sum(axis=1), levels)
+        total |= dict(zip(("median", "lower", "upper"), values, strict=True))
+    return pd.Series(total, name="volume")
+
+
 @offers("mean paths problems cautions median quantiles total to_frame")
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -71,7 +95,7 @@ class Forecast:
     """
 
     mean: pd.Series
-    volumes: Floats | None  # `paths` without its labels
+    paths: "xr.DataArray | None"
     problems: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
 
@@ -80,30 +104,18 @@ class Forecast:
         cls, predictor: Predictor, data: VolumeData, future: Bins, n_paths: int, seed: int
     ) -> Self:
         """Of what is still to come in the bins that follow `data`."""
-        index, paths = future.index, simulate(predictor, future, n_paths, seed)
-        mean = pd.Series(np.where(future.idle, 0.0, predictor.means(future)), index, name="mean")
-        whole = cls(mean=mean, volumes=paths)
-        gone, seen = partial_bin.under_way(data)
-        if not gone:
-            return whole
-        factors = partial_bin.factors(predictor, future, gone, seen)
-        factors[0] *= 1 - gone
-        return whole.scaled(factors)
-
-    @cached_property
-    def paths(self) -> "xr.DataArray | None":
-        """Simulated volume by path and timestamp, or None for a model with no density."""
         import xarray as xr  # which is slow to import, and which a schedule does not need
 
-        if self.volumes is None:
-            return None
-        coords = {"timestamp": self.mean.index}
-        return xr.DataArray(self.volumes, coords, dims=("path", "timestamp"), name="volume")
+        mean, paths = coming_volume(predictor, data, future, n_paths, seed)
+        if paths is None:
+            return cls(mean, None)
+        coords = {"timestamp": mean.index}
+        return cls(mean, xr.DataArray(paths, coords, dims=("path", "timestamp"), name="volume"))
 
     @property
     def median(self) -> pd.Series:
         """The median of the paths, or the mean for a model with no density."""
-        return (self.mean if self.volumes is None else self.quantiles([0.5])[0.5]).rename("median")
+        return (self.mean if self.paths is None else self.quantiles([0.5])[0.5]).rename("median")
 
     def quantiles(self, probabilities: Sequence[float] = (0.05, 0.5, 0.95)) -> pd.DataFrame:
         """Give quantiles of each bin's volume.
@@ -138,12 +150,8 @@ class Forecast:
         pandas.Series
             Its mean, median and interval.
         """
-        total = {"mean": self.mean.sum()}
-        if self.volumes is not None:
-            levels = [0.5, *interval_bounds(interval)]
-            values = np.quantile(self._simulated().sum(axis=1), levels)
-            total |= dict(zip(("median", "lower", "upper"), values, strict=True))
-        return marked(pd.Series(total, name="volume"), self.problems, self.cautions)
+        paths = None if self.paths is None else self.paths.to_numpy()
+        return marked(total_of(self.mean, paths, interval), self.problems, self.cautions)
 
     def to_frame(self, interval: float = 0.9) -> pd.DataFrame:
         """Describe each bin's volume.
@@ -159,14 +167,14 @@ class Forecast:
             Its mean, median and interval.
         """
         table = pd.DataFrame({"mean": self.mean, "median": self.median})
-        if self.volumes is not None:
+        if self.paths is not None:
             table[["lower", "upper"]] = self.quantiles(interval_bounds(interval)).to_numpy()
         return marked(table, self.problems, self.cautions)
 
     def scaled(self, factors: Floats | float, added: Floats | float = 0.0) -> Self:
         """With each bin's volume multiplied by its factor, and then added to."""
-        volumes = None if self.volumes is None else self.volumes * factors + added
-        return replace(self, mean=self.mean * factors + added, volumes=volumes)
+        paths = None if self.paths is None else self.paths * factors + added
+        return replace(self, mean=self.mean * factors + added, paths=paths)
 
     def __repr__(self) -> str:
         return "\n".join([*self._headings(), repr(self.to_frame())])
@@ -184,6 +192,6 @@ class Forecast:
         ]
 
     def _simulated(self) -> np.ndarray:
-        if self.volumes is None:
+        if self.paths is None:
             raise InputError("This model has no predictive density, so it has no quantiles.")
-        return self.volumes
+        return self.paths.to_numpy()
