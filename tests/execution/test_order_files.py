@@ -127,6 +127,7 @@ def test_a_workbooks_merged_cells_percentages_and_lost_zeros():
         ("symbol;shares\nAAPL;1,500", "thousands or a fraction"),
         ("symbol,shares,max_participation\nAAPL,25.000,0.1", "thousands or a fraction"),
         ("symbol,shares,note\nAAPL,1,000", "cut in two"),
+        ("symbol,shares,leaves,note\nAAPL,5000,1,000", "cut in two"),
         ("symbol,shares,traded\nAAPL,1000,#N/A", "holds #N/A"),
         ("symbol,shares,traded\nAAPL,1000,nan", "plain number"),
         ("symbol,shares\nAAPL,10%", "plain number"),

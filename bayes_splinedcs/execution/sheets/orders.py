@@ -17,7 +17,7 @@ from ...data.scanning.small_tables import Sheet, read_named
 from ...data.tickers import Directory, in_file_name
 from ...errors import PACKAGE, DataWarning, InputError
 from ..lots import DECIMALS, fine_lot
-from ..order import TERMS, Order
+from ..order import Order
 from ..rules import RULES, check_rule, settings_of_rules
 from ..terms import Unit
 from .cells import Notation, Side, cells_as_text, clock_time, flag_of, require_shares, side_of
@@ -164,7 +164,7 @@ class _RowReader(NamedTuple):
         for field, columns in self.roles.fields.items():
             if field in ("id", "status"):  # the plan does not depend on them
                 continue
-            is_size = field in TERMS and UNITS[field] is Unit.SHARES
+            is_size = UNITS.get(field) is Unit.SHARES
             for n in columns:
                 if re.fullmatch(ERROR_CELL, row[n]):
                     raise InputError(
