@@ -148,6 +148,13 @@ def test_two_series_under_one_symbol_name_the_column_that_parts_them():
         sd.read_universe(both)
 
 
+def test_a_wide_file_needs_no_name_for_its_times(tmp_path):
+    table = exports.wide(THREE)[["Close", "Volume"]].rename_axis(index=None)
+    table.columns = [f"{field}_{symbol}" for field, symbol in table.columns]
+    table.to_csv(tmp_path / "wide.csv")
+    assert totals(read_any(tmp_path / "wide.csv")) == TOTALS
+
+
 def test_columns_that_may_not_be_volumes_need_the_option():
     table = exports.wide(THREE)
     for columns in (table["Close"], table["Volume"].rename(columns=str.lower)):

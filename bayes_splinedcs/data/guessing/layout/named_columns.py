@@ -75,7 +75,7 @@ def _names_and_symbols(
 ) -> SplitNames:
     blank = [""] * chunk.shape[1]
     rows = [_aligned(row, chunk) for row in header_rows] or [blank]
-    asked_for = re.split("[,+]", options.volume_column or "")
+    asked_for = re.split("[,+]", options.volume_column) if options.volume_column else []
     if len(rows) == 1 and set(asked_for) & set(rows[0]):  # such as Volume_AAA, by its whole name
         return SplitNames(fields=rows[0], symbols=blank)
     return split_names(rows)
