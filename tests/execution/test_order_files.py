@@ -143,7 +143,7 @@ def test_a_workbooks_merged_cells_percentages_and_lost_zeros():
         (workbook([["symbol", "shares", "traded"], ["AAPL", 1000, "#REF!"]]), "holds #REF!"),
         (workbook([["symbol", "shares", "traded"], ["AAPL", 1000, "=30+30"]]), "UNCALCULATED"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_row_that_is_unclear_is_refused(content, message):
     (entry,), _ = read(content)
