@@ -13,7 +13,7 @@ from .grid.binning import absorb, empty_history
 from .grid.cleaning import to_bars
 from .grid.history import Bars
 from .grid.report import notes_on
-from .grid.state import POLICIES, Feed, GridState
+from .grid.state import Feed, GridState
 from .grid.timetable import Timetable
 from .guessing.market.decision import MarketDecision
 from .guessing.market.idle_times import find_idle

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Ints
 from ....errors import InputError
 from ...calendar import calendars
 from ...calendar.days import TradingDays

@@ -77,7 +77,8 @@ def _on_the_usual_day(bars: Bars, timetable: Timetable) -> tuple[Ints, Ints]:
 def _cells(hours: TradingHours, bar: int) -> tuple[Ints, Ints]:
     """When each cell starts and ends. An auction's bin is one cell, however long it is."""
     by_bin = [
-        np.arange(opens, closes, bar) for opens, closes in zip(hours.starts, hours.ends, strict=True)
+        np.arange(opens, closes, bar)
+        for opens, closes in zip(hours.starts, hours.ends, strict=True)
     ]
     for slot in np.flatnonzero(hours.is_auction(np.arange(hours.bins_per_day))):
         by_bin[slot] = by_bin[slot][:1]

@@ -65,7 +65,9 @@ def _with_the_same_hours(days: TradingDays) -> list[Calendar]:
         theirs = calendar.regular_hours(days.as_of, hours.timezone)
         if not theirs:
             continue
-        if abs(hours.open - open_of(theirs)) <= NEAR and abs(hours.close - close_of(theirs)) <= NEAR:
+        opens_alike = abs(hours.open - open_of(theirs)) <= NEAR
+        closes_alike = abs(hours.close - close_of(theirs)) <= NEAR
+        if opens_alike and closes_alike:
             twins.append(calendar)
     return twins
 
