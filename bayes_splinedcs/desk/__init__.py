@@ -1,6 +1,6 @@
 """A live desk: orders, bars and fills, followed through the day and kept in a journal.
 
-Begin with desk.py. A message is checked (admission.py), written to disk (journal.py), and then
+Begin with desk.py. A message is checked (admission/), written to disk (journal.py), and then
 applied to what the desk knows (state.py). Slices and reports are worked out from that on request.
 
 Three words are used throughout:

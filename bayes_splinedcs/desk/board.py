@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from ..errors import InputError
 from ..execution.finish_chance import chance_of_finishing
+from ..execution.outlook import has_outlook
 from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
 from .health import Health
@@ -176,7 +177,7 @@ def _progress_line(ticket: Ticket, status: Status, now: int) -> OrderLine:
 def _add_prospects(line: OrderLine, plan: Plan) -> None:
     """Fill in the market's progress, and the order's chance of finishing."""
     line.market = _part_traded_by_market(plan)
-    if line.status == "working" and plan.volume is not None:
+    if line.status == "working" and has_outlook(plan):
         line.p_finish = chance_of_finishing(plan, replanned=True)
         if plan.left_over:  # the slice's caution gives the reason
             line.risk = _UNFINISHED

@@ -70,7 +70,8 @@ def _has_users_components(draws: Draws) -> bool:
 def _digest_of_day(draws: Draws, day: Bins) -> bytes:
     """Of all that the kernel knows of the day in advance."""
     series = series_of(draws.design, day)
-    arrays = *series[:3], *series.features.values(), day.start, day.closes
+    places = series.slot, series.position, series.first
+    arrays = *places, *series.features.values(), day.start, day.closes
     return sha256(b"".join(each.tobytes() for each in arrays)).digest()
 
 

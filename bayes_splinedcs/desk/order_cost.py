@@ -73,7 +73,8 @@ class PricedBins:
         in_bin = instants < ends
         at_close = self.bins.last[rows] & ((instants == ends) | (instants < auction_ends))
         has_price = np.isfinite(self.price[rows])
-        return np.where((in_bin | at_close) & has_price, rows, _NO_ROW)
+        after_first_start = rows >= 0
+        return np.where(after_first_start & (in_bin | at_close) & has_price, rows, _NO_ROW)
 
     def volume_in(self, window: Window, until: int | None) -> Floats:
         """Return each bin's volume within a window. Bins that start from `until` on have none."""

@@ -24,7 +24,7 @@ from ..execution.rules import RULES
 from ..execution.rules.share import ExpectedShare, next_weight
 from ..execution.staleness import ends_of
 from ..execution.suspect_bars import beyond_suspicion, suspicions
-from ..execution.symbol import SymbolPlanner
+from ..execution.symbol import Plans, SymbolPlanner
 from ..execution.tradable import Standing
 from ..fits.fitted import Fitted
 from .cohort import Cohort, CohortMember
@@ -120,10 +120,7 @@ class _CohortSlicer:
         usual_rest = self._usual_rest[row]
         if self._is_one_bin_of_many and all(_is_simple(each, usual_rest) for each in tickets):
             return self._by_next_share(row, standing, tickets)
-        try:
-            return self._by_plans(row, standing, tickets)
-        except InputError:
-            return None
+        return self._by_plans(row, standing, tickets)
 
     def _standing(self, row: int) -> Standing:
         member = self._cohort.members[row]
@@ -158,18 +155,19 @@ class _CohortSlicer:
             n_paths=self._paths,
             seed=SEED,
             horizon_of=lambda window: self._horizon(window)._replace(past=own_past),
+            # `_horizon` sees to it that the future is the rest of today, as the simulator's is.
             paths_of=lambda future, n_paths: self._simulator(n_paths)(member),
         )
-        plans = planner.plans({ticket.id: ticket.order(self._today) for ticket in tickets})
+        by_id = {ticket.id: ticket for ticket in tickets}
+        plans = Plans.of(by_id, lambda ticket: planner.plan(ticket.order(self._today)))
         if plans.refused:
             return None
         dues = []
-        for ticket in tickets:
-            plan = plans.planned[ticket.id]
+        for order_id, plan in plans.sharing_the_cap().planned.items():
             if plan.must_fit and plan.left_over:
                 return None  # its refusal looks days ahead, which needs the symbol's own fit
             cautions = standing.problems + plan.cautions()
-            dues.append(Due.of(ticket, plan, self._next_bar, self._venue, cautions))
+            dues.append(Due.of(by_id[order_id], plan, self._next_bar, self._venue, cautions))
         return dues
 
     def _horizon(self, window: Window) -> Horizon:

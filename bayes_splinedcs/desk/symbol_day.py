@@ -66,7 +66,7 @@ def _bins_so_far(fit: Fitted, planner: Planner) -> Bins:
     has_had_live_bars = len(fit.data) > len(fit.sample)
     if has_had_live_bars and not planner.state.working(planner.symbol, planner.now):
         return fit.data.state.history.today.bins
-    return today
+    return today  # which is empty, so that the coming day is shown
 
 
 def _day_volumes(fit: Fitted, so_far: Bins, venue: Venue) -> DayVolumes:

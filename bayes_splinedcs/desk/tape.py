@@ -147,18 +147,22 @@ class Tape:
             self.restart(self.evening, self._bars_in_order())
             return
 
-        if earlier or place.start < self.reached:
-            # The past has changed, so the fit must be made again from the evening.
+        self._queue_for_the_fit(bar, changes_the_past=bool(earlier) or place.start < self.reached)
+        if not self.latest or place.end >= self.latest.end:
+            self.latest = place
+            self.reached = max(bar.read_at or place.end, self.began)
+        self._keep_if_plain(bar, place)
+
+    def _queue_for_the_fit(self, bar: Bar, changes_the_past: bool) -> None:
+        if changes_the_past:  # so the fit must be made again from the evening
             self._fit = self.evening
             self._unread = self._bars_in_order()
             self.n_rewrites += 1
         else:
             self._unread.append(bar)
 
-        if not self.latest or place.end >= self.latest.end:
-            self.latest = place
-            self.reached = max(bar.read_at or place.end, self.began)
-
+    def _keep_if_plain(self, bar: Bar, place: Place) -> None:
+        """Write the bar into the day's arrays, unless it ends the plain day."""
         if place.position is None or place.day != self.day or bar.read_at:
             self.is_plain = False
         elif self.is_plain:

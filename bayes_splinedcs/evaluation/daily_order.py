@@ -39,7 +39,7 @@ class DailyOrder(NamedTuple):
 
     @classmethod
     def of(cls, size: float | None, terms: Mapping[str, Any]) -> Self | None:
-        """None if the backtest's arguments say nothing of an order."""
+        """None if the backtest's arguments say nothing of an order. A default says nothing."""
         terms = {name: value for name, value in terms.items() if value != _DEFAULTS[name]}
         if not terms and size is None:
             return None

@@ -1,4 +1,8 @@
-"""Trading days bin by bin, knowing at each moment only the bins before it."""
+"""A backtest's `Strategy`, and the forecasts and weights that it gives on each day.
+
+Days are replayed bin by bin, knowing at each moment only the bins before it. An order in shares is
+traded by `daily_order.py`.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -41,12 +45,12 @@ class Strategy:
         require_count("seed", seed, least=0)
         if paths is not None:
             require_count("paths", paths)
-        steering = {name: terms.pop(name, None) for name in ("rule", *settings_of_rules())}
-        steering = {name: value for name, value in steering.items() if value is not None}
-        order = DailyOrder.of(size, terms)
+        of_rules = {"rule", *settings_of_rules()}
+        steering = {name: terms[name] for name in of_rules if terms.get(name) is not None}
+        order = DailyOrder.of(size, {name: terms[name] for name in terms if name not in of_rules})
         strategy = cls(steering=steering, seed=seed, paths=paths, order=order)
         if order:
-            check_rule(order.on_a_day(usual_volume=1, steering=steering))
+            check_rule(order.on_a_day(usual_volume=1, steering=steering))  # any volume will do
         elif strategy.rule and strategy.rule.eager:
             raise InputError(
                 f'rule="{strategy.rule.name}" needs an order: give shares or size, and '
@@ -135,13 +139,14 @@ def _weights(day: BacktestDay, strategy: Strategy) -> Weights:
     dynamic = static.copy()
     for now in range(1, len(day.bins) - 1):  # the last bin takes whatever is left
         left = dynamic[now:].sum()
-        if left:
+        if left and not day.bins.idle[now]:
             dynamic[now:] = left * planned_at(now, left)
     return Weights(static=static, dynamic=dynamic)
 
 
 def _unit_order(strategy: Strategy) -> Order:
-    if strategy.rule and strategy.rule.eager:  # which has slices, but no weights of its own
+    """An eager rule has slices but no weights of its own, so the model's default stands in."""
+    if strategy.rule and strategy.rule.eager:
         return Order(shares=1)
     return Order(shares=1, **strategy.steering)
 

@@ -13,12 +13,8 @@ from .schedule_columns import schedule_columns
 
 _TIMES = ("timestamp", "start", "end")
 _COLUMNS_WHEN_EMPTY = ("symbol", "order", "weight", "cumulative", "shares", "start", "end")
-_RESERVED = (
-    "timestamp",
-    "order",
-    "warning",
-    "caution",
-)  # in the index, or added to the table later
+# Names that the table has in its index, or as columns only when there is something to say.
+_RESERVED = ("timestamp", "order", "left_over", "warning", "caution")
 
 
 class OrderSchedule(NamedTuple):

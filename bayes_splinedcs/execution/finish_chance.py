@@ -33,7 +33,8 @@ def _left_when_replanned(plan: Plan, volume: Floats, rates: Floats) -> Floats:
     """The shares left on each path, of an order that is planned anew after each bin.
 
     A cap is a part of the forecast, which moves with the path. An order that looked easy at the
-    open can therefore run out of room, though a day at the cap would have finished it.
+    open can therefore run out of room, though a day at the cap would have finished it. `volume`
+    has the shape (bins, paths), and `rates` is the order's cap in each bin.
     """
     lot = plan.order.lot
     fixed_caps = _fixed_caps(plan)
@@ -43,20 +44,21 @@ def _left_when_replanned(plan: Plan, volume: Floats, rates: Floats) -> Floats:
     room_after = room.sum(axis=1, keepdims=True) - room.cumsum(axis=1)
     weight_after = (1 - plan.weights.cumsum()).clip(0)
 
+    def wanted_in(t: int, left: Floats) -> Floats:
+        """Its revised part of what is left, or more if the later bins could not take the rest."""
+        later_factor = revisions.later_bins[t]
+        weight = plan.weights[t] * revisions.next_bin[t]
+        by_weight = left * weight / np.maximum(weight + weight_after[t] * later_factor, 1e-300)
+        to_finish = left - np.interp(later_factor, _LEVELS, room_after[:, t])
+        return np.round(np.maximum(by_weight, to_finish) / lot) * lot
+
     left = np.full(volume.shape[1], float(plan.order.left))
-    for t, (next_bin, later_bins) in enumerate(zip(*revisions, strict=True)):
-        wanted = left
-        if not plan.rule.eager:
-            weight = plan.weights[t] * next_bin
-            by_weight = left * weight / np.maximum(weight + weight_after[t] * later_bins, 1e-300)
-            to_finish = left - np.interp(later_bins, _LEVELS, room_after[:, t])
-            wanted = np.round(np.maximum(by_weight, to_finish) / lot) * lot
-        cap = np.minimum(caps[t] * next_bin, fixed_caps[t])
+    for t in range(len(volume)):
+        wanted = left if plan.rule.eager else wanted_in(t, left)
+        cap = np.minimum(caps[t] * revisions.next_bin[t], fixed_caps[t])
         wants_all = (wanted >= left) | (weight_after[t] < _NO_WEIGHT)
-        # Only a slice that ends the order may hold odd shares.
-        left = np.where(
-            wants_all & (left <= cap), 0.0, left - np.minimum(wanted, _usable(cap, plan))
-        )
+        ends_here = wants_all & (left <= cap)  # only then may the slice hold odd shares
+        left = np.where(ends_here, 0.0, left - np.minimum(wanted, _usable(cap, plan)))
     return left.round(8)
 
 

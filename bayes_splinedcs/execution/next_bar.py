@@ -1,4 +1,7 @@
-"""From a plan to the slice that is due until the next bar arrives."""
+"""`NextBar`: where the next bar falls in each order's window, and so which slice is due now.
+
+It works each window's timing out once. The arithmetic of a bin's pieces is in `pacing.py`.
+"""
 
 from datetime import timedelta
 from typing import NamedTuple

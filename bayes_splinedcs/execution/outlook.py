@@ -110,8 +110,10 @@ def _check(plan: Plan, paid: float | None) -> None:
 def _participation(plan: Plan, bounds: Sequence[float]) -> _Estimate:
     left = plan.order.left
     totals = require_density(plan.volume).sum(axis=1)
+    if not left:
+        return _Estimate(value=0.0, lower=0.0, upper=0.0)
     # A path with next to no volume would make the mean infinite.
-    least = min(left, _LEAST_VOLUME * totals.mean()) or left or 1
+    least = min(left, _LEAST_VOLUME * totals.mean()) if totals.any() else left
     draws = left / np.maximum(totals, least)
     return _with_interval(draws.mean(), draws, bounds)
 

@@ -130,7 +130,8 @@ class Plan:
         if not so_far:
             return 0.0
         to_come = self.simulation.volume_to_come
-        return float(left - self.size * to_come / (so_far + to_come))
+        left_if_on_pace = self.size * to_come / (so_far + to_come)
+        return float(left - left_if_on_pace)
 
     @cached_property
     def _usual_volume(self) -> float:

@@ -63,8 +63,11 @@ class Term:
             require_count(name, value)
         if self.unit is Unit.FLAG and value not in (True, False, None):
             raise InputError(f"{name} is true or false, not {value!r}.")
-        if self.bounds and not self.bounds.hold(value):
-            raise InputError(f"{name} lies {self.bounds}, not {value}.")
+        if self.bounds is None or self.bounds.hold(value):
+            return
+        if self.unit is Unit.SHARES:
+            raise InputError(f"{name} is a number of shares, not {value}.")
+        raise InputError(f"{name} lies {self.bounds}, not {value}.")
 
 
 def names_in(text: str) -> tuple[str, ...]:

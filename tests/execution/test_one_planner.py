@@ -198,6 +198,25 @@ def test_the_flag_and_the_schema_offer_a_toy_rule(rising):
     assert "rising" in NewOrder.model_json_schema()["properties"]["rule"]["anyOf"][0]["enum"]
 
 
+def test_an_order_that_must_fit_is_refused_if_a_shared_cap_leaves_it_no_room(tmp_path):
+    order = {"symbol": "AAA", "shares": int(0.07 * daily_volume()), "max_participation": 0.1}
+    rows = [order | {"id": "first"}, order | {"id": "strict", "at_cap": False}]
+    with pytest.warns(sd.DataWarning):
+        failed = fits().schedule(rows, paths=PATHS).attrs["failed"]["AAA"]
+    with sd.Desk(fits(), tmp_path, clock="feed", paths=PATHS) as desk:
+        with pytest.warns(sd.DataWarning, match="do not fit under"):
+            receipt = desk.add_orders([row | {"side": "buy"} for row in rows])
+        assert [f"Order {each.row}: {each.reason}" for each in receipt.refused] == [failed]
+        assert [(each.order_id, each.caution) for each in desk.slices()] == [("first", "")]
+
+
+def test_a_sheets_own_left_over_is_not_taken_for_the_books():
+    with pytest.warns(sd.DataWarning, match="do not affect their plans"):
+        table = fits().schedule([{"symbol": "AAA", "shares": 900, "left_over": "none"}])
+    assert "left_over" not in table
+    assert set(table["order_left_over"]) == {"none"}
+
+
 def test_orders_of_a_model_with_no_density_do_not_borrow_each_others_paths(days, tmp_path):
     """The tracking rule resamples past days for itself, which gives no density to its neighbour."""
     order = {"symbol": "AAA", "side": "buy", "shares": 5000}

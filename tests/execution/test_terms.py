@@ -57,7 +57,7 @@ def test_help_gives_each_doors_own_default():
         ({"max_participation": 0}, r"max_participation lies in \(0, 1\], not 0"),
         ({"max_participation": "10%"}, r"max_participation lies in \(0, 1\], not 10%"),
         ({"max_close": 1.5}, "max_close lies between 0 and 1, not 1.5"),
-        ({"min_slice": np.nan}, "min_slice lies between 0 and"),
+        ({"min_slice": np.nan}, "min_slice is a number of shares, not nan"),
         ({"days": 1.0}, "days is a whole number"),
         ({"at_cap": "no"}, "at_cap is true or false, not 'no'"),
         ({"min_slise": 5}, "Did you mean 'min_slice'"),

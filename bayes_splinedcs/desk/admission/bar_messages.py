@@ -1,4 +1,7 @@
-"""Checking new bars: which are repeats, which are wrong, and which would move the clock too far."""
+"""Checking new bars, and bars that are taken back.
+
+A new bar may be a repeat, may be wrong, or may move the clock further than is believable.
+"""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -87,6 +90,7 @@ class _BarCheck:
             self._intake.warn(row, "It was replaced or taken back. To restore it, set confirmed.")
             return None
         if not held and place.start < tape.began:
+            # It is older than the tape, so it repeats a bar of the evening's fit or corrects one.
             if _is_in_evening_fit(tape, bar, place):
                 return None
             _refuse_if_in_sample(tape, place)
@@ -152,13 +156,14 @@ def _is_leap(
     """Whether these bars, of a session that `opens` then, skip time on too little evidence."""
     if opens <= reached:
         return False
-    expected = venue.next_open(reached)
+    expected = venue.next_open(reached)  # which is `reached` itself while the market is open
     if opens <= expected:
         return False
     if opens - expected > _LONGEST_BREAK:
         return True
     if expected > reached:  # the market is closed, and may have had a holiday that nobody stated
         return False
+    # The market seemed open, so it takes half of its symbols, and at least two, to say otherwise.
     n_symbols = len({each.symbol for each in arrivals})
     n_peers = sum(tape.venue is venue for tape in state.tapes.values())
     return n_symbols < max(2, n_peers / 2)

@@ -65,10 +65,11 @@ def amendment(
         raise InputError(f"shares must be at least the {ticket.filled:,} that are filled.")
     draft = replace(ticket, terms=terms)
     if given.keys() & _DATING_TERMS:
-        draft.last_day = ""
+        draft.last_day = ""  # so that the new days or expiry decide it again
     if draft.filled < draft.shares:
         planner = Planner(state, ticket.symbol, now, paths)
-        draft.curve = _curve(_plan_and_date(draft, planner), planner.venue)
+        plan = _plan_and_date(draft, planner)
+        draft.curve = _curve(plan, planner.venue)
     return body | {
         "last_day": draft.last_day or ticket.last_day,
         "until": draft.until,
@@ -122,7 +123,17 @@ def _admitted(drafts: dict[int, Ticket], planner: Planner, intake: Intake) -> di
         return {}
 
     working = planner.state.working(planner.symbol, planner.now)
-    plans = under_one_cap(planner.plans_apart(working).planned | new_plans)
+    alone = planner.plans_apart(working).planned | new_plans
+    plans = under_one_cap(alone)
+    # An order that must fit may do so alone, and not beside the others. The latest gives way first.
+    for row in reversed(list(admitted)):
+        try:
+            require_room(plans[admitted[row].id])
+        except InputError as error:
+            intake.refuse(row, str(error))
+            del alone[admitted.pop(row).id]
+            plans = under_one_cap(alone)
+
     for row, ticket in admitted.items():
         plan = plans[ticket.id]
         ticket.expected = _expected(plan)

@@ -69,13 +69,15 @@ class Rule(ABC):
         """How the order would be planned anew on each path, for its outlook.
 
         `shares` is each bin's part of the market's window, and `done_before` the sum of those
-        before it, both with the shape (bins, paths). By default each bin takes its planned part of
-        what is left, and more on a path where it looks like a larger part of the market's rest.
+        before it, both with the shape (bins, paths).
+
+        By default each bin takes its planned part of what is left, and more on a path where it
+        looks like a larger part of the market's rest. That has no use for `done_before`.
         """
         volume = require_density(self.simulation.volume).T
         share_of_rest = expectation_of(_parts_of_rest(shares), volume).mean
         on_average = np.maximum(share_of_rest.mean(axis=1)[:, None], _TINY)
-        planned = _parts_of_rest(self.weights(None, caps))
+        planned = _parts_of_rest(self.weights(left=None, caps=caps))
         rates = planned[:, None] * share_of_rest / on_average
         return Feedback(rates=rates, aims=np.ones((len(shares), 1)))
 

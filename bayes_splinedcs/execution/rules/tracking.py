@@ -49,6 +49,8 @@ class Tracking(Rule):
         room = np.where(self.horizon.parts > 0, np.inf, 0.0)
         if not left:
             return self.problem.weights(self.problem.reached, room)
+        # Before the window opens, all that is left is the order. `left` need not be `order.left`,
+        # since pacing adds back what the bin under way has sent.
         size = self.order.size_in(self.horizon) if self.horizon.begun else left
         if caps is not None:
             in_lots = caps // self.order.lot * self.order.lot

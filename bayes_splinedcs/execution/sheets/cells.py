@@ -126,26 +126,26 @@ class Notation(NamedTuple):
             raise _not_a_number(name, text)
         return _Amount(-abs(value) if match["negative"] else value, suffix)
 
-    def _decimal_marks(self, name: str, text: str, digits: str, is_size: bool) -> str:
+    def _decimal_marks(self, name: str, text: str, digits: str, is_size: bool) -> tuple[str, ...]:
         """The decimal marks to try, in order. Only digits like 25.000 leave any doubt."""
         match = _THOUSANDS_OR_FRACTION.fullmatch(digits)
         if not match:
-            return ".,"
+            return ".", ","
         mark = match["mark"]
         other_mark = "," if mark == "." else "."
 
         # To take a size for a fraction needs the word of the sizes themselves.
         proven = self.in_sizes if is_size else self.anywhere
-        if proven == {mark}:
-            return mark
+        if proven == {mark}:  # 25.000 beside a lot of 0.001
+            return (mark,)
         if self.anywhere == {other_mark} or self.in_sizes == {other_mark}:
-            return other_mark
+            return (other_mark,)  # 25.000 beside a price of 101,50
 
         may_have_decimal_commas = self.sep == ";" or "," in self.anywhere
         if not may_have_decimal_commas:
             stored_as_a_number = self.sep is None and not digits.endswith("0")
             if mark == "," or not is_size or stored_as_a_number:
-                return "."
+                return (".",)  # 1,000 is a thousand, and a price of 1.125 has a fraction
         whole, fraction = digits.split(mark)
         raise InputError(
             f"{name} is {text}, which could be thousands or a fraction. Write {whole}{fraction}, "
