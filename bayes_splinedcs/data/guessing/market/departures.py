@@ -133,6 +133,8 @@ def _half_days(days: TradingDays, rows: Activity) -> dict[int, Sessions]:
         return {}
     day, second = days.place(rows.wall)
     inside = (hours.open <= second) & (second < hours.close)
+    if not inside.any():
+        return {}
     dates, counts = np.unique(day[inside], return_counts=True)
     usual_count = np.median(counts)
     if usual_count * rows.bar < _COMPLETE * hours.binned_seconds:
