@@ -14,6 +14,8 @@ from bayes_splinedcs.baselines.boosting.usual import Usual, quietly
 
 pytest.importorskip("lightgbm")
 
+pytestmark = pytest.mark.xdist_group("boosted")
+
 UNIVERSE = ragged_universe()
 MODEL = sd.load_model("boosted")
 STAMPS = UNIVERSE["AAA"].bins.index

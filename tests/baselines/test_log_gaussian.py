@@ -10,6 +10,8 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.baselines import log_normal
 from bayes_splinedcs.data import TradingHours
 
+pytestmark = pytest.mark.xdist_group("kalman")
+
 HOURS = TradingHours.parse(freq="30min", calendar="XNYS")
 PHI = 9 + 0.02 * (np.arange(13) - 6.0) ** 2
 TRUTH = {"a_eta": 0.8, "a_mu": 0.6, "sigma_eta": 0.2, "sigma_mu": 0.25, "sigma_noise": 0.2}

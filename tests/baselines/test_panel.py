@@ -7,7 +7,7 @@ from scipy.stats import gmean
 
 import bayes_splinedcs as sd
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.xdist_group("panel"), pytest.mark.slow]
 
 PEERS = ["rolling-mean", "cmem", "kalman"]
 

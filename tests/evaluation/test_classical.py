@@ -9,6 +9,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayes_splinedcs as sd
 
+pytestmark = pytest.mark.xdist_group("classical")
+
 # With no dynamics and log-normal errors, the model is a regression of log volume on the spline.
 REGRESSION = sd.SplineDCS(errors="log-normal", zeros="none", ar=[], level=False)
 DYNAMIC = sd.load_model("dynamic")

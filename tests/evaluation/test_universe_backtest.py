@@ -10,6 +10,8 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.evaluation.losses import LOSSES, margin
 from bayes_splinedcs.evaluation.universe_results import UniverseBacktest, daily_gaps
 
+pytestmark = pytest.mark.xdist_group("universe backtest")
+
 UNIVERSE = ragged_universe()
 MODELS = ["rolling-mean", "kalman"]
 

@@ -16,6 +16,8 @@ from bayes_splinedcs.inference.simulation import true_draws
 from bayes_splinedcs.recursion import op, scan
 from bayes_splinedcs.recursion.coefficients import series_of
 
+pytestmark = pytest.mark.xdist_group("returns")
+
 QUIET = {"progress": False}
 OWN = {"return_omega": -6.0, "return_excess_freedom": 3.0}
 OWN |= {"return_phi_slow": 0.99, "return_kappa_slow": 0.02}

@@ -14,6 +14,8 @@ from bayes_splinedcs.pooling.model import Pooled
 from bayes_splinedcs.pooling.sampling import WIDEST, Joint
 from bayes_splinedcs.spec.design import Design
 
+pytestmark = pytest.mark.xdist_group("pooled")
+
 MODEL = sd.load_model("pooled")
 SMALL = Pooled(ar=[sd.AR()], level=False, zeros="none", errors="log-normal")
 QUIET = {"progress": False, "workers": 1}
