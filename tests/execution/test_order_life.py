@@ -183,6 +183,7 @@ def test_fills_say_what_is_traded_and_paid():
     assert "more than the order" in over.attrs["failed"]["AAA"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lot", "part"), [(1, 0.8), (1000, 0.7)])
 def test_p_finish_is_how_often_following_the_slices_finishes(lot, part):
     """On days that the model itself makes, each traded by planning anew after every bin."""

@@ -170,6 +170,7 @@ def test_a_surge_counts_before_its_bin_closes(name, fit_of, minutes):
     assert (whole.iloc[1] > 1.05 * calm.forecast().mean.iloc[1]) == (name != "rolling-mean")
 
 
+@pytest.mark.slow
 def test_rows_say_what_time_they_cover(fit_of, minutes):
     fit = fit_of("kalman").update(minutes.loc["2024-05-22"][:10], bar="1min")
     schedule = fit.schedule(1e3, end="10:45")

@@ -307,6 +307,7 @@ def test_a_fit_in_other_shares_is_the_same_fit(posterior):
     assert_allclose(fit.log_likelihood - posterior.log_likelihood, terms[0] - terms[1])
 
 
+@pytest.mark.slow
 def test_models_and_fits_show_as_html(posterior):
     page = sd.load_model("adaptive").replace(name="<mine>")._repr_html_()
     assert all(words in page for words in ("&lt;mine&gt;", "zeta = 5.0", "LogitNormal"))
