@@ -69,8 +69,8 @@ MUTATIONS = [
     Mutation(
         name="a total that leaves out a bin",
         module="forecasting/forecast",
-        old="self._simulated().sum(axis=1)",
-        new="self._simulated()[:, 1:].sum(axis=1)",
+        old="paths.sum(axis=1)",
+        new="paths[:, 1:].sum(axis=1)",
         test="test_intervals_and_totals_are_quantiles_of_the_paths",
     ),
     Mutation(

@@ -158,6 +158,7 @@ def test_policies_for_absent_and_zero_bars(make_bars, read):
     np.testing.assert_array_equal(bins(partial="missing", zeros="missing"), [np.nan] * 3)
 
 
+@pytest.mark.slow
 def test_later_volume_never_changes_earlier_bins(make_bars, read, assert_same):
     bars = make_bars(12)
     bars.iloc[300:330, 0] = 0

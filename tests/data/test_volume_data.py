@@ -236,6 +236,7 @@ def test_live_bar_does_not_copy_the_history():
     assert moved.state.history.past[0] is data.state.history.past[0]
 
 
+@pytest.mark.slow
 def test_events_and_regressors(bars, read, reloaded, assert_same):
     events = pd.DataFrame(
         [

@@ -157,6 +157,7 @@ def test_a_day_that_was_not_saved_is_cautioned():
         )
 
 
+@pytest.mark.slow
 def test_an_unstated_split_stands_until_it_is_stated(run):
     split = only_aaa(bars(n_days=12), volume=10, close=0.1)
     run("--save u.nc", split[split["timestamp"] < at(MORNING)])

@@ -136,7 +136,7 @@ def random_terms(seed, capped):
 
 @pytest.mark.parametrize("seed", sweep(range(8), quick=[1]))
 @pytest.mark.parametrize("has_density", [True, False], ids=["density", "none"])
-@pytest.mark.parametrize("rule", list(RULES))
+@pytest.mark.parametrize("rule", sweep(list(RULES), quick=["share", "tracking"]))
 def test_every_door_gives_the_same_slices_or_the_same_refusal(
     rule, has_density, seed, days, tmp_path
 ):

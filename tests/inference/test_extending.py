@@ -273,7 +273,6 @@ def test_arvizs_groups_are_aligned_draw_for_draw(posterior, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_arvizs_own_functions_run(posterior):
     tree = posterior.to_arviz(25).isel(time=slice(200), missing_dims="ignore")
     terms = tree["log_likelihood"]["volume"]
@@ -338,6 +337,7 @@ def test_leave_future_out_refits_under_the_priors_that_the_draws_had():
     assert any("leave out any potential" in warning for warning in found.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fused", "scan"])
 @pytest.mark.parametrize("changed", ["news", "observed_volume"])
 def test_data_of_another_length_never_reach_a_kernel(engine, changed):

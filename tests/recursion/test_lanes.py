@@ -106,9 +106,11 @@ def test_symbols_that_are_filtered_and_simulated_together_are_as_if_alone(monkey
         p.record(bins, 0)[0].paths(f, 50, 1) for (p, bins), f in zip(waiting, futures, strict=True)
     ]
 
-    calls, prepared = [], kernel.Rows.prepared
+    calls, prepared = [], kernel.KernelRows.prepared
     monkeypatch.setattr(
-        kernel.Rows, "prepared", lambda rows, *a: calls.append(rows.n_rows) or prepared(rows, *a)
+        kernel.KernelRows,
+        "prepared",
+        lambda rows, *a: calls.append(rows.n_rows) or prepared(rows, *a),
     )
     predictors = [predictor.observe(bins) for predictor, bins in waiting]
     together = predictors[0].paths_of_each(predictors, futures, 50, 1)

@@ -36,6 +36,7 @@ def path(tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alone", [False, True])
 def test_a_save_never_undoes_another(path, alone):
     if alone:
