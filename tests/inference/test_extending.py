@@ -273,6 +273,7 @@ def test_arvizs_groups_are_aligned_draw_for_draw(posterior, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_arvizs_own_functions_run(posterior):
     tree = posterior.to_arviz(25).isel(time=slice(200), missing_dims="ignore")
     terms = tree["log_likelihood"]["volume"]
