@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -17,7 +18,7 @@ from ..catalog import load_fit
 from ..data import VolumeData
 from ..data.files.writing import for_csv
 from ..errors import ConvergenceWarning, DataWarning, InputError
-from ..evaluation.backtest import Findings, backtest
+from ..evaluation.backtest import Backtest, Findings, backtest
 from ..evaluation.trials import ALONE, Trial
 from ..fits.fitted import Fitted
 from ..fits.trading import marked_schedule
@@ -25,6 +26,7 @@ from ..parallel.mapping import seed_for
 from ..parallel.task import Failure, explained
 from ..spec.implied_priors import without_implied_priors
 from ..storage import records
+from ..universe.gathered_warnings import heeding
 from ..universe.model import UniverseModel
 from ..universe.shared import Shared
 
@@ -116,19 +118,27 @@ def _fit(job: Job) -> JobOutcome:
 
 
 def _backtest(job: Job) -> JobOutcome:
+    result, remarks = heeding(partial(_backtested, job))
+    entries = _verdict(result.problems.get(job.recipe.model.name, ()))
+    # Such as that another rule stood in, which changes what the scores mean.
+    said = [text for kind, text in remarks if kind in (UserWarning, DataWarning)]
+    entries["message"] = " ".join(dict.fromkeys([entries["message"], *said])).strip()
+    entries |= result.scores.drop(columns="converged").iloc[0].dropna().to_dict()
+    if "slice" in result.forecasts:
+        entries |= result.orders.add_prefix("order_").iloc[0].dropna().to_dict()
+    return JobOutcome(entries, _written_by(result.save))
+
+
+def _backtested(job: Job) -> Backtest:
     model = job.recipe.model
     if job.trial is None:
-        result = backtest(job.data, model, seed=job.seed, cores=1, **job.recipe.fitting)
-    else:
-        findings = Findings(job.data.select_days(job.trial.legs[0].span.split))
-        findings.add(model.name, {ALONE: job.trial.outcomes()})
-        for failed in findings.failed.values():
-            raise InputError(failed[ALONE])
-        result = findings.result()
-    scores = result.scores.drop(columns="converged").iloc[0].dropna().to_dict()
-    return JobOutcome(
-        _verdict(result.problems.get(model.name, ())) | scores, _written_by(result.save)
-    )
+        return backtest(job.data, model, seed=job.seed, cores=1, **job.recipe.fitting)
+    findings = Findings(job.data.select_days(job.trial.legs[0].span.split))
+    findings.add(model.name, {ALONE: job.trial.outcomes()})
+    for failed in findings.failed.values():
+        raise InputError(failed[ALONE])
+    findings.warn(job.recipe.fitting.get("rule"))
+    return findings.result()
 
 
 def _verdict(problems: tuple[str, ...]) -> dict[str, Any]:

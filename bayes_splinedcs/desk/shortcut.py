@@ -164,7 +164,7 @@ class _CohortSlicer:
             return None
         dues = []
         for order_id, plan in plans.sharing_the_cap().planned.items():
-            if plan.must_fit and plan.left_over:
+            if plan.lacks_room:
                 return None  # its refusal looks days ahead, which needs the symbol's own fit
             cautions = standing.problems + plan.cautions()
             dues.append(Due.of(by_id[order_id], plan, self._next_bar, self._venue, cautions))

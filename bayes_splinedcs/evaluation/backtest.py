@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from functools import partial
 from os import PathLike as OsPath
 from typing import Any
@@ -16,7 +17,7 @@ from ..data import Universe, VolumeData
 from ..data.arguments import Source
 from ..data.universe_reading import read_any, warn_once
 from ..errors import ConvergenceWarning, InputError
-from ..execution.order import TERMS
+from ..execution.order import TERMS, unknown_term
 from ..execution.signatures import showing_terms
 from ..fits.fitted import Model
 from ..parallel.mapping import Workers
@@ -33,6 +34,8 @@ from .trials import ALONE, Span, Traded, Trial, Window, spans_of, to_the_close, 
 from .universe_results import UniverseBacktest
 
 __all__ = ["Backtest", "backtest"]
+
+_MISSPELT = 0.8  # the likeness to a term, from 0 to 1, at which a name is taken to mean it
 
 type Outcomes = Mapping[str, Sequence[Traded | Failure | None]]  # by symbol, then by leg
 
@@ -96,7 +99,7 @@ def backtest(
     >>> list(result.scores.index)
     ['rolling-mean', 'adaptive']
     """
-    terms = {name: fit_options.pop(name) for name in TERMS if name in fit_options}
+    terms = _take_terms(fit_options)
     strategy = Strategy.of(seed=seed, paths=paths, shares=shares, size=size, **terms)
     data = read_any(data)
     spans, labelled = spans_of(len(data.days), train_days, window, refit_every), _label(models)
@@ -118,6 +121,14 @@ def backtest(
             findings.add(label, _traded(label, model, data, spans, own, strategy, crew))
     findings.warn(terms.get("rule"))
     return findings.result()
+
+
+def _take_terms(options: dict[str, Any]) -> dict[str, Any]:
+    """Take an order's terms out of the options. A misspelt one would be taken for a fit's."""
+    for name in options.keys() - TERMS.keys() - set(SPLINE_OPTIONS):
+        if get_close_matches(name, TERMS, cutoff=_MISSPELT):
+            raise unknown_term(name)
+    return {name: options.pop(name) for name in TERMS if name in options}
 
 
 def _traded(

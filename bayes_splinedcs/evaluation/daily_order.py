@@ -31,6 +31,7 @@ _LARGEST_SIZE = 10  # usual days, beyond which a size was surely meant as shares
 class DayTraded(NamedTuple):
     slices: Floats  # for each of the day's bins
     results: dict[str, float]
+    is_oversized: bool = False  # whether it had no cap, and more shares than the market usually has
 
 
 class DailyOrder(NamedTuple):
@@ -46,10 +47,11 @@ class DailyOrder(NamedTuple):
         for name in terms:
             if name not in DAILY_TERMS:
                 raise InputError(f"A backtest's order is new on each day, so it has no {name}.")
-        if (terms.get("shares") is None) == (size is None):
-            raise InputError("A backtest's order needs either shares or size.")
-        if size is not None and not (0 < size <= _LARGEST_SIZE and terms.get("lot", 1) > 0):
-            raise InputError(f"size is a fraction such as 0.06, and lot is positive, not {size}.")
+        if ("shares" in terms) == (size is not None):
+            raise InputError("A backtest's order needs either shares or size, and not both.")
+        if size is not None and not 0 < size <= _LARGEST_SIZE:
+            raise InputError(f"size is a fraction of the usual day, such as 0.06, not {size}.")
+        TERMS["lot"].check("lot", terms.get("lot", 1))  # since a size is divided by it
         return cls(terms=terms, size=size)
 
     def on_a_day(self, usual_volume: float, steering: Mapping[str, Any]) -> Order:
@@ -82,6 +84,7 @@ class DailyOrder(NamedTuple):
                 days.append(_trade(order, day, n_paths, seed))
             else:  # a symbol's first day, on which it has no usual volume
                 days.append(DayTraded(slices=np.zeros(len(own_bins)), results={}))
+        _warn_if_oversized(days)
         results = pd.DataFrame([day.results for day in days]).add_prefix("order_")
         return np.concatenate([day.slices for day in days]), results
 
@@ -99,7 +102,7 @@ def _trade(order: Order, day: BacktestDay, n_paths: int | None, seed: int) -> Da
     """Plan the order anew before each bin of its window, and trade that bin's slice in full."""
     in_window = day.parts_in(order.window)
     slices = np.zeros(len(day.bins))
-    p_finish = np.nan
+    first_plan = None
     for now in np.flatnonzero(in_window).tolist():
         order = order.after(exact(slices.sum()))
         if not order.left:
@@ -108,20 +111,37 @@ def _trade(order: Order, day: BacktestDay, n_paths: int | None, seed: int) -> Da
         planner = SymbolPlanner(day.market(now), n_paths=n_paths, seed=seed, horizon_of=horizon_of)
         plan = planner.plan(order)
         _require_room(plan)
-        if np.isnan(p_finish) and plan.volume is not None:
-            p_finish = chance_of_finishing(plan, replanned=True)
+        first_plan = first_plan or plan
         slices[now] = plan.planned[0]
+
+    p_finish = np.nan
+    if first_plan and first_plan.volume is not None:
+        p_finish = chance_of_finishing(first_plan, replanned=True)
     shares = order.shares or 0
     results = {"shares": shares, "filled": exact(slices.sum()) / shares, "p_finish": p_finish}
-    return DayTraded(slices=slices, results=results | _costs(day.bins, in_window, slices))
+    return DayTraded(
+        slices=slices,
+        results=results | _costs(day.bins, in_window, slices),
+        is_oversized=bool(first_plan and first_plan.times_usual_volume),
+    )
+
+
+def _warn_if_oversized(days: list[DayTraded]) -> None:
+    if n_days := sum(day.is_oversized for day in days):
+        message = (
+            f"On {n_days:,} day(s) the order is more than the market's usual volume in its window, "
+            "yet each slice is counted as filled. Check its size, or set max_participation."
+        )
+        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
 
 
 def _require_room(plan: Plan) -> None:
-    """As `next_slice` does, before any bin but the last."""
-    if plan.must_fit and plan.left_over and np.count_nonzero(plan.horizon.parts) > 1:
+    """Refuse the order when `next_slice` would."""
+    if plan.lacks_room:
         raise TooLarge(
             f"{plan.order.left:,} shares do not fit under their limits at "
-            f"{plan.horizon.index[0]:%Y-%m-%d %H:%M}. To trade as much as fits, set at_cap."
+            f"{plan.horizon.index[0]:%Y-%m-%d %H:%M}, where about {plan.left_over:,} would be left "
+            "over. To trade as much as fits, set at_cap."
         )
 
 

@@ -42,7 +42,7 @@ class NextBar:
     def slice_of(self, plan: Plan) -> Slice:
         """What is due of a plan that was made on `horizon`."""
         timing = self.timing(plan.order.window)
-        if timing.pace.n_active > 1:  # in its last bin, an order trades what it still can
+        if plan.lacks_room:
             require_room(plan)
         return Slice(shares=shares_due(plan, timing.pace), start=timing.start, end=timing.end)
 

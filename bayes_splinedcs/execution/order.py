@@ -116,7 +116,8 @@ class Order:
     at_cap: bool = _term(
         unit=Unit.FLAG,
         default=False,
-        help="Whether an order that does not fit its limits trades as much as fits, or is refused.",
+        help="If an order does not fit its limits, trade as much as fits. The default is true, "
+        "but false for one symbol's schedule or outlook.",
     )
     traded: float = _term(
         unit=Unit.SHARES,
@@ -146,7 +147,7 @@ class Order:
         """From terms by name. A misspelt name is refused with a hint."""
         for name in terms:
             if name not in TERMS:
-                raise unknown("term", name, TERMS)
+                raise unknown_term(name)
         return cls(**terms)
 
     def after(self, traded: float) -> Self:
@@ -176,6 +177,14 @@ class Order:
 
 
 TERMS: dict[str, Term] = {each.name: each.metadata["term"] for each in fields(Order)}
+
+
+def unknown_term(name: str) -> InputError:
+    """The error for a name that is no term. One that only a sheet accepts is translated."""
+    for meant, term in TERMS.items():
+        if name.replace("_", " ") in term.aliases:
+            return InputError(f"Unknown term {name!r}. Did you mean {meant!r}?")
+    return unknown("term", name, TERMS)
 
 
 class Terms(TypedDict, total=False):

@@ -83,9 +83,24 @@ class Plan:
         """Whether the order is refused if it has shares left over."""
         return not (self.order.at_cap or self.rule.eager)
 
+    @property
+    def lacks_room(self) -> bool:
+        """Whether it may have no slice now. In its last bin, any order trades what it still can."""
+        return self.must_fit and bool(self.left_over) and np.count_nonzero(self.horizon.parts) > 1
+
     def slices(self, left: float) -> Any:
         """What `planned` would be if `left` shares were left."""
         return self._cut(self.rule.weights(left, self.caps), left)
+
+    @cached_property
+    def times_usual_volume(self) -> float | None:
+        """What is left over its window's usual volume, if that is above 1 and it has no cap."""
+        if not self.order.left or self.order.max_participation is not None:
+            return None
+        horizon = self.horizon
+        by_row = self.market.norms.mean[horizon.future.position[horizon.rows]]
+        usual = float(np.where(horizon.parts > 0, by_row, 0) @ horizon.parts)
+        return self.order.left / usual if 0 < usual < self.order.left else None
 
     def cautions(self) -> tuple[str, ...]:
         """All that the user should know of this plan."""
@@ -94,10 +109,10 @@ class Plan:
             *self.horizon.cautions,
             *self.rule.cautions(),
         ]
-        if self.order.max_participation is None and 0 < self._usual_volume < self.order.left:
+        if self.times_usual_volume:
             found.append(
-                f"The order is {self.order.left / self._usual_volume:,.1f} times the market's "
-                "usual volume in its window. Check its size, or set days and max_participation."
+                f"The order is {self.times_usual_volume:,.1f} times the market's usual volume in "
+                "its window. Check its size, or set days and max_participation."
             )
         if self.allotment and self.allotment.shares is not None:
             n_orders = self.allotment.n_orders
@@ -132,12 +147,3 @@ class Plan:
         to_come = self.simulation.volume_to_come
         left_if_on_pace = self.size * to_come / (so_far + to_come)
         return float(left - left_if_on_pace)
-
-    @cached_property
-    def _usual_volume(self) -> float:
-        """The market's volume in what is left of the window on a usual day, for an order's size."""
-        if not self.order.left:
-            return 0.0
-        horizon = self.horizon
-        usual = self.market.norms.mean[horizon.future.position[horizon.rows]]
-        return float(np.where(horizon.parts > 0, usual, 0) @ horizon.parts)

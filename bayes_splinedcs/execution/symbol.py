@@ -40,7 +40,20 @@ class Plans[Key](NamedTuple):
         return found
 
     def sharing_the_cap(self) -> "Plans[Key]":
-        return Plans(planned=under_one_cap(self.planned), refused=self.refused)
+        """The same plans, each within its part of the cap.
+
+        An order that must fit and cannot is going to be refused, so it takes no part from the
+        others. It keeps the plan that did not fit, from which `require_room` words the refusal.
+        """
+        without_room = {key: plan for key, plan in self.planned.items() if plan.lacks_room}
+        while True:
+            rest = {key: plan for key, plan in self.planned.items() if key not in without_room}
+            shared = under_one_cap(rest)
+            crowded_out = [key for key, plan in shared.items() if plan.lacks_room]
+            if not crowded_out:
+                return Plans(planned=self.planned | shared | without_room, refused=self.refused)
+            latest = crowded_out[-1]  # whose going may leave room for the others
+            without_room[latest] = shared[latest]
 
     def require(self, key: Key) -> Plan:
         """That order's plan. If it has none, the reason is raised."""

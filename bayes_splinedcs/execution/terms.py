@@ -5,11 +5,16 @@ service's schema, a sheet's columns, the functions' arguments and the manual are
 """
 
 from dataclasses import dataclass
+from datetime import date, time, timedelta
 from enum import Enum
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError, require_count
+
+_TIMES = (str, Real, date, time, timedelta, np.datetime64)  # whose text `Horizon` goes on to read
 
 
 class Unit(Enum):
@@ -63,6 +68,8 @@ class Term:
             require_count(name, value)
         if self.unit is Unit.FLAG and value not in (True, False, None):
             raise InputError(f"{name} is true or false, not {value!r}.")
+        if self.unit in (Unit.TIME, Unit.DATE) and not isinstance(value, _TIMES):
+            raise InputError(f"{name} is {self.unit.value}, not a {type(value).__name__}.")
         if self.bounds is None or self.bounds.hold(value):
             return
         if self.unit is Unit.SHARES:

@@ -143,17 +143,19 @@ def test_every_door_gives_the_same_slices_or_the_same_refusal(
     day, capped = days[has_density], seed % 2 == 1
     terms = random_terms(seed, capped) | {"rule": rule}
     expected = outcome(by_fit, day, terms, tmp_path)
-    lacks_paths = not has_density and rule != "tracking"
-    refused = (rule == "pov" and not capped) or (lacks_paths and (capped or rule == "share"))
+    kind = RULES[rule]
+    lacks_paths = not has_density and not kind.resamples
+    refused = (kind.eager and not capped) or (lacks_paths and (capped or kind.simulates))
     assert isinstance(expected, str) == refused
     if not refused:
-        assert 0.5 * terms["shares"] < sum(expected) <= terms["shares"]
+        assert 0 < sum(expected) <= terms["shares"]
+        assert sum(expected) == terms["shares"] or capped or "max_close" in terms
     assert outcome(by_book, day, terms, tmp_path) == expected
     assert outcome(by_desk, day, terms, tmp_path) == expected
 
-    if rule == "share" and not has_density and not capped:
+    if lacks_paths and kind.simulates and not kind.eager and not capped:
         # A backtest compares models, so it trades this one by another rule, and says so.
-        with pytest.warns(UserWarning, match='used rule="ratio", since "share" needs a density'):
+        with pytest.warns(UserWarning, match=f'used rule="ratio", since "{rule}" needs a density'):
             found = outcome(by_backtest, day, terms, tmp_path)
         assert found == outcome(by_fit, day, terms | {"rule": "ratio"}, tmp_path)
     else:
@@ -208,6 +210,15 @@ def test_an_order_that_must_fit_is_refused_if_a_shared_cap_leaves_it_no_room(tmp
             receipt = desk.add_orders([row | {"side": "buy"} for row in rows])
         assert [f"Order {each.row}: {each.reason}" for each in receipt.refused] == [failed]
         assert [(each.order_id, each.caution) for each in desk.slices()] == [("first", "")]
+
+
+@pytest.mark.parametrize("size", [0.07, 2], ids=["fits alone", "does not"])
+def test_a_refused_order_takes_no_part_of_the_cap(size):
+    order = {"symbol": "AAA", "shares": int(0.07 * daily_volume()), "max_participation": 0.1}
+    strict = order | {"shares": int(size * daily_volume()), "at_cap": False}
+    with pytest.warns(sd.DataWarning, match="Order 2: .* do not fit"):
+        together = fits().schedule([order | {"at_cap": False}, strict], paths=PATHS)
+    assert together["shares"].tolist() == fits().schedule([order], paths=PATHS)["shares"].tolist()
 
 
 def test_a_sheets_own_left_over_is_not_taken_for_the_books():

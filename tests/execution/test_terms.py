@@ -61,6 +61,8 @@ def test_help_gives_each_doors_own_default():
         ({"days": 1.0}, "days is a whole number"),
         ({"at_cap": "no"}, "at_cap is true or false, not 'no'"),
         ({"min_slise": 5}, "Did you mean 'min_slice'"),
+        ({"cap": 0.1}, "Did you mean 'max_participation'"),
+        ({"start": {"nu": 2}}, "start is a clock time, not a dict"),
         ({"shares": None, "max_close": 0.1}, "max_close needs an order: give shares"),
     ],
 )
@@ -83,6 +85,23 @@ def test_a_backtest_refuses_the_terms_of_an_order_that_outlives_a_day(name):
         sd.backtest(universe()["AAA"], "twap", SAMPLE, shares=1000, **{name: OVER_DAYS[name]})
 
 
+def test_a_backtest_names_a_misspelt_term_and_doubts_a_huge_order():
+    data = universe()["AAA"].select_days(0, SAMPLE + 2)
+    with pytest.raises(sd.InputError, match="Did you mean 'max_participation'"):
+        sd.backtest(data, "twap", SAMPLE, shares=1000, max_particpation=0.1)
+    with pytest.warns(sd.DataWarning, match=r"On 2 day\(s\) the order is more than the market's"):
+        sd.backtest(data, "twap", SAMPLE, size=6)
+
+
+def test_a_sheet_reads_a_flag_as_pandas_writes_it_beside_blanks(tmp_path):
+    order = {"symbol": ["AAA", "BBB"], "shares": 10**7, "max_participation": 0.1}
+    pd.DataFrame(order | {"at_cap": [0, None]}).to_csv(tmp_path / "orders.csv", index=False)
+    with pytest.warns(sd.DataWarning):
+        table = fits().schedule(tmp_path / "orders.csv", paths=32)
+    assert "do not fit" in table.attrs["failed"]["AAA"]
+    assert set(table["symbol"]) == {"BBB"}
+
+
 def test_a_backtest_judges_an_order_against_the_vwap_of_its_window():
     data = universe()["AAA"].select_days(0, SAMPLE + 1)
     result = sd.backtest(data, "twap", SAMPLE, shares=2500, start="10:15", end="11:30")
@@ -101,8 +120,11 @@ def test_a_batch_trades_the_order_of_a_backtest(order, tmp_path):
     data = universe().select_days(0, SAMPLE + 2)
     data["AAA"].to_frame().to_csv(tmp_path / "AAA.csv")
     options = {"task": "backtest", "train_days": SAMPLE, "workers": 1, "calendar": "XNYS"}
+    options["rule"] = "share"
     status = sd.batch(tmp_path / "AAA.csv", "rolling-mean", tmp_path / "out", **options, **order)
     written = pd.read_csv(tmp_path / "out" / status["folder"].item() / "forecasts.csv")
     expected = sd.backtest(data["AAA"], "rolling-mean", SAMPLE, **order).forecasts["slice"]
     assert expected.sum() > 0
     assert written["slice"].tolist() == expected.tolist()
+    assert status["order_filled"].item() == 1
+    assert 'used rule="ratio"' in status["message"].item()

@@ -13,7 +13,6 @@ from ...execution.finish_chance import chance_of_finishing
 from ...execution.horizon import instants_in
 from ...execution.outlook import has_outlook, outlook_of
 from ...execution.plan import Plan
-from ...execution.shared_cap import under_one_cap
 from ...execution.sheets.orders import MAX_ORDERS
 from ...forecasting.predictor import require_affordable
 from ..fields import MAX_DAYS
@@ -123,19 +122,17 @@ def _admitted(drafts: dict[int, Ticket], planner: Planner, intake: Intake) -> di
         return {}
 
     working = planner.state.working(planner.symbol, planner.now)
-    alone = planner.plans_apart(working).planned | new_plans
-    plans = under_one_cap(alone)
-    # An order that must fit may do so alone, and not beside the others. The latest gives way first.
-    for row in reversed(list(admitted)):
+    alone = planner.plans_apart(working)
+    alone.planned.update(new_plans)
+    plans = alone.sharing_the_cap().planned
+    for row, ticket in list(admitted.items()):
+        plan = plans[ticket.id]
         try:
-            require_room(plans[admitted[row].id])
+            require_room(plan)  # it fits alone, but may not beside the others
         except InputError as error:
             intake.refuse(row, str(error))
-            del alone[admitted.pop(row).id]
-            plans = under_one_cap(alone)
-
-    for row, ticket in admitted.items():
-        plan = plans[ticket.id]
+            del admitted[row]
+            continue
         ticket.expected = _expected(plan)
         ticket.curve = _curve(plan, planner.venue)
         if cautions := planner.cautions(plan):

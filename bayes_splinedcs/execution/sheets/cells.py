@@ -186,9 +186,10 @@ def side_of(text: str) -> Side | None:
 
 def flag_of(name: str, text: str) -> bool:
     """Read true, false, yes, no, 1 or 0, in any case."""
-    if text.lower() not in FLAGS:
+    word = text.lower().removesuffix(".0")  # pandas writes 1.0 in a column that has blanks
+    if word not in FLAGS:
         raise InputError(f"{name} is true or false, yes or no, or 1 or 0, not {text[:40]!r}.")
-    return FLAGS[text.lower()]
+    return FLAGS[word]
 
 
 def clock_time(name: str, text: str) -> str | None:
