@@ -15,7 +15,7 @@ from scipy.special import rel_entr
 from tracking import fitted, universes
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.execution.vwap import DEFAULT_PATHS
+from bayes_splinedcs.execution.weights import DEFAULT_PATHS
 from bayes_splinedcs.forecasting.past_states import along
 
 FEWEST_DAYS = 60  # of a symbol's own sample

@@ -13,9 +13,9 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.data.saving import data_digest
 from bayes_splinedcs.evaluation.backtest_day import BacktestDay
 from bayes_splinedcs.evaluation.losses import daily_losses
-from bayes_splinedcs.execution import vwap
 from bayes_splinedcs.execution.resampled_paths import PastErrors, Resampled
 from bayes_splinedcs.execution.rules.tracking_problem import Problem, risk_of
+from bayes_splinedcs.execution.weights import FEW_PATHS
 from bayes_splinedcs.forecasting import partial_bin
 from bayes_splinedcs.forecasting.past_states import along
 from bayes_splinedcs.forecasting.predictor import simulate
@@ -87,8 +87,8 @@ def problems_of_day(predictors, volatility, day, lag=None):
     ahead, active, problems = day.unobserved(), ~day.idle, {}
     traded = np.append(0.0, np.cumsum(volatility.filled(day)))
     for now in np.flatnonzero(active).tolist():
-        volume = simulate(predictors[now], ahead[now:], vwap.FEW_PATHS, 0)
-        joint = predictors[now].variances(ahead[now:], vwap.FEW_PATHS, 0)
+        volume = simulate(predictors[now], ahead[now:], FEW_PATHS, 0)
+        joint = predictors[now].variances(ahead[now:], FEW_PATHS, 0)
         risk = risk_of(volatility, day.position[now:], volume, joint, float(active.sum()))
         variance = risk.variance * active[now:]
         problems[now] = Problem.of(volume, variance, traded[now], risk.lag if lag is None else lag)

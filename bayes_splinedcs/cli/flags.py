@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ..data import ReadOptions
 from ..execution.order import TERMS
 from ..execution.rules import RULES, settings_of_rules
-from ..execution.terms import Term, Unit
+from ..execution.term import Term, Unit
 from .groups import Flag, FlagGroup
 
 DataFiles = Annotated[

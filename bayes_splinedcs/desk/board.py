@@ -15,10 +15,10 @@ from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
 from .health import Health
 from .order_report import Shares, bad_ending
-from .planner import Planner
 from .slicing import OrderSlice, Planned
 from .state import DeskState
 from .ticket import OPEN, Status, Ticket
+from .ticket_planner import TicketPlanner
 
 _LEAST_SAFE_CHANCE = 0.8  # a chance of finishing below this is a risk
 _MOST_SAFE_LAG = 0.1  # the part of an order by which it may trail both its plan and the market
@@ -78,7 +78,9 @@ class _CachedLines(NamedTuple):
 class BoardMaker:
     """Makes boards. It takes the desk's lock for a symbol at a time, so no bar waits for long."""
 
-    def __init__(self, state: DeskState, lock: RLock, planner_of: Callable[[str], Planner]) -> None:
+    def __init__(
+        self, state: DeskState, lock: RLock, planner_of: Callable[[str], TicketPlanner]
+    ) -> None:
         self._state = state
         self._lock = lock
         self._planner_of = planner_of
@@ -137,7 +139,7 @@ def _gravest_first(line: OrderLine) -> tuple[int, bool, float, str]:
     return -line.risk, has_ended, line.p_finish or 0, line.id
 
 
-def _lines_of(planner: Planner, slices: list[OrderSlice]) -> list[OrderLine]:
+def _lines_of(planner: TicketPlanner, slices: list[OrderSlice]) -> list[OrderLine]:
     """Make a line for each order in the planner's symbol."""
     state = planner.state
     plans = planner.plans(state.working(planner.symbol, planner.now)).planned

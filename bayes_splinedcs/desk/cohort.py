@@ -20,8 +20,8 @@ from ..forecasting.score_driven import Draws, ScorePredictor
 from ..recursion import draws as kernel
 from ..recursion.coefficients import series_of
 from ..spec.equations import registered
-from .planner import SEED, unconverged
 from .tape import Tape
+from .ticket_planner import SEED, unconverged
 
 _OBSERVED = ("volume", "price", "open", "high", "low")  # the rows of `Tape.values`
 

@@ -13,7 +13,7 @@ from typing import Any, Literal, Self
 
 from ..data.clock import duration
 from ..errors import InputError, require_count, unknown
-from ..execution.vwap import FEW_PATHS
+from ..execution.weights import FEW_PATHS
 from ..files import PathLike
 from . import admission, night
 from .journal import Journal, lock_folder

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..execution.rules import RULES, rule_named
-from ..execution.terms import Term, Unit
+from ..execution.term import Term, Unit
 
 MAX_DAYS = 64
 

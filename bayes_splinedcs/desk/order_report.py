@@ -7,15 +7,15 @@ from typing import Any
 from pydantic import BaseModel
 
 from ..errors import InputError
-from ..execution.completion import require_room
 from ..execution.lots import exact
 from ..execution.outlook import Outlook, has_outlook, outlook_of
 from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
+from ..execution.too_large import require_room
 from .admission import INTERVAL
-from .planner import Planner
 from .state import DeskState
 from .ticket import OPEN, Status, Ticket
+from .ticket_planner import TicketPlanner
 from .venue import Venue
 
 type Shares = int | float
@@ -111,7 +111,7 @@ def order_report(state: DeskState, ticket: Ticket, now: int, paths: int | None) 
     )
     if status in OPEN:
         try:
-            _add_plan(report, ticket, Planner(state, ticket.symbol, now, paths))
+            _add_plan(report, ticket, TicketPlanner(state, ticket.symbol, now, paths))
         except InputError as error:
             report.caution = f"It cannot be planned. {error}"
     return report
@@ -140,7 +140,7 @@ def _fills_by_time(ticket: Ticket, venue: Venue) -> list[FillReport]:
     ]
 
 
-def _add_plan(report: OrderReport, ticket: Ticket, planner: Planner) -> None:
+def _add_plan(report: OrderReport, ticket: Ticket, planner: TicketPlanner) -> None:
     """Fill in an open order's schedule, outlook and cautions."""
     plan = _plan_as_if_working(ticket, planner)
     require_room(plan)
@@ -155,7 +155,7 @@ def _add_plan(report: OrderReport, ticket: Ticket, planner: Planner) -> None:
     report.caution = " ".join(without_repeats)
 
 
-def _plan_as_if_working(ticket: Ticket, planner: Planner) -> Plan:
+def _plan_as_if_working(ticket: Ticket, planner: TicketPlanner) -> Plan:
     """Plan an order beside its symbol's working ones, even if it is itself paused or halted."""
     tickets = planner.state.working(ticket.symbol, planner.now)
     if ticket not in tickets:

@@ -10,10 +10,10 @@ from ..data.clock import SECOND
 from .board import Board, BoardMaker
 from .health import Health, health_of
 from .order_report import OrderReport, Trace, order_report, traces
-from .planner import Planner
 from .slicing import OrderSlice, Slicer
 from .state import DeskState
 from .symbol_day import SymbolDay, symbol_day
+from .ticket_planner import TicketPlanner
 
 type DeskClock = Literal["wall", "feed"] | Callable[[], datetime]
 
@@ -144,5 +144,5 @@ class DeskQueries:
             return self._state.venues[0].instant(self._clock())
         return time_ns()
 
-    def _planner(self, symbol: str) -> Planner:
-        return Planner(self._state, symbol, self._now(), self._paths)
+    def _planner(self, symbol: str) -> TicketPlanner:
+        return TicketPlanner(self._state, symbol, self._now(), self._paths)

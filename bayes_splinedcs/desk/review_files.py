@@ -22,15 +22,15 @@ from ..execution.sheets.cells import Side
 from ..execution.sheets.fills import FillRow, read_fills
 from ..execution.sheets.matching import assigned
 from ..execution.sheets.orders import Entry, read_orders
-from ..execution.symbol import SymbolPlanner
-from ..execution.vwap import FEW_PATHS
+from ..execution.symbol_planner import SymbolPlanner
+from ..execution.weights import FEW_PATHS
 from ..fits.fitted import Fitted
 from ..universe.fits import UniverseFit
 from .admission import INTERVAL
 from .order_cost import WorkedOrder
-from .planner import SEED
 from .review import Review
 from .ticket import Fill
+from .ticket_planner import SEED
 from .venue import Venue
 
 _MOST_ROWS_WARNED_OF = 5  # more would bury the review

@@ -24,14 +24,14 @@ from ..execution.rules import RULES
 from ..execution.rules.share import ExpectedShare, next_weight
 from ..execution.staleness import ends_of
 from ..execution.suspect_bars import beyond_suspicion, suspicions
-from ..execution.symbol import Plans, SymbolPlanner
+from ..execution.symbol_planner import Plans, SymbolPlanner
 from ..execution.tradable import Standing
 from ..fits.fitted import Fitted
 from .cohort import Cohort, CohortMember
 from .due import Due, SymbolDues
-from .planner import SEED
 from .state import DeskState
 from .ticket import Ticket
+from .ticket_planner import SEED
 
 type Working = dict[str, list[Ticket]]  # the working orders, by symbol
 

@@ -11,10 +11,10 @@ from ..errors import InputError
 from ..execution.sheets.cells import Side
 from .due import Due, SymbolDues
 from .journal import NotSaved, SliceRecord
-from .planner import Planner
 from .shortcut import Shortcut, Working
 from .state import DeskState
 from .ticket import Ticket
+from .ticket_planner import TicketPlanner
 
 _RETRY = 5 * SECOND  # after which a symbol that could not be planned is tried again
 _UNRECORDED = "The journal could not record this slice, and may be refusing bars and fills too."
@@ -102,7 +102,7 @@ class Slicer:
             del rest[found.symbol]
             yield found._replace(until=found.until + self._delay)
         for symbol, tickets in rest.items():
-            planner = Planner(self._state, symbol, now, self._paths, for_slices=True)
+            planner = TicketPlanner(self._state, symbol, now, self._paths, for_slices=True)
             try:
                 dues = _dues_of(planner, tickets)
                 until = planner.next_bin_ends + self._delay
@@ -146,7 +146,7 @@ class Slicer:
         )
 
 
-def _dues_of(planner: Planner, tickets: list[Ticket]) -> list[Due]:
+def _dues_of(planner: TicketPlanner, tickets: list[Ticket]) -> list[Due]:
     """The slices of `Fitted.next_slice`, but under the cap that the orders share."""
     next_bar = planner.next_bar  # a fault of the whole symbol is raised here
     plans = planner.plans(tickets)

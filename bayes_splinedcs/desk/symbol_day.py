@@ -6,12 +6,12 @@ from pydantic import BaseModel
 from ..arrays import Floats
 from ..data import Bins
 from ..execution.norms import Norms
-from ..execution.vwap import FEW_PATHS
+from ..execution.weights import FEW_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.predictor import simulate
 from ..forecasting.quantiles import quantiles
 from .explanation import BAND_LEVELS, DayVolumes, explain
-from .planner import SEED, Planner
+from .ticket_planner import SEED, TicketPlanner
 from .venue import Venue
 
 
@@ -36,7 +36,7 @@ class SymbolDay(BaseModel):
     cautions: list[str]
 
 
-def symbol_day(planner: Planner) -> SymbolDay:
+def symbol_day(planner: TicketPlanner) -> SymbolDay:
     fit = planner.state.fit_of(planner.symbol)
     day = _day_volumes(fit, _bins_so_far(fit, planner), planner.venue)
     n_over = len(day.so_far)
@@ -58,7 +58,7 @@ def symbol_day(planner: Planner) -> SymbolDay:
     )
 
 
-def _bins_so_far(fit: Fitted, planner: Planner) -> Bins:
+def _bins_so_far(fit: Fitted, planner: TicketPlanner) -> Bins:
     """Return today's bins, or between days the last day's, unless an order waits for the next."""
     today = fit.data.today()
     if len(today):

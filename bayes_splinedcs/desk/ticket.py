@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 from ..execution.lots import exact
 from ..execution.order import TERMS, Order
 from ..execution.sheets.cells import Side
-from ..execution.terms import Unit
+from ..execution.term import Unit
 
 type Status = Literal["working", "paused", "halted", "filled", "cancelled", "expired"]
 

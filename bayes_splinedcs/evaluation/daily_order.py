@@ -17,7 +17,7 @@ from ..execution.horizon import Horizon, parts_in
 from ..execution.lots import TooLarge, exact
 from ..execution.order import TERMS, Order
 from ..execution.plan import Plan
-from ..execution.symbol import SymbolPlanner
+from ..execution.symbol_planner import SymbolPlanner
 from ..forecasting.past_states import along
 from ..forecasting.predictor import Predictor
 from .backtest_day import BacktestDay

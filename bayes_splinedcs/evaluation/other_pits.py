@@ -8,7 +8,7 @@ from scipy import special
 
 from ..data import Bins
 from ..errors import InputError
-from ..execution.vwap import DEFAULT_PATHS, require_density
+from ..execution.weights import DEFAULT_PATHS, require_density
 from ..forecasting import returns
 from ..forecasting.predictor import Predictor
 from ..forecasting.score_driven import ScorePredictor

@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..data import Bins
 from ..errors import InputError, require_count, unknown
 from ..execution.resampled_paths import has_density
-from ..execution.vwap import DEFAULT_PATHS
+from ..execution.weights import DEFAULT_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..inference.fit import Fit, require_spline_fit

@@ -17,7 +17,7 @@ from ..errors import InputError, require_count
 from ..execution.order import Order
 from ..execution.rules import Rule, check_rule, rule_for, rule_named, settings_of_rules
 from ..execution.simulation import Simulation
-from ..execution.vwap import DEFAULT_PATHS, FEW_PATHS, require_density
+from ..execution.weights import DEFAULT_PATHS, FEW_PATHS, require_density
 from ..forecasting.past_states import along
 from ..forecasting.predictor import Predictor
 from .backtest_day import BacktestDay

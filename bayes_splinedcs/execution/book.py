@@ -25,8 +25,8 @@ from .rules import check_rule, rule_named
 from .sheets.matching import with_fills
 from .sheets.orders import Entry, read_orders
 from .staleness import Movable
-from .symbol import SymbolPlanner
-from .vwap import FEW_PATHS
+from .symbol_planner import SymbolPlanner
+from .weights import FEW_PATHS
 
 MAX_SLICES = 2_000_000
 _OPTIONS = ("fills", "halted", "now", "interval", "paths", "seed")

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from .path_regression import revisions_of
 from .plan import Plan
-from .vwap import require_density
+from .weights import require_density
 
 # Multiples of today's forecast of the later bins' volume, at which their room is tabulated.
 _LEVELS = np.geomspace(1 / 20, 20, 41)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..data import VolumeData
-from .completion import require_room
 from .horizon import Horizon, Window
 from .pacing import Pace, Slice, next_interval, shares_due
 from .plan import Plan
+from .too_large import require_room
 
 
 class Timing(NamedTuple):

@@ -11,7 +11,7 @@ from ..errors import InputError, unknown
 from .horizon import Horizon, Window
 from .lots import exact
 from .sizes import MOST_SHARES, check_sizes
-from .terms import Bounds, Term, Unit, names_in
+from .term import Bounds, Term, Unit, names_in
 
 _ANY_SIZE = Bounds(0, MOST_SHARES)
 _POSITIVE_SIZE = Bounds(0, MOST_SHARES, excludes_least=True)

@@ -10,12 +10,12 @@ from ..arrays import Floats
 from ..errors import InputError, require_count
 from ..forecasting.forecast import interval_bounds
 from ..forecasting.quantiles import quantiles
-from .completion import Completion, completion_of
 from .finish_chance import chance_of_finishing
 from .horizon import times_in
 from .plan import Plan
-from .vwap import require_density
+from .too_large import Completion, completion_of
 from .vwap_error import vwap_errors
+from .weights import require_density
 
 _FEWEST_PATHS = 16  # with fewer, a regression on the paths would foresee each of them
 _BASIS_POINTS = 1e4

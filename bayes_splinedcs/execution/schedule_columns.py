@@ -6,8 +6,8 @@ import numpy as np
 
 from ..forecasting.forecast import interval_bounds
 from ..forecasting.quantiles import quantiles, share_bands
-from .completion import require_room
 from .plan import Plan
+from .too_large import require_room
 
 VOLUME_PERCENTILES = (5, 25, 50, 75, 95)
 

@@ -17,7 +17,7 @@ from ..forecasting.quantiles import quantiles
 from .horizon import Horizon
 from .resampled_paths import PastErrors, Resampled
 from .tradable import Tradable
-from .vwap import require_density
+from .weights import require_density
 
 # From the bins to come and a number of paths, to the model's paths. None if it has no density.
 type PathSource = Callable[[Bins, int], Floats | None]

@@ -11,7 +11,7 @@ import scipy
 
 from ..arrays import Floats
 from .plan import Plan
-from .vwap import market_shares, require_density
+from .weights import market_shares, require_density
 
 # Given the volume, the error is Student's t, since tomorrow's volatility is not known either.
 DEGREES = 4.0

@@ -16,7 +16,7 @@ from ..errors import require_count
 from ..execution.norms import Norms, norms_of
 from ..execution.suspect_bars import suspicions_of
 from ..execution.volatility import EarlierDays, Volatility
-from ..execution.vwap import DEFAULT_PATHS
+from ..execution.weights import DEFAULT_PATHS
 from ..files import PathLike
 from ..forecasting.forecast import Forecast, coming_volume, marked, total_of
 from ..forecasting.partial_bin import under_way

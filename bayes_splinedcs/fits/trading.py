@@ -18,7 +18,7 @@ from ..execution.plan import Plan
 from ..execution.rules import check_rule
 from ..execution.schedule_columns import schedule_columns, weight_columns
 from ..execution.signatures import showing_terms
-from ..execution.symbol import SymbolPlanner
+from ..execution.symbol_planner import SymbolPlanner
 from ..execution.volatility import Volatility
 from ..forecasting.forecast import marked, table_of
 from ..forecasting.predictor import Predictor

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data import Bins, VolumeData
 from ..errors import InputError, require_count, unknown
-from ..execution.vwap import DEFAULT_PATHS
+from ..execution.weights import DEFAULT_PATHS
 from ..forecasting import returns
 from ..forecasting.forecast import interval_bounds, marked
 from ..forecasting.score_driven import ScorePredictor

@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..baselines.boosting.predictor import BoostedPredictor
 from ..baselines.boosting.usual import FLOOR
 from ..data import Bins
-from ..execution import vwap
+from ..execution.weights import FEW_PATHS, normalise, require_density
 from ..forecasting.past_states import along
 from ..forecasting.predictor import OneStep, Predictor, mean_shares, simulate
 
@@ -59,12 +59,12 @@ class Corrected(Predictor):
         if today.idle[0]:
             return factors
         # Paths of its own keep the correction the same for any seed and any number of paths.
-        paths = vwap.require_density(simulate(self.model, today, vwap.FEW_PATHS, 0))
+        paths = require_density(simulate(self.model, today, FEW_PATHS, 0))
         theirs, past = self.trees.outlook(future), self.trees.past
         factors[0] = self._toward(np.median(paths[:, 0]), theirs.median[0], theirs.mean[0])
         if not today.idle[1:].all():
             traded = np.nansum(past.volume[past.day.searchsorted(today.day[0]) :])
-            shares = vwap.normalise(mean_shares(paths, traded), today.idle)
+            shares = normalise(mean_shares(paths, traded), today.idle)
             part = theirs.part[0]
             odds = self._toward(shares[0] * (1 - part), part * shares[1:].sum())
             factors[1 : len(today)] = factors[0] / odds

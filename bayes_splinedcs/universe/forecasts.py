@@ -10,7 +10,7 @@ from ..data.arguments import Source
 from ..data.universe_reading import warn_once
 from ..errors import InputError
 from ..execution.book import Book, BookOptions
-from ..execution.vwap import DEFAULT_PATHS
+from ..execution.weights import DEFAULT_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.forecast import Forecast
 from .expected_volume import Expected, expected_of

@@ -13,7 +13,7 @@ from bayes_splinedcs.cli import flags
 from bayes_splinedcs.desk.messages import NewOrder
 from bayes_splinedcs.execution.order import TERMS
 from bayes_splinedcs.execution.rules import RULES, Rule
-from bayes_splinedcs.execution.vwap import normalise
+from bayes_splinedcs.execution.weights import normalise
 
 pytestmark = pytest.mark.xdist_group("desk")
 

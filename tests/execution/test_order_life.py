@@ -14,7 +14,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.execution.horizon import Horizon
 from bayes_splinedcs.execution.lots import Manner, slice_order
 from bayes_splinedcs.execution.order import Order
-from bayes_splinedcs.execution.symbol import SymbolPlanner
+from bayes_splinedcs.execution.symbol_planner import SymbolPlanner
 from bayes_splinedcs.execution.tradable import Standing
 
 pytestmark = pytest.mark.xdist_group("desk")

@@ -11,7 +11,7 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.execution.order import TERMS
 from bayes_splinedcs.execution.rules import RULES
 from bayes_splinedcs.execution.sheets.orders import read_orders
-from bayes_splinedcs.execution.terms import Unit
+from bayes_splinedcs.execution.term import Unit
 
 pytestmark = pytest.mark.xdist_group("desk")
 

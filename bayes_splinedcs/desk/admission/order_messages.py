@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...execution.completion import require_room
 from ...execution.finish_chance import chance_of_finishing
 from ...execution.horizon import instants_in
 from ...execution.outlook import has_outlook, outlook_of
 from ...execution.plan import Plan
 from ...execution.sheets.orders import MAX_ORDERS
+from ...execution.too_large import require_room
 from ...forecasting.predictor import require_affordable
 from ..fields import MAX_DAYS
 from ..messages import AMENDABLE, Amendment, Conflict, Intake, NewOrder
-from ..planner import Planner
 from ..state import DeskState
 from ..ticket import OPEN, Ticket
+from ..ticket_planner import TicketPlanner
 from ..venue import Venue
 
 INTERVAL = 0.9  # of every interval that a desk states
@@ -36,7 +36,7 @@ def orders(state: DeskState, intake: Intake, now: int, paths: int | None) -> lis
         by_symbol[ticket.symbol][row] = ticket
     admitted: dict[int, Ticket] = {}
     for symbol, drafts in by_symbol.items():
-        admitted |= _admitted(drafts, Planner(state, symbol, now, paths), intake)
+        admitted |= _admitted(drafts, TicketPlanner(state, symbol, now, paths), intake)
     return [vars(admitted[row]) for row in sorted(admitted)]
 
 
@@ -66,7 +66,7 @@ def amendment(
     if given.keys() & _DATING_TERMS:
         draft.last_day = ""  # so that the new days or expiry decide it again
     if draft.filled < draft.shares:
-        planner = Planner(state, ticket.symbol, now, paths)
+        planner = TicketPlanner(state, ticket.symbol, now, paths)
         plan = _plan_and_date(draft, planner)
         draft.curve = _curve(plan, planner.venue)
     return body | {
@@ -107,7 +107,9 @@ def _drafts(state: DeskState, intake: Intake, now: int) -> dict[int, Ticket]:
     return dict(intake.each(NewOrder, draft))
 
 
-def _admitted(drafts: dict[int, Ticket], planner: Planner, intake: Intake) -> dict[int, Ticket]:
+def _admitted(
+    drafts: dict[int, Ticket], planner: TicketPlanner, intake: Intake
+) -> dict[int, Ticket]:
     """Those of one symbol's new orders that can be planned, each with what is expected of it."""
     admitted = {}
     new_plans = {}
@@ -147,7 +149,7 @@ def _amended(terms: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in (terms | given).items() if value is not None}
 
 
-def _plan_and_date(ticket: Ticket, planner: Planner) -> Plan:
+def _plan_and_date(ticket: Ticket, planner: TicketPlanner) -> Plan:
     """Plan the order, and fix its last day on the ticket, where the clock cannot move it."""
     window = ticket.order(planner.today).window
     if window.counted(planner.fit.data).days > MAX_DAYS:

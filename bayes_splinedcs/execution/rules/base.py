@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ..order import Order
 from ..path_regression import expectation_of
 from ..simulation import Simulation
-from ..vwap import DEFAULT_PATHS, require_density
+from ..weights import DEFAULT_PATHS, require_density
 
 _TINY = 1e-300
 

@@ -4,7 +4,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ..lots import Manner, slice_order
 from ..order import Order
-from ..vwap import normalise
+from ..weights import normalise
 from .base import Rule
 
 

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from ...arrays import Floats
-from ..vwap import normalise
+from ..weights import normalise
 from .base import Rule
 
 

@@ -6,7 +6,7 @@ These weights minimise the expected slicing loss, and exist even when volume has
 import numpy as np
 
 from ...arrays import Floats
-from ..vwap import normalise
+from ..weights import normalise
 from .base import Rule
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..path_regression import expectation_of
-from ..vwap import FEW_PATHS, require_density
+from ..weights import FEW_PATHS, require_density
 from .base import Feedback, Rule
 from .tracking_problem import Problem, risk_of
 

@@ -17,7 +17,7 @@ import scipy
 
 from ...arrays import Flags, Floats, Ints
 from ..volatility import Volatility
-from ..vwap import market_shares, normalise
+from ..weights import market_shares, normalise
 
 PATIENCE = 0.08
 # Joint paths know that large moves come with heavy volume, but not that a day's trend draws more

@@ -19,7 +19,7 @@ from ...data.scanning.small_tables import Sheet, read_named
 from ...data.scanning.timestamps import StampParser
 from ...data.tickers import Directory
 from ...errors import InputError
-from ..terms import names_in
+from ..term import names_in
 from .cells import Notation, Side, cells_as_text, require_shares, side_of
 from .order_columns import NAMES
 

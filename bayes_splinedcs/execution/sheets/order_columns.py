@@ -16,7 +16,7 @@ from ...data.tickers import Directory
 from ...errors import InputError
 from ..order import TERMS
 from ..rules import RULES
-from ..terms import Unit, names_in
+from ..term import Unit, names_in
 from .cells import FLAGS
 
 _OTHER_FIELDS = {

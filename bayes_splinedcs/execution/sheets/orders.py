@@ -19,7 +19,7 @@ from ...errors import PACKAGE, DataWarning, InputError
 from ..lots import DECIMALS, fine_lot
 from ..order import Order
 from ..rules import RULES, check_rule, settings_of_rules
-from ..terms import Unit
+from ..term import Unit
 from .cells import Notation, Side, cells_as_text, clock_time, flag_of, require_shares, side_of
 from .order_columns import UNITS, Roles, count_known, roles_of
 

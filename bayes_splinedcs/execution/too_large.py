@@ -1,4 +1,4 @@
-"""When an order that does not fit under its cap would be done, and the refusal that says so."""
+"""An order that is too large for its cap: when it would be done, and the refusal that says so."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,8 +11,8 @@ from .limits import fixed_limits_of
 from .lots import Manner, TooLarge, exact, slice_order
 from .order import Order
 from .plan import Plan
-from .symbol import SymbolPlanner
-from .vwap import FEW_PATHS, normalise, require_density
+from .symbol_planner import SymbolPlanner
+from .weights import FEW_PATHS, normalise, require_density
 
 MOST_DAYS = 64  # through which an order that does not fit is followed
 _GROWTH = 4  # of the days, from each trial to the next

@@ -9,7 +9,7 @@ from ..errors import InputError, not_converged
 from ..execution import staleness
 from ..execution.next_bar import NextBar
 from ..execution.plan import Plan
-from ..execution.symbol import Plans, SymbolPlanner
+from ..execution.symbol_planner import Plans, SymbolPlanner
 from ..fits.fitted import Fitted
 from .state import DeskState
 from .ticket import Ticket
@@ -19,7 +19,7 @@ SEED = 0  # that of the library's own plans
 
 
 @dataclass
-class Planner:
+class TicketPlanner:
     """It turns tickets into orders, and leaves the planning to `SymbolPlanner`.
 
     With `for_slices`, a plan is as it stood when the bin under way began, as a slice needs.

@@ -19,7 +19,7 @@ from .rules import Rule, rule_for
 from .shared_cap import under_one_cap
 from .simulation import PathSource, Simulation
 from .tradable import Tradable
-from .vwap import require_density
+from .weights import require_density
 
 
 class Plans[Key](NamedTuple):
