@@ -86,7 +86,9 @@ class Plan:
     @property
     def lacks_room(self) -> bool:
         """Whether it may have no slice now. In its last bin, any order trades what it still can."""
-        return self.must_fit and bool(self.left_over) and np.count_nonzero(self.horizon.parts) > 1
+        if not (self.must_fit and self.left_over):
+            return False
+        return int(np.count_nonzero(self.horizon.parts)) > 1
 
     def slices(self, left: float) -> Any:
         """What `planned` would be if `left` shares were left."""
