@@ -1,6 +1,9 @@
 """The slice that is due of one order, before the desk records it and gives it out."""
 
+from functools import lru_cache
 from typing import NamedTuple, Self
+
+import pandas as pd
 
 from ..execution.next_bar import NextBar
 from ..execution.plan import Plan
@@ -27,8 +30,8 @@ class Due(NamedTuple):
         return cls(
             ticket=ticket,
             shares=due.shares,
-            start=venue.from_bins(due.start.to_datetime64()),
-            end=venue.from_bins(due.end.to_datetime64()),
+            start=_instant(venue, due.start),
+            end=_instant(venue, due.end),
             caution=" ".join(cautions),
             rule=plan.rule.name,
             paths=plan.simulation.n_paths,
@@ -38,6 +41,12 @@ class Due(NamedTuple):
     def nothing(cls, ticket: Ticket, now: int, reason: Exception) -> Self:
         caution = f"It cannot be planned. {reason}"
         return cls(ticket=ticket, shares=0, start=now, end=now, caution=caution)
+
+
+@lru_cache(maxsize=64)
+def _instant(venue: Venue, time: pd.Timestamp) -> int:
+    """Most of a desk's slices begin and end at the same few times."""
+    return venue.from_bins(time.to_datetime64())
 
 
 class SymbolDues(NamedTuple):

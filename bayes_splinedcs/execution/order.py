@@ -4,7 +4,6 @@ To add a term, give `Order` a field and `Terms` a line. docs/architecture.md has
 """
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any, Self, TypedDict
 
 from ..errors import InputError, unknown
@@ -139,15 +138,15 @@ class Order:
             self._refuse_terms_that_need_shares()
         else:
             check_sizes(self.shares, self.lot, self.traded)
-        for name, term in TERMS.items():
-            term.check(name, getattr(self, name))
+        for name, value in vars(self).items():
+            if value is not TERMS[name].default:
+                TERMS[name].check(name, value)
 
     @classmethod
     def of(cls, **terms: Any) -> Self:
         """From terms by name. A misspelt name is refused with a hint."""
-        for name in terms:
-            if name not in TERMS:
-                raise unknown_term(name)
+        if unknown_names := terms.keys() - TERMS.keys():
+            raise unknown_term(min(unknown_names))
         return cls(**terms)
 
     def after(self, traded: float) -> Self:
@@ -158,9 +157,11 @@ class Order:
         """Whether that term has another value than its default."""
         return bool(getattr(self, name) != TERMS[name].default)
 
-    @cached_property
+    @property
     def window(self) -> Window:
-        return Window(**{name: getattr(self, name) for name in Window._fields})
+        return Window(
+            start=self.start, end=self.end, days=self.days, since=self.since, expires=self.expires
+        )
 
     @property
     def left(self) -> float:

@@ -45,6 +45,8 @@ class Plans[Key](NamedTuple):
         An order that must fit and cannot is going to be refused, so it takes no part from the
         others. It keeps the plan that did not fit, from which `require_room` words the refusal.
         """
+        if len(self.planned) < 2:
+            return self
         without_room = {key: plan for key, plan in self.planned.items() if plan.lacks_room}
         while True:
             rest = {key: plan for key, plan in self.planned.items() if key not in without_room}

@@ -38,7 +38,7 @@ class Bounds(NamedTuple):
     excludes_least: bool = False
 
     def hold(self, value: Any) -> bool:
-        if not isinstance(value, Real):
+        if not isinstance(value, int | float | Real):  # the first two are quick to test
             return False
         if self.excludes_least and value == self.least:
             return False
@@ -62,19 +62,16 @@ class Term:
     amendable: bool = True  # whether a desk lets it change once the order is working
 
     def check(self, name: str, value: Any) -> None:
-        if value is self.default:
-            return
+        """Refuse a value that is out of bounds, or of the wrong kind for the unit."""
+        if self.bounds and not self.bounds.hold(value):
+            wanted = "is a number of shares" if self.unit is Unit.SHARES else f"lies {self.bounds}"
+            raise InputError(f"{name} {wanted}, not {value}.")
         if self.unit is Unit.COUNT:
             require_count(name, value)
-        if self.unit is Unit.FLAG and value not in (True, False, None):
+        elif self.unit is Unit.FLAG and value not in (True, False, None):
             raise InputError(f"{name} is true or false, not {value!r}.")
-        if self.unit in (Unit.TIME, Unit.DATE) and not isinstance(value, _TIMES):
+        elif self.unit in (Unit.TIME, Unit.DATE) and not isinstance(value, _TIMES):
             raise InputError(f"{name} is {self.unit.value}, not a {type(value).__name__}.")
-        if self.bounds is None or self.bounds.hold(value):
-            return
-        if self.unit is Unit.SHARES:
-            raise InputError(f"{name} is a number of shares, not {value}.")
-        raise InputError(f"{name} lies {self.bounds}, not {value}.")
 
 
 def names_in(text: str) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from ..errors import InputError
 
 DEFAULT_PATHS = 2000
 FEW_PATHS = 256  # where many plans are made: by the tracking rule, and for a book
+_TINY = np.finfo(float).tiny
 _LEAST_WEIGHT = 1e-9  # of the largest one
 
 
@@ -28,9 +29,9 @@ def require_density(paths: Floats | None) -> Floats:
 def normalise(amounts: Floats, idle: Flags | bool) -> Floats:
     """Weights in proportion to `amounts`, which are zero in the `idle` bins alone."""
     # A weight of zero would make the slicing loss infinite if the bin trades after all.
-    least = max(_LEAST_WEIGHT * amounts.max(), np.finfo(float).tiny)
+    least = max(_LEAST_WEIGHT * amounts.max(), _TINY)
     weights = np.maximum(amounts, least)
-    if not np.all(idle):
+    if 0 < np.count_nonzero(idle) < np.size(idle):
         weights = np.where(idle, 0.0, weights)
     return weights / weights.sum()
 

@@ -62,7 +62,8 @@ class Problem(NamedTuple):
         shares, before = market_shares(volume, traded)
         mean_shares = shares.mean(axis=1)
         progress = before + np.cumsum(shares[:-1], axis=0)  # M, by bin and path
-        centre = before.mean() + np.cumsum(mean_shares[:-1])
+        reached = before.mean()
+        centre = reached + np.cumsum(mean_shares[:-1])
         mean_square = np.einsum("tp,tp->t", progress, progress) / len(volume)
         spread = np.sqrt(np.maximum(mean_square - centre**2, 0))
 
@@ -74,7 +75,7 @@ class Problem(NamedTuple):
             risk=np.maximum(variance[1:], _LEAST_VARIANCE),
             target=centre - lags * spread,
             depth=_depth(shares, mean_shares),
-            reached=float(before.mean()),
+            reached=float(reached),
             lag=float(lags[:_SOON].mean()) if len(lags) else lag,
         )
 
