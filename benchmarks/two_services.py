@@ -38,8 +38,10 @@ def one_day(services, bars_of_day, n_symbols, terms):
         with charged(name, "taking the orders"):
             new_orders(service, 0, n_symbols, terms)
             slices[name] = service.slices()
+    turns = list(services.items())
     for bars in bars_of_day[:-1]:
-        for name, service in services.items():
+        turns.reverse()  # so that neither always goes first
+        for name, service in turns:
             with charged(name, "fills"):
                 service.post("/fills", fills_of(slices[name]))
             with charged(name, "bars and slices"):

@@ -61,7 +61,8 @@ class Problem(NamedTuple):
         """
         shares, before = market_shares(volume, traded)
         mean_shares = shares.mean(axis=1)
-        progress = before + np.cumsum(shares[:-1], axis=0)  # M, by bin and path
+        progress = np.cumsum(shares[:-1], axis=0)
+        progress += before  # M, by bin and path
         reached = before.mean()
         centre = reached + np.cumsum(mean_shares[:-1])
         mean_square = np.einsum("tp,tp->t", progress, progress) / len(volume)
@@ -156,7 +157,8 @@ def risk_of(
 def _depth(shares: Floats, mean_shares: Floats) -> Floats:
     """1 / E[1 / m] for each bin."""
     floor = _LEAST_SHARE * np.maximum(mean_shares, 1e-9)
-    return 1 / (1 / np.maximum(shares, floor[:, None])).mean(axis=1)
+    floored = np.maximum(shares, floor[:, None])
+    return 1 / np.reciprocal(floored, out=floored).mean(axis=1)
 
 
 def _implied_lags(variances: Floats, lead: Floats, spread: Floats) -> Floats:
