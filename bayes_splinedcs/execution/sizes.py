@@ -28,10 +28,12 @@ def check_sizes(shares: float, lot: float, traded: float) -> None:
 
 
 def _is_positive(size: Any) -> bool:
-    return isinstance(size, Real) and float(size) > 0
+    return isinstance(size, int | float | Real) and float(size) > 0
 
 
 def _require_whole(name: str, size: Any) -> None:
+    if type(size) is int and size > 0:  # nearly always, and a desk asks at every bar
+        return
     if isinstance(size, float | np.floating) and size.is_integer():
         size = int(size)  # such as 1e5
     try:

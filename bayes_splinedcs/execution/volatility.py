@@ -101,8 +101,12 @@ class Volatility:
 
     def of_window(self, length: float) -> float:
         """The usual variance, over the level, of a window of `length` bins within the day."""
+        return self._of_a_bin_by_day * length
+
+    @cached_property
+    def _of_a_bin_by_day(self) -> float:
         without_the_night = self.shape[1:] if len(self.shape) > 1 else self.shape
-        return float(without_the_night.mean() * length)
+        return float(without_the_night.mean())
 
     def filled(self, bins: Bins) -> Floats:
         """The bins' volume, with the usual where it is missing: the market traded all the same."""

@@ -38,7 +38,7 @@ class Tracking(Rule):
             length=horizon.length,
         )
         problem = Problem.of(
-            volume=horizon.part_of(paths),
+            volume=require_density(simulation.volume),
             variance=horizon.leading_to(risk.variance),
             traded=simulation.volume_so_far,
             lag=risk.lag,
