@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..execution.horizon import Horizon, Window, parts_in
 from ..execution.norms import Norms
+from ..execution.resampled_paths import PastErrors
 from ..execution.tradable import Tradable
 from ..execution.volatility import Volatility, volatility_after
 from ..forecasting.predictor import Predictor
@@ -61,6 +62,10 @@ class BacktestDay:
     def volatility(self) -> Volatility:
         past = self.known.bins[: self.n_earlier_bins]
         return volatility_after(past, self._ahead, self.predictors[0], self.known.bins_per_day)
+
+    @cached_property
+    def past_errors(self) -> PastErrors:
+        return PastErrors.before(self.bins, self.known)
 
     @cached_property
     def norms(self) -> Norms:

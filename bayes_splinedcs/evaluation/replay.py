@@ -15,6 +15,7 @@ from ..arrays import Flags, Floats
 from ..data import Bins, VolumeData
 from ..errors import InputError, require_count
 from ..execution.order import Order
+from ..execution.resampled_paths import PastErrors
 from ..execution.rules import Rule, check_rule, rule_for, rule_named, settings_of_rules
 from ..execution.simulation import Simulation
 from ..execution.weights import DEFAULT_PATHS, FEW_PATHS, require_density
@@ -131,6 +132,7 @@ def _weights(day: BacktestDay, strategy: Strategy) -> Weights:
             n_paths=n_paths,
             seed=strategy.seed,
             resamples=rule.resamples,
+            day=day,
             traded=traded[now],
         )
         return rule(order, simulation).weights(left, None)
@@ -159,9 +161,17 @@ def _affordable_paths(rule: type[Rule], bins_per_day: int) -> int:
 
 @dataclass(eq=False, kw_only=True)
 class _ReplayedSimulation(Simulation):
-    """It leaves expected shares to the predictor, which works them out for all days at once."""
+    """It takes what a backtest has ready: the day's past errors, and each bin's expected shares.
 
+    The predictor works those shares out for all days at once.
+    """
+
+    day: BacktestDay
     traded: float
+
+    @property
+    def past_errors(self) -> PastErrors:
+        return self.day.past_errors
 
     @cached_property
     def expected_shares(self) -> Floats:

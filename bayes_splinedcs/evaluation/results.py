@@ -27,7 +27,7 @@ _HEADLINE = {name: name for name in ("mae", "rmse", "log_score", "coverage_90", 
 _LEGEND = "bp: the distance from VWAP in basis points, which needs prices. Impact is 1 at best."
 
 
-@offers("scores daily forecasts problems twap simulated diebold_mariano save")
+@offers("scores daily forecasts problems twap orders simulated diebold_mariano save")
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """Out-of-sample forecasts and their losses.

@@ -91,7 +91,11 @@ class Simulation:
             return float(self.market.volatility.filled(self.horizon.bins) @ self.horizon.parts)
         return float(np.median(self.volume.sum(axis=1)))
 
+    @property
+    def past_errors(self) -> PastErrors:
+        """Those of the days before the horizon's first, for resampling."""
+        return PastErrors.before(self.horizon.future, self.market.data)
+
     def _resampled_paths(self) -> Floats | None:
-        errors = PastErrors.before(self.horizon.future, self.market.data)
-        model = Resampled(self.market.forecaster, errors)
+        model = Resampled(self.market.forecaster, self.past_errors)
         return simulate(model, self.horizon.future, self.n_paths, self.seed)
