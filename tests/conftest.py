@@ -1,4 +1,5 @@
 import os
+import sys
 
 # The tests run in one process for each core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -39,6 +40,14 @@ class StrayWarnings:
 
 def pytest_configure(config):
     config.pluginmanager.register(StrayWarnings())
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left_open():
+    """Some tests count the open figures, and any other test may have run before them."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -98,7 +98,7 @@ def test_a_wald_test_repeats_the_warning(lower):
 def test_an_updated_fit_makes_no_new_search(split, monkeypatch):
     modes = split.modes
     monkeypatch.setattr(Landscape, "of", lambda *_: pytest.fail("It searched again."))
-    later = pd.Series(1000.0, split.data.future(1).index, name="volume")
+    later = pd.Series(split.data.bins.volume.mean(), split.data.future(1).index, name="volume")
     pd.testing.assert_frame_equal(split.update(later).modes, modes)
 
 

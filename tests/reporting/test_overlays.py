@@ -14,12 +14,6 @@ import bayes_splinedcs as sd
 HOURS = "09:15-11:30,13:00-14:30"
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def fit_of(name, freq="15min", **settings):
     data = sd.load_model("static").simulate(8, seed=0, freq=freq, hours=HOURS)
     return at_values(sd.load_model(name).replace(**settings), data)

@@ -17,12 +17,6 @@ from bayes_splinedcs.evaluation.comparison import Comparison
 pytestmark = pytest.mark.xdist_group("posterior")
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def ticks(axes):
     return [label.get_text() for label in axes.get_xticklabels()]
 
