@@ -28,7 +28,6 @@ nb_execution_mode = "off"  # `make notebooks` runs them
 
 default_role = "code"
 autodoc_typehints = "signature"
-autodoc_preserve_defaults = True
 maximum_signature_line_length = 80
 python_use_unqualified_type_names = True
 add_module_names = False
