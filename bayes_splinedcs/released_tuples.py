@@ -4,7 +4,7 @@ A program may unpack such a record, so its first fields go on acting as that tup
 are attributes alone. A table made of these records has a column for every field.
 """
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 
@@ -20,7 +20,7 @@ class ReleasedTuple:
         return tuple(self.__dataclass_fields__)[: self._n_items]
 
     def _asdict(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def _replace(self, **changes: Any) -> Self:
         return replace(self, **changes)

@@ -16,6 +16,7 @@ from bayes_splinedcs.execution.norms import Norms
 from bayes_splinedcs.execution.suspect_bars import suspicions
 
 TRAIN_DAYS, SIZE, CAP = 120, 0.06, 0.1
+STRETCH = 40  # days, over which p_finish may be further out than it is in the long run
 UNIVERSES = {
     "tuning": ["india_nse_2025", "us_dow_2025", "moex_2021"],
     "bench": ["india_nse_2024", "us_dow_2023", "us_ibkr_2025"],
@@ -40,7 +41,17 @@ def universe_of(folder, name, n_symbols, n_days):
     table = pd.read_parquet(DATA / "universes" / folder / f"{name}.parquet")
     symbols = np.unique(table["symbol"])
     chosen = symbols[np.linspace(0, len(symbols) - 1, n_symbols).astype(int)]
-    return sd.read_universe(table[table["symbol"].isin(chosen)]).select_days(0, TRAIN_DAYS + n_days)
+    universe = sd.read_universe(table[table["symbol"].isin(chosen)])
+    return universe if n_days is None else universe.select_days(0, TRAIN_DAYS + n_days)
+
+
+def worst_stretch(daily):
+    """The mean of p_finish less the truth, in whichever successive stretch it is furthest out."""
+    errors = daily["order_p_finish"] - (daily["order_filled"] == 1)
+    by_day = errors.groupby("day").mean()
+    stretches = by_day.groupby(np.arange(len(by_day)) // STRETCH)
+    whole = stretches.mean()[stretches.size() == STRETCH]
+    return max(whole, key=abs, default=np.nan)
 
 
 def caps(universe):
@@ -60,6 +71,7 @@ def caps(universe):
             "at the cap": (room / daily["order_shares"]).clip(upper=1).mean(),
             "finished": figures["finished"],
             "p_finish": figures["p_finish"],
+            f"worst {STRETCH} days": worst_stretch(daily),
             "bp": figures["rms_bp"],
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("order")
@@ -84,7 +96,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=["caps", "cautions"])
     parser.add_argument("--on", choices=list(UNIVERSES), default="bench")
     parser.add_argument("--symbols", type=int, default=10, help="of each universe")
-    parser.add_argument("--days", type=int, default=40)
+    parser.add_argument("--days", type=int, help="by default, all after the training days")
     given = parser.parse_args()
     study = {"caps": caps, "cautions": cautions}[given.part]
     tables = {

@@ -6,6 +6,7 @@ the wall clock. Asking for it takes time too, so the bars during which it is ask
 """
 
 import argparse
+import compileall
 import json
 import os
 import shutil
@@ -143,6 +144,8 @@ def prepared_sides(folder, n_symbols):
     source = folder / "source"
     if not source.exists():
         unpacked(RELEASE, source)
+    for root in (source, ROOT):  # as pip does, or one side might start without bytecode
+        compileall.compile_dir(root / "bayes_splinedcs", quiet=1)
     sides = {"release": Side(source, folder / "release"), "now": Side(ROOT, folder / "now")}
     fit = sides["release"].folder / f"book-{n_symbols}.nc"
     if not fit.exists():

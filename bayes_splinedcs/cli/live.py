@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from ..catalog import load_fit
 from ..errors import InputError
-from ..execution.horizon import date_of
+from ..execution.window import date_of
 from . import flags
 from .console import show
 from .outputs import check_output, write_table

@@ -53,8 +53,10 @@ class PlainOrder(NamedTuple):
         rule = terms.get("rule", ExpectedShare.name)
         if not (terms.keys() <= _TERMS and rule in _RULES):
             return None
-        shares, filled, lot = sizes = ticket.shares, ticket.filled, ticket.lot
-        if any(size % 1 for size in sizes):
+        shares = ticket.shares
+        filled = ticket.filled
+        lot = ticket.lot
+        if shares % 1 or filled % 1 or lot % 1:
             return None
         return cls(
             ticket=ticket,

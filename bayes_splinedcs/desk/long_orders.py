@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..execution.horizon import Horizon, Window, parts_in
+from ..execution.horizon import Horizon, parts_in
 from ..execution.order import Order
 from ..execution.rules import rule_for
+from ..execution.window import Window
 from ..fits.fitted import Fitted
 
 MOST_BINS = 1000  # of a slice's plan, which is about two and a half days of one-minute bins

@@ -16,8 +16,9 @@ from ..data.clock import SECOND, convert
 from ..data.grid import splits
 from ..data.grid.auctions import AuctionsInBins
 from ..errors import InputError
-from ..execution.horizon import Window, date_of, parts_in
+from ..execution.horizon import parts_in
 from ..execution.sheets.cells import Side
+from ..execution.window import Window, date_of
 from .ticket import Fill
 
 _BASIS_POINTS = 1e4

@@ -5,13 +5,14 @@ sense only for the fit that the desk then had, so a change of fit must be made a
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby, takewhile
 from math import inf
 
 from ..catalog import load_fit
 from ..errors import PACKAGE, DataWarning, InputError, Unregistered
 from .given_fit import GivenFit
-from .journal import Journal, Snapshot
+from .journal import Journal, MessageRecord, Snapshot
 from .new_fit import replace_fits
 from .snapshots import state_at
 from .state import DeskState
@@ -65,10 +66,23 @@ def _catch_up_past_damage(
 
 
 def _apply_messages(state: DeskState, until: float = inf) -> None:
-    for message in state.journal.messages(after=state.sequence):
-        if message.sequence > until:
-            return
+    messages = state.journal.messages(after=state.sequence)
+    wanted = takewhile(lambda message: message.sequence <= until, messages)
+    for message in _with_fills_gathered(wanted):
         state.apply(message.sequence, message.kind, message.body)
+
+
+def _with_fills_gathered(messages: Iterable[MessageRecord]) -> Iterator[MessageRecord]:
+    """Bars do not depend on fills, so the fills among them can follow as one quicker message."""
+    for _, run in groupby(messages, lambda message: message.kind in ("bars", "fills")):
+        fills = []
+        for message in run:
+            if message.kind == "fills":
+                fills += message.body
+            else:
+                yield message
+        if fills:
+            yield MessageRecord(sequence=message.sequence, kind="fills", body=fills)
 
 
 def _beyond_repair(fault: str) -> InputError:

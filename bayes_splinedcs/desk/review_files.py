@@ -14,7 +14,6 @@ from ..data.tickers import Directory
 from ..data.universe_reading import read_any
 from ..errors import PACKAGE, DataWarning, InputError
 from ..execution.book import is_divisible
-from ..execution.horizon import Window
 from ..execution.lots import exact
 from ..execution.order import Order
 from ..execution.outlook import outlook_of
@@ -24,6 +23,7 @@ from ..execution.sheets.matching import assigned
 from ..execution.sheets.orders import Entry, read_orders
 from ..execution.symbol_planner import SymbolPlanner
 from ..execution.weights import FEW_PATHS
+from ..execution.window import Window
 from ..fits.fitted import Fitted
 from ..universe.fits import UniverseFit
 from .admission import INTERVAL

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ..errors import InputError
-from ..execution.horizon import Window
+from ..execution.window import Window
 from .journal import Journal, SliceRecord
 from .order_cost import WorkedOrder
 from .recovery import recover

@@ -21,7 +21,7 @@ from ..arrays import Floats
 from ..data import Bins
 from ..data.clock import date_text
 from ..errors import InputError
-from ..execution.horizon import Horizon, Window
+from ..execution.horizon import Horizon
 from ..execution.locks import far_from_limits
 from ..execution.next_bar import NextBar
 from ..execution.norms import Norms
@@ -30,6 +30,7 @@ from ..execution.rules.share import ExpectedShare, next_weight
 from ..execution.staleness import ends_of
 from ..execution.suspect_bars import gap_suspicions, has_ordinary_trades, suspicions
 from ..execution.symbol_planner import Plans, SymbolPlanner
+from ..execution.window import Window
 from ..fits.fitted import Fitted
 from .cohort import Cohort, CohortMember, DayDigests
 from .cohort_plans import SIMPLE_TERMS, CohortPlans, PlainOrder

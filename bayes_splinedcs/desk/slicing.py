@@ -10,6 +10,7 @@ from ..execution.lots import exact
 from ..execution.pacing import shares_for_auction
 from ..execution.too_large import require_room
 from .due import Due, SymbolDues
+from .fill_cautions import with_fill_cautions
 from .journal import NotSaved, SliceRecord
 from .locking import DeskLocks
 from .order_slice import OrderSlice
@@ -141,7 +142,7 @@ class Slicer:
             shares=due.shares,
             start=venue.shown(due.start),
             end=venue.shown(due.end),
-            caution=_caution_of(settled),
+            caution=with_fill_cautions(settled),
             filled=ticket.filled_between(due.start, due.end),
             target=settled.target,
             limit=ticket.terms.get("limit"),
@@ -174,21 +175,6 @@ class Slicer:
             pace=settled.pace,
             unaccounted=settled.unaccounted,
         )
-
-
-def _caution_of(settled: Settled) -> str:
-    found = [settled.due.caution]
-    if settled.unasked:
-        found.append(
-            f"Its fills are {settled.unasked:,} shares more than its slices asked for, and the "
-            "target counts them. If one is wrong, take it back."
-        )
-    if settled.unaccounted:
-        found.append(
-            f"{settled.unaccounted:,} shares of earlier slices have no fills yet. If those are "
-            "only late, trading more may be too much, so go by this slice's target."
-        )
-    return " ".join(found).lstrip()
 
 
 def _dues_of(planner: TicketPlanner, tickets: list[Ticket], targets: Targets) -> list[Due]:

@@ -194,7 +194,7 @@ class DeskState:
             case "fills":
                 self._add_fills(body)
             case "bust":
-                self._set_fill(body["order_id"], body["id"], None)
+                self._bust(body["order_id"], body["id"])
             case "take back":
                 self._take_back_bar(body["symbol"], body["stamp"])
             case "symbol":
@@ -208,7 +208,7 @@ class DeskState:
         for row in rows:
             symbol = row[0]
             tape = self.tapes[symbol]
-            place = tape.add(Bar(*row[1:]))
+            place = tape.add(Bar._make(row[1:]))
             if clock.ahead:
                 self.changed.add(clock.ahead)  # which may now be believed
             if clock.ahead or place.end > clock.time:  # which is mostly the first symbol's alone
@@ -234,13 +234,19 @@ class DeskState:
         self.keep(ticket)
 
     def _add_fills(self, rows: list[Any]) -> None:
-        for order_id, fill_id, time, shares, price in rows:
-            self._set_fill(order_id, fill_id, Fill(time=time, shares=shares, price=price))
+        """An archived order comes back into memory, as it does for a bust."""
+        by_order = defaultdict[str, dict[str, Fill]](dict)
+        for row in rows:
+            order_id, fill_id = row[:2]
+            by_order[order_id][fill_id] = Fill._make(row[2:])
+        for order_id, fills in by_order.items():
+            ticket = self.ticket(order_id)
+            ticket.add_fills(fills)
+            self.keep(ticket)
 
-    def _set_fill(self, order_id: str, fill_id: str, fill: Fill | None) -> None:
-        """Add a fill, or with None take it back. An archived order comes back into memory."""
+    def _bust(self, order_id: str, fill_id: str) -> None:
         ticket = self.ticket(order_id)
-        ticket.set_fill(fill_id, fill)
+        ticket.bust(fill_id)
         self.keep(ticket)
 
     def _take_back_bar(self, symbol: str, stamp: int) -> None:

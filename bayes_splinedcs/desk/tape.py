@@ -66,6 +66,7 @@ class Tape:
     price_before: float  # the evening's last price
     grid: Bins  # the empty bins from the evening to the next close
     day: int  # that of the grid
+    omits_empty_bars: bool  # whether the feed sends no bar when nothing has traded
     is_plain: bool
     values: Floats  # of a plain day: a row for each of `_COLUMNS`, and a column for each bin
     n_bins: int  # of a plain day, up to and with the latest bar
@@ -87,6 +88,7 @@ class Tape:
         self.price_before = state.history.today.last_price
         self.grid = evening.data.future(1)
         self.day = int(self.grid.day.view(np.int64)[0])
+        self.omits_empty_bars = state.feed.absent == "zero"
         self.n_rewrites += 1
         self._fit = evening
         self._unread: list[Bar] = []  # the bars that `_fit` has yet to see
@@ -111,7 +113,7 @@ class Tape:
         self.is_plain = self._day_can_be_plain()
         self.n_bins = 0
         self.values = np.full((len(_COLUMNS), len(self.grid)), nan)
-        if feed.absent == "zero":
+        if self.omits_empty_bars:
             self.values[_COLUMNS.index("volume")] = 0.0
         self._volume_of_empty_bar = nan if feed.zeros == "missing" else 0.0
 
@@ -140,10 +142,6 @@ class Tape:
     def replaced_stamps(self) -> set[int]:
         """Those of the bars that were corrected or taken back, since the last day that closed."""
         return {_stamp_of(version) for version in self.replaced}
-
-    @property
-    def omits_empty_bars(self) -> bool:
-        return self.evening.data.state.feed.absent == "zero"
 
     @property
     def has_a_bar_for_each_bin(self) -> bool:

@@ -170,32 +170,38 @@ class Targets:
         earlier = (each for each in reversed(self._given[ticket.id]) if each.end <= due.start)
         last = next(earlier, None)
 
-        filled = ticket.filled
+        all_filled = ticket.filled
+        size = ticket.shares
+        filled = all_filled
         if own:
             filled = max(exact(filled - ticket.filled_since(due.start)), min(own.traded, filled))
-        highest = max((each.highest for each in (own, last) if each), default=ticket.filled)
-        afresh = _Footing(
-            filled=filled,
-            asked_for=min(ticket.filled, highest, ticket.shares),
-            target=filled,
-            pace=filled,
-        )
+        highest = max([each.highest for each in (own, last) if each] or [all_filled])
+        asked_for = min(all_filled, highest, size)
         if last is None:
-            return afresh
+            return _Footing(filled=filled, asked_for=asked_for, target=filled, pace=filled)
 
-        afresh = afresh._replace(
-            unaccounted=_unaccounted(ticket, last), unasked=_unasked(filled, last)
-        )
-        if not self._on_one_day(ticket, last.start, due.start):
-            return afresh  # what one day missed is planned anew, and not all sent at the next open
-        before_last = next(earlier, None)
-        added = last.highest - max(last.traded, before_last.target if before_last else 0)
-        taken_back = max(last.traded - ticket.filled, 0)  # on which the last slice had counted
-        return afresh._replace(
-            target=max(min(last.target - taken_back, ticket.shares), filled),
-            pace=max(min(last.pace - taken_back, ticket.shares), filled),
-            in_flight=min(afresh.unaccounted, max(added, last.shares, 0)),
-            skipped=self._time_between(last, due),
+        unaccounted = _unaccounted(ticket, last)
+        target = pace = filled
+        in_flight: float = 0
+        skipped = 0
+        # What one day missed is planned anew, and not all sent at the next open.
+        if self._on_one_day(ticket, last.start, due.start):
+            before_last = next(earlier, None)
+            added = last.highest - max(last.traded, before_last.target if before_last else 0)
+            taken_back = max(last.traded - all_filled, 0)  # on which the last slice had counted
+            target = max(min(last.target - taken_back, size), filled)
+            pace = max(min(last.pace - taken_back, size), filled)
+            in_flight = min(unaccounted, max(added, last.shares, 0))
+            skipped = self._time_between(last, due)
+        return _Footing(
+            filled=filled,
+            asked_for=asked_for,
+            target=target,
+            pace=pace,
+            unaccounted=unaccounted,
+            in_flight=in_flight,
+            unasked=_unasked(filled, last),
+            skipped=skipped,
         )
 
     def _time_between(self, last: Given, due: Due) -> int:
@@ -263,7 +269,7 @@ def _unaccounted(ticket: Ticket, last: Given) -> float:
         # A client that trades each slice's shares may by now be ahead of the targets.
         asked = min(last.shares, last.highest - last.traded)
         short = max(short, asked - ticket.filled_since(last.start))
-    return exact(max(min(short, ticket.left), 0))
+    return exact(max(min(short, ticket.left), 0)) if short > 0 else 0
 
 
 def _unasked(filled: float, last: Given) -> float:

@@ -28,15 +28,28 @@ class Fills(dict[str, Fill]):
 
     def __init__(self, fills: Iterable[tuple[str, Fill]] = ()) -> None:
         super().__init__(fills)
+        self._list_by_time()
+
+    def add(self, fills: dict[str, Fill]) -> None:
+        """Take fills whose ids are new."""
+        are_most = len(fills) > len(self)
+        self.update(fills)
+        if are_most:
+            self._list_by_time()
+            return
+        for fill in fills.values():
+            row = bisect_right(self._times, fill.time)
+            self._times.insert(row, fill.time)
+            self._shares.insert(row, fill.shares)
+
+    def remove(self, name: str) -> None:
+        del self[name]
+        self._list_by_time()
+
+    def _list_by_time(self) -> None:
         by_time = sorted(self.values())
         self._times = [fill.time for fill in by_time]
         self._shares = [fill.shares for fill in by_time]
-
-    def add(self, name: str, fill: Fill) -> None:
-        self[name] = fill
-        row = bisect_right(self._times, fill.time)
-        self._times.insert(row, fill.time)
-        self._shares.insert(row, fill.shares)
 
     def shares_between(self, start: float, end: float) -> float:
         return fsum(self._shares[bisect_left(self._times, start) : bisect_left(self._times, end)])
@@ -132,13 +145,15 @@ class Ticket:
     def filled_between(self, start: int, end: int) -> float:
         return exact(self.fills.shares_between(start, end))
 
-    def set_fill(self, name: str, fill: Fill | None) -> None:
-        """Add the fill with this id, or with None take it back for good."""
-        if fill:
-            self.fills.add(name, fill)
+    def add_fills(self, fills: dict[str, Fill]) -> None:
+        self.fills.add(fills)
+        for fill in fills.values():
             self.sum_of_fills = exact(self.sum_of_fills + fill.shares)
-        elif self.fills.pop(name, None):
-            self.fills = Fills(self.fills.items())  # to list them by time again
+
+    def bust(self, name: str) -> None:
+        """Take back the fill with this id for good, if there is one."""
+        if name in self.fills:
+            self.fills.remove(name)
             self.busted.append(name)
             self.sum_of_fills = fsum([each.shares for each in self.fills.values()])
 

@@ -9,12 +9,13 @@ from ..data.clock import SECOND, duration_text
 from ..data.grid.until_now import GRACE
 from ..errors import InputError, not_converged
 from ..execution import staleness
-from ..execution.horizon import Horizon, Window
+from ..execution.horizon import Horizon
 from ..execution.next_bar import NextBar
 from ..execution.pacing import Interval, next_interval
 from ..execution.plan import Plan
 from ..execution.suspect_bars import is_often_empty
 from ..execution.symbol_planner import Plans, SymbolPlanner
+from ..execution.window import Window
 from ..fits.fitted import Fitted
 from . import long_orders
 from .due import instant_of

@@ -9,12 +9,13 @@ import numpy as np
 from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..data.grid.history import last_known
-from ..execution.horizon import Horizon, Window, parts_in
+from ..execution.horizon import Horizon, parts_in
 from ..execution.locks import LimitWatch, Lock
 from ..execution.norms import Norms
 from ..execution.resampled_paths import PastErrors
 from ..execution.tradable import Tradable
 from ..execution.volatility import Volatility, volatility_after
+from ..execution.window import Window
 from ..forecasting.predictor import Predictor
 
 

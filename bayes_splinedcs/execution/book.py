@@ -17,7 +17,6 @@ from ..errors import InputError, not_converged, require_count, unknown, warn_of_
 from ..forecasting.forecast import interval_bounds
 from .book_market import BookMarket, CurrentFit
 from .book_tables import OrderSchedule, joined, labelled
-from .horizon import Expired
 from .order import TERMS, Order, Terms
 from .outlook import Outlook, outlook_of
 from .plan import Plan
@@ -27,6 +26,7 @@ from .sheets.orders import Entry, read_orders
 from .staleness import Movable
 from .symbol_planner import SymbolPlanner
 from .weights import FEW_PATHS
+from .window import Expired
 
 MAX_SLICES = 2_000_000
 _OPTIONS = ("fills", "halted", "now", "interval", "paths", "seed")

@@ -1,65 +1,22 @@
-"""When an order may trade: its `Window` of clock times, and the `Horizon` of bins left in that.
+"""`Horizon`: the bins that are left in an order's window.
 
 A window may begin or end within a bin, and so may the present. A horizon therefore holds, for each
 bin, the part of it that counts. Times in seconds are on the clock of `Bins.opens`, which counts
 from the midnight of the trading day.
 """
 
-import re
-from math import ceil
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data import Bins, TradingHours, VolumeData
-from ..data.audit import grouped
-from ..data.calendar.hours import clock_text
-from ..data.guessing.layout.date_order import days_in
+from ..data import Bins, VolumeData
 from ..errors import InputError
 from ..forecasting.partial_bin import under_way
 from .auction_cover import AuctionCover, DailySpan, refuse_hidden_auctions
-
-_HOUR = 3600
-_HALF_DAY = 12 * _HOUR
-_LATEST_EXPIRY = 1000  # days of the calendar from now; a later date is taken for a mistake
-
-
-class Expired(InputError):
-    """An order's time is over."""
-
-
-class Window(NamedTuple):
-    """An order trades from `start` to `end` on each of the next `days` days.
-
-    It also did on each day from the date `since`, and does not after the date `expires`.
-    """
-
-    start: str | None = None
-    end: str | None = None
-    days: int | None = None  # by default 1, or all until it expires
-    since: str | None = None
-    expires: str | None = None
-    in_auctions: str = "both"
-
-    def counted(self, data: VolumeData) -> "Window":
-        """Set `days` to the trading days left until the window expires, unless it states fewer."""
-        if self.expires is None:
-            return self if self.days else self._replace(days=1)
-        last = date_of("expires", self.expires)
-        first = data.future(1).day[0]
-        if last < first:
-            raise Expired(f"It expired on {last}.")
-        if last - first > np.timedelta64(_LATEST_EXPIRY, "D"):
-            raise InputError(
-                f"expires is at most {_LATEST_EXPIRY:,} days ahead, and not on {last}."
-            )
-        dates = np.arange(first.astype(np.int64), last.astype(np.int64) + 1)
-        days_left = max(int(data.state.timetable.days.trades(dates).sum()), 1)
-        if self.days is None:
-            return self._replace(days=days_left)
-        return self._replace(days=min(days_left, self.days))
+from .window import Window, daily_span, date_of, in_the_call
+from .window_cautions import misread_times, no_bin_left, too_late
 
 
 class Horizon(NamedTuple):
@@ -94,7 +51,7 @@ class Horizon(NamedTuple):
         past = data.today() if window.since is None else _bins_since(data, window.since, future)
         seconds_gone, seen = (0.0, 0.0) if whole_bins else data.under_way()
         horizon = cls.between(data, window, past, future, seconds_gone, seen)
-        return horizon._replace(cautions=horizon.cautions + _too_late(data, horizon))
+        return horizon._replace(cautions=horizon.cautions + too_late(data, future, horizon.cover))
 
     @classmethod
     def between(
@@ -108,13 +65,13 @@ class Horizon(NamedTuple):
     ) -> Self:
         """The horizon once `past` is over, and `seconds_gone` of the first bin of `future`."""
         now = future.opens[0] + seconds_gone
-        span = _daily_span(window, data.hours)
+        span = daily_span(window, data.hours)
         refuse_hidden_auctions(data, future, span)
 
         cover = None
         if data.auctions:
             has_opened = bool(seconds_gone or seen)
-            cover = AuctionCover.of(data, future, span, _in_the_call(data, future, now), has_opened)
+            cover = AuctionCover.of(data, future, span, in_the_call(data, future, now), has_opened)
             begins, ends, parts = cover.begins, cover.ends, cover.parts
         else:
             begins = np.maximum(future.opens, float(span.opens))
@@ -122,7 +79,7 @@ class Horizon(NamedTuple):
             ends = np.minimum(future.closes, span.closes)
             parts = _parts_between(data, future, begins, ends)
         if not parts.any():
-            raise _no_bin_left(data, window, future, now)
+            raise no_bin_left(data, window, future, now)
         touched = np.flatnonzero(begins < ends)
         # One day's rows are consecutive, and a slice spares copying the paths.
         rows = slice(touched[0], touched[-1] + 1) if (window.days or 1) == 1 else touched
@@ -145,7 +102,7 @@ class Horizon(NamedTuple):
             gone=gone,
             seen=seen,
             inside=inside,
-            cautions=_cautions(data, future, span) if window.start or window.end else (),
+            cautions=misread_times(data, future, span) if window.start or window.end else (),
             cover=cover,
         )
 
@@ -233,7 +190,7 @@ class Horizon(NamedTuple):
 
 def parts_in(data: VolumeData, window: Window, bins: Bins) -> Floats:
     """How much of each bin's usual volume lies in the window."""
-    return _parts_within(data, bins, _daily_span(window, data.hours))
+    return _parts_within(data, bins, daily_span(window, data.hours))
 
 
 def times_in(bins: Bins, seconds: Floats | Ints) -> pd.DatetimeIndex:
@@ -249,54 +206,6 @@ def time_in(bins: Bins, row: int, second: float) -> pd.Timestamp:
 def instants_in(bins: Bins, seconds: Floats | Ints) -> np.ndarray:
     """Turn a second within each bin into a time on the clock of `Bins.start`."""
     return bins.start + np.round((seconds - bins.opens) * 1e6).astype("m8[us]")
-
-
-def date_of(name: str, text: object) -> np.datetime64:
-    """Read the date of the argument `name`, and refuse one that can be read in two ways."""
-    readings = days_in(str(text))
-    if len(readings) > 1:
-        raise InputError(f"{name}={text} could have its day or its month first. Write 2024-01-31.")
-    try:
-        if readings:
-            return np.datetime64(readings.pop(), "D")
-        return np.datetime64(pd.Timestamp(text).date())
-    except (ValueError, TypeError, NotImplementedError):  # the last, for a year such as -1
-        raise InputError(f"{name} is a date such as 2024-01-02, not {text!r}.") from None
-
-
-def _daily_span(window: Window, hours: TradingHours) -> DailySpan:
-    """The seconds at which the window opens and closes. One that is not stated is infinite."""
-    opens = -np.inf if window.start is None else hours.second_at(window.start, closing=False)
-    closes = np.inf if window.end is None else hours.second_at(window.end, closing=True)
-    _refuse_if_afternoon("start", window.start, opens, hours)
-    _refuse_if_afternoon("end", window.end, closes, hours)
-    return DailySpan(
-        opens=opens,
-        closes=closes,
-        in_opening=window.in_auctions in ("open", "both"),
-        in_closing=window.in_auctions in ("close", "both"),
-    )
-
-
-def _in_the_call(data: VolumeData, future: Bins, now: float) -> float:
-    """`now`, in whole seconds if the bin awaits its auction, since it is then all but over."""
-    awaits_print = data.auctions.wait_after(data.state.timetable, future[:1])[0]
-    return ceil(now) if awaits_print else now
-
-
-def _refuse_if_afternoon(name: str, text: str | None, second: float, hours: TradingHours) -> None:
-    """Refuse a time like 1:00, which most likely means 13:00. Written as 01:00, it is believed."""
-    has_one_digit_hour = text and re.match(r"\s*[1-9]:", str(text))
-    if has_one_digit_hour and _may_be_afternoon(second, hours.open, hours.close):
-        raise InputError(
-            f"{name}={text} is before the market opens. Write "
-            f"{clock_text(int(second) + _HALF_DAY)} if it means the afternoon."
-        )
-
-
-def _may_be_afternoon(second: float, market_opens: int, market_closes: int) -> bool:
-    """Whether a time is before the open, but the market trades twelve hours later."""
-    return _HOUR <= second < market_opens < second + _HALF_DAY <= market_closes
 
 
 def _whole_parts(bins: Bins) -> Floats:
@@ -327,83 +236,3 @@ def _bins_since(data: VolumeData, since: str, future: Bins) -> Bins:
     if not bins.day[0] <= day <= future.day[0]:
         raise InputError(f"since lies between {bins.day[0]} and {future.day[0]}, not on {day}.")
     return bins[int(bins.day.searchsorted(day)) :]
-
-
-def _no_bin_left(data: VolumeData, window: Window, future: Bins, now: float) -> InputError:
-    """The error for a window with no trading time left: it has run out, or it never had any."""
-    span = _daily_span(window, data.hours)
-    opens, closes = span.opens, span.closes
-    today = data.today()
-    market_opens = today.opens[0] if len(today) else future.opens[0]
-    market_closes = future.closes[future.last.argmax()]
-    message = (
-        f"No bin between {window.start or 'now'} and {window.end or 'the close'} is left on "
-        f"{future.day[0]}, which trades {clock_text(market_opens)}-{clock_text(market_closes)}."
-    )
-    closing = data.auctions.among(data.state.timetable, future).closing
-    if closing and (closes < closing.prints or not span.in_closing):
-        closes = min(closes, closing.begins)
-        message += f" It stays out of the auction that is called from {clock_text(closing.begins)}."
-    has_run_out = opens < closes and market_opens < closes <= _in_the_call(data, future, now)
-    if has_run_out and window.expires is not None:
-        return Expired(message)
-    return InputError(message)
-
-
-def _too_late(data: VolumeData, horizon: Horizon) -> tuple[str, ...]:
-    """A caution if all that is left is the bin of an auction that takes no more orders."""
-    if horizon.cover is None or len(horizon.future) > 1 or horizon.cover.closing[0] < 1:
-        return ()
-    prints = horizon.cover.auctions.closing_prints[0]
-    today = data.today()
-    if not len(today) or today.closes[-1] < prints:
-        return ()
-    return (f"The closing auction took its last orders at {clock_text(int(prints))}.",)
-
-
-def _cautions(data: VolumeData, future: Bins, span: DailySpan) -> tuple[str, ...]:
-    """Say how a stated start or end may not mean what the user thinks."""
-    found = []
-    for day in future.by_day():
-        closing = data.auctions.among(data.state.timetable, day).closing
-        market_closes = int(max(day.closes[-1], closing.prints) if closing else day.closes[-1])
-        found += _outside_the_hours(day, data.hours.open, market_closes, span)
-        if closing and span.in_closing and closing.begins < span.closes < closing.prints:
-            found.append(
-                f"end={clock_text(int(span.closes))} is before the closing auction, and trading "
-                f"stops at {clock_text(closing.begins)}. To take part, set end to "
-                f"{clock_text(closing.prints)}."
-            )
-    if data.on_foreign_clock:
-        found.append(
-            f"start and end are on the exchange's clock, {data.hours.timezone}, and not on that "
-            "of the file. Set source_timezone to have all times on the exchange's."
-        )
-    return tuple(grouped(found))
-
-
-def _outside_the_hours(
-    day: Bins, usual_open: int, market_closes: int, span: DailySpan
-) -> list[str]:
-    """Cautions for a window that reaches beyond the hours of one of the days to come."""
-    date = day.day[0]
-    market_opens = day.opens[0]
-    opens, closes = span.opens, span.closes
-    found = []
-    if market_closes < closes < np.inf:
-        found.append(
-            f"The market closes at {clock_text(market_closes)} on {date}, before "
-            f"end={clock_text(int(closes))}, so the whole order is planned for the time until then."
-        )
-    opens_late = day.first[0] and usual_open < market_opens
-    if _may_be_afternoon(opens, usual_open, market_closes - 1):  # no order starts at the close
-        found.append(
-            f"start={clock_text(int(opens))} is long before the open, so the order is planned from "
-            f"the open. Write {clock_text(int(opens) + _HALF_DAY)} if it means the afternoon."
-        )
-    elif opens_late and -np.inf < opens < market_opens:
-        found.append(
-            f"The market opens at {clock_text(market_opens)} on {date}, after "
-            f"start={clock_text(int(opens))}, so the order is planned from then."
-        )
-    return found

@@ -32,10 +32,15 @@ def usable_room(room: Floats, lot: float, least: float) -> Floats:
     return np.where(in_lots >= least, in_lots, 0.0)
 
 
+def whole_lots(shares: float, lot: float) -> float:
+    """Round down to whole lots, and not below zero."""
+    n_lots = floor(round(shares / lot, 6))  # so that 2.9999999 lots count as 3
+    return exact(max(n_lots, 0) * lot)
+
+
 def sendable(shares: float, lot: float, least: float) -> float:
     """The largest slice within `shares`: whole lots, and either 0 or at least `least`."""
-    n_lots = floor(round(shares / lot, 6))  # so that 2.9999999 lots count as 3
-    in_lots = exact(max(n_lots, 0) * lot)
+    in_lots = whole_lots(shares, lot)
     return in_lots if in_lots >= least else 0
 
 

@@ -13,7 +13,7 @@ from ..data import VolumeData
 from ..data.clock import duration
 from ..data.grid.auctions import AuctionsInBins
 from ..errors import require_count
-from .horizon import Horizon, Window, time_in
+from .horizon import Horizon, time_in
 from .lots import exact
 from .market_cap import Allowance, real_volume
 from .order import Order
@@ -28,6 +28,7 @@ from .pacing import (
 )
 from .plan import Plan
 from .too_large import require_room
+from .window import Window
 
 
 class Timing(NamedTuple):

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self, TypedDict
 
 from ..errors import InputError, unknown
-from .horizon import Horizon, Window
+from .horizon import Horizon
 from .lots import exact
 from .sizes import MOST_SHARES, check_sizes
 from .term import Bounds, Term, Unit, names_in
+from .window import Window
 
 _ANY_SIZE = Bounds(0, MOST_SHARES)
 _POSITIVE_SIZE = Bounds(0, MOST_SHARES, excludes_least=True)

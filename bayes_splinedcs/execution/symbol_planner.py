@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..data import Bins
 from ..errors import InputError
 from ..forecasting.predictor import simulate
-from .horizon import Horizon, Window
+from .horizon import Horizon
 from .order import Order
 from .plan import Plan
 from .rules import Rule, rule_for
@@ -20,6 +20,7 @@ from .shared_cap import under_one_cap
 from .simulation import PathSource, Simulation
 from .tradable import Tradable
 from .weights import require_density
+from .window import Window
 
 
 class Plans[Key](NamedTuple):

@@ -17,10 +17,10 @@ from ..data.clock import date_text
 from ..data.tickers import Directory
 from ..errors import InputError
 from ..execution.book import is_divisible
-from ..execution.horizon import date_of
 from ..execution.order import Order
 from ..execution.sheets.cells import Side
 from ..execution.sheets.orders import Entry, read_orders
+from ..execution.window import date_of
 from .market import RealMarket
 from .steps import Phase
 

@@ -7,7 +7,6 @@ auction is called do they stay, to trade in its print. Its trades never move the
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import floor
 from typing import NamedTuple
 from zlib import crc32
 
@@ -15,11 +14,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, require_count
-from ..execution.lots import exact
+from ..execution.lots import exact, whole_lots
 from .book import Placed
 from .market import RealMarket
-
-_ROUNDING = 1e-9  # of a lot, so that 2.9999999999 lots count as 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +109,7 @@ class Broker:
         if chance < settings.miss_rate:
             return 0
         if chance < settings.miss_rate + settings.partial_rate:
-            return in_lots(part * shares, order.order.lot)
+            return whole_lots(part * shares, order.order.lot)
         return shares
 
     def _tradable(self, order: Placed, row: int, shares: float) -> float:
@@ -122,7 +119,7 @@ class Broker:
             return 0
         volume = market.volume[row] * order.in_window[order.rows.index(row)]
         room = self._settings.fill_share * volume
-        return shares if shares <= room else in_lots(room, order.order.lot)
+        return shares if shares <= room else whole_lots(room, order.order.lot)
 
     def _settle(self, order: Placed, row: int, shares: float, unfilled: float) -> None:
         """Note a step's fill, and cancel the rest unless it stays for an auction."""
@@ -140,11 +137,6 @@ class Broker:
         self._reports.append(_Report(due=due, order=order, fill=fill, cancelled=cancelled))
 
 
-def in_lots(shares: float, lot: float) -> float:
-    """Round down to whole lots."""
-    return exact(floor(shares / lot + _ROUNDING) * lot)
-
-
 def _is_within_limit(order: Placed, price: float) -> bool:
     if np.isnan(price):
         return False
@@ -159,8 +151,8 @@ def _shared_out(room: float, wanted: Sequence[float], lots: Sequence[float]) -> 
     total = sum(wanted)
     if total <= room:
         return list(wanted)
-    given = [in_lots(room * each / total, lot) for each, lot in zip(wanted, lots, strict=True)]
+    given = [whole_lots(room * each / total, lot) for each, lot in zip(wanted, lots, strict=True)]
     for n, lot in enumerate(lots):
         spare = max(room - sum(given), 0)
-        given[n] = exact(min(wanted[n], given[n] + in_lots(spare, lot)))
+        given[n] = exact(min(wanted[n], given[n] + whole_lots(spare, lot)))
     return given

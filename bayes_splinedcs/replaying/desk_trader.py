@@ -1,6 +1,5 @@
 """`DeskTrader`: a client's side of `Desk`, which it uses by its public methods alone."""
 
-import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ import pandas as pd
 
 from ..data.clock import duration_text
 from ..desk.desk import Desk
+from ..desk.fill_cautions import without_late_fills
 from ..desk.messages import MAX_ROWS, Receipt, Refused
 from ..desk.order_slice import OrderSlice
 from ..execution.lots import exact
@@ -23,8 +23,6 @@ from .steps import Phase
 from .timeline import StepRows
 
 _ORDERS_AT_ONCE = 1000  # well within what a desk takes in one message
-# This caution ends a slice's others, and is for clients that do not follow targets.
-_ABOUT_LATE_FILLS = re.compile(r" ?[\d,.]+ shares of earlier slices have no fills yet.*")
 
 
 class DeskTrader:
@@ -92,7 +90,7 @@ class DeskTrader:
                 continue
             if market.venue.instant(each.start) < market.steps.end[market.steps.last_of_call(row)]:
                 targets[order] = self._target_now(order, row, each)
-                self.cautions[order][_ABOUT_LATE_FILLS.sub("", each.caution)] += 1
+                self.cautions[order][without_late_fills(each.caution)] += 1
         return targets
 
     def _target_now(self, order: Placed, row: int, due: OrderSlice) -> float:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..execution.lots import exact
+from ..execution.lots import exact, whole_lots
 from .book import Placed
-from .broker import Broker, BrokerFill, in_lots
+from .broker import Broker, BrokerFill
 from .market import PROFILE_DAYS, RealMarket
 from .timeline import StepRows
 
@@ -79,7 +79,7 @@ class ProfileTrader:
         placed = worked.placed
         order = placed.order
         last_due = placed.rows.index(placed.market.steps.last_of_call(row))
-        target = in_lots(placed.shares * worked.curve[last_due] + order.lot / 2, order.lot)
+        target = whole_lots(placed.shares * worked.curve[last_due] + order.lot / 2, order.lot)
         if target > placed.shares or np.isclose(worked.curve[last_due], 1):
             target = placed.shares
 
@@ -90,7 +90,7 @@ class ProfileTrader:
             else:
                 self._raise_allowance(worked, worked.usual_volume[: last_due + 1])
             if target > worked.allowance:
-                target = in_lots(worked.allowance, order.lot)
+                target = whole_lots(worked.allowance, order.lot)
 
         sent = self._broker.filled_or_working(placed)
         is_too_small = target - sent < order.min_slice and target < placed.shares

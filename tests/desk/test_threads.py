@@ -231,8 +231,8 @@ def test_fills_are_summed_by_time_in_whatever_order_they_come():
     ticket = Ticket(id="A", symbol="AAA", side="buy", sent={}, terms={"shares": 999}, arrived=0)
     times = [5, 1, 3, 3, 9, 0]
     for n, time in enumerate(times):
-        ticket.set_fill(str(n), Fill(time=time, shares=2**n, price=1))
+        ticket.add_fills({str(n): Fill(time=time, shares=2**n, price=1)})
     before = ticket.copy()
-    ticket.set_fill("2", None)
+    ticket.bust("2")
     assert (ticket.filled_between(1, 5), ticket.filled_since(3)) == (2 + 8, 1 + 8 + 16)
     assert (before.filled_between(1, 5), before.filled_since(10)) == (2 + 4 + 8, 0)
