@@ -1,4 +1,4 @@
-"""The cautions on a slice whose order's fills do not match what earlier slices asked for."""
+"""The cautions on a slice where fills do not match what earlier slices asked for."""
 
 import re
 
@@ -7,6 +7,9 @@ from .targets import Settled
 _UNASKED = (
     "Its fills are {:,} shares more than its slices asked for, and the target counts them. "
     "If one is wrong, take it back."
+)
+_KEPT = (
+    "{:,} shares of the cap are kept for earlier slices in this symbol, whose fills may yet come."
 )
 _LATE = (
     "shares of earlier slices have no fills yet. If those are only late, trading more may be too "
@@ -19,6 +22,8 @@ def with_fill_cautions(settled: Settled) -> str:
     found = [settled.due.caution]
     if settled.unasked:
         found.append(_UNASKED.format(settled.unasked))
+    if settled.kept_for_others:
+        found.append(_KEPT.format(settled.kept_for_others))
     if settled.unaccounted:
         found.append(f"{settled.unaccounted:,} {_LATE}")
     return " ".join(found).lstrip()

@@ -2,50 +2,46 @@
 
 Together they may take the largest of their caps. An order with a cap on the forecast has had its
 part from the planner, so those that follow the market divide what it leaves.
+
+A fill may be reported at any later time. So an order has *taken* all that its slices of the day
+have asked for, whether or not it is still working.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from math import inf
 
 from .due import Due
-from .ticket import Ticket
 
 
 def within_one_allowance(
-    dues: Sequence[Due],
-    targets: Mapping[str, float],
-    tickets: Iterable[Ticket],
-    sent: Callable[[Ticket], float],
+    dues: Sequence[Due], targets: Mapping[str, float], taken: Mapping[str, float]
 ) -> dict[str, float]:
-    """The `targets` of the working orders, by their ids, with those cut that must be.
+    """The `targets` of the orders that follow the market, by their ids, cut where they must be.
 
-    `tickets` are all of the symbol's orders. `sent` gives what one has filled, or may be filling.
+    `dues` are the symbol's slices, and `taken` has an entry for each of its capped orders.
     """
-    capped = [ticket for ticket in tickets if "max_participation" in ticket.terms]
-    sharing = {due.ticket.id: due for due in dues if due.allowance}
-    if len(capped) < 2:
-        return dict(targets)
-
+    sharing = {due.ticket.id: due.ticket for due in dues if due.allowance}
     rate = max(due.ticket.terms.get("max_participation", 0) for due in dues)
     volume = max(due.allowance.volume for due in dues if due.allowance)
-    opened = min(due.window_opened for due in sharing.values())
-    taken = {ticket.id: sent(ticket) for ticket in capped}
-    for ticket in capped:
-        if ticket.id not in sharing:
-            before_their_time = ticket.filled - ticket.filled_since(opened)
-            taken[ticket.id] = max(taken[ticket.id], targets.get(ticket.id, 0)) - before_their_time
-    spare = max(rate * volume - sum(taken.values()), 0)
+    spare = rate * volume - sum(taken.values())
+
+    def with_more(name: str, shares: float) -> float:
+        return sharing[name].reachable(targets[name], taken[name] + shares, taken[name])
+
+    if spare < 0:  # as after a bar is corrected. What the broker missed must not be sent again
+        return {
+            name: min(targets[name], ticket.reachable(inf, taken[name] + spare, ticket.filled))
+            for name, ticket in sharing.items()
+        }
 
     asks = {name: max(targets[name] - taken[name], 0) for name in sharing}
     asked = sum(asks.values())
     if asked <= spare:
-        return dict(targets)
-
-    def with_more(name: str, shares: float) -> float:
-        return sharing[name].ticket.reachable(targets[name], taken[name] + shares, taken[name])
+        return {name: targets[name] for name in sharing}
 
     cut = {name: with_more(name, spare * ask / asked) for name, ask in asks.items()}
     # What rounding to lots has left goes to those that want the most.
     for name in sorted(asks, key=lambda name: -asks[name]):
         others = sum(max(cut[other] - taken[other], 0) for other in cut if other != name)
         cut[name] = with_more(name, spare - others)
-    return {**targets, **cut}
+    return cut

@@ -7,9 +7,9 @@ forgets a missed one. The order's limits then hold the target back, while its pa
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from math import ceil
+from operator import attrgetter
 from typing import NamedTuple
 
 from ..data.clock import DAY, SECOND
@@ -47,6 +47,7 @@ class Settled(NamedTuple):
     pace: float
     unaccounted: float
     unasked: float
+    kept_for_others: float = 0  # of a shared cap that holds it back, for fills that may yet come
 
 
 class _Footing(NamedTuple):
@@ -167,14 +168,15 @@ class Targets:
     def _footing(self, due: Due) -> _Footing:
         ticket = due.ticket
         own = self.overlapping(ticket, due.start, due.end)
-        earlier = (each for each in reversed(self._given[ticket.id]) if each.end <= due.start)
+        earlier = self._earlier(ticket, due.start)
         last = next(earlier, None)
 
         all_filled = ticket.filled
         size = ticket.shares
         filled = all_filled
         if own:
-            filled = max(exact(filled - ticket.filled_since(due.start)), min(own.traded, filled))
+            before = self._filled_before(ticket, due.start, due.end)
+            filled = max(before, min(own.traded, all_filled))
         highest = max([each.highest for each in (own, last) if each] or [all_filled])
         asked_for = min(all_filled, highest, size)
         if last is None:
@@ -213,7 +215,7 @@ class Targets:
         ticket = due.ticket
         pace = _pace_by_its_end(due, footing)
         wanted = ticket.shares if due.takes_its_allowance else _catching_up(due, footing, pace)
-        target = ticket.reachable(wanted, _ceiling(due, footing), footing.filled)
+        target = ticket.reachable(wanted, self._ceiling(due, footing), footing.filled)
         # With nothing to add, fills that no slice asked for must not raise it: they may be wrong.
         target = max(target, footing.asked_for) if target > footing.filled else footing.asked_for
         return Settled(
@@ -224,21 +226,70 @@ class Targets:
             unasked=footing.unasked,
         )
 
+    def _ceiling(self, due: Due, footing: _Footing) -> float:
+        """The most that the order's limits let it have filled by the end of this slice."""
+        if due.room == 0:
+            return footing.filled
+        ticket = due.ticket
+        ceiling = footing.filled + due.room
+        if due.bin_began < due.start and due.room < ticket.shares:  # the bin's room is partly used
+            ceiling = self._filled_before(ticket, due.bin_began, due.end) + due.room
+        return min(ceiling, due.allowance.shares) if due.allowance else ceiling
+
     def _under_one_market_cap(self, found: list[Settled]) -> list[Settled]:
         dues = [each.due for each in found]
-        targets = within_one_allowance(
-            dues,
-            targets={each.due.ticket.id: each.target for each in found},
-            tickets=self._state.by_symbol[dues[0].ticket.symbol].values(),
-            sent=partial(self._taken, due=next(due for due in dues if due.allowance)),
-        )
-        return [each._replace(target=targets[each.due.ticket.id]) for each in found]
+        tickets = self._state.by_symbol[dues[0].ticket.symbol].values()
+        capped = [ticket for ticket in tickets if "max_participation" in ticket.terms]
+        if len(capped) < 2:
+            return found
+        if self._forgotten_until:
+            self._recall_all()
 
-    def _taken(self, ticket: Ticket, due: Due) -> float:
-        """What an order has filled, or may yet fill for its slices up to the time of `due`."""
-        lately = due.start - (due.end - due.start)
-        recent = [each for each in self._given[ticket.id][-3:] if each.end >= lately]
-        return max([ticket.filled, *(min(each.highest, ticket.shares) for each in recent)])
+        sharing = {due.ticket.id: due for due in dues if due.allowance}
+        first = min(sharing.values(), key=attrgetter("window_opened"))
+        targets = {each.due.ticket.id: each.target for each in found}
+        taken = {}
+        kept: float = 0  # for the slices that their own orders no longer ask for
+        for ticket in capped:
+            name = ticket.id
+            taken[name] = self._most_sent(ticket, on_day_of=first.start)
+            if taken[name] > targets.get(name, 0):
+                kept += taken[name] - ticket.filled
+            if name not in sharing:
+                before_their_time = self._filled_before(ticket, first.window_opened, first.end)
+                taken[name] = max(taken[name], targets.get(name, 0)) - before_their_time
+
+        cut = within_one_allowance(dues, targets, taken)
+        return [
+            each._replace(target=cut[name], kept_for_others=exact(kept))
+            if (name := each.due.ticket.id) in cut and cut[name] < each.target
+            else each
+            for each in found
+        ]
+
+    def _most_sent(self, ticket: Ticket, on_day_of: int) -> float:
+        """What an order has filled, or may yet fill for its slices of that day."""
+        slices = self._given[ticket.id]
+        if slices and not self._on_one_day(ticket, slices[0].start, on_day_of):
+            slices = [each for each in slices if self._on_one_day(ticket, each.start, on_day_of)]
+        return max([ticket.filled, *(each.highest for each in slices)])
+
+    def _filled_before(self, ticket: Ticket, start: int, end: int) -> float:
+        """What an order had filled before its slices from `start` to `end`.
+
+        A fill that is stamped too early would pass for an earlier slice's, and so make room for
+        more. The earlier slices are therefore given no more than they asked for.
+        """
+        by_stamps = exact(ticket.filled - ticket.filled_since(start))
+        first = self.overlapping(ticket, start, end)
+        if first is None or by_stamps <= first.traded:
+            return by_stamps
+        last = next(self._earlier(ticket, start), None)
+        return min(by_stamps, max(first.traded, _most_asked(last) if last else 0))
+
+    def _earlier(self, ticket: Ticket, start: int) -> Iterator[Given]:
+        """The order's slices that end by `start`, the latest first."""
+        return (each for each in reversed(self._given[ticket.id]) if each.end <= start)
 
     def _on_one_day(self, ticket: Ticket, earlier: int, later: int) -> bool:
         venue = self._state.venue_of(ticket.symbol)
@@ -273,8 +324,13 @@ def _unaccounted(ticket: Ticket, last: Given) -> float:
 
 
 def _unasked(filled: float, last: Given) -> float:
-    """The fills beyond what the `last` slice asked of either kind of client."""
-    return exact(max(filled - max(last.highest, last.traded + last.unaccounted + last.shares), 0))
+    """The fills beyond what the `last` slice asked for."""
+    return exact(max(filled - _most_asked(last), 0))
+
+
+def _most_asked(given: Given) -> float:
+    """The most that a client of either kind was asked to have filled by the end of a slice."""
+    return max(given.highest, given.traded + given.unaccounted + given.shares)
 
 
 def _pace_by_its_end(due: Due, footing: _Footing) -> float:
@@ -298,17 +354,6 @@ def _catching_up(due: Due, footing: _Footing, pace: float) -> float:
     part_now = min((due.end - due.start) / _CATCH_UP, 1)
     made_up = ceil(arrears * part_now / ticket.lot) * ticket.lot
     return exact(pace - max(arrears - made_up, 0))
-
-
-def _ceiling(due: Due, footing: _Footing) -> float:
-    """The most that the order's limits let it have filled by the end of this slice."""
-    if due.room == 0:
-        return footing.filled
-    ticket = due.ticket
-    ceiling = footing.filled + due.room
-    if due.bin_began < due.start and due.room < ticket.shares:  # the bin's room is partly used
-        ceiling = ticket.filled - ticket.filled_since(due.bin_began) + due.room
-    return min(ceiling, due.allowance.shares) if due.allowance else ceiling
 
 
 def _with_own_shares(settled: Settled, footing: _Footing) -> Settled:

@@ -13,7 +13,7 @@ from ..execution.horizon import Horizon
 from ..execution.next_bar import NextBar
 from ..execution.pacing import Interval, next_interval
 from ..execution.plan import Plan
-from ..execution.suspect_bars import is_often_empty
+from ..execution.suspect_bars import is_often_empty, is_rarely_empty
 from ..execution.symbol_planner import Plans, SymbolPlanner
 from ..execution.window import Window
 from ..fits.fitted import Fitted
@@ -94,7 +94,24 @@ class TicketPlanner:
 
     def cautions(self, plan: Plan) -> tuple[str, ...]:
         _, missing_bars = self._caught_up
-        return missing_bars + unconverged(self.fit) + plan.cautions()
+        return (missing_bars or self._own_silence) + unconverged(self.fit) + plan.cautions()
+
+    @cached_property
+    def _own_silence(self) -> tuple[str, ...]:
+        """A caution if this symbol's bars have stopped, where neither gaps nor a lock raise one."""
+        tape = self.state.tapes[self.symbol]
+        step = self.fit.data.hours.step
+        if self.now - tape.reached < step * SECOND:
+            return ()
+        n_bins = self.venue.trading_seconds(tape.reached, self.now) / step
+        if not is_rarely_empty(self.fit.norms, n_bins):
+            return ()
+        silence = f"No bar has come since {self.venue.shown(tape.reached):%F %R}"
+        if self.fit.lock and self.fit.lock.is_held:
+            return (f"{silence}. That may be the lock, or its bars may have stopped.",)
+        if self.fit.cautions(self._next_bin):
+            return ()
+        return (f"{silence}, which is rare for this symbol. Check its feed.",)
 
     @cached_property
     def _planner(self) -> SymbolPlanner:

@@ -70,6 +70,7 @@ class Venue:
         self.place = lru_cache(_CACHED_TIMES)(self._place)
         self.day_of = lru_cache(_CACHED_TIMES)(self._day_of)
         self.span = lru_cache(_CACHED_TIMES)(self._span)
+        self._closing_call = lru_cache(_CACHED_TIMES)(self._find_closing_call)
 
     @staticmethod
     def key(data: VolumeData, width: int | None) -> tuple[Any, ...]:
@@ -169,12 +170,33 @@ class Venue:
 
     def awaits_only_auction(self, instant: int) -> bool:
         """Whether the closing auction of that day has been called by then."""
+        called = self._closing_call(self.day_of(instant))
+        return called is not None and instant >= called
+
+    def last_chance_of_a_bar(self, instant: int) -> int:
+        """Return `instant` itself, or during the closing call, when that began."""
         day = self.day_of(instant)
+        called = self._closing_call(day)
+        if called is not None and called < instant <= self.span(day).closes:
+            return called
+        return instant
+
+    def trading_seconds(self, since: int, until: int) -> float:
+        """Return those of continuous trading between two instants, on the day that is under way."""
+        grid = self.timetable.day_grid(self.day_of(self.next_open(until)))
+        begins = np.maximum(grid.start, self.on_bins(since))
+        ends = np.minimum(ends_of(grid), self.on_bins(self.last_chance_of_a_bar(until)))
+        seconds = (ends - begins) / np.timedelta64(1, "s")
+        return float(seconds.clip(0)[~grid.idle].sum())
+
+    def _find_closing_call(self, day: int) -> int | None:
+        if not (self.auctions.closing and self.timetable.days.trades(np.array([day]))[0]):
+            return None
         _, closing = self.auctions.among(self.timetable, self.timetable.day_grid(day))
         if closing is None:
-            return False
+            return None
         begins = self.timetable.days.wall(np.array([day]), np.array([closing.begins]))
-        return instant >= self.from_wall(int(begins[0]))
+        return self.from_wall(int(begins[0]))
 
     def _span(self, day: int) -> DaySpan:
         days = self.timetable.days

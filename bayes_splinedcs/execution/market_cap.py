@@ -23,6 +23,7 @@ from .weights import require_density
 
 # Of the volume so far. If nothing more trades, the order ends this far above its allowance.
 LAST_SLICE_CREDIT = 0.03
+_HEAVY = 10  # times its mean, for a bin that also has half of a usual day's volume
 
 
 class Allowance(NamedTuple):
@@ -70,6 +71,26 @@ def real_volume(data: VolumeData, horizon: Horizon) -> float:
             real = _volume_after(data, int(bins.keys[row]), opens - bins.opens[row])
             return horizon.traded if real is None else horizon.traded - counted[row] + real
     return horizon.traded
+
+
+def heavy_bin_caution(simulation: Simulation) -> str | None:
+    """A caution if the cap has just counted a bin that is far above the usual.
+
+    A lock or news may explain such a bin, but the order trades its part of it at once.
+    """
+    horizon = simulation.horizon
+    usual = simulation.market.norms.mean
+    _, seen = simulation.market.data.under_way()
+    latest = [(horizon.future[:1], seen)]
+    if len(horizon.past):
+        latest.append((horizon.past[-1:], horizon.past.volume[-1]))
+    for one_bin, volume in latest:
+        if volume > _HEAVY * usual[one_bin.position[0]] and volume > np.nansum(usual) / 2:
+            return (
+                f"Its cap counts {volume:,.0f} shares in the bin at {one_bin.index[0]:%H:%M}, "
+                "which is far above the usual. If a bar is wrong, send it again or take it back."
+            )
+    return None
 
 
 def _counts_from(data: VolumeData, horizon: Horizon) -> float:

@@ -14,6 +14,7 @@ from . import limits
 from .hurry import lock_caution, must_be_early, safe_caps, within_reach
 from .limit_price import reason_to_wait
 from .lots import Manner, exact, slice_order
+from .market_cap import heavy_bin_caution
 from .order import Order
 from .rules import Rule
 
@@ -153,13 +154,13 @@ class Plan:
 
     def cautions(self) -> tuple[str, ...]:
         """All that the user should know of this plan."""
-        found = [
-            *self.market.cautions(self.horizon.future),
-            *self.horizon.cautions,
-            *self.rule.cautions(),
-        ]
+        doubts = self.market.cautions(self.horizon.future)
+        found = [*doubts, *self.horizon.cautions, *self.rule.cautions()]
         if lock := self.market.lock:
             found.insert(0, lock_caution(lock, self.order))
+        may_trade_a_wrong_bar = self.order.follows_market and not doubts
+        if may_trade_a_wrong_bar and (heavy_bin := heavy_bin_caution(self.simulation)):
+            found.append(heavy_bin)
         if self.times_usual_volume:
             found.append(
                 f"The order is {self.times_usual_volume:,.1f} times the market's usual volume in "

@@ -54,6 +54,7 @@ def suspicions_of(data: VolumeData, n_fitted: int, watch: LimitWatch) -> tuple[s
         return _wild_bin_under_way(data, n_fitted)
     norms = norms_of(data, n_fitted)
     found = suspicions(today.bins, norms) + _wild_bin_under_way(data, n_fitted)
+    found = tuple(dict.fromkeys(found))  # both may see the same leap
     if found and (held := watch.held_bins()) is not None:
         found = _despite_a_lock(today.bins, held, norms)
     if len(today.parts) and state.feed.kind != "trades" and not day_is_over:
@@ -169,8 +170,7 @@ def _halt(day: Bins, norms: Norms) -> str | None:
         return None
     begin, end = _longest_run(empty)
     length = end - begin
-    chance_of_one = max(norms.zero_share, _BY_CHANCE / 2)
-    if chance_of_one**length > _BY_CHANCE:
+    if not is_rarely_empty(norms, length):
         return None
     if np.isnan(norms.typical[day.position[begin:end]]).all():
         return None  # the symbol seldom trades at that time
@@ -181,6 +181,12 @@ def _halt(day: Bins, norms: Norms) -> str | None:
         "a halt or a gap in the feed. If it is a halt, halt the symbol. Take back those bars, or "
         "the forecast reads them as a quiet market."
     )
+
+
+def is_rarely_empty(norms: Norms, n_bins: float) -> bool:
+    """Whether so many bins' time without a trade is too long to be chance in this symbol."""
+    chance_of_one = max(norms.zero_share, _BY_CHANCE / 2)
+    return not norms.is_thin and chance_of_one**n_bins <= _BY_CHANCE
 
 
 def is_often_empty(norms: Norms, n_bins: float) -> bool:
@@ -230,19 +236,35 @@ def _wild_print(day: Bins, log_ratios: Floats, norms: Norms) -> str | None:
 
 
 def _wild_bin_under_way(data: VolumeData, n_fitted: int) -> tuple[str, ...]:
-    """A caution if finer bars have already made the next bin a wild one."""
+    """Cautions if finer bars have already given the next bin a wild price or a wild volume."""
     _, seen = data.under_way()
     if not seen:
         return ()
     norms = norms_of(data, n_fitted)
     forming = replace(data.future(1)[:1], volume=np.array([seen]))
-    if not np.log(seen) - norms.typical[forming.position[0]] >= _WILD - _QUIETEST:
-        return ()
+    found = _leap_under_way(data, forming, norms), _print_under_way(data, forming, norms)
+    return tuple(caution for caution in found if caution)
+
+
+def _leap_under_way(data: VolumeData, forming: Bins, norms: Norms) -> str | None:
+    """The bin's first price counts too, or a leap within a day's first bin would seem a split."""
+    latest = data.state.history.today
+    bars = latest.parts[latest.parts["key"] == forming.keys[0]]
+    prices = bars["price"][(bars["volume"] > 0) & (bars["price"] > 0)]
+    if not (len(prices) and _spans_a_leap(np.array([latest.last_price, prices[-1]]))):
+        return None
+    first_and_last = [replace(forming, price=prices[[row]]) for row in (0, -1)]
+    return _price_leap(Bins.concatenate([data.today(), *first_and_last]), norms)
+
+
+def _print_under_way(data: VolumeData, forming: Bins, norms: Norms) -> str | None:
+    if not np.log(forming.volume[0]) - norms.typical[forming.position[0]] >= _WILD - _QUIETEST:
+        return None
     day = Bins.concatenate([data.today(), forming])
     with np.errstate(divide="ignore"):
         log_ratios = np.log(day.volume) - norms.typical[day.position]
-    caution = _wild_print(day, log_ratios, norms)
-    return (caution,) if caution and np.nanargmax(log_ratios) == len(day) - 1 else ()
+    is_heaviest = np.nanargmax(log_ratios) == len(day) - 1
+    return _wild_print(day, log_ratios, norms) if is_heaviest else None
 
 
 def _running_totals(day: Bins, norms: Norms) -> str | None:

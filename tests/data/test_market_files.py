@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -287,6 +288,24 @@ def test_a_bad_file_is_refused_by_name(own_file, old, new, message):
     own_file.write_text(OWN.replace(old, new))
     with pytest.raises(sd.InputError, match=rf"Dhaka\.toml cannot be used.*{message}"):
         sd.SplineDCS().simulate(1, 0, calendar=str(own_file))
+
+
+@pytest.mark.parametrize(
+    ("stated", "doubt"),
+    [
+        ('hours = "10:00-14:20"\nclosing_auction = "14:20-14:30"', None),
+        ('hours = "10:00-14:05"\nclosing_auction = "14:05-14:30"', "trade during the closing call"),
+        ('hours = "09:45-14:20"\nopening_auction = "09:30-09:45"', "no row trades before 10:00"),
+    ],
+)
+def test_every_forecast_warns_of_a_call_that_the_rows_contradict(own_file, stated, doubt):
+    own_file.write_text(
+        OWN.replace('hours = "10:00-14:20"\nclosing_auction = "14:20-14:30"', stated)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        data = sd.read_volume(own_bars(), freq="5min", calendar=str(own_file))
+    cautions = data.cautions(data.future(1))
+    assert [doubt in each for each in cautions] == ([True] if doubt else [])
 
 
 def test_a_windows_path_names_no_symbol():

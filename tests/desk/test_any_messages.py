@@ -251,6 +251,16 @@ class Day:
         is_last_slice = due.end >= at(client.terms.get("end", "16:00"))
         assert due.target <= MARKET_CAP * volume * (1.03 if is_last_slice else 1) + 1e-6
         self.seen["sent under a market cap"] += 1
+        sharing = [
+            other
+            for other in self.clients.values()
+            if other.symbol == client.symbol and "max_participation" in other.terms
+        ]
+        if all(each.follows_targets and "cap_basis" in each.terms for each in sharing):
+            others = sum(other.out for other in sharing if other is not client)
+            someone_ends = any(due.end >= at(each.terms.get("end", "16:00")) for each in sharing)
+            assert due.target + others <= MARKET_CAP * volume * (1.03 if someone_ends else 1) + 1e-6
+            self.seen["sent under a shared cap"] += others > 0
 
     def _trade_once(self, client, due):
         fill_id, shares = client.last_sent

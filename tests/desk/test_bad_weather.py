@@ -186,3 +186,31 @@ def test_a_silent_feed_is_blamed_only_if_the_symbol_seldom_goes_without_trades(i
         desk.add_bars(bars_at(TIMES[0], symbols=[symbol]))
         now = TIMES[3]
         assert ("data stop" in desk.slices()[0].caution) != is_thin
+
+
+def test_one_symbols_silence_is_cautioned_after_a_bins_time_while_the_others_trade(tmp_path):
+    history = universe().select_days(0, SAMPLE).to_frame()
+    sparse = sd.read_universe(history, calendar="XNYS", absent="zero")
+    means = sd.load_model("rolling-mean").fit(sparse, workers=1, progress=False)
+    with sd.Desk(means, tmp_path, clock="feed", bar="5min") as desk:
+        desk.add_orders([order("A")])
+        cautioned = []
+        for n, start in enumerate(pd.date_range(TIMES[0], periods=9, freq="5min")):
+            desk.add_bars(bars_at(start, 5_000, SYMBOLS if n < 2 else ["BBB"]))
+            cautioned.append("No bar has come since 2024-02-29 09:40" in desk.slices()[0].caution)
+    assert cautioned == [False] * 7 + [True] * 2
+
+
+def test_a_refused_amendment_says_that_the_order_goes_on(desk):
+    desk.add_orders([order("A")])
+    desk.add_fills([fill("1", "A", 500)])
+    with pytest.raises(sd.InputError, match=r"at least the 500 .* To stop it, cancel it"):
+        desk.amend("A", shares=400)
+
+
+def test_an_order_that_is_sent_again_after_its_end_is_warned_of(desk):
+    rows = [order("A", end="10:00")]
+    desk.add_orders(rows)
+    assert desk.add_orders(rows).warnings == []
+    desk.add_bars(bars("10:00"))
+    assert "needs a new id" in desk.add_orders(rows).warnings[0].reason

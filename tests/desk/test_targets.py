@@ -320,3 +320,62 @@ def test_a_wild_bar_is_cautioned_before_its_bin_is_over(opened):
     assert desk.slices()[0].caution == ""
     desk.add_bars([bar(at("09:40"), 10**7)])
     assert "times" in desk.slices()[0].caution
+
+
+def test_a_wild_price_is_cautioned_before_its_bin_is_over(opened):
+    desk = opened(bar="10min")
+    price = real_bars()[0]["close"]
+    desk.add_orders([order("A", limit=price / 2)])
+    desk.add_bars([bar(at("09:30"), 10_000, price), bar(at("09:40"), 10_000, price / 10)])
+    assert "Check that the bars are this symbol's" in desk.slices()[0].caution
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize("change", [None, {"paused": True}, {"max_participation": 0.01}])
+def test_an_order_keeps_its_part_of_a_shared_cap_until_its_fills_come(change, restarts, opened):
+    desk = opened(bar="5min")
+    desk.add_orders([order("A", shares=10**7, **MARKET)])
+    times = pd.date_range(at("09:30"), periods=14, freq="5min")
+    sent = {"A": 0, "B": 0}
+    for n, time in enumerate(times, start=1):
+        desk.add_bars([bar(time, 5_000)])
+        if n == 4:
+            desk.amend("A", **change) if change else desk.cancel("A")
+            desk.add_orders([order("B", shares=10**7, **MARKET)])
+        if restarts and n == len(times):
+            desk = opened(bar="5min")
+        slices = desk.slices()
+        sent |= {due.order_id: max(due.target, sent[due.order_id]) for due in slices}
+        assert sum(sent.values()) == pytest.approx(500 * n, abs=1)
+    assert sent["A"] == 1_500
+    assert "1,500 shares of the cap are kept" in slices[-1].caution
+
+
+def test_a_missed_slice_is_not_sent_again_once_a_corrected_bar_has_shrunk_the_shared_cap(opened):
+    desk = opened()
+    desk.add_orders([order(name, shares=10**7, **MARKET) for name in "AB"])
+    desk.add_bars([bar(TIMES[0], 60_000)])
+    assert [due.target for due in desk.slices()] == [3_000, 3_000]
+    desk.add_fills([fill("1", "A", 3_000, "10:00")])
+    desk.add_bars([bar(TIMES[0], 35_000)])
+    assert [due.target for due in desk.slices()] == [3_000, 500]
+
+
+@pytest.mark.parametrize("early", ["1s", "7h"])
+@pytest.mark.parametrize("terms", [{}, {"shares": 10**7, "max_participation": 0.1}])
+def test_fills_that_are_stamped_too_early_raise_no_target(terms, early, tmp_path):
+    sent = []
+    for error in "0s", early:
+        with sd.Desk(fits(), tmp_path / error, clock="feed", bar="10min", paths=32) as desk:
+            desk.add_orders([order("A", **terms)])
+            totals = [0]
+            for time in pd.date_range(at("09:30"), periods=5, freq="10min"):
+                for _ in range(3):  # the client asks again after each fill
+                    (due,) = desk.slices()
+                    if shares := due.target - totals[-1]:
+                        stamp = {"timestamp": due.start - pd.Timedelta(error)}
+                        desk.add_fills([fill(str(len(totals)), "A", shares) | stamp])
+                    totals.append(due.target)
+                desk.add_bars([bar(time, 10_000)])
+        sent.append(totals)
+    assert sent[1] == sent[0]

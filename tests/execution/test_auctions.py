@@ -386,3 +386,16 @@ def test_a_review_counts_the_auctions_and_fills_stamped_in_their_calls(market, t
     (order,) = review_of_folder(tmp_path).orders.itertuples()
     assert "left out" not in order.note
     assert order.vwap > np.average(table["close"], weights=table["volume"]) - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("bars_until", "now", "is_late"),
+    [("10:30", at("10:44"), False), ("10:25", at("10:44"), True), ("10:30", at("10:50"), True)],
+)
+def test_no_bar_is_overdue_during_the_closing_call(bars_until, now, is_late, tmp_path):
+    with closing(Client(profile_fit(LATE), LATE, tmp_path, clock="wall")) as client:
+        client.send_bars(bars_until)
+        client.now = now
+        assert client.desk.health().feed_is_late == is_late
+        client.now += pd.Timedelta(days=5)  # a Saturday, which has no call
+        assert client.desk.health().feed_is_late

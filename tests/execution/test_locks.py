@@ -226,3 +226,21 @@ def test_a_book_does_not_say_that_a_locked_symbols_data_stop():
     assert "Its data stop" in cautions["FREE"]
     assert "Its data stop" not in cautions["LOCKED"]
     assert "is locked" in cautions["LOCKED"]
+
+
+@pytest.mark.parametrize(("times_usual", "is_cautioned"), [(4, False), (40, True)])
+def test_a_market_cap_is_cautioned_for_a_heavy_bar_even_at_the_limit(times_usual, is_cautioned):
+    locked = after([*LOCKED, (22.0, times_usual)], "static")
+    words = said(locked.next_slice, 10**7, max_participation=0.1, cap_basis="market")
+    assert ("If a bar is wrong" in words) == is_cautioned
+
+
+def test_a_desk_says_that_a_locked_symbols_bars_have_stopped(tmp_path):
+    fits = sd.UniverseFit.of([evening().renamed("AAA")])
+    now = times()[N_DAYS * N_BINS + 4]  # just after lunch
+    with sd.Desk(fits, tmp_path, clock=lambda: now) as desk:
+        desk.add_bars(today(LOCKED).assign(symbol="AAA"))
+        desk.add_orders([{"id": "a", "symbol": "AAA", "side": "buy", "shares": 1_000}])
+        assert "No bar" not in desk.slices()[0].caution
+        now += pd.Timedelta("31min")
+        assert "11:30. That may be the lock" in desk.slices()[0].caution

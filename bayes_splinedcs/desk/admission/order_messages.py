@@ -60,22 +60,31 @@ def amendment(
     if same_terms:
         return body
 
-    if "shares" not in terms or terms["shares"] < ticket.filled:
-        raise InputError(f"shares must be at least the {ticket.filled:,} that are filled.")
     draft = replace(ticket, terms=terms)
-    draft.order(draft.first_day)  # which checks the terms, even of an order that is all filled
     if given.keys() & _DATING_TERMS:
         draft.last_day = ""  # so that the new days or expiry decide it again
-    if draft.filled < draft.shares:
-        planner = TicketPlanner(state, ticket.symbol, now, paths)
-        plan = _plan_and_date(draft, planner)
-        draft.curve = _curve(plan, planner.venue)
+    try:
+        _replan(draft, TicketPlanner(state, ticket.symbol, now, paths))
+    except InputError as error:
+        if status != "working":
+            raise
+        advice = "The order goes on under its old terms. To stop it, cancel it."
+        raise type(error)(f"{error} {advice}") from None
     return body | {
         "last_day": draft.last_day or ticket.last_day,
         "until": draft.until,
         "terms": terms,
         "curve": draft.curve,
     }
+
+
+def _replan(draft: Ticket, planner: TicketPlanner) -> None:
+    """Check an amended order's terms, and give it the dates and the curve that follow."""
+    if "shares" not in draft.terms or draft.terms["shares"] < draft.filled:
+        raise InputError(f"shares must be at least the {draft.filled:,} that are filled.")
+    draft.order(draft.first_day)  # which checks the terms, even of an order that is all filled
+    if draft.filled < draft.shares:
+        draft.curve = _curve(_plan_and_date(draft, planner), planner.venue)
 
 
 def _drafts(state: DeskState, intake: Intake, now: int) -> dict[int, Ticket]:
@@ -88,6 +97,8 @@ def _drafts(state: DeskState, intake: Intake, now: int) -> dict[int, Ticket]:
         if earlier:
             if earlier.sent != sent:
                 raise InputError("Another order has this id. Amend that, or choose a new id.")
+            if 0 < earlier.until <= now:
+                intake.warn(row, "It repeats an order that has ended. A new order needs a new id.")
             return None
         if not new.id.strip("./ "):
             raise InputError("Its id could not be written in an address. Choose another.")

@@ -28,6 +28,7 @@ from .bar_widths import bin_width, first_bar_width
 from .busy_times import busy_weekdays
 from .decision import AuctionWindows, MarketDecision
 from .departures import find_departures
+from .described_calls import doubts_of_calls
 from .exchange import ExchangeGuess, FileHints, guess_exchange, refuse_clock_changes
 from .hours_fit import HoursFit
 from .own_hours import opens_on_the_eve, own_hours
@@ -71,7 +72,7 @@ def recognise_market(
     if night_dates == "trading":
         _require_a_night(days.hours)
 
-    doubts = usual.doubts.adding(*departures.current_changes)
+    doubts = usual.doubts.adding(*departures.current_changes, *doubts_of_calls(days, starts))
     if days.hours.around_the_clock and len(days.hours.weekdays) == 7:
         doubts = replace(doubts, calendar_unknown=False)  # it has no holidays to know
     return MarketDecision(
