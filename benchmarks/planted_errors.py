@@ -16,8 +16,8 @@ MUTATIONS = [
     Mutation(
         name="a target that forgets the slices whose fills are late",
         module="desk/targets",
-        old="pace=max(min(last.pace - taken_back, ticket.shares), filled),",
-        new="pace=filled,",
+        old="pace = max(min(last.pace - taken_back, size), filled)",
+        new="pace = filled",
         test="test_late_fills_change_nothing_for_a_client_of_targets",
     ),
     Mutation(
@@ -50,7 +50,7 @@ MUTATIONS = [
     ),
     Mutation(
         name="a forming bar begins a new slice",
-        module="desk/targets",
+        module="desk/given_slices",
         old="if given.start < end:",
         new="if given.start == start:",
         test="test_a_forming_bar_keeps_one_slice_however_often_it_is_sent",
@@ -176,9 +176,9 @@ MUTATIONS = [
     ),
     Mutation(
         name="desk: a restart forgets the slices before a pause",
-        module="desk/targets",
-        old="            self._recall_all()",
-        new="            pass",
+        module="desk/given_slices",
+        old="not self._recalls_enough(ticket, start)",
+        new="False",
         test="test_a_restart_recalls_old_slices_if_a_target_needs_them",
     ),
     Mutation(
@@ -512,7 +512,7 @@ MUTATIONS = [
     ),
     Mutation(
         name="desk: a partly filled slice of format 1 is asked for again",
-        module="desk/targets",
+        module="desk/given_slices",
         old="max(record.shares - record.filled, 0)",
         new="record.shares",
         test="test_a_slice_of_format_1_that_was_partly_filled_is_not_asked_for_again",
@@ -649,5 +649,54 @@ MUTATIONS = [
         old="span.in_closing & _is_within(",
         new="_is_within(",
         test="test_a_barred_auction_makes_up_nothing",
+    ),
+    Mutation(
+        name="shared cap: a restart forgets an ended order's slices",
+        module="desk/given_slices",
+        old="if self._forgotten_until:",
+        new="if False:",
+        test="test_an_order_keeps_its_part_of_a_shared_cap_until_its_fills_come",
+    ),
+    Mutation(
+        name="shared cap: an overdrawn allowance still makes up missed shares",
+        module="desk/joint_allowance",
+        old="taken[name] + spare, ticket.filled",
+        new="taken[name], ticket.filled",
+        test="test_a_missed_slice_is_not_sent_again_once_a_corrected_bar_has_shrunk_the_shared_cap",
+    ),
+    Mutation(
+        name="targets: a fill's stamp is always believed",
+        module="desk/given_slices",
+        old="if first is None or by_stamps <= first.traded:",
+        new="if True:",
+        test="test_fills_that_are_stamped_too_early_raise_no_target",
+    ),
+    Mutation(
+        name="restart: the gathered fills are dropped",
+        module="desk/recovery",
+        old="fills += message.body",
+        new="fills = message.body",
+        test="test_a_restart_applies_fills_and_busts_in_their_order",
+    ),
+    Mutation(
+        name="feed: lunch counts as a symbol's silence",
+        module="desk/ticket_planner",
+        old="self.venue.trading_seconds(tape.reached, self.now) / step",
+        new="(self.now - tape.reached) / SECOND / step",
+        test="test_a_desk_says_that_a_locked_symbols_bars_have_stopped",
+    ),
+    Mutation(
+        name="feed: it is late during the closing call",
+        module="desk/health",
+        old="venue.last_chance_of_a_bar(now)",
+        new="now",
+        test="test_no_bar_is_overdue_during_the_closing_call",
+    ),
+    Mutation(
+        name="market files: trading in the closing call passes",
+        module="data/guessing/market/described_calls",
+        old="n_in_call > _STILL_TRADING * n_expected",
+        new="False",
+        test="test_every_forecast_warns_of_a_call_that_the_rows_contradict",
     ),
 ]

@@ -31,7 +31,7 @@ SIMPLE_TERMS = {"shares", "lot", "traded", "paid", "rule", "days", "expires", "a
 # And one with any but these is left to the planner.
 _TERMS = SIMPLE_TERMS | {"max_participation", "patience"}
 _RULES = (Tracking.name, ExpectedShare.name)
-_IN_THE_CACHE = 64_000  # simulated numbers that are made and read at once
+_IN_THE_CACHE = 128_000  # simulated numbers that are made and read at once
 
 
 class PlainOrder(NamedTuple):

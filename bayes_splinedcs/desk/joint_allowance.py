@@ -9,8 +9,44 @@ have asked for, whether or not it is still working.
 
 from collections.abc import Mapping, Sequence
 from math import inf
+from operator import attrgetter
+from typing import NamedTuple, Self
 
+from ..execution.lots import exact
 from .due import Due
+from .given_slices import GivenSlices
+from .ticket import Ticket
+
+
+class Taken(NamedTuple):
+    """The shares of the allowance that a symbol's capped orders have taken."""
+
+    by_order: dict[str, float]
+    kept: float  # those of them that have no fills, and that their orders no longer ask for
+
+    @classmethod
+    def by(
+        cls,
+        capped: Sequence[Ticket],
+        dues: Sequence[Due],
+        targets: Mapping[str, float],
+        given: GivenSlices,
+    ) -> Self:
+        """`dues` and `targets` are those of the orders that are working."""
+        sharing = {due.ticket.id: due for due in dues if due.allowance}
+        first = min(sharing.values(), key=attrgetter("window_opened"))
+        by_order = {}
+        kept: float = 0
+        for ticket in capped:
+            taken = given.most_sent(ticket, on_day_of=first.start)
+            target = targets.get(ticket.id, 0)
+            if taken > target:
+                kept += taken - ticket.filled
+            if ticket.id not in sharing:
+                before_their_time = given.filled_before(ticket, first.window_opened, first.end)
+                taken = max(taken, target) - before_their_time
+            by_order[ticket.id] = taken
+        return cls(by_order=by_order, kept=exact(kept))
 
 
 def within_one_allowance(

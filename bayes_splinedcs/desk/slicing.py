@@ -11,6 +11,7 @@ from ..execution.pacing import shares_for_auction
 from ..execution.too_large import require_room
 from .due import Due, SymbolDues
 from .fill_cautions import with_fill_cautions
+from .given_slices import GivenSlices
 from .journal import NotSaved, SliceRecord
 from .locking import DeskLocks
 from .order_slice import OrderSlice
@@ -42,8 +43,9 @@ class Slicer:
         self._paths = paths
         self._delay = delay
         self._planned: dict[str, Planned] = {}
-        self._targets = Targets(state)
-        self._shortcut = Shortcut(state, paths, self._targets.pace_at)
+        self._given = GivenSlices(state)
+        self._targets = Targets(state, self._given)
+        self._shortcut = Shortcut(state, paths, self._given.pace_at)
         self._version = version("bayes-splinedcs")
 
     def current(self, now: int) -> dict[str, Planned]:
@@ -63,7 +65,7 @@ class Slicer:
         fresh: dict[str, Planned] = {}
         try:
             fresh, records = self._replanned(working, now, sequence)
-            self._targets.remember(self._recorded(records))
+            self._given.remember(self._recorded(records))
         except NotSaved:
             state.changed.update(outdated)  # so that the next request tries again
             return self._planned | {symbol: _unrecorded(each) for symbol, each in fresh.items()}
@@ -119,7 +121,7 @@ class Slicer:
         for symbol, tickets in rest.items():
             planner = TicketPlanner(self._state, symbol, now, self._paths, for_slices=True)
             try:
-                dues = _dues_of(planner, tickets, self._targets)
+                dues = _dues_of(planner, tickets, self._given)
                 until = planner.next_bar_ends + self._delay_of(symbol)
             except InputError as error:
                 dues = [Due.nothing(ticket, now, error) for ticket in tickets]
@@ -177,7 +179,7 @@ class Slicer:
         )
 
 
-def _dues_of(planner: TicketPlanner, tickets: list[Ticket], targets: Targets) -> list[Due]:
+def _dues_of(planner: TicketPlanner, tickets: list[Ticket], earlier: GivenSlices) -> list[Due]:
     """The slices of `Fitted.next_slice`, but under the cap that the orders share."""
     start, end = planner.next_bar_times  # a fault of the whole symbol is raised here
     plans = planner.plans(tickets)
@@ -188,7 +190,7 @@ def _dues_of(planner: TicketPlanner, tickets: list[Ticket], targets: Targets) ->
             if plan.lacks_room:
                 require_room(plan, advise=False)  # which is left to the order's report
             next_bar = planner.next_bar
-            given = targets.overlapping(ticket, start, end)
+            given = earlier.overlapping(ticket, start, end)
             if given and given.start < start:  # a bar that is forming does not begin a new slice
                 next_bar = planner.next_bar_during(given.start, given.end)
             dues.append(Due.of(ticket, plan, next_bar, planner.venue, planner.cautions(plan)))

@@ -6,37 +6,19 @@ sends the target, less what it has filled or has working, thus neither repeats a
 forgets a missed one. The order's limits then hold the target back, while its pace goes on.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from math import ceil
-from operator import attrgetter
 from typing import NamedTuple
 
-from ..data.clock import DAY, SECOND
+from ..data.clock import SECOND
 from ..execution.lots import exact
 from .due import Due
-from .joint_allowance import within_one_allowance
-from .journal import SliceRecord
+from .given_slices import Given, GivenSlices
+from .joint_allowance import Taken, within_one_allowance
 from .state import DeskState
 from .ticket import Ticket
 
 _CATCH_UP = 10 * 60 * SECOND  # over which an order makes up what its limit price held back
-_RECALLED = 14 * DAY  # of slices, on a restart: enough to reach back over any holiday
-_RECENT_BARS = 6  # whose slices a restart recalls at once; the rest wait until they are needed
-_LOOKED_BACK = 3  # the earlier slices on which a target may depend
-
-
-class Given(NamedTuple):
-    """A slice as it was last given out. Times are instants."""
-
-    start: int
-    end: int
-    target: float
-    highest: float  # of its targets, to which a client may already have traded
-    pace: float
-    traded: float  # what the order had filled when the slice was first given
-    shares: float  # as it was first given
-    unaccounted: float  # the shares of earlier slices that had no fills then
 
 
 class Settled(NamedTuple):
@@ -64,118 +46,41 @@ class _Footing(NamedTuple):
 
 
 class Targets:
-    """Remembers each order's slices of the day, and gives a new one its target."""
+    """Gives a new slice its target, from those that its order was `given` before."""
 
-    def __init__(self, state: DeskState) -> None:
+    def __init__(self, state: DeskState, given: GivenSlices) -> None:
         self._state = state
-        self._given = defaultdict[str, list[Given]](list)  # by order, the earliest first
-        # Slices that ended by this instant may be in the journal alone. It is 0 once none is.
-        self._forgotten_until = 0
-        widest_bar = max(venue.feed.bar for venue in state.venues) * SECOND
-        self._recalled_since = state.reached - _RECALLED
-        if state.tickets:
-            self._forgotten_until = state.reached - _RECENT_BARS * widest_bar
-            self.remember(self._recorded(ending_after=self._forgotten_until))
-
-    def remember(self, records: Iterable[SliceRecord]) -> None:
-        """Take note of slices that are in the journal."""
-        for record in records:
-            if ticket := self._state.tickets.get(record.order_id):
-                self._remember(record, ticket)
-        if len(self._given) > len(self._state.tickets):  # a night has archived some
-            for order_id in self._given.keys() - self._state.tickets.keys():
-                del self._given[order_id]
-
-    def overlapping(self, ticket: Ticket, start: int, end: int) -> Given | None:
-        """The order's earliest slice that covers any of this time."""
-        if self._forgotten_until and not self._recalls_enough(ticket, start):
-            self._recall_all()
-        found = None
-        for given in reversed(self._given[ticket.id]):
-            if given.end <= start:
-                break
-            if given.start < end:
-                found = given
-        return found
-
-    def pace_at(self, ticket: Ticket, start: int) -> float:
-        """The pace of the order's last slice before `start`, from which the next mostly goes on."""
-        for given in reversed(self._given[ticket.id]):
-            if given.end <= start:
-                return given.pace
-        return 0
+        self._given = given
 
     def settled(self, dues: Sequence[Due]) -> list[Settled]:
         """The slices of one symbol's working orders, each with its target."""
-        dues = [self._without_overlap(due) for due in dues]
-        footings = [self._footing(due) for due in dues]
-        found = [self._settled(due, footing) for due, footing in zip(dues, footings, strict=True)]
-        if any(due.allowance for due in dues):
+        footings = []
+        found = []
+        follows_market = False
+        for due in map(self._without_overlap, dues):
+            footings.append(self._footing(due))
+            found.append(self._settled(due, footings[-1]))
+            follows_market |= due.allowance is not None
+        if follows_market:
             found = self._under_one_market_cap(found)
-        return [
-            _with_own_shares(each, footing) for each, footing in zip(found, footings, strict=True)
-        ]
-
-    def _recorded(self, ending_after: int) -> Iterable[SliceRecord]:
-        since = min(ticket.first_message for ticket in self._state.tickets.values())
-        return self._state.journal.slices(since, ending_after=ending_after)
-
-    def _recalls_enough(self, ticket: Ticket, start: int) -> bool:
-        """Whether the order's slice from `start` can do without those that are forgotten."""
-        if min(ticket.arrived, start) > self._forgotten_until:
-            return True
-        slices = self._given[ticket.id]
-        return len(slices) >= _LOOKED_BACK and slices[_LOOKED_BACK - 1].end <= start
-
-    def _recall_all(self) -> None:
-        recent = self._given
-        self._given = defaultdict(list)
-        try:
-            self.remember(self._recorded(ending_after=self._recalled_since))
-        except BaseException:
-            self._given = recent
-            raise
-        self._forgotten_until = 0
-
-    def _remember(self, record: SliceRecord, ticket: Ticket) -> None:
-        slices = self._given[ticket.id]
-        new = _given_of(record)
-        if not slices or slices[-1].start < new.start:
-            if slices and not self._on_one_day(ticket, slices[-1].start, new.start):
-                del slices[:-1]
-            slices.append(new)
-            return
-        # It replaces a slice, or else the clock has gone back with a bar that was taken back.
-        row = next(
-            i for i in reversed(range(len(slices))) if not i or slices[i - 1].start < new.start
-        )
-        old = slices[row]
-        if old.start == new.start:
-            slices[row] = old._replace(
-                end=max(old.end, new.end),
-                target=new.target,
-                highest=max(old.highest, new.target),
-                pace=new.pace,
-            )
-        else:
-            slices.insert(row, new)
+        return list(map(_with_own_shares, found, footings))
 
     def _without_overlap(self, due: Due) -> Due:
         """A slice for a time that has one already takes that one's start, and so replaces it."""
-        given = self.overlapping(due.ticket, due.start, due.end)
+        given = self._given.overlapping(due.ticket, due.start, due.end)
         return due._replace(start=given.start) if given and due.rule else due
 
     def _footing(self, due: Due) -> _Footing:
         ticket = due.ticket
-        own = self.overlapping(ticket, due.start, due.end)
-        earlier = self._earlier(ticket, due.start)
+        own = self._given.overlapping(ticket, due.start, due.end)
+        earlier = self._given.earlier(ticket, due.start)
         last = next(earlier, None)
 
         all_filled = ticket.filled
         size = ticket.shares
         filled = all_filled
         if own:
-            before = self._filled_before(ticket, due.start, due.end)
+            before = self._given.filled_before(ticket, due.start, due.end)
             filled = max(before, min(own.traded, all_filled))
         highest = max([each.highest for each in (own, last) if each] or [all_filled])
         asked_for = min(all_filled, highest, size)
@@ -187,7 +92,7 @@ class Targets:
         in_flight: float = 0
         skipped = 0
         # What one day missed is planned anew, and not all sent at the next open.
-        if self._on_one_day(ticket, last.start, due.start):
+        if self._given.on_one_day(ticket, last.start, due.start):
             before_last = next(earlier, None)
             added = last.highest - max(last.traded, before_last.target if before_last else 0)
             taken_back = max(last.traded - all_filled, 0)  # on which the last slice had counted
@@ -202,7 +107,7 @@ class Targets:
             pace=pace,
             unaccounted=unaccounted,
             in_flight=in_flight,
-            unasked=_unasked(filled, last),
+            unasked=exact(max(filled - last.most_asked, 0)),
             skipped=skipped,
         )
 
@@ -233,7 +138,7 @@ class Targets:
         ticket = due.ticket
         ceiling = footing.filled + due.room
         if due.bin_began < due.start and due.room < ticket.shares:  # the bin's room is partly used
-            ceiling = self._filled_before(ticket, due.bin_began, due.end) + due.room
+            ceiling = self._given.filled_before(ticket, due.bin_began, due.end) + due.room
         return min(ceiling, due.allowance.shares) if due.allowance else ceiling
 
     def _under_one_market_cap(self, found: list[Settled]) -> list[Settled]:
@@ -242,75 +147,15 @@ class Targets:
         capped = [ticket for ticket in tickets if "max_participation" in ticket.terms]
         if len(capped) < 2:
             return found
-        if self._forgotten_until:
-            self._recall_all()
 
-        sharing = {due.ticket.id: due for due in dues if due.allowance}
-        first = min(sharing.values(), key=attrgetter("window_opened"))
         targets = {each.due.ticket.id: each.target for each in found}
-        taken = {}
-        kept: float = 0  # for the slices that their own orders no longer ask for
-        for ticket in capped:
-            name = ticket.id
-            taken[name] = self._most_sent(ticket, on_day_of=first.start)
-            if taken[name] > targets.get(name, 0):
-                kept += taken[name] - ticket.filled
-            if name not in sharing:
-                before_their_time = self._filled_before(ticket, first.window_opened, first.end)
-                taken[name] = max(taken[name], targets.get(name, 0)) - before_their_time
-
-        cut = within_one_allowance(dues, targets, taken)
-        return [
-            each._replace(target=cut[name], kept_for_others=exact(kept))
-            if (name := each.due.ticket.id) in cut and cut[name] < each.target
-            else each
-            for each in found
-        ]
-
-    def _most_sent(self, ticket: Ticket, on_day_of: int) -> float:
-        """What an order has filled, or may yet fill for its slices of that day."""
-        slices = self._given[ticket.id]
-        if slices and not self._on_one_day(ticket, slices[0].start, on_day_of):
-            slices = [each for each in slices if self._on_one_day(ticket, each.start, on_day_of)]
-        return max([ticket.filled, *(each.highest for each in slices)])
-
-    def _filled_before(self, ticket: Ticket, start: int, end: int) -> float:
-        """What an order had filled before its slices from `start` to `end`.
-
-        A fill that is stamped too early would pass for an earlier slice's, and so make room for
-        more. The earlier slices are therefore given no more than they asked for.
-        """
-        by_stamps = exact(ticket.filled - ticket.filled_since(start))
-        first = self.overlapping(ticket, start, end)
-        if first is None or by_stamps <= first.traded:
-            return by_stamps
-        last = next(self._earlier(ticket, start), None)
-        return min(by_stamps, max(first.traded, _most_asked(last) if last else 0))
-
-    def _earlier(self, ticket: Ticket, start: int) -> Iterator[Given]:
-        """The order's slices that end by `start`, the latest first."""
-        return (each for each in reversed(self._given[ticket.id]) if each.end <= start)
-
-    def _on_one_day(self, ticket: Ticket, earlier: int, later: int) -> bool:
-        venue = self._state.venue_of(ticket.symbol)
-        return venue.day_of(earlier) == venue.day_of(later)
-
-
-def _given_of(record: SliceRecord) -> Given:
-    """A journal of format 1 has no targets, so there a slice was to be added to earlier fills."""
-    target = record.target
-    if target is None:
-        target = record.traded + max(record.shares - record.filled, 0)
-    return Given(
-        start=record.start,
-        end=record.end,
-        target=exact(target),
-        highest=exact(target),
-        pace=exact(target if record.pace is None else record.pace),
-        traded=exact(record.traded),
-        shares=exact(record.shares),
-        unaccounted=exact(record.unaccounted or 0),
-    )
+        taken = Taken.by(capped, dues, targets, self._given)
+        cut = within_one_allowance(dues, targets, taken.by_order)
+        for row, due in enumerate(dues):
+            name = due.ticket.id
+            if due.allowance and cut[name] < targets[name]:
+                found[row] = found[row]._replace(target=cut[name], kept_for_others=taken.kept)
+        return found
 
 
 def _unaccounted(ticket: Ticket, last: Given) -> float:
@@ -321,16 +166,6 @@ def _unaccounted(ticket: Ticket, last: Given) -> float:
         asked = min(last.shares, last.highest - last.traded)
         short = max(short, asked - ticket.filled_since(last.start))
     return exact(max(min(short, ticket.left), 0)) if short > 0 else 0
-
-
-def _unasked(filled: float, last: Given) -> float:
-    """The fills beyond what the `last` slice asked for."""
-    return exact(max(filled - _most_asked(last), 0))
-
-
-def _most_asked(given: Given) -> float:
-    """The most that a client of either kind was asked to have filled by the end of a slice."""
-    return max(given.highest, given.traded + given.unaccounted + given.shares)
 
 
 def _pace_by_its_end(due: Due, footing: _Footing) -> float:

@@ -52,6 +52,8 @@ class Fills(dict[str, Fill]):
         self._shares = [fill.shares for fill in by_time]
 
     def shares_between(self, start: float, end: float) -> float:
+        if not self._times or self._times[-1] < start:  # as for most new slices
+            return 0
         return fsum(self._shares[bisect_left(self._times, start) : bisect_left(self._times, end)])
 
 

@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..data import VolumeData
 from ..data.audit import Audit
-from ..data.clock import SECOND, Clock, convert, duration_text
+from ..data.clock import SECOND, convert, duration_text
 from ..data.files.rows import ROW
 from ..data.grid.cleaning import to_bars
 from ..data.grid.state import Feed
@@ -67,6 +67,7 @@ class Venue:
                 f"{duration_text(bin_seconds)}."
             )
         self.instant = lru_cache(_CACHED_TIMES)(self._instant)
+        self.shown = lru_cache(_CACHED_TIMES)(self._shown)
         self.place = lru_cache(_CACHED_TIMES)(self._place)
         self.day_of = lru_cache(_CACHED_TIMES)(self._day_of)
         self.span = lru_cache(_CACHED_TIMES)(self._span)
@@ -95,9 +96,15 @@ class Venue:
 
     # Converting times
 
-    def shown(self, instant: int) -> pd.Timestamp:
+    def _shown(self, instant: int) -> pd.Timestamp:
         """Return an instant as the fit's own timestamps are written."""
-        return _shown(self.clock, instant)
+        clock = self.clock
+        if clock.exchange is None:
+            return pd.Timestamp(instant)
+        in_utc = pd.Timestamp(instant, tz="UTC")
+        if clock.aware:
+            return in_utc.tz_convert(clock.exchange)
+        return in_utc.tz_convert(clock.source or clock.exchange).tz_localize(None)
 
     def from_wall(self, wall: int) -> int:
         """Return the instant of a time on the exchange's clock."""
@@ -278,16 +285,6 @@ def _live_feed(data: VolumeData, width: int | None) -> Feed:
         firm_calendar=fitted.firm_calendar,
         night_dates=fitted.night_dates,
     )
-
-
-@lru_cache(_CACHED_TIMES)
-def _shown(clock: Clock, instant: int) -> pd.Timestamp:
-    if clock.exchange is None:
-        return pd.Timestamp(instant)
-    in_utc = pd.Timestamp(instant, tz="UTC")
-    if clock.aware:
-        return in_utc.tz_convert(clock.exchange)
-    return in_utc.tz_convert(clock.source or clock.exchange).tz_localize(None)
 
 
 @lru_cache(_CACHED_TIMES)

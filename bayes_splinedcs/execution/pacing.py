@@ -229,6 +229,8 @@ def part_for_auction(plan: Plan, pace: Pace, interval: Interval) -> float:
 
 def shares_for_auction(shares: float, part: float, lot: float) -> float:
     """That part of a slice, in whole lots unless it is all of it."""
+    if not part:
+        return 0
     return shares if part >= 1 else min(exact(round(shares * part / lot) * lot), shares)
 
 

@@ -379,3 +379,18 @@ def test_fills_that_are_stamped_too_early_raise_no_target(terms, early, tmp_path
                 desk.add_bars([bar(time, 10_000)])
         sent.append(totals)
     assert sent[1] == sent[0]
+
+
+def test_a_restart_applies_fills_and_busts_in_their_order(opened):
+    desk = opened()
+    desk.add_orders([order("A")])
+    for n, row in enumerate(real_bars()[:4]):
+        desk.add_fills([fill(str(n), "A", 10**n, f"{TIMES[3 - n]:%H:%M}")])
+        desk.add_bars([row])
+        if n == 1:
+            desk.take_back_fill("A", "0")
+    (before,) = desk.slices()
+    n_messages = desk.health().message
+    desk = opened()
+    assert (desk.order("A").filled, desk.health().message) == (1_110, n_messages)
+    assert desk.slices()[0].target == before.target
