@@ -7,6 +7,7 @@ import pytest
 from desks import SYMBOLS, bars, daily_volume, fill, fits, order
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import at_values
+from tiers import sweep
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.desk.cohort import Cohort
@@ -55,8 +56,7 @@ def slices_of_a_day(folder, lateness):
     return found
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("lateness", [0, 2])
+@pytest.mark.parametrize("lateness", sweep([0, 2], quick=[2]))
 def test_slices_targets_and_cautions_are_those_of_the_long_way(tmp_path, monkeypatch, lateness):
     answers = []
     first_slice = CohortPlans.first_slice

@@ -68,7 +68,6 @@ def test_an_entry_is_not_used_for_other_bars(tmp_path, made):
     assert slices == morning(others, tmp_path / "third")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("pauses", [False, True])
 def test_a_restart_recalls_old_slices_if_a_target_needs_them(tmp_path, pauses):
     """No fill ever comes, so each target rests on the slices before. A pause makes those old."""
