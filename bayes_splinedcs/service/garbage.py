@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _OLDEST = 2  # the generation of a full collection
-_NEW_OBJECTS = 10_000  # between collections. By then most of what a symbol's plan made has gone
 
 
 @contextmanager
@@ -28,15 +27,12 @@ def put_off() -> Iterator[None]:
 @contextmanager
 def short_pauses() -> Iterator[None]:
     """In this block, set aside whatever survives a full collection."""
-    thresholds = gc.get_threshold()
     gc.freeze()
-    gc.set_threshold(_NEW_OBJECTS, *thresholds[1:])
     gc.callbacks.append(_set_survivors_aside)
     try:
         yield
     finally:
         gc.callbacks.remove(_set_survivors_aside)
-        gc.set_threshold(*thresholds)
         gc.unfreeze()
 
 
