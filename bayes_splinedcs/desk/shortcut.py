@@ -45,7 +45,7 @@ type Working = dict[str, list[Ticket]]  # the working orders, by symbol
 # What an order would have traded by some instant, if all of its slices had been filled.
 type PaceAt = Callable[[Ticket, int], float]
 
-_LARGEST_COHORT = 512  # so that its arrays stay in the processor's cache
+_LARGEST_COHORT = 2048  # which bounds the size of its arrays
 
 
 class Shortcut:
