@@ -101,10 +101,8 @@ class TicketPlanner:
         """A caution if this symbol's bars have stopped, where neither gaps nor a lock raise one."""
         tape = self.state.tapes[self.symbol]
         step = self.fit.data.hours.step
-        if self.now - tape.reached < step * SECOND:
-            return ()
         n_bins = self.venue.trading_seconds(tape.reached, self.now) / step
-        if not is_rarely_empty(self.fit.norms, n_bins):
+        if n_bins < 1 or not is_rarely_empty(self.fit.norms, n_bins):
             return ()
         silence = f"No bar has come since {self.venue.shown(tape.reached):%F %R}"
         if self.fit.lock and self.fit.lock.is_held:

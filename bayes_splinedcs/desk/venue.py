@@ -71,6 +71,7 @@ class Venue:
         self.place = lru_cache(_CACHED_TIMES)(self._place)
         self.day_of = lru_cache(_CACHED_TIMES)(self._day_of)
         self.span = lru_cache(_CACHED_TIMES)(self._span)
+        self.trading_seconds = lru_cache(_CACHED_TIMES)(self._trading_seconds)
         self._closing_call = lru_cache(_CACHED_TIMES)(self._find_closing_call)
 
     @staticmethod
@@ -188,7 +189,7 @@ class Venue:
             return called
         return instant
 
-    def trading_seconds(self, since: int, until: int) -> float:
+    def _trading_seconds(self, since: int, until: int) -> float:
         """Return those of continuous trading between two instants, on the day that is under way."""
         grid = self.timetable.day_grid(self.day_of(self.next_open(until)))
         begins = np.maximum(grid.start, self.on_bins(since))
