@@ -660,8 +660,8 @@ MUTATIONS = [
     Mutation(
         name="shared cap: an overdrawn allowance still makes up missed shares",
         module="desk/joint_allowance",
-        old="taken[name] + spare, ticket.filled",
-        new="taken[name], ticket.filled",
+        old="left_for_it = taken[name] + spare",
+        new="left_for_it = taken[name]",
         test="test_a_missed_slice_is_not_sent_again_once_a_corrected_bar_has_shrunk_the_shared_cap",
     ),
     Mutation(
@@ -688,8 +688,8 @@ MUTATIONS = [
     Mutation(
         name="feed: it is late during the closing call",
         module="desk/health",
-        old="venue.last_chance_of_a_bar(now)",
-        new="now",
+        old="venue.seconds_of_call(silent_since, now)",
+        new="0",
         test="test_no_bar_is_overdue_during_the_closing_call",
     ),
     Mutation(

@@ -5,7 +5,7 @@ import re
 from .targets import Settled
 
 _UNASKED = (
-    "Its fills are {:,} shares more than its slices asked for, and the target counts them. "
+    "Its fills are {:,} shares more than its slices asked for, and later targets count them. "
     "If one is wrong, take it back."
 )
 _KEPT = (

@@ -13,6 +13,7 @@ from .journal import SliceRecord
 from .state import DeskState
 from .ticket import Ticket
 
+_LATEST_FILL = 3600 * SECOND  # for which a shared cap waits for the fills of a slice
 _RECALLED = 14 * DAY  # of slices, on a restart: enough to reach back over any holiday
 _RECENT_BARS = 6  # whose slices a restart recalls at once; the rest wait until they are needed
 _LOOKED_BACK = 3  # the earlier slices on which a target may depend
@@ -78,14 +79,23 @@ class GivenSlices:
                 return given.pace
         return 0
 
-    def most_sent(self, ticket: Ticket, on_day_of: int) -> float:
-        """What an order has filled, or may yet fill for its slices of that day."""
+    def most_sent(self, ticket: Ticket, window_opened: int, now: int) -> float:
+        """What an order has filled, or may yet report for its slices since `window_opened`.
+
+        What still has no fill long after its slice is taken to have been missed. A slice before a
+        break or a night is as recent as the next open.
+        """
         if self._forgotten_until:
             self._recall_all()
-        slices = self._by_order[ticket.id]
-        if slices and not self.on_one_day(ticket, slices[0].start, on_day_of):
-            slices = [each for each in slices if self.on_one_day(ticket, each.start, on_day_of)]
-        return max([ticket.filled, *(each.highest for each in slices)])
+        venue = self._state.venue_of(ticket.symbol)
+        since = now - _LATEST_FILL
+        most = ticket.filled
+        for given in reversed(self._by_order[ticket.id]):
+            is_recent = given.end >= since or venue.next_trade(given.end) >= since
+            if given.end <= window_opened or not is_recent:
+                break
+            most = max(most, given.highest)
+        return most
 
     def filled_before(self, ticket: Ticket, start: int, end: int) -> float:
         """What an order had filled before its slices from `start` to `end`.

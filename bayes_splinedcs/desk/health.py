@@ -69,7 +69,7 @@ def health_of(
     silent_since = min(venue.next_trade(state.reached) for venue in state.venues)
     feed_age = max(now - silent_since, 0) / SECOND
     # No bar is due while the closing auction is called.
-    due_until = max(venue.last_chance_of_a_bar(now) for venue in state.venues)
+    in_the_call = min(venue.seconds_of_call(silent_since, now) for venue in state.venues)
     bar_seconds = min(venue.feed.bar for venue in state.venues)
     return Health(
         status="degraded" if state.journal.problem else "ok",
@@ -78,7 +78,7 @@ def health_of(
         now=shown(whole_second),
         latest_bar=shown(state.reached),
         feed_age=feed_age,
-        feed_is_late=(due_until - silent_since) / SECOND > bar_seconds + _LATE_SECONDS,
+        feed_is_late=feed_age - in_the_call > bar_seconds + _LATE_SECONDS,
         message=n_messages,
         symbols=len(state.tapes),
         orders=counter.orders(now, n_messages),

@@ -3,8 +3,8 @@
 Together they may take the largest of their caps. An order with a cap on the forecast has had its
 part from the planner, so those that follow the market divide what it leaves.
 
-A fill may be reported at any later time. So an order has *taken* all that its slices of the day
-have asked for, whether or not it is still working.
+A fill may be reported late. So an order has *taken* all that its recent slices have asked for,
+whether or not it is still working.
 """
 
 from collections.abc import Mapping, Sequence
@@ -34,18 +34,19 @@ class Taken(NamedTuple):
     ) -> Self:
         """`dues` and `targets` are those of the orders that are working."""
         sharing = {due.ticket.id: due for due in dues if due.allowance}
-        first = min(sharing.values(), key=attrgetter("window_opened"))
+        longest = min(sharing.values(), key=attrgetter("window_opened"))
         by_order = {}
         kept: float = 0
         for ticket in capped:
-            taken = given.most_sent(ticket, on_day_of=first.start)
+            sent = given.most_sent(ticket, longest.window_opened, now=longest.start)
             target = targets.get(ticket.id, 0)
-            if taken > target:
-                kept += taken - ticket.filled
-            if ticket.id not in sharing:
-                before_their_time = given.filled_before(ticket, first.window_opened, first.end)
-                taken = max(taken, target) - before_their_time
-            by_order[ticket.id] = taken
+            if sent > target:
+                kept += sent - ticket.filled
+            if ticket.id in sharing:
+                by_order[ticket.id] = sent
+            else:
+                before_their_time = given.filled_before(ticket, longest.window_opened, longest.end)
+                by_order[ticket.id] = max(sent, target) - before_their_time
         return cls(by_order=by_order, kept=exact(kept))
 
 
@@ -64,11 +65,12 @@ def within_one_allowance(
     def with_more(name: str, shares: float) -> float:
         return sharing[name].reachable(targets[name], taken[name] + shares, taken[name])
 
+    def after_the_others(name: str) -> float:
+        left_for_it = taken[name] + spare
+        return sharing[name].reachable(inf, left_for_it, sharing[name].filled)
+
     if spare < 0:  # as after a bar is corrected. What the broker missed must not be sent again
-        return {
-            name: min(targets[name], ticket.reachable(inf, taken[name] + spare, ticket.filled))
-            for name, ticket in sharing.items()
-        }
+        return {name: min(targets[name], after_the_others(name)) for name in sharing}
 
     asks = {name: max(targets[name] - taken[name], 0) for name in sharing}
     asked = sum(asks.values())

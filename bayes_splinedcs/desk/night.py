@@ -10,6 +10,7 @@ from ..universe.fits import UniverseFit
 from . import snapshots
 from .locking import DeskLocks
 from .state import DeskState
+from .ticket import Ticket
 
 _LAST_PRINTS = 15 * 60 * SECOND  # after a close, in which an auction or a correction may come
 _DRIFT_DAYS = 10  # the latest days, on which a fit is judged
@@ -81,9 +82,22 @@ def _close_day_if_over(state: DeskState, symbol: str, now: int) -> None:
 
 def _archive_orders(state: DeskState, ended_by: int) -> None:
     ended = [ticket for ticket in state.tickets.values() if ticket.until <= ended_by]
+    ended = [ticket for ticket in ended if not _has_used_a_live_allowance(state, ticket, ended_by)]
     state.journal.archive(vars(ticket) for ticket in ended)
     for ticket in ended:
         state.forget(ticket)
+
+
+def _has_used_a_live_allowance(state: DeskState, ticket: Ticket, ended_by: int) -> bool:
+    """Whether a later order's cap on real volume still counts the days of this capped one."""
+    if "max_participation" not in ticket.terms:
+        return False
+    return any(
+        other.until > ended_by
+        and other.terms.get("cap_basis") == "market"
+        and ("since" in other.terms or other.first_day <= ticket.last_day)
+        for other in state.by_symbol[ticket.symbol].values()
+    )
 
 
 def refit(state: DeskState, locks: DeskLocks, workers: int | None) -> None:

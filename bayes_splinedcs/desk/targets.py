@@ -41,7 +41,7 @@ class _Footing(NamedTuple):
     pace: float  # likewise
     unaccounted: float = 0  # the shares that earlier slices asked for, and that have no fills
     in_flight: float = 0  # those of them that the very last slice added
-    unasked: float = 0  # the fills beyond all that the slice before it asked for
+    unasked: float = 0  # the fills beyond all that its slices have asked for
     skipped: int = 0  # the nanoseconds since that slice, for which none was given
 
 
@@ -82,10 +82,14 @@ class Targets:
         if own:
             before = self._given.filled_before(ticket, due.start, due.end)
             filled = max(before, min(own.traded, all_filled))
-        highest = max([each.highest for each in (own, last) if each] or [all_filled])
+        latest = [each for each in (own, last) if each]
+        highest = max([each.highest for each in latest] or [all_filled])
         asked_for = min(all_filled, highest, size)
+        unasked = _unasked(all_filled, latest)
         if last is None:
-            return _Footing(filled=filled, asked_for=asked_for, target=filled, pace=filled)
+            return _Footing(
+                filled=filled, asked_for=asked_for, target=filled, pace=filled, unasked=unasked
+            )
 
         unaccounted = _unaccounted(ticket, last)
         target = pace = filled
@@ -107,7 +111,7 @@ class Targets:
             pace=pace,
             unaccounted=unaccounted,
             in_flight=in_flight,
-            unasked=exact(max(filled - last.most_asked, 0)),
+            unasked=unasked,
             skipped=skipped,
         )
 
@@ -166,6 +170,12 @@ def _unaccounted(ticket: Ticket, last: Given) -> float:
         asked = min(last.shares, last.highest - last.traded)
         short = max(short, asked - ticket.filled_since(last.start))
     return exact(max(min(short, ticket.left), 0)) if short > 0 else 0
+
+
+def _unasked(filled: float, latest: list[Given]) -> float:
+    """The fills beyond all that an order's `latest` slices asked for."""
+    most_asked = max([each.most_asked for each in latest] or [filled])
+    return exact(filled - most_asked) if filled > most_asked else 0
 
 
 def _pace_by_its_end(due: Due, footing: _Footing) -> float:

@@ -181,19 +181,21 @@ class Venue:
         called = self._closing_call(self.day_of(instant))
         return called is not None and instant >= called
 
-    def last_chance_of_a_bar(self, instant: int) -> int:
-        """Return `instant` itself, or during the closing call, when that began."""
-        day = self.day_of(instant)
+    def seconds_of_call(self, since: int, until: int) -> float:
+        """Return the seconds of the closing call between two instants, on the later one's day."""
+        day = self.day_of(until)
         called = self._closing_call(day)
-        if called is not None and called < instant <= self.span(day).closes:
-            return called
-        return instant
+        if called is None:
+            return 0.0
+        return max(min(until, self.span(day).closes) - max(since, called), 0) / SECOND
 
     def _trading_seconds(self, since: int, until: int) -> float:
         """Return those of continuous trading between two instants, on the day that is under way."""
-        grid = self.timetable.day_grid(self.day_of(self.next_open(until)))
+        day = self.day_of(self.next_open(until))
+        grid = self.timetable.day_grid(day)
+        until = min(until, self._closing_call(day) or until)
         begins = np.maximum(grid.start, self.on_bins(since))
-        ends = np.minimum(ends_of(grid), self.on_bins(self.last_chance_of_a_bar(until)))
+        ends = np.minimum(ends_of(grid), self.on_bins(until))
         seconds = (ends - begins) / np.timedelta64(1, "s")
         return float(seconds.clip(0)[~grid.idle].sum())
 

@@ -74,20 +74,23 @@ def real_volume(data: VolumeData, horizon: Horizon) -> float:
 
 
 def heavy_bin_caution(simulation: Simulation) -> str | None:
-    """A caution if the cap has just counted a bin that is far above the usual.
+    """A caution if the cap counts a bin that is far above the usual.
 
     A lock or news may explain such a bin, but the order trades its part of it at once.
     """
     horizon = simulation.horizon
     usual = simulation.market.norms.mean
     _, seen = simulation.market.data.under_way()
-    latest = [(horizon.future[:1], seen)]
-    if len(horizon.past):
-        latest.append((horizon.past[-1:], horizon.past.volume[-1]))
-    for one_bin, volume in latest:
-        if volume > _HEAVY * usual[one_bin.position[0]] and volume > np.nansum(usual) / 2:
+    counted = (
+        (horizon.future[:1], np.array([seen])),
+        (horizon.past, horizon.past.volume * (horizon.past_parts > 0)),
+    )
+    for bins, volume in counted:
+        is_heavy = (volume > _HEAVY * usual[bins.position]) & (volume > np.nansum(usual) / 2)
+        if is_heavy.any():
+            row = np.flatnonzero(is_heavy)[-1]
             return (
-                f"Its cap counts {volume:,.0f} shares in the bin at {one_bin.index[0]:%H:%M}, "
+                f"Its cap counts {volume[row]:,.0f} shares in the bin at {bins.index[row]:%F %R}, "
                 "which is far above the usual. If a bar is wrong, send it again or take it back."
             )
     return None

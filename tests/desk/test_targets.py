@@ -394,3 +394,57 @@ def test_a_restart_applies_fills_and_busts_in_their_order(opened):
     desk = opened()
     assert (desk.order("A").filled, desk.health().message) == (1_110, n_messages)
     assert desk.slices()[0].target == before.target
+
+
+def test_a_shared_cap_gets_back_what_a_wrong_bar_asked_for_after_an_hour(opened):
+    desk = opened()
+    desk.add_orders([order(name, shares=10**7, **MARKET) for name in "AB"])
+    desk.add_bars([bar(TIMES[0], 10**7)])
+    desk.slices()
+    together = []
+    for time in TIMES[:6]:
+        desk.add_bars([bar(time, 30_000)])
+        together.append(sum(due.target for due in desk.slices()))
+    assert together == [0, 0, 0, 0, 15_000, 18_000]
+
+
+def test_shares_that_were_missed_before_an_orders_window_do_not_hold_it_back(opened):
+    desk = opened()
+    windows = {"A": {"end": "12:00"}, "B": {"start": "12:00"}}
+    desk.add_orders([order(name, shares=10**7, **MARKET, **windows[name]) for name in "AB"])
+    for time in TIMES[:6]:
+        desk.slices()
+        desk.add_bars([bar(time, 30_000)])
+    assert desk.slices()[0].target == 3_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("late", [0, 1])
+def test_an_order_of_several_days_never_gets_what_an_ended_one_has_used(late, opened):
+    desk = opened()
+    days = {"A": 1, "B": 4}
+    desk.add_orders([order(name, shares=10**6, days=days[name], **MARKET) for name in "AB"])
+    times = [time + pd.Timedelta(days=n) for n in (0, 1, 4) for time in TIMES]
+    sent, fills = {"A": 0, "B": 0}, []
+    for n, time in enumerate(times):
+        fills.append([])
+        for due in desk.slices():
+            if (shares := due.target - sent[due.order_id]) > 0:
+                sent[due.order_id] = due.target
+                fills[n].append(fill(str(n), due.order_id, shares) | {"timestamp": time})
+        credit = 1.03 if n == 12 else 1  # for A's last slice
+        assert sum(sent.values()) == pytest.approx(3_000 * n * credit, abs=2)
+        desk.add_fills(fills[n - late] if n >= late else [])
+        desk.add_bars([bar(time, 30_000) | {"symbol": symbol} for symbol in fits()])
+        desk.roll_over(refit=False)
+
+
+def test_a_fill_that_no_slice_asked_for_is_cautioned_at_once(opened):
+    desk = opened()
+    desk.add_orders([order("A")])
+    follow(desk, real_bars()[:1])
+    (before,) = desk.slices()
+    desk.add_fills([fill("unasked", "A", before.shares + 8_000, "09:40")])
+    (due,) = desk.slices()
+    assert due.target == before.target
+    assert "8,000 shares more than its slices asked for" in due.caution

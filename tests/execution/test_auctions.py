@@ -390,7 +390,12 @@ def test_a_review_counts_the_auctions_and_fills_stamped_in_their_calls(market, t
 
 @pytest.mark.parametrize(
     ("bars_until", "now", "is_late"),
-    [("10:30", at("10:44"), False), ("10:25", at("10:44"), True), ("10:30", at("10:50"), True)],
+    [
+        ("10:30", at("10:44"), False),
+        ("10:30", at("10:46"), False),
+        ("10:25", at("10:44"), True),
+        ("10:30", at("10:50"), True),
+    ],
 )
 def test_no_bar_is_overdue_during_the_closing_call(bars_until, now, is_late, tmp_path):
     with closing(Client(profile_fit(LATE), LATE, tmp_path, clock="wall")) as client:

@@ -230,7 +230,7 @@ def test_a_book_does_not_say_that_a_locked_symbols_data_stop():
 
 @pytest.mark.parametrize(("times_usual", "is_cautioned"), [(4, False), (40, True)])
 def test_a_market_cap_is_cautioned_for_a_heavy_bar_even_at_the_limit(times_usual, is_cautioned):
-    locked = after([*LOCKED, (22.0, times_usual)], "static")
+    locked = after([*LOCKED, (22.0, times_usual), (22.0, 0.01)], "static")
     words = said(locked.next_slice, 10**7, max_participation=0.1, cap_basis="market")
     assert ("If a bar is wrong" in words) == is_cautioned
 

@@ -19,12 +19,12 @@ _ADVICE = "Mend the hours and the auctions in the market's file, and read the da
 
 
 def doubts_of_calls(days: TradingDays, starts: Activity) -> list[str]:
-    """`starts` are the rows at the starts of their bars."""
+    """`starts` are the rows at the starts of their bars. Only the last weeks count."""
     hours = days.hours
     board = hours.board
     if board is None:
         return []
-    at = in_sessions(days, starts.traded_times)
+    at = in_sessions(days, starts.only(starts.recent).traded_times)
     rows_per_second = at.inside.sum() / trading_seconds(hours.sessions)
     found = []
 
