@@ -7,13 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..data.clock import DAY, SECOND
+from ..data.clock import DAY, HOUR_SECONDS, SECOND
 from ..execution.lots import exact
 from .journal import SliceRecord
 from .state import DeskState
 from .ticket import Ticket
 
-_LATEST_FILL = 3600 * SECOND  # for which a shared cap waits for the fills of a slice
+_LATEST_FILL = HOUR_SECONDS * SECOND  # for which a shared cap waits for the fills of a slice
 _RECALLED = 14 * DAY  # of slices, on a restart: enough to reach back over any holiday
 _RECENT_BARS = 6  # whose slices a restart recalls at once; the rest wait until they are needed
 _LOOKED_BACK = 3  # the earlier slices on which a target may depend
@@ -74,10 +74,8 @@ class GivenSlices:
 
     def pace_at(self, ticket: Ticket, start: int) -> float:
         """The pace of the order's last slice before `start`, from which the next mostly goes on."""
-        for given in reversed(self._by_order[ticket.id]):
-            if given.end <= start:
-                return given.pace
-        return 0
+        last = next(self.earlier(ticket, start), None)
+        return last.pace if last else 0
 
     def most_sent(self, ticket: Ticket, window_opened: int, now: int) -> float:
         """What an order has filled, or may yet report for its slices since `window_opened`.

@@ -84,19 +84,13 @@ class Targets:
             filled = max(before, min(own.traded, all_filled))
         latest = [each for each in (own, last) if each]
         highest = max([each.highest for each in latest] or [all_filled])
-        asked_for = min(all_filled, highest, size)
-        unasked = _unasked(all_filled, latest)
-        if last is None:
-            return _Footing(
-                filled=filled, asked_for=asked_for, target=filled, pace=filled, unasked=unasked
-            )
+        unaccounted = _unaccounted(ticket, last) if last else 0
 
-        unaccounted = _unaccounted(ticket, last)
         target = pace = filled
         in_flight: float = 0
         skipped = 0
         # What one day missed is planned anew, and not all sent at the next open.
-        if self._given.on_one_day(ticket, last.start, due.start):
+        if last and self._given.on_one_day(ticket, last.start, due.start):
             before_last = next(earlier, None)
             added = last.highest - max(last.traded, before_last.target if before_last else 0)
             taken_back = max(last.traded - all_filled, 0)  # on which the last slice had counted
@@ -106,12 +100,12 @@ class Targets:
             skipped = self._time_between(last, due)
         return _Footing(
             filled=filled,
-            asked_for=asked_for,
+            asked_for=min(all_filled, highest, size),
             target=target,
             pace=pace,
             unaccounted=unaccounted,
             in_flight=in_flight,
-            unasked=unasked,
+            unasked=_unasked(all_filled, latest),
             skipped=skipped,
         )
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..data import Bins, TradingHours, VolumeData
 from ..data.calendar.hours import clock_text
+from ..data.clock import HOUR_SECONDS
 from ..data.guessing.layout.date_order import days_in
 from ..errors import InputError
 from .auction_cover import DailySpan
 
-_HOUR = 3600
-HALF_DAY = 12 * _HOUR
+HALF_DAY = 12 * HOUR_SECONDS
 _LATEST_EXPIRY = 1000  # days of the calendar from now; a later date is taken for a mistake
 
 
@@ -99,4 +99,4 @@ def _refuse_if_afternoon(name: str, text: str | None, second: float, hours: Trad
 
 def may_be_afternoon(second: float, market_opens: int, market_closes: int) -> bool:
     """Whether a time is before the open, but the market trades twelve hours later."""
-    return _HOUR <= second < market_opens < second + HALF_DAY <= market_closes
+    return HOUR_SECONDS <= second < market_opens < second + HALF_DAY <= market_closes

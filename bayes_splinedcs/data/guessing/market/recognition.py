@@ -17,7 +17,7 @@ from ...calendar.days import CLOSED, NEAR, TradingDays
 from ...calendar.doubts import Doubts
 from ...calendar.hours import TradingHours, parse_sessions, parse_weekdays, sessions_text
 from ...calendar.user_holidays import with_stated
-from ...clock import DAY, HOUR_SECONDS, SECOND, Clock, Sessions, close_of, duration, open_of
+from ...clock import DAY, HOUR_SECONDS, SECOND, Clock, Sessions, duration, open_of
 from ...files.rows import Records, SymbolRows
 from ...files.totals import increments
 from ...options import ReadOptions
@@ -28,7 +28,7 @@ from .bar_widths import bin_width, first_bar_width
 from .busy_times import busy_weekdays
 from .decision import AuctionWindows, MarketDecision
 from .departures import find_departures
-from .described_calls import doubts_of_calls
+from .described_calls import described_calls, doubts_of_calls
 from .exchange import ExchangeGuess, FileHints, guess_exchange, refuse_clock_changes
 from .hours_fit import HoursFit
 from .own_hours import opens_on_the_eve, own_hours
@@ -219,14 +219,12 @@ def _auctions(days: TradingDays, starts: Activity, options: ReadOptions) -> Auct
 
 def _with_described_auctions(found: AuctionWindows, hours: TradingHours) -> AuctionWindows:
     """Windows that hold the prints of a market file's auctions, even if these rows have none."""
-    board = hours.board
-    if board is None:
-        return found
+    opening, closing = described_calls(hours)
     before, after = found
-    if board.opening and hours.open == open_of(board.sessions):
-        before = max(before, -board.opening.prints)
-    if board.closing and hours.close == close_of(board.sessions):
-        after = max(after, board.closing.prints + PRINT_SECONDS)
+    if opening:
+        before = max(before, -opening.prints)
+    if closing:
+        after = max(after, closing.prints + PRINT_SECONDS)
     return AuctionWindows(before=before, after=after)
 
 
