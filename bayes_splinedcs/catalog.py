@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from .data.saving import data_from_group
+from .distributions.registry import require_law
 from .errors import PACKAGE, InputError, Unregistered, unknown
 from .files import PathLike
 from .fits.fitted import Model
@@ -59,7 +60,7 @@ def list_models() -> list[str]:
 @overload
 def load_model(
     name: Literal[
-        "adaptive", "static", "dynamic", "weekly", "weekly-restricted", "joint", "returns"
+        "adaptive", "static", "dynamic", "weekly", "weekly-restricted", "joint", "returns", "counts"
     ] = ...,
 ) -> "SplineDCS": ...
 @overload
@@ -196,7 +197,10 @@ def _restore(settings: Any, format_version: int) -> Any:
     if "default_priors" in kind.model_fields and not settings.get("default_priors"):
         all_firm = format_version < _FIRST_FORMAT_WITH_WEAK_PRIORS
         settings = settings | {"default_priors": "firm" if all_firm else implied_priors(settings)}
+    if settings.get("returns"):
+        settings = {"price_gaps": "ignored"} | settings
     if "components" in kind.model_fields:
+        require_law(settings.get("errors", "gb2"))
         switches = [key for key in own if settings[key] is True]
         # One that is true may be an option, if it stands beside a registered component's switch.
         needed = [] if own & registered().keys() else switches

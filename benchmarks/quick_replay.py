@@ -28,11 +28,11 @@ def quick_losses(predictor, bins, paths=256):
     totals = np.bincount(day, volume)
     by_day = np.bincount(day, rel_entr(volume / np.maximum(totals, 1e-300)[day], left * part))
     record = predictor.record(bins, LAW.stop)[1]
-    scale, errors = draws.law(bins, record[LAW])
+    medians = draws.law(bins, record[LAW]).quantile(0.5)
     whole = (totals > 0) & (np.bincount(day, ~bins.observed) == 0)
     return {
         "kl": by_day[whole].mean(),
-        "mae": np.nanmean(np.abs(bins.volume - scale * errors.quantile(0.5))),
+        "mae": np.nanmean(np.abs(bins.volume - medians)),
         "log_score": record[LOG_LIKELIHOOD, 0, bins.observed].mean(),
     }
 

@@ -96,6 +96,11 @@ def softplus(x: Value) -> Value:
     return where(x < 0, (s - (1 - rest)) * (1 + s), x) - log(where(x < 0, rest, s))
 
 
+def floor(x: Value) -> Value:
+    """With no gradient."""
+    return Value(x.code, x.code.intrinsic("floor", x))
+
+
 def gammaln(x: Value) -> Value:
     """For positive x: Stirling's series further on, brought back by the recurrence."""
     far, product = x + _STIRLING_SHIFT, x

@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data import Bins
 from ..data.grid.auctions import Auctions
+from ..distributions.registry import CLASSICAL
 from ..execution.norms import Norms
 from ..execution.tradable import Standing
 from ..forecasting.score_driven import Draws, ScorePredictor
@@ -46,12 +47,14 @@ class CohortMember:
     def of(
         cls, symbol: str, tape: Tape, preparations: Preparations, digests: "DayDigests"
     ) -> Self | None:
-        """None unless its fit is a point estimate of volume, by the package's own components."""
+        """None unless its fit is a point estimate of volume, with a built-in form and density."""
         predictor = tape.evening.forecaster
         if not (isinstance(predictor, ScorePredictor) and tape.evening.n_frozen):
             return None
         draws = predictor.draws
         if len(draws) > 1 or draws.form.returns or _has_users_components(draws):
+            return None
+        if draws.design.law not in CLASSICAL.values():
             return None
         prepared = preparations.of(symbol, tape, draws)
         draws.quantile_nodes = prepared.quantile_nodes

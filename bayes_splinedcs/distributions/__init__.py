@@ -1,1 +1,1 @@
-"""Error distributions: density, score, cdf, quantile, moments, score mgf and draws."""
+"""A class for each law of a bin's volume, and the distributions that follow from them."""

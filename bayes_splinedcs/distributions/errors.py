@@ -1,19 +1,32 @@
-"""The multiplicative error in NumPy: a mass at zero and a continuous law above it."""
+"""The multiplicative error in NumPy, for users: a mass at zero and a continuous law above it."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
-from ..arrays import Floats
+from ..arrays import NUMPY, Floats
 from ..completion import offers
 from ..errors import InputError, unknown
-from .families import FAMILIES, Parent
+from .classical import ClassicalLaw
+from .gb2 import GB2
+from .generalised_gamma import GeneralisedGamma
+from .log_normal import LogNormal
+from .registry import CLASSICAL
+from .scaled import Scaled
+from .shapes import Shapes
 
-# Beyond this size of z, a tail is as good as exponential, while the argument of the incomplete beta
-# or gamma function rounds off. Fits to thin series can have shapes small enough to put mass there.
-FAR = 23.0
+
+class Parent(IntEnum):
+    """The law of z = nu log(error)."""
+
+    GB2 = 0
+    GENERALISED_GAMMA = 1
+    LOG_NORMAL = 2
+
+
+_PARENTS: list[ClassicalLaw] = [GB2(), GeneralisedGamma(), LogNormal()]
 
 
 @offers(
@@ -48,7 +61,7 @@ class ErrorDistribution:
         Parameters
         ----------
         family
-            A name that `SplineDCS` takes as `errors`.
+            The name of one of the nine built-in laws that have a density.
         p_zero
             The probability of a zero.
         **shapes
@@ -64,17 +77,22 @@ class ErrorDistribution:
         >>> float(sd.ErrorDistribution.named("burr", nu=2.0, zeta=1.5).tail_index)
         3.0
         """
-        if family not in FAMILIES:
-            raise unknown("error family", family, FAMILIES)
-        chosen = FAMILIES[family]
+        if family not in CLASSICAL:
+            raise unknown("error family", family, CLASSICAL)
+        chosen = CLASSICAL[family]
         if set(shapes) != set(chosen.shapes) or not all(value > 0 for value in shapes.values()):
             needed = ", ".join(chosen.shapes) or "no shape"
             raise InputError(f"The {family} family takes {needed}, each positive, not {shapes}.")
         if not 0 <= p_zero < 1:
             raise InputError(f"p_zero lies in [0, 1), not {p_zero}.")
-        if "sigma" in shapes:
-            shapes = {"nu": 1 / shapes["sigma"]}
-        return cls(chosen.parent, **shapes, **chosen.pinned, p_zero=p_zero)
+        every = {**chosen.pinned, **shapes}
+        return cls(
+            parent=Parent(_PARENTS.index(chosen.parent)),
+            nu=chosen.nu_of(every),
+            xi=every["xi"],
+            zeta=every["zeta"],
+            p_zero=p_zero,
+        )
 
     def logpdf(self, error: Floats | float) -> Floats:
         """Evaluate the log density.
@@ -89,19 +107,7 @@ class ErrorDistribution:
         numpy.ndarray
             The log density above zero, and the log probability at zero.
         """
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            log_error = np.log(error)
-            z = self.nu * log_error
-            if self.parent == Parent.GB2:
-                kernel = self.xi * z - (self.xi + self.zeta) * np.logaddexp(0, z)
-            elif self.parent == Parent.GENERALISED_GAMMA:
-                kernel = self.xi * z - np.exp(z)
-            else:
-                kernel = -(z**2) / 2
-            constant = np.log1p(-self.p_zero) + np.log(self.nu) + self._log_constant
-            positive = constant + kernel - log_error
-            at_zero = np.log(self.p_zero)
-        return np.where(error < 0, -np.inf, np.where(error == 0, at_zero, positive))
+        return self._scaled.logpdf(np.asarray(error))
 
     def cdf(self, error: Floats | float) -> Floats:
         """Evaluate the distribution function.
@@ -116,20 +122,7 @@ class ErrorDistribution:
         numpy.ndarray
             The probability of an error no greater than each value.
         """
-        with np.errstate(divide="ignore", over="ignore"):
-            z = self.nu * np.log(np.maximum(error, 0))
-            if self.parent == Parent.GB2:
-                positive = special.betainc(self.xi, self.zeta, special.expit(z))
-                above = np.exp(self._log_constant - self.zeta * z) / self.zeta
-                positive = np.where(z > FAR, 1 - above, positive)
-            elif self.parent == Parent.GENERALISED_GAMMA:
-                positive = special.gammainc(self.xi, np.exp(z))
-            else:
-                positive = special.ndtr(z)
-            if self.parent != Parent.LOG_NORMAL:
-                below = np.exp(self._log_constant + self.xi * z) / self.xi
-                positive = np.where(z < -FAR, below, positive)
-        return np.where(error < 0, 0.0, self.p_zero + (1 - self.p_zero) * positive)
+        return self._scaled.cdf(np.asarray(error))
 
     def quantile(self, probability: Floats | float) -> Floats:
         """Invert the distribution function.
@@ -144,8 +137,7 @@ class ErrorDistribution:
         numpy.ndarray
             The quantiles, which are zero up to `p_zero`.
         """
-        above_zero = np.maximum(probability - self.p_zero, 0) / (1 - self.p_zero)
-        return np.exp(self.z_quantile(above_zero) / self.nu)
+        return self._scaled.quantile(probability)
 
     def moment(self, order: float | Floats) -> Floats:
         """Give a moment about zero.
@@ -162,20 +154,12 @@ class ErrorDistribution:
         """
         if np.any(np.less_equal(order, 0)):
             raise InputError(f"The order of a moment is positive, not {order}.")
-        step = order / np.asarray(self.nu)
-        if self.parent == Parent.LOG_NORMAL:
-            log_moment = step**2 / 2
-        else:
-            log_moment = special.gammaln(self.xi + step) - special.gammaln(self.xi)
-        if self.parent == Parent.GB2:
-            upper = special.gammaln(self.zeta - step) - special.gammaln(self.zeta)
-            log_moment = np.where(step < self.zeta, log_moment + upper, np.inf)
-        return (1 - self.p_zero) * np.exp(log_moment)
+        return self._scaled.error_moment(order)
 
     @property
     def tail_index(self) -> Any:
         """Moments exist below this order."""
-        return self.nu * self.zeta if self.parent == Parent.GB2 else np.inf
+        return self._law.tail_index(self._shapes)
 
     def score(self, error: Floats | float) -> Floats:
         """Give the derivative of the log density by the log scale.
@@ -190,20 +174,15 @@ class ErrorDistribution:
         numpy.ndarray
             The scores. A zero gets the lowest one.
         """
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             z = self.nu * np.log(error)
-        if self.parent == Parent.GB2:
-            return self.nu * ((self.xi + self.zeta) * special.expit(z) - self.xi)
-        if self.parent == Parent.GENERALISED_GAMMA:
-            return self.nu * (np.exp(z) - self.xi)
-        return np.where(error == 0, 0.0, self.nu * z)
+            _, unit_score = self._law.kernel_and_score(z, self._shapes, NUMPY)
+        return np.where(error == 0, self._law.lowest_score(self._shapes), self.nu * unit_score)[()]
 
     @property
     def fisher_information(self) -> Any:
         """Variance of the score of a positive error."""
-        if self.parent == Parent.GB2:
-            return self.nu**2 * self.xi * self.zeta / (self.xi + self.zeta + 1)
-        return self.nu**2 * (self.xi if self.parent == Parent.GENERALISED_GAMMA else 1.0)
+        return self.nu**2 * self._law.unit_information(self._shapes)
 
     def score_mgf(self, argument: Floats | float) -> Floats:
         """Evaluate the moment generating function of the score, zeros included.
@@ -219,13 +198,7 @@ class ErrorDistribution:
             The mean of exp(argument times score), or infinity where it does not exist.
         """
         k = argument * self.nu
-        if self.parent == Parent.GB2:
-            above_lowest = special.hyp1f1(self.xi, self.xi + self.zeta, k * (self.xi + self.zeta))
-        elif self.parent == Parent.GENERALISED_GAMMA:
-            with np.errstate(divide="ignore"):
-                above_lowest = np.maximum(1 - k, 0.0) ** -self.xi
-        else:
-            above_lowest = np.exp(k**2 / 2)
+        above_lowest = self._law.raised_mgf_in_numpy(k, self._shapes)
         return np.exp(-k * self.xi) * (self.p_zero + (1 - self.p_zero) * above_lowest)
 
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
@@ -243,75 +216,17 @@ class ErrorDistribution:
         numpy.ndarray
             The draws.
         """
-        positive = np.exp(self.draw_z(rng, size) / self.nu)
+        positive = np.exp(self._scaled.z.draw(rng, size) / self.nu)
         return np.where(rng.random(size) < self.p_zero, 0.0, positive)
 
-    def draw_z(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
-        """Draws of nu log(error) given a positive error. Their law does not involve nu."""
-        if self.parent == Parent.LOG_NORMAL:
-            return rng.standard_normal(size)
-        z = _log_gamma_draws(rng, self.xi, size)
-        return z - _log_gamma_draws(rng, self.zeta, size) if self.parent == Parent.GB2 else z
-
-    def z_quantile(self, probability: Any) -> Floats:
-        """Quantiles of nu log(error) given a positive error."""
-        if self.parent == Parent.LOG_NORMAL:
-            return special.ndtri(probability)
-        with np.errstate(divide="ignore"):
-            if self.parent == Parent.GB2:
-                # Each tail is inverted from its own side, where the beta variable is near 0.
-                lower = probability < special.betainc(self.xi, self.zeta, 0.5)
-                near_zero = special.betaincinv(
-                    np.where(lower, self.xi, self.zeta),
-                    np.where(lower, self.zeta, self.xi),
-                    np.where(lower, probability, 1 - probability),
-                )
-                high = (self._log_constant - np.log((1 - probability) * self.zeta)) / self.zeta
-                z = np.where(high > FAR, high, np.where(lower, 1, -1) * special.logit(near_zero))
-            else:
-                z = np.log(special.gammaincinv(self.xi, probability))
-            low = (np.log(probability * self.xi) - self._log_constant) / self.xi
-        return np.where(low < -FAR, low, z)
+    @property
+    def _law(self) -> ClassicalLaw:
+        return _PARENTS[self.parent]
 
     @property
-    def _log_constant(self) -> Any:
-        return log_constant(self.parent, self.xi, self.zeta, special.gammaln)
+    def _shapes(self) -> Shapes:
+        return Shapes(nu=self.nu, xi=self.xi, zeta=self.zeta)
 
-
-def log_constant(parent: Parent, xi: Any, zeta: Any, gammaln: Any) -> Any:
-    """Log of the constant that normalises the density of z, for NumPy or PyTensor."""
-    if parent == Parent.GB2:
-        return gammaln(xi + zeta) - gammaln(xi) - gammaln(zeta)
-    if parent == Parent.GENERALISED_GAMMA:
-        return -gammaln(xi)
-    return -0.5 * np.log(2 * np.pi)
-
-
-def log_kernel(parent: Parent, z: Any, xi: Any, zeta: Any, xp: Any) -> Any:
-    """Log density of z = nu log(error), less its constant."""
-    if parent == Parent.GB2:
-        return xi * z - (xi + zeta) * xp.softplus(z)
-    if parent == Parent.GENERALISED_GAMMA:
-        return xi * z - xp.exp(z)
-    return -(z**2) / 2
-
-
-def unit_score(parent: Parent, z: Any, xi: Any, zeta: Any, xp: Any) -> Any:
-    """The score divided by nu: minus the slope of `log_kernel`."""
-    if parent == Parent.GB2:
-        return (xi + zeta) * xp.sigmoid(z) - xi
-    if parent == Parent.GENERALISED_GAMMA:
-        return xp.exp(z) - xi
-    return z
-
-
-def mode_of_z(parent: Parent, xi: Any, zeta: Any, log: Any) -> Any:
-    """Where the density of z peaks and the score is zero, for NumPy or PyTensor."""
-    if parent == Parent.GB2:
-        return log(xi / zeta)
-    return log(xi) if parent == Parent.GENERALISED_GAMMA else 0 * xi
-
-
-def _log_gamma_draws(rng: np.random.Generator, shape: Any, size: int | tuple[int, ...]) -> Floats:
-    # Gamma(a) is Gamma(a + 1) U^(1/a), which in logs cannot underflow for small a.
-    return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
+    @property
+    def _scaled(self) -> Scaled:
+        return Scaled(z=self._law.standardised(self._shapes), nu=self.nu, p_zero=self.p_zero)

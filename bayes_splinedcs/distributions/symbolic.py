@@ -1,56 +1,44 @@
-"""The error distributions in PyTensor, and the zero-augmented GB2 as a PyMC distribution."""
+"""Random numbers in PyTensor, and the zero-augmented GB2 as a PyMC distribution."""
 
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters, normal_lcdf
+from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..arrays import Tensor
-from .errors import FAR, log_constant, log_kernel
-from .families import Parent
+from .base import Situation
+from .gb2 import GB2
+from .shapes import Shapes
 
 
-def log_cdf(
-    parent: Parent, log_error: Tensor, nu: Tensor, xi: Tensor, zeta: Tensor, p_zero: Tensor
-) -> Tensor:
-    """Log cdf of an error that is zero where `log_error` is minus infinity."""
-    is_zero = pt.isneginf(log_error)
-    z = nu * pt.switch(is_zero, 0.0, log_error)
-    constant = log_constant(parent, xi, zeta, pt.gammaln)
-    if parent == Parent.GB2:
-        above = pt.exp(constant - zeta * pt.maximum(z, FAR)) / zeta
-        positive = pt.switch(z > FAR, 1 - above, pt.betainc(xi, zeta, pt.sigmoid(z)))
-    elif parent == Parent.GENERALISED_GAMMA:
-        positive = pt.gammainc(xi, pt.exp(z))
-    else:
-        positive = pt.exp(normal_lcdf(0.0, 1.0, z))
-    if parent != Parent.LOG_NORMAL:
-        positive = pt.switch(z < -FAR, pt.exp(constant + xi * pt.minimum(z, -FAR)) / xi, positive)
-    return pt.log(p_zero + (1 - p_zero) * pt.switch(is_zero, 0.0, positive))
+class SymbolicRandom:
+    """A `Random` of graphs. `rng` is the generator after all the draws so far."""
 
+    xp: Any = pt
 
-def draw_z(
-    parent: Parent, xi: Tensor, zeta: Tensor, size: Tensor, rng: Tensor
-) -> tuple[Tensor, Tensor]:
-    """The advanced generator, and draws of z."""
-    if parent == Parent.LOG_NORMAL:
-        return pt.random.normal(size=size, rng=rng, return_next_rng=True)
-    rng, z = _log_gamma_draws(xi, size, rng)
-    if parent == Parent.GB2:
-        rng, denominator = _log_gamma_draws(zeta, size, rng)
-        z = z - denominator
-    return rng, z
+    def __init__(self, rng: Tensor, size: Tensor) -> None:
+        self.rng = rng
+        self.size = size
 
+    def uniform(self) -> Tensor:
+        return self._draw(pt.random.uniform)
 
-def _log_gamma_draws(shape: Tensor, size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
-    rng, boosted = pt.random.gamma(shape + 1, scale=1.0, size=size, rng=rng, return_next_rng=True)
-    rng, uniform = pt.random.uniform(size=size, rng=rng, return_next_rng=True)
-    return rng, pt.log(boosted) + pt.log1p(-uniform) / shape
+    def normal(self) -> Tensor:
+        return self._draw(pt.random.normal)
+
+    def log_gamma(self, shape: Tensor) -> Tensor:
+        boosted = self._draw(pt.random.gamma, shape + 1, scale=1.0)
+        return pt.log(boosted) + pt.log1p(-self.uniform()) / shape
+
+    def _draw(self, kind: Any, *arguments: Tensor, **keywords: Tensor) -> Tensor:
+        given = {"size": self.size, "rng": self.rng, "return_next_rng": True}
+        self.rng, draws = kind(*arguments, **keywords, **given)
+        return draws
 
 
 class _ZeroAugmentedGB2RV(SymbolicRandomVariable):
@@ -64,11 +52,11 @@ class _ZeroAugmentedGB2RV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         if rv_size_is_none(size):
             size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
-        next_rng, z = draw_z(Parent.GB2, xi, zeta, size, rng)
-        next_rng, uniform = pt.random.uniform(size=size, rng=next_rng, return_next_rng=True)
-        draws = pt.switch(uniform < p_zero, 0.0, scale * pt.exp(z / nu))
+        random = SymbolicRandom(rng, size)
+        z = GB2().draw_z(random, Shapes(xi=xi, zeta=zeta))
+        draws = pt.switch(random.uniform() < p_zero, 0.0, scale * pt.exp(z / nu))
         inputs = [rng, size, *parameters]
-        return cls(inputs=inputs, outputs=[next_rng, draws])(*inputs)
+        return cls(inputs=inputs, outputs=[random.rng, draws])(*inputs)
 
 
 class ZeroAugmentedGB2(Continuous):
@@ -115,20 +103,16 @@ class ZeroAugmentedGB2(Continuous):
     def logp(value: Tensor, *parameters: Tensor) -> Tensor:
         scale, nu, xi, zeta, p_zero = parameters
         log_value = pt.log(pt.switch(value > 0, value, 1.0))
-        positive = (
-            pt.log1p(-p_zero)
-            + pt.log(nu)
-            + log_constant(Parent.GB2, xi, zeta, pt.gammaln)
-            + log_kernel(Parent.GB2, nu * (log_value - pt.log(scale)), xi, zeta, pt)
-            - log_value
-        )
+        of_z = GB2().z_logpdf(nu * (log_value - pt.log(scale)), Shapes(xi=xi, zeta=zeta), pt)
+        positive = pt.log1p(-p_zero) + pt.log(nu) + of_z - log_value
         at_most_zero = pt.switch(value < 0, -np.inf, pt.log(p_zero))
         return _checked(pt.switch(value > 0, positive, at_most_zero), *parameters)
 
     def logcdf(value: Tensor, *parameters: Tensor) -> Tensor:
-        scale, *shapes = parameters
-        log_error = pt.log(pt.maximum(value, 0.0)) - pt.log(scale)
-        result = pt.switch(value < 0, -np.inf, log_cdf(Parent.GB2, log_error, *shapes))
+        scale, nu, xi, zeta, p_zero = parameters
+        situation = Situation(log_scale=pt.log(scale), widening=None)
+        positive = GB2().volume_cdf(value, Shapes(nu=nu, xi=xi, zeta=zeta), situation, pt)
+        result = pt.switch(value < 0, -np.inf, pt.log(p_zero + (1 - p_zero) * positive))
         return _checked(result, *parameters)
 
 

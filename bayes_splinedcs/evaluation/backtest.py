@@ -28,6 +28,7 @@ from ..universe.gathered_warnings import announce, heeding
 from ..universe.shared import Options
 from .daily_order import DAILY_TERMS
 from .losses import daily_losses
+from .measures import grain_of
 from .replay import Strategy
 from .results import TWAP, Backtest
 from .trials import ALONE, Span, Traded, Trial, Window, spans_of, to_the_close, trials_of
@@ -120,6 +121,7 @@ def backtest(
             own = for_peers if isinstance(model, Peer) else options
             findings.add(label, _traded(label, model, data, spans, own, strategy, crew))
     findings.warn(terms.get("rule"))
+    findings.keep_comparable_scores(labelled)
     return findings.result()
 
 
@@ -189,6 +191,20 @@ class Findings:
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         for label, failed in self.failed.items():
             warn_once(failed, f"were not traded by {label} on all their days")
+
+    def keep_comparable_scores(self, models: Mapping[str, Model]) -> None:
+        """A log probability would outrank every log density, so beside one it is left out."""
+        if len({grain_of(model) for model in models.values()}) == 1:
+            return
+        whole = [label for label, model in models.items() if grain_of(model)]
+        for table in (*self.forecasts, *self.daily):
+            table.loc[table["model"].isin(whole), "log_score"] = np.nan
+        warnings.warn(
+            f"The log score of {', '.join(whole)} is left out, since a probability of counts or "
+            "lots cannot be set against the other models' scores. Use the CRPS, or compare with "
+            'on="later", which puts them on the same lots.',
+            stacklevel=3,
+        )
 
     def result(self) -> Backtest:
         if not self.daily:

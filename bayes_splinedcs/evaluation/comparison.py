@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from . import criteria, later_comparison
 from .display import as_html
 from .importance import MAX_PARETO_K
 from .labels import labelled_fits
+from .measures import require_one_measure
 
 # Below about 4, the standard error of a difference is itself unreliable.
 _LEAST_DIFFERENCE = 4.0
@@ -89,7 +90,8 @@ def compare(
     on
         "sample", or "later" for the `log_scores` of the bins that `update` added. That takes fits
         by any method, and none of the other options. It scores the bins that follow every fit's
-        sample, and tests their daily sums as Diebold and Mariano do.
+        sample, and tests their daily sums as Diebold and Mariano do. Beside a fit of counts or
+        lots, one with a density is put on the same lots.
     future_days
         If it is given, each of this many last days is predicted from earlier days alone, and the
         verdict rests on that. It is the strict test, and needs refits.
@@ -217,8 +219,7 @@ def require_same_data(fits: Mapping[str, Fitted]) -> None:
     (first, reference), *others = ((label, fit.sample.bins) for label, fit in fits.items())
     kinds = {label: getattr(fit.model, "returns", None) for label, fit in fits.items()}
     for label, bins in others:
-        prices = np.array_equal(bins.price, reference.price, equal_nan=True)
-        if kinds[label] != kinds[first] or (kinds[first] and not prices):
+        if kinds[label] != kinds[first] or not _have_same_returns(fits[first], fits[label]):
             raise InputError(
                 f"{first} and {label} do not model the same returns and volume, so their "
                 "likelihoods cannot be compared. Compare their forecasts in a backtest."
@@ -229,6 +230,16 @@ def require_same_data(fits: Mapping[str, Fitted]) -> None:
                 f"{first} and {label} were fitted to different data ({len(reference):,} and "
                 f"{len(bins):,} bins), so their likelihoods cannot be compared."
             )
+    require_one_measure(fits, 'On later days, compare with on="later" puts both on the same lots.')
+
+
+def _have_same_returns(first: Fitted, second: Fitted) -> bool:
+    if not getattr(first.model, "returns", None):
+        return True
+    one, other = (
+        cast(Fit, fit).draws.at_start().returns_in(fit.sample.bins) for fit in (first, second)
+    )
+    return np.array_equal(one, other, equal_nan=True)
 
 
 def totals(name: str, pointwise: Mapping[str, pd.DataFrame], order: list[str]) -> pd.DataFrame:

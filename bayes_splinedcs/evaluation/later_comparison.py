@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Mapping
+from itertools import pairwise
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,8 @@ from ..data import Bins
 from ..errors import ConvergenceWarning, DataWarning, InputError
 from ..fits.fitted import Fitted
 from ..fits.log_scores import require_later_bins
-from . import losses
+from ..inference.fit import Fit
+from . import losses, measures
 from .replay import scored
 
 type Pointwise = Mapping[str, pd.DataFrame]  # by fit: the `log_score` and the `day` of each bin
@@ -39,20 +42,32 @@ def shared_scores(fits: Mapping[str, Fitted]) -> tuple[dict[str, pd.DataFrame], 
         require_later_bins(bins, label)
     shared = _shared_rows(later)
     _require_same_bins({label: later[label][rows] for label, rows in shared.items()})
+    grain = measures.common_grain(fits)
+    returns = _later_returns(fits, later, shared)
 
     pointwise = {}
     notes = []
     for label, fit in fits.items():
         bins = later[label][shared[label]]
         scores = _quiet_scores(fit)
-        table = scores.iloc[shared[label]].to_frame().assign(day=bins.day)[scored(bins)]
+        if grain and not measures.grain_of(fit.model):
+            scores[:] = measures.log_scores_on_lots(fit, label, later[label], grain)
+            notes.append(
+                f"{label} has a density, so it is scored by the probability that it gives to the "
+                f"same multiples of {grain:g}. That is not its own `log_scores`."
+            )
+        counted = scored(later[label])
+        if returns:
+            counted &= ~np.isnan(returns[label])
+        rows = shared[label]
+        table = scores.iloc[rows].to_frame().assign(day=bins.day)[counted[rows]]
         if failed := table[CRITERION].isna().sum():
             raise InputError(f"The forecasts of {label} are not numbers in {failed:,} later bins.")
         pointwise[label] = table
         if fit.problems:
             notes.append(f"{label} did not converge. {' '.join(fit.problems)}")
         notes += [f"{label}: {caution}" for caution in scores.attrs["cautions"]]
-        if unused := scored(later[label]).sum() - len(table):
+        if unused := counted.sum() - len(table):
             notes.append(
                 f"{label}: {unused:,} of its later bins are left out, because another fit has "
                 "them in its sample or does not have them."
@@ -118,6 +133,24 @@ def daily_sums(scores: pd.DataFrame) -> Floats:
 
 def _later_bins(fit: Fitted) -> Bins:
     return fit.data.since(len(fit.sample))
+
+
+def _later_returns(
+    fits: Mapping[str, Fitted], later: Mapping[str, Bins], shared: Mapping[str, slice]
+) -> dict[str, Floats]:
+    """Those of each fit, if they model returns alone. All must then be scored on the same ones."""
+    found = {
+        label: cast(Fit, fit).after_sample.returns_in(later[label])
+        for label, fit in fits.items()
+        if measures.is_of_returns_alone(fit.model)
+    }
+    for (first, own), (second, other) in pairwise(found.items()):
+        if not np.array_equal(own[shared[first]], other[shared[second]], equal_nan=True):
+            raise InputError(
+                f"{first} and {second} count different later returns, so their log scores cannot "
+                "be compared. Give them the same prices, and the same price_gaps."
+            )
+    return found
 
 
 def _quiet_scores(fit: Fitted) -> pd.Series:

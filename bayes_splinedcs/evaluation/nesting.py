@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..distributions.families import FAMILIES
 from ..spec.design import Design
 from ..spec.parameter import Parameter, split_key
 
@@ -14,7 +13,9 @@ MEMORY = ("phi_", "rho_", "pacf_", "decay_", "reach")
 
 def nests(full: Design, restricted: Design) -> bool:
     """A parameter that a model lacks counts as held at zero."""
-    if FAMILIES[full.spec.errors].parent != FAMILIES[restricted.spec.errors].parent:
+    if full.law.parent != restricted.law.parent or full.spec.lot != restricted.spec.lot:
+        return False
+    if full.spec.price_gaps != restricted.spec.price_gaps:
         return False
     orders = [[component.order for component in d.spec.ar] for d in (restricted, full)]
     if len(orders[0]) > len(orders[1]) or not all(map(int.__le__, *orders)):
@@ -27,7 +28,7 @@ def nests(full: Design, restricted: Design) -> bool:
 
 def elements(design: Design) -> dict[str, float | None]:
     """The value at which each number outside the splines is held, or None where it is free."""
-    found: dict[str, float | None] = dict(FAMILIES[design.spec.errors].pinned)
+    found: dict[str, float | None] = dict(design.law.pinned)
     for name, parameter in design.parameters.items():
         if name in _CURVES:
             continue

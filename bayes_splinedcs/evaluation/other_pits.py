@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..data import Bins
 from ..errors import InputError
@@ -36,9 +35,10 @@ def of_returns(predictor: Predictor, bins: Bins, seed: int) -> pd.Series:
     """A return is spread at random over its tick, as a zero's PIT is over its probability."""
     if not isinstance(predictor, ScorePredictor):
         raise InputError("A peer has no model of returns.")
-    seen = returns.seen(predictor.thinned(_DRAWS), bins)
-    tick = predictor.draws.design.setting.return_scales.tick
+    draws = (predictor := predictor.thinned(_DRAWS)).draws
+    seen = returns.seen(predictor, bins)
+    tick = np.sqrt(12 * draws.coefficient("return_rounding").item(0))
     moved = seen.returns + tick * (np.random.default_rng(seed).random(len(bins)) - 0.5)
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = special.stdtr(seen.freedom, moved / seen.scale).mean(axis=0)
-    return pd.Series(values, bins.index, name="pit")
+        cdf = draws.return_law.cdf((moved - seen.mean) / seen.scale, draws.return_shapes())
+    return pd.Series(cdf.mean(axis=0), bins.index, name="pit")

@@ -41,7 +41,7 @@ def pit(
 
     The PIT of a bin is the probability that its forecast gave to a volume below the actual one. If
     the forecasts are right, these are uniform, and independent unless the check is multi-step. A
-    zero's PIT is drawn below its probability.
+    zero, a count or a number of lots has a probability of its own, and its PIT is drawn within it.
 
     Parameters
     ----------
@@ -144,8 +144,7 @@ def _no_density(fit: Fitted) -> InputError:
 
 
 def _transform(draws: Draws, bins: Bins, record: Floats, uniform: Floats) -> Floats:
-    scale, errors = draws.law(bins, record[LAW])
-    return errors.cdf(bins.volume / scale) * np.where(bins.volume == 0, uniform, 1)
+    return draws.law(bins, record[LAW]).pit(bins.volume, uniform)
 
 
 def _by_draw(predictor: ScorePredictor, bins: Bins, uniform: Floats) -> Floats:
@@ -184,11 +183,11 @@ def _multi_step(
 
 
 def _own_pit(paths: Floats, rng: np.random.Generator) -> np.ndarray:
-    """The PIT of some of the paths among them all, with zeros in a random order.
+    """The PIT of some of the paths among them all, with ties in a random order.
 
     Every origin simulates from one seed, so only a fresh choice makes origins independent.
     """
-    order = np.where(paths > 0, paths, -rng.random(paths.shape)).argsort(axis=0)
+    order = np.lexsort((-rng.random(paths.shape), paths), axis=0)
     ranks = np.empty_like(order)
     np.put_along_axis(ranks, order, np.arange(len(paths))[:, None], axis=0)
     chosen = ranks[rng.choice(len(paths), _REPLICATES, replace=False)]

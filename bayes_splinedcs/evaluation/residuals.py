@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from ..arrays import Floats
 from ..baselines.peer import PeerFit
 from ..data import Bins
-from ..distributions.errors import ErrorDistribution
+from ..distributions.scaled import Scaled
 from ..errors import InputError, require_count
 from ..fits.fitted import Fitted
 from ..forecasting.forecast import marked
@@ -138,6 +138,7 @@ def residual_tests(
     """Test the residuals by Kolmogorov-Smirnov, Jarque-Bera and Ljung-Box.
 
     The first two look at bins with trades. A peer's residual is volume over its one-step mean.
+    A model of counts, of lots or of returns alone is tested by the normal scores of its PIT.
 
     Parameters
     ----------
@@ -178,7 +179,7 @@ def residuals_of(source: Fitted | Calibration, kind: Kind | None = None) -> Resi
         if kind not in (None, source.kind):
             raise InputError(f"This PIT is {source.kind}. For the {kind} one, pass the fit.")
         found = _of_pit(source)
-    elif kind in ("loo", "multi-step") or _is_of_returns(source):
+    elif kind in ("loo", "multi-step") or _has_no_plain_residuals(source):
         found = _of_pit(pit(source, kind or "in-sample"))
     else:
         found = _of_fit(source, kind or "in-sample")
@@ -189,8 +190,9 @@ def residuals_of(source: Fitted | Calibration, kind: Kind | None = None) -> Resi
     return found
 
 
-def _is_of_returns(fit: Fitted) -> bool:
-    return isinstance(fit, Fit) and fit.design.spec.returns == "alone"
+def _has_no_plain_residuals(fit: Fitted) -> bool:
+    """Those of returns, counts and lots have no one law, so their PIT takes their place."""
+    return isinstance(fit, Fit) and bool(fit.design.spec.returns == "alone" or fit.draws.grain)
 
 
 def _of_pit(check: Calibration) -> Residuals:
@@ -234,12 +236,13 @@ def _of_fit(fit: Fitted, kind: Kind) -> Residuals:
     )
 
 
-def _at_one_dispersion(central: Draws, bins: Bins) -> tuple[Floats, ErrorDistribution]:
+def _at_one_dispersion(central: Draws, bins: Bins) -> tuple[Floats, Scaled]:
     """Residuals brought to the typical dispersion, and the law of those that are positive."""
-    scale, errors = central.law(bins, central.at_start().record(bins, LAW.stop)[1][LAW])
-    nu = np.median(errors.nu)
-    residuals = ((bins.volume / scale) ** (errors.nu / nu))[0]
-    return residuals, ErrorDistribution(errors.parent, nu, errors.xi.item(), errors.zeta.item())
+    law = central.law(bins, central.at_start().record(bins, LAW.stop)[1][LAW])
+    assert isinstance(law, Scaled)
+    nu = np.median(law.nu)
+    residuals = ((bins.volume / law.scale) ** (law.nu / nu))[0]
+    return residuals, Scaled(z=law.z.take((0, 0)), nu=nu)
 
 
 def _central(draws: Draws) -> Draws:

@@ -160,7 +160,8 @@ class Fitted(Trading):
         """Score the forecast of each bin that `update` added, as it was made one bin earlier.
 
         The score is the log density of the bin's volume, or the log probability of a zero, so
-        higher is better. It is the `log_score` of a backtest with a fixed window.
+        higher is better. It is the `log_score` of a backtest with a fixed window. Counts and lots
+        have log probabilities throughout, and a model of returns alone scores each return.
 
         Returns
         -------

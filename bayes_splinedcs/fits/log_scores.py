@@ -24,7 +24,7 @@ def require_later_bins(later: Bins, name: str) -> None:
 
 def log_scores_of(before: Predictor, later: Bins, name: str) -> pd.Series:
     """From the forecaster that stands `before` these bins. Missing and idle bins have none."""
-    scores = before.one_step(later).log_score
+    scores = before.log_scores(later)
     if scores is None:
         raise InputError(
             f"{name} has no predictive density, so it has no log score. Compare its forecasts by "

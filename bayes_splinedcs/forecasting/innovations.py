@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
-from ..distributions.errors import ErrorDistribution
-from ..distributions.families import Parent
+from ..distributions.shapes import Shapes
+from ..distributions.standardised import Standardised
+from ..distributions.student import StudentT
 
 type Innovations = tuple[np.ndarray, ...]
 
@@ -18,7 +19,6 @@ _REACH, _NODES_IN_A_UNIT = 12, 32  # of the logits between which quantiles are i
 _LEVELS = special.expit(np.linspace(-_REACH, _REACH, 2 * _REACH * _NODES_IN_A_UNIT + 1))
 _COARSE = 16  # nodes from one that is found by inversion to the next
 _NEAREST = 8  # of those, from which another is interpolated
-_SMALL_STEP = 1e-4  # of Halley's method, which leaves an error of about its cube
 
 # The share of days that are unusual, and the most by which the sum of such a day's errors rises, in
 # its own deviations. Without that bound, the rarest paths would grow until they ruled the mean.
@@ -26,7 +26,7 @@ _UNUSUAL, _LEANING = 0.06, 4.0
 
 
 def draw_innovations(
-    law: ErrorDistribution,
+    law: Standardised,
     flat_share: float,
     n_paths: int,
     n_bins: int,
@@ -42,15 +42,12 @@ def draw_innovations(
     """
     which = n_paths, min(n_bins, _STRATIFIED_BINS), seed, day
     (levels, uniform, side), rng = _early_uniforms(*which)
-    if np.size(law.xi) > 1:
-        z = law.z_quantile(levels)
-    else:
-        z = _early_places(*which).quantiles(law, nodes)
+    z = _early_places(*which).quantiles(law, nodes) if law.is_single else law.quantile(levels)
     if n_late := n_bins - len(z):
         late, rng = np.empty((3, n_late, n_paths)), copy.deepcopy(rng)
         for t in range(n_late):
             late[:, t] = _stratified(rng, n_paths)
-            late[0, t] = law.draw_z(rng, n_paths)
+            late[0, t] = law.draw(rng, n_paths)
         if day:  # this far ahead, it does not matter that a bin's own law gets a little wider
             lean = leaning(n_paths, n_bins, seed, day)[len(z) :]
             late[0] += z[0].std() * (lean - lean.mean(axis=1, keepdims=True))
@@ -60,10 +57,16 @@ def draw_innovations(
     return z, uniform, falls
 
 
-def draw_shocks(freedom: Floats, n_paths: int, n_bins: int, seed: int) -> Floats:
-    """Student's t errors of returns, of shape (bins, paths)."""
+def draw_shocks(law: StudentT, shapes: Shapes, n_paths: int, n_bins: int, seed: int) -> Floats:
+    """The errors of returns, of shape (bins, paths)."""
     rng = np.random.default_rng([seed, 2])
-    return np.array([rng.standard_t(freedom, n_paths) for _ in range(n_bins)])
+    return np.array([law.draw(rng, n_paths, shapes) for _ in range(n_bins)])
+
+
+def draw_deviates(n_paths: int, n_bins: int, seed: int) -> Floats:
+    """Stratified standard normals of shape (bins, paths), for a law that needs more than z."""
+    rng = np.random.default_rng([seed, 3])
+    return special.ndtri([_stratified(rng, n_paths)[0] for _ in range(n_bins)])
 
 
 @lru_cache(maxsize=3)
@@ -113,7 +116,7 @@ class _Places(NamedTuple):
         x = place - node
         return cls(levels=levels, span=node - 1, x=x, far=np.nonzero((x < 0) | (x > 1)))
 
-    def quantiles(self, law: ErrorDistribution, nodes: Floats | None = None) -> Floats:
+    def quantiles(self, law: Standardised, nodes: Floats | None = None) -> Floats:
         """One law's are smooth in the logit, so a cubic through four nodes gives nine digits."""
         exact = quantiles_at_nodes(law) if nodes is None else nodes
         first = exact[1:] - exact[:-1]
@@ -126,7 +129,7 @@ class _Places(NamedTuple):
             found *= self.x
             found += coefficient.take(self.span)
         if len(self.far[0]):
-            found[self.far] = law.z_quantile(self.levels[self.far])
+            found[self.far] = law.quantile(self.levels[self.far])
         return found
 
 
@@ -135,28 +138,11 @@ def _early_places(n_paths: int, n_bins: int, seed: int, day: int) -> _Places:
     return _Places.of(_early_uniforms(n_paths, n_bins, seed, day)[0][0])
 
 
-def quantiles_at_nodes(law: ErrorDistribution) -> Floats:
-    """Inverting the GB2's distribution function takes ten times as long as evaluating it.
-
-    So only a few nodes are inverted. The others are interpolated from those, and then brought to
-    full precision by one step of Halley's method.
-    """
-    if law.parent != Parent.GB2:
-        return law.z_quantile(_LEVELS)
-    xi, zeta = float(np.squeeze(law.xi)), float(np.squeeze(law.zeta))
-    z = _from_coarse_nodes() @ law.z_quantile(_LEVELS[::_COARSE])
-    with np.errstate(all="ignore"):
-        # Each tail is measured from its own side, where the beta variable is near 0.
-        is_low = z < 0
-        shapes = np.where(is_low, xi, zeta), np.where(is_low, zeta, xi)
-        tail = special.betainc(*shapes, special.expit(-np.abs(z)))
-        excess = np.where(is_low, tail - _LEVELS, (1 - _LEVELS) - tail)
-        log_density = xi * z - (xi + zeta) * np.logaddexp(0, z) - special.betaln(xi, zeta)
-        step = excess / np.exp(log_density)
-        slope = xi - (xi + zeta) * special.expit(z)  # of the log density
-        if not np.abs(step).max() * max(xi, zeta, 1) < _SMALL_STEP:
-            return law.z_quantile(_LEVELS)
-    return z - step / (1 - step * slope / 2)
+def quantiles_at_nodes(law: Standardised) -> Floats:
+    """Where the law can polish rough ones, only a few are inverted, and the rest interpolated."""
+    rough = _from_coarse_nodes() @ law.quantile(_LEVELS[::_COARSE])
+    polished = law.polished_quantiles(rough, _LEVELS)
+    return law.quantile(_LEVELS) if polished is None else polished
 
 
 @cache

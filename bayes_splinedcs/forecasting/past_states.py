@@ -15,12 +15,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..data import Bins
+from ..distributions.predictive import spread
 from ..recursion.coefficients import series_of
 from ..recursion.draws import filter_draws, simulator
 from ..recursion.kernel import days_of
 from .moments import expected_log_scale
 from .predictor import Predictor
-from .score_driven import ScorePredictor, spread
+from .score_driven import ScorePredictor
 from .shares import expected_shares
 
 type Kinds = list[tuple[Ints, int]]  # the first bins, and the length, of each set of like days
@@ -102,9 +103,8 @@ class _Days:
                 central, convexity = expected_log_scale(
                     draws.layout, series, c, self.states[at], rows, flat_share
                 )
-                scale, errors = draws.law(self.bins[rest], central)
                 with np.errstate(over="ignore"):
-                    means = scale * np.exp(convexity) * errors.moment(1)
+                    means = draws.law(self.bins[rest], central).times(np.exp(convexity)).mean()
                 finite = np.isfinite(means).all(axis=1)
                 found |= zip(at[finite].tolist(), means[finite], strict=True)
         return found

@@ -50,6 +50,10 @@ class Predictor(ABC):
     def one_step(self, bins: Bins) -> OneStep:
         """Predict each of `bins` from those before it. Scores are NaN at missing bins."""
 
+    def log_scores(self, bins: Bins) -> Floats | None:
+        """Those of `one_step`. A model may know a quicker way."""
+        return self.one_step(bins).log_score
+
     @abstractmethod
     def means(self, future: Bins) -> Floats:
         """Expected volume of each bin given what has been observed. Reads no volume or price."""

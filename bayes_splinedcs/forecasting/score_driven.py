@@ -1,150 +1,40 @@
 """Forecasts from draws of a spline-DCS model's parameters. A point estimate is a single draw."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
-from ..arrays import Floats, Ints, Named
+from ..arrays import NUMPY, Floats, Ints
 from ..data import Bins
-from ..distributions.errors import ErrorDistribution
-from ..errors import InputError
+from ..distributions.predictive import Predictive, spread
 from ..recursion import draws as kernel
-from ..recursion.coefficients import laid_out, series_of, slots_of
+from ..recursion.coefficients import series_of
 from ..recursion.draws import LAW, LOG_VOLUME
 from ..recursion.layout import Layout, Series
-from ..spec.design import Design
-from .innovations import Innovations, draw_innovations, draw_shocks, leaning, quantiles_at_nodes
+from .innovations import leaning
 from .moments import expected_log_scale
-from .one_step import mixed, spread
+from .one_step import mean_of_logs, mixed
+from .parameter_draws import CHUNK, ParameterDraws
 from .predictor import OneStep, Predictor
 
-CHUNK = 2_000_000  # draws times bins held in memory at once
 _MGF_BUDGET = 50_000_000  # mgf evaluations behind one mean; longer horizons use fewer draws
 _ONE_STEP_DRAWS = 400
+_ONE_STEP_BINS = 2000  # at once
 _WORTH_DEFERRING = 1000  # draws
 _SOON_SIMULATED = 50_000  # paths times bins, which take about as long as preparing the kernel
 _MEAN_PATHS = 200, 4000  # behind a simulated mean: the fewest, at long horizons, and the most
 _WIDEST = 0.99  # the quantile at which a simulated mean caps the widening
 
 
-class Draws:
-    """Values of shape (draws, size) for every parameter, and what follows from them alone."""
-
-    def __init__(self, design: Design, values: Named) -> None:
-        self.design, self.values = design, values
-        self.layout, self.c = laid_out(design, values)
-        self.form = self.layout.form
-        # The bins whose errors may lean together, and innovations by that, their paths and seed.
-        self.together = design.hours.bins_per_day if design.spec.unusual_days else 0
-        self.drawn: dict[tuple[int, int, int], Innovations] = {}
-
-    def __len__(self) -> int:
-        return len(self.c)
-
-    def take(self, rows: Any) -> "Draws":
-        taken = copy.copy(self)
-        taken.values = {name: value[rows] for name, value in self.values.items()}
-        taken.c, taken.drawn = np.ascontiguousarray(self.c[rows]), {}
-        return taken
-
-    def thinned(self, at_most: int) -> "Draws":
-        return self if len(self) <= at_most else self.take(spread(at_most, len(self)))
-
-    def coefficient(self, name: str, rows: Any = slice(None), slots: Any = (0,)) -> Floats:
-        """For `rows` (first axis) and `slots` (second, of length 1 if it does not vary)."""
-        values = self.c[rows, self.layout.spans[name]]
-        return values if values.shape[1] == 1 else values[:, slots]
-
-    def require_volume(self) -> None:
-        if self.design.spec.returns == "alone":
-            raise InputError('This model is of returns alone. For volume too, fit "joint".')
+class Draws(ParameterDraws):
+    """Those from which a filter can start."""
 
     def at_start(self) -> "ScorePredictor":
         return ScorePredictor(self, np.zeros((len(self), len(self.layout.entries))))
-
-    def errors(self, slots: Any, rows: Any = slice(None)) -> ErrorDistribution:
-        """The law of a positive error, unwidened, for `rows` (first axis) and `slots` (second)."""
-        nu, xi, zeta = (self.coefficient(name, rows, slots) for name in ("nu", "xi", "zeta"))
-        nu = np.broadcast_to(nu, (len(nu), len(slots)))
-        return ErrorDistribution(self.form.errors.parent, nu, xi, zeta)
-
-    def law(
-        self, bins: Bins, recorded: Floats, rows: Any = slice(None)
-    ) -> tuple[Floats, ErrorDistribution]:
-        """Volume is this scale times this error, given the LAW rows of a record of `bins`."""
-        self.require_volume()
-        log_scale, widening, zero_logit = recorded
-        errors = self.errors(slots_of(self.design, bins), rows)
-        nu = errors.nu
-        if self.form.wideners:
-            nu = nu * np.exp(-widening)
-            log_scale = log_scale + self.coefficient("mode", rows) * (1 / errors.nu - 1 / nu)
-        return np.exp(log_scale), replace(errors, nu=nu, p_zero=special.expit(zero_logit))
-
-    def return_scale(
-        self, bins: Bins, record: Floats, log_volume: Floats, rows: Any = slice(None)
-    ) -> Floats:
-        """That of each return's Student's t, given a record of `bins` and their own volume."""
-        log_scale = record[kernel.VOLATILITY]
-        if self.design.spec.returns == "joint":
-            surprise = log_volume - self.likeliest(bins, record, rows)
-            log_scale = log_scale + self.coefficient("return_elasticity", rows) * surprise
-        return np.exp(log_scale)
-
-    def likeliest(self, bins: Bins, record: Floats, rows: Any = slice(None)) -> Floats:
-        """The mode of log volume, from which its surprise is measured."""
-        nu = self.coefficient("nu", rows, slots_of(self.design, bins))
-        return record[kernel.LOG_SCALE] + self.coefficient("mode", rows) / nu
-
-    def t_variance(self, rows: Any = slice(None)) -> Floats:
-        freedom = self.coefficient("return_freedom", rows)
-        return freedom / (freedom - 2)
-
-    def innovations(self, n_paths: int, n_bins: int, seed: int) -> Innovations:
-        """Those that the form names, each of shape (paths, bins).
-
-        A bin's draws are stratified, and depend on the seed but not on the horizon. The last
-        two sets are kept, because a day of re-planning asks for them again and again.
-        """
-        by_bin = self.innovations_by_bin(n_paths, n_bins, seed)
-        return tuple(each.astype(float, copy=False).T for each in by_bin)
-
-    def innovations_by_bin(self, n_paths: int, n_bins: int, seed: int) -> list[np.ndarray]:
-        """The same as they are kept: each of shape (bins, paths), and not all of them floats."""
-        kept = self.drawn.get(key := (self.together, n_paths, seed))
-        if kept is None or len(kept[0]) < n_bins:
-            kept = self._draw_innovations(n_paths, n_bins, seed)
-            if n_paths * n_bins <= CHUNK:
-                for old in [other for other in list(self.drawn) if other != key][:-1]:
-                    self.drawn.pop(old, None)
-                self.drawn[key] = kept
-        return [each[:n_bins] for each in kept]
-
-    @cached_property
-    def quantile_nodes(self) -> Floats:
-        """The table from which a point estimate's innovations are interpolated."""
-        return quantiles_at_nodes(self._law_of_z(np.zeros(1, np.int64)))
-
-    def _law_of_z(self, rows: Ints) -> ErrorDistribution:
-        xi, zeta = (self.coefficient(name, rows)[:, 0] for name in ("xi", "zeta"))
-        return ErrorDistribution(self.form.errors.parent, 1.0, xi, zeta)
-
-    def _draw_innovations(self, n_paths: int, n_bins: int, seed: int) -> Innovations:
-        rows = spread(n_paths if len(self) > 1 else 1, len(self))
-        law = self._law_of_z(rows)
-        nodes = self.quantile_nodes if len(self) == 1 else None
-        flat_share = self.design.scales.flat_share
-        drawn = draw_innovations(law, flat_share, n_paths, n_bins, seed, self.together, nodes)
-        if not self.form.returns:
-            return drawn
-        freedom = self.coefficient("return_freedom", rows)[:, 0]
-        return *drawn, draw_shocks(freedom, n_paths, n_bins, seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,20 +74,48 @@ class ScorePredictor(Predictor):
 
     def one_step(self, bins: Bins, factors: Floats | None = None) -> OneStep:
         """`factors` multiply each bin's scale. The filter does not see them."""
-        thinned, pieces, done = self.thinned(_ONE_STEP_DRAWS), [], 0
-        for chunk, record in thinned.chunks(bins, LAW.stop):
-            for begin in range(0, len(chunk), 2000):
-                piece = chunk[begin : begin + 2000]
-                own = record[:, :, begin : begin + 2000]
-                scale, errors = thinned.draws.law(piece, own[LAW])
-                if factors is not None:
-                    scale = scale * factors[done : done + len(piece)]
-                # With returns, the record's density is of them too.
-                plain = factors is None and not self.draws.form.returns
-                density = own[kernel.LOG_LIKELIHOOD] if plain else None
-                pieces.append(mixed(piece.volume, scale, errors, density))
-                done += len(piece)
+        pieces = []
+        for rows, law, log_likelihood in self.laws(bins):
+            if factors is not None:
+                law = law.times(factors[rows])
+            # With returns, the record's density is of them too.
+            is_plain = factors is None and not self.draws.form.returns
+            pieces.append(mixed(bins.volume[rows], law, log_likelihood if is_plain else None))
         return OneStep(*np.concatenate(pieces, axis=1))
+
+    def log_scores(self, bins: Bins) -> Floats:
+        """Of volume, or in a model of returns alone, of each return."""
+        returns = self.draws.form.returns
+        if returns and returns.joint:
+            return np.concatenate(
+                [mean_of_logs(law.logpdf(bins.volume[rows])) for rows, law, _ in self.laws(bins)]
+            )
+        chunks = self.thinned(_ONE_STEP_DRAWS).chunks(bins, LAW.stop)
+        scores = np.concatenate(
+            [mean_of_logs(record[kernel.LOG_LIKELIHOOD]) for _, record in chunks]
+        )
+        outcomes = self.returns_in(bins) if returns else bins.volume
+        return np.where(np.isnan(outcomes), np.nan, scores)
+
+    def returns_in(self, bins: Bins) -> Floats:
+        """Those that its model of returns counts. A bin with none has NaN."""
+        form = self.draws.form
+        assert form.returns
+        state = dict(zip(form.states, self.states[0], strict=False))
+        return form.returns.returns_of(
+            bins, state["return_close"] if state["return_begun"] else np.nan
+        )
+
+    def laws(self, bins: Bins) -> Iterator[tuple[slice, Predictive, Floats]]:
+        """In pieces: which of `bins`, their one-step law, and their log-likelihood."""
+        thinned, done = self.thinned(_ONE_STEP_DRAWS), 0
+        for chunk, record in thinned.chunks(bins, LAW.stop):
+            for begin in range(0, len(chunk), _ONE_STEP_BINS):
+                piece = chunk[begin : begin + _ONE_STEP_BINS]
+                own = record[:, :, begin : begin + _ONE_STEP_BINS]
+                law = thinned.draws.law(piece, own[LAW])
+                yield slice(done, done + len(piece)), law, own[kernel.LOG_LIKELIHOOD]
+                done += len(piece)
 
     def means(self, future: Bins) -> Floats:
         """Analytic where they can be. Trackers and moving zeros have no closed form."""
@@ -226,7 +144,7 @@ class ScorePredictor(Predictor):
             return self._few_paths(future, n_paths, seed)
         innovations = self.draws.innovations(n_paths, len(future), seed)
         log_volume = self.run(future, spread(n_paths, len(self.draws)), innovations)[LOG_VOLUME]
-        return np.exp(log_volume, out=log_volume)
+        return self.draws.volume(log_volume, out=log_volume)
 
     def _few_paths(self, future: Bins, n_paths: int, seed: int) -> Floats:
         """The same for a point estimate, by a call that the symbol before may have prepared."""
@@ -234,7 +152,7 @@ class ScorePredictor(Predictor):
         series = series_of(draws.design, future)
         simulate = kernel.latest_point_simulator(draws.layout, series, n_paths)
         innovations = draws.innovations_by_bin(n_paths, len(future), seed)
-        return np.exp(simulate(draws.c, self.states, innovations)).T
+        return draws.volume(simulate(draws.c, self.states, innovations)).T
 
     def variances(self, future: Bins, n_paths: int, seed: int) -> Floats | None:
         if not (draws := self.draws).form.returns:
@@ -245,7 +163,7 @@ class ScorePredictor(Predictor):
         )
         record = self.run(future, rows, innovations, kernel.VOLATILITY + 1)
         scale = draws.return_scale(future, record, record[LOG_VOLUME], rows)
-        return scale**2 * draws.t_variance(rows) * ~future.idle
+        return scale**2 * draws.return_error_variance(rows) * ~future.idle
 
     @staticmethod
     def paths_of_each(
@@ -263,14 +181,14 @@ class ScorePredictor(Predictor):
             joined = [np.hstack([own.T for own in kind]).T for kind in zip(*drawn, strict=True)]
             log_volume = run(states, joined)[LOG_VOLUME]
             for i, own in zip(rows, np.split(log_volume, len(rows)), strict=True):
-                found[i] = np.exp(own)
+                found[i] = predictors[i].draws.volume(own)
         return found
 
     def replicates(self, bins: Bins, n_paths: int, rng: np.random.Generator) -> Floats:
         """Independent free-running paths that keep the gaps and the prices of `bins`."""
         self.draws.require_volume()
         with np.errstate(over="ignore"):
-            return np.exp(self.run_free(bins, n_paths, rng)[0][LOG_VOLUME])
+            return self.draws.volume(self.run_free(bins, n_paths, rng)[0][LOG_VOLUME])
 
     def run_free(
         self, bins: Bins, n_paths: int, rng: np.random.Generator, record: int = 1
@@ -279,11 +197,13 @@ class ScorePredictor(Predictor):
         draws, size = self.draws, (n_paths, len(bins))
         rows = spread(n_paths, len(draws))
         gaps = np.where(np.isnan(bins.volume), np.nan, 0.0)
-        z = draws.errors([0], rows=rows).draw_z(rng, size)
+        z = draws.law_of_z(rows).draw(rng, size)
         fall = np.tile(series_of(draws.design, bins).inputs["fall"], (n_paths, 1))
         innovations = [z + gaps, rng.random(size) + gaps, fall]
+        if draws.form.errors.further_innovations:
+            innovations += draws.form.errors.further_from(rng.standard_normal(size), NUMPY)
         if draws.form.returns:
-            innovations.append(rng.standard_t(draws.coefficient("return_freedom", rows), size))
+            innovations.append(draws.return_law.draw(rng, size, draws.return_shapes(rows)))
         return self.run(bins, rows, innovations, record), innovations
 
     def run(self, bins: Bins, rows: Ints, innovations: Any, record: int = 1) -> Floats:
@@ -310,8 +230,7 @@ class ScorePredictor(Predictor):
         # A rare path widens until it has no mean, and would swamp all the others.
         widening = record[kernel.WIDENING]
         np.minimum(widening, np.quantile(widening, _WIDEST, axis=0), out=widening)
-        scale, errors = draws.law(future, record[LAW], rows)
-        means = scale * errors.moment(1)
+        means = draws.law(future, record[LAW], rows).mean()
         if not (draws.together and np.isfinite(means).all()):
             return means.mean(axis=0)
         # On an unusual day, a path whose scale is already high also draws a high error.
@@ -329,10 +248,10 @@ class ScorePredictor(Predictor):
         central, convexity = expected_log_scale(
             draws.layout, series, draws.c, self.states, rows, flat_share
         )
-        scale, errors = draws.law(future, central, rows)
+        law = draws.law(future, central, rows)
         with np.errstate(over="ignore"):
-            means = scale * np.exp(convexity) * errors.moment(1)
-        return means.mean(axis=0), (scale * (1 - errors.p_zero)).mean(axis=0)
+            means = law.times(np.exp(convexity)).mean()
+        return means.mean(axis=0), (law.scale * (1 - law.p_zero)).mean(axis=0)
 
 
 class Deferred(ScorePredictor):

@@ -46,6 +46,7 @@ def diurnal(draws: Draws, states: Floats, interval: float) -> pd.DataFrame:
             drawn["shape"] = drawn["spline"] + extra
     if design.spec.returns:
         usual = draws.coefficient("return_usual", slots=np.arange(len(design.basis.matrix)))
+        usual = np.broadcast_to(usual, (len(draws), len(design.basis.matrix)))
         drawn["volatility"] = usual - usual.mean(axis=1, keepdims=True)
     return summarise(drawn, interval).set_axis(pd.Index(design.basis.slot_labels, name="bin"))
 
@@ -53,7 +54,7 @@ def diurnal(draws: Draws, states: Floats, interval: float) -> pd.DataFrame:
 def spline_at(draws: Draws, score_sum: Floats, slots: Ints | slice = slice(None)) -> Floats:
     """The spline in `slots` for each draw, once the scores have summed to `score_sum`."""
     basis = draws.design.basis.matrix.T[:, slots]
-    spline = draws.values["gamma"] @ basis
+    spline = draws.values.get("gamma", np.zeros((len(draws), 0))) @ basis
     if "kappa_star" in draws.values:
         return spline + draws.values["kappa_star"] @ basis * score_sum
     return spline + 0 * score_sum
@@ -87,7 +88,7 @@ def _components(draws: Draws, bins: Bins, record: Floats) -> dict[str, Floats]:
     parts = {
         x: parts[x] for x in ("level", "drift", *autoregressive, *_LATER) if x in parts
     } | parts
-    if not draws.design.regressors:
+    if "coefficient" not in draws.values:
         del parts["regressors"]
     score = np.where(np.isnan(bins.volume), np.nan, record[kernel.SCORE])
     residual = bins.volume * np.exp(-log_scale)

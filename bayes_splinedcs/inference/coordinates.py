@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from ..arrays import NUMPY, Floats, Named, Tensor
-from ..distributions.families import FAMILIES, Parent
 from ..recursion.coefficients import derive
 from ..spec.design import Design
 from ..spec.laws import POSITIVE, REAL
@@ -18,6 +17,7 @@ from .optimise import FENCE
 _GAINS = ("kappa_mu", "kappa_eta_")
 _STEP, _NEWTON_STEPS = 1e-5, 5
 _ROUNDS_FOR_ZETA = 3
+_TYPICAL_VARIANCE_OF_Z = 1.3
 
 
 class Coordinates:
@@ -170,12 +170,15 @@ class Coordinates:
 
     def _straighten_shapes(self, free: dict[str, Tensor], xp: Any) -> Tensor:
         """Go from the spread and the mean of log volume to nu and omega. Return a log Jacobian."""
-        family, parameters = FAMILIES[self.design.spec.errors], self.design.parameters
+        law, parameters = self.design.law, self.design.parameters
         has_tail_index = "tail_index" in parameters
-        if family.parent == Parent.LOG_NORMAL or (has_tail_index and "tail_index" not in self.held):
+        if not law.has_ridge or (has_tail_index and "tail_index" not in self.held):
             return 0.0
-        shapes: dict[str, Tensor] = dict(family.pinned)
-        shapes |= {name: free.get(name, self.design.origins.get(name)) for name in family.shapes}
+        shapes: dict[str, Tensor] = dict(law.pinned)
+        shapes |= {name: free.get(name, self.design.origins.get(name)) for name in law.shapes}
+
+        def relative_spread() -> Tensor:
+            return (law.rough_variance_of_z(shapes) / _TYPICAL_VARIANCE_OF_Z) ** 0.5
 
         log_jacobian = 0.0
         if "nu" in self.slices and parameters["nu"].bounds == POSITIVE:
@@ -184,31 +187,15 @@ class Coordinates:
                 nu = start = parameters["nu"].free_start
                 for _ in range(_ROUNDS_FOR_ZETA):
                     shapes["zeta"] = free["tail_index"] / nu
-                    nu = start * _spread_of_z(family.parent, shapes)
-            stretch = xp.zeros_like(free["nu"]) + _spread_of_z(family.parent, shapes)
+                    nu = start * relative_spread()
+            stretch = xp.zeros_like(free["nu"]) + relative_spread()
             shapes["nu"] = free["nu"] = free["nu"] * stretch
             log_jacobian = xp.log(stretch).sum(axis=-1)
         if has_tail_index:
             shapes["zeta"] = free["tail_index"] / shapes["nu"]
         if self._unbounded("omega"):
-            free["omega"] = free["omega"] - _mean_of_z(family.parent, shapes, xp) / shapes["nu"]
+            free["omega"] = free["omega"] - law.rough_mean_of_z(shapes, xp) / shapes["nu"]
         return log_jacobian
-
-
-def _mean_of_z(parent: Parent, shapes: Named, xp: Any) -> Tensor:
-    """A rough digamma function is enough, since any such map is valid."""
-    mean = xp.log(shapes["xi"]) - 0.55 / shapes["xi"]
-    if parent == Parent.GB2:
-        mean = mean - xp.log(shapes["zeta"]) + 0.55 / shapes["zeta"]
-    return mean
-
-
-def _spread_of_z(parent: Parent, shapes: Named) -> Tensor:
-    """Over that at typical shapes, by a rough trigamma function."""
-    variance = 1 / shapes["xi"] + 0.6 / shapes["xi"] ** 2
-    if parent == Parent.GB2:
-        variance = variance + 1 / shapes["zeta"] + 0.6 / shapes["zeta"] ** 2
-    return (variance / 1.3) ** 0.5
 
 
 def _bound(x: Tensor, lower: float, upper: float, typical: Any, xp: Any) -> tuple[Tensor, Any]:

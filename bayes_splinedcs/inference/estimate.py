@@ -15,6 +15,8 @@ from pydantic import Field
 from ..arrays import Floats, Named
 from ..cores import available_cores, one_blas_thread
 from ..data import VolumeData
+from ..distributions.own.base import OwnLaw
+from ..distributions.own.counts import LARGEST_IN_A_SAMPLE, OwnCounts
 from ..errors import PACKAGE, DataWarning, InputError
 from ..forecasting.score_driven import Draws
 from ..progress import stage
@@ -26,9 +28,11 @@ from .coordinates import Coordinates
 from .density import Density
 from .optimise import Mode
 from .result import Estimation
+from .return_doubts import doubts_about_the_data, require_positive_prices
 from .sampler_options import Options
 from .starting_values import StartingValues
 from .starts import USUAL_STARTS, climb_from, climb_widely
+from .whole_volume import require_whole
 
 MIN_DAYS, WISE_DAYS = 2, 10
 MIN_BINS_PER_PARAMETER = 3
@@ -111,6 +115,10 @@ def estimate(
     # Then the usual advice, of more days or more draws, is wrong.
     if problems and (reason := invertibility.complaint(draws, sample.bins, settings.method)):
         problems = [reason, *problems * (settings.method == "nuts")]
+    if isinstance(design.law, OwnLaw) and (
+        reason := design.law.complaint_at(draws.thinned(1).values)
+    ):
+        problems = [reason, *problems]
     estimation = Estimation.of(design, values, statistics, table, facts)
     if start is None and _is_lone_maximum(mode, settings):
         estimation = replace(estimation, is_lone_maximum=True)
@@ -153,7 +161,15 @@ def is_penalised(design: Design, method: str) -> bool:
 
 def require_possible(design: Design, sample: VolumeData) -> None:
     bins, spec = sample.bins, design.spec
-    if spec.zeros == "none" and design.scales.n_zeros:
+    require_whole(spec, bins)
+    if spec.returns:
+        require_positive_prices(bins)
+    if isinstance(design.law, OwnCounts) and (bins.volume > LARGEST_IN_A_SAMPLE).any():
+        raise InputError(
+            f"A law of counts of your own is drawn by summing, so it takes counts of up to "
+            f"{LARGEST_IN_A_SAMPLE:,}. The data reach {np.nanmax(bins.volume):,.0f}."
+        )
+    if spec.zeros == "none" and design.scales.n_zeros and not design.law.is_counts:
         raise InputError(
             f"The data have {design.scales.n_zeros:,} bins with no trades, the first at "
             f'{bins.index[bins.volume == 0][0]}. Use zeros="constant" in the model, or longer bins.'
@@ -172,6 +188,8 @@ def _require_enough(design: Design, sample: VolumeData) -> None:
             f"A model of returns needs at least {MIN_RETURNS} bins in which the price changes, and "
             f"the data have {design.setting.return_scales.count}."
         )
+    for doubt in doubts_about_the_data(design, sample):
+        warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))
     if not design.free:
         return
     if reason := shortage(design, sample):
@@ -180,14 +198,18 @@ def _require_enough(design: Design, sample: VolumeData) -> None:
     if n_days < WISE_DAYS:
         message = f"Only {n_days} days have trades, so the shape of the day is barely known."
         warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
-    if spec.returns != "alone" and design.scales.variance <= design.scales.LEAST_VARIANCE:
+    if design.law.is_counts:
+        is_flat = np.nanmin(bins.volume) == np.nanmax(bins.volume)
+    else:
+        is_flat = spec.returns != "alone" and design.scales.variance <= design.scales.LEAST_VARIANCE
+    if is_flat:
         raise InputError("Volume hardly varies from bin to bin. Is the right column being read?")
 
 
 def shortage(design: Design, sample: VolumeData) -> str | None:
     """Why the sample is too small for the design, if it is."""
     days = sample.bins.day[sample.bins.volume > 0]
-    n_days, weekly = len(np.unique(days)), design.spec.spline.period != "day"
+    n_days, weekly = len(np.unique(days)), len(design.basis.matrix) > design.hours.bins_per_day
     needed_days = 2 * len(design.hours.weekdays) if weekly else MIN_DAYS
     needed_bins = MIN_BINS_PER_PARAMETER * sum(p.n_free for p in design.free if not p.shrinkage)
     if n_days >= needed_days and len(days) >= needed_bins:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..data import Bins
+from ..distributions.predictive import spread
 from ..errors import InputError, require_count
-from ..forecasting.score_driven import Draws, spread
+from ..forecasting.score_driven import Draws
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from ..spec.design import Design
 from .coordinates import Coordinates
@@ -38,8 +39,7 @@ def pointwise(draws: Draws, bins: Bins, rng: np.random.Generator) -> tuple[Float
     """For each draw and observed bin: the log-likelihood, and volume drawn given the past."""
     out, done = np.empty((2, len(draws), int(bins.observed.sum()))), 0
     for piece, record in draws.at_start().chunks(bins, LAW.stop):
-        scale, errors = draws.law(piece, record[LAW])
-        both = np.array([record[LOG_LIKELIHOOD], scale * errors.draw(rng, scale.shape)])
+        both = np.array([record[LOG_LIKELIHOOD], draws.law(piece, record[LAW]).draw(rng)])
         count = int(piece.observed.sum())
         out[..., done : done + count] = both[..., piece.observed]
         done += count
@@ -51,8 +51,7 @@ def imputed(draws: Draws, bins: Bins, wanted: Flags, rng: np.random.Generator) -
     drawn = []
     done = 0
     for piece, record in draws.at_start().chunks(bins, LAW.stop):
-        scale, errors = draws.law(piece, record[LAW])
-        volume = scale * errors.draw(rng, scale.shape)
+        volume = draws.law(piece, record[LAW]).draw(rng)
         drawn.append(volume[:, wanted[done : done + len(piece)]])
         done += len(piece)
     return np.hstack(drawn)

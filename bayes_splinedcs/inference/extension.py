@@ -14,7 +14,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from ..arrays import Tensor
 from ..data import Bins, VolumeData
-from ..distributions.families import FAMILIES
+from ..distributions.registry import BUILT_IN
 from ..errors import InputError, unknown
 from ..spec.design import Design
 from ..spec.fitted_priors import stated_priors
@@ -101,11 +101,11 @@ def design_for(spec: Specification, sample: VolumeData, parameters: Mapping[str,
     """The design in which the user's `parameters` are free. A tail index takes zeta's place."""
     if "tail_index" not in parameters:
         return Design(spec, sample)
-    if "zeta" not in FAMILIES[spec.errors].shapes:
-        able = ", ".join(name for name, family in FAMILIES.items() if "zeta" in family.shapes)
+    able = [name for name, law in BUILT_IN.items() if "zeta" in law.shapes]
+    if spec.errors not in able:
         raise InputError(
             f"tail_index takes the place of zeta, and {spec.errors} errors have no free zeta. "
-            f"These families have one: {able}."
+            f"These families have one: {', '.join(able)}."
         )
     if "tail_index" in spec.fixed:
         raise InputError("tail_index is fixed in the model, so it cannot be in `parameters` too.")

@@ -11,14 +11,13 @@ import pandas as pd
 from ..arrays import Floats
 from ..completion import offers
 from ..cores import one_blas_thread
-from ..data import VolumeData
+from ..data import Bins, VolumeData
 from ..errors import InputError
 from ..fits.fitted import Fitted, Model
 from ..fits.summary import Summary
 from ..forecasting.forecast import marked
 from ..forecasting.score_driven import Draws, ScorePredictor
 from ..spec.design import Design
-from ..spec.equations.returns import is_priced
 from ..spec.fitted_priors import Unknown
 from ..spec.specification import Specification
 from ..storage.group import Groups
@@ -35,6 +34,7 @@ from .mode_warnings import mode_warnings, overview
 from .modes import Landscape, is_plainly_one_hill, landscape_of
 from .residual_doubts import doubts_about_the_filter
 from .result import Estimation
+from .whole_volume import fraction_cautions
 
 _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
 
@@ -119,8 +119,8 @@ class Fit(Fitted, ForArviz, OfComponents, OfReturns):
     @property
     def n_observations(self) -> int:
         """The bins of the sample that are not missing, or for returns alone, those with one."""
-        if self.design.spec.returns == "alone":
-            return max(int(is_priced(self.sample.bins).sum()) - 1, 0)
+        if (returns := self.draws.form.returns) and not returns.joint:
+            return int(np.isfinite(returns.returns_of(self.sample.bins)).sum())
         return int(self.sample.bins.observed.sum())
 
     @property
@@ -164,7 +164,7 @@ class Fit(Fitted, ForArviz, OfComponents, OfReturns):
         found = [influence.message for influence in self.influences]
         found += self.doubts_about_modes
         found += doubts_about_the_filter(self.draws, self.sample.bins, self.method, self.converged)
-        return tuple(found)
+        return (*found, *self.doubts_about_returns)
 
     @property
     def doubts_about_modes(self) -> list[str]:
@@ -229,15 +229,19 @@ class Fit(Fitted, ForArviz, OfComponents, OfReturns):
             It prints as text, and shows as a table in a notebook.
         """
         table = self.parameters
-        facts = highlights(self.stored, self.diagnostics, self.sample.bins, self.aic, self.sic)
-        if self.design.spec.returns == "alone":
-            facts.pop("Caution", None)  # which is about volume
+        facts = highlights(self.stored, self.diagnostics, self.sample.bins, self._per_bin)
         if self._may_have_other_maxima and (maxima := overview(self._landscape)):
             facts["Maxima"] = maxima
         if (offsets := table.index.str.startswith(("offset[", "return_offset["))).any():
             facts["Not shown"] = f"{offsets.sum()} bin offsets, which are in `parameters`"
         shown = table[~offsets].dropna(axis=1, how="all")
         return Summary(self._title(), self.problems, facts, shown, self.doubts)
+
+    def cautions(self, future: Bins) -> tuple[str, ...]:
+        found = super().cautions(future)
+        if self.draws.grain is None:
+            return found
+        return *found, *fraction_cautions(self.design.spec, self.data.since(len(self.sample)))
 
     def groups(self) -> Groups:
         return {**self.stored.groups, "filter": filter_group(self.after_sample)}
@@ -252,6 +256,10 @@ class Fit(Fitted, ForArviz, OfComponents, OfReturns):
                 f"The prior of {name} is not known: {self.stored.unknown_priors[name]}."
             )
         return parameter.log_prior(self.draws.values[parameter.free_name]).sum(axis=1)
+
+    @property
+    def _per_bin(self) -> str:
+        return f"AIC {self.aic / self.n_observations:.4f}, SIC {self.sic / self.n_observations:.4f}"
 
     @property
     def _landscape(self) -> Landscape:

@@ -141,8 +141,8 @@ class ForArviz(ABC):
         self.warn_unless_converged()
         chosen, bins = self.draws.thinned(draws), self.sample.bins
         record, rows = chosen.at_start().record(bins, LAW.stop)[1], np.arange(draws) % len(chosen)
-        scale, errors = chosen.law(bins, record[LAW, rows], rows)
-        return self._over_time(scale * errors.draw(np.random.default_rng(seed), scale.shape))
+        law = chosen.law(bins, record[LAW, rows], rows)
+        return self._over_time(law.draw(np.random.default_rng(seed)))
 
     def _tree(self, groups: "dict[str, xr.Dataset]") -> "xr.DataTree":
         import xarray as xr

@@ -1,17 +1,20 @@
 """What a fit with returns says of volatility."""
 
+import warnings
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..data import Bins, VolumeData
-from ..errors import InputError, require_count, unknown
+from ..errors import PACKAGE, DataWarning, InputError, require_count, unknown
 from ..execution.weights import DEFAULT_PATHS
 from ..forecasting import returns
 from ..forecasting.forecast import interval_bounds, marked
 from ..forecasting.score_driven import ScorePredictor
+from .return_doubts import doubts_about_the_data, doubts_about_the_variance
 
 _ONE_STEP_DRAWS = 200
 
@@ -19,6 +22,7 @@ _ONE_STEP_DRAWS = 200
 class OfReturns(ABC):
     """A return is the change of the log price from one bin's close to the next."""
 
+    sample: VolumeData
     data: VolumeData
     predictor: ScorePredictor
     problems: tuple[str, ...]
@@ -59,7 +63,7 @@ class OfReturns(ABC):
         -------
         pandas.DataFrame
             The `volatility`, which is the standard deviation of the log return, and an interval
-            for that return from `lower` to `upper`.
+            for that return from `lower` to `upper`. A model with a mean also gives the `mean`.
 
         Examples
         --------
@@ -73,15 +77,23 @@ class OfReturns(ABC):
         require_count("days", days)
         self._require_prices()
         bounds, future = interval_bounds(interval), self.data.future(days)
-        variance, drawn = returns.simulated(self.predictor, future, paths, seed)
-        index = future.index
+        mean, variance, drawn = returns.simulated(self.predictor, future, paths, seed)
+        index, form = future.index, self.predictor.draws.form
         if by == "day":
             dates, opens = np.unique(future.day, return_index=True)
-            variance, drawn = (np.add.reduceat(each, opens, axis=1) for each in (variance, drawn))
+            mean, variance, drawn = (
+                np.add.reduceat(x, opens, axis=1) for x in (mean, variance, drawn)
+            )
             index = pd.DatetimeIndex(dates, name="day")
-        lower, upper = np.quantile(np.vstack([drawn, -drawn]), bounds, axis=0)
-        columns = {"volatility": np.sqrt(variance.mean(axis=0)), "lower": lower, "upper": upper}
-        return marked(pd.DataFrame(columns, index), self.problems, self.cautions(future))
+        if form.has_symmetric_returns:  # then each path's mirror image is as likely
+            drawn = np.vstack([drawn, -drawn])
+        lower, upper = np.quantile(drawn, bounds, axis=0)
+        volatility = np.sqrt(variance.mean(axis=0) + mean.var(axis=0))
+        columns = {"volatility": volatility, "lower": lower, "upper": upper}
+        if form.mean_terms:
+            columns["mean"] = mean.mean(axis=0)
+        cautions = *self.cautions(future), *self._warned_doubts()
+        return marked(pd.DataFrame(columns, index), self.problems, cautions)
 
     def filtered_volatility(self) -> pd.DataFrame:
         """Give each return so far, beside the volatility that was forecast one bin earlier.
@@ -89,13 +101,28 @@ class OfReturns(ABC):
         Returns
         -------
         pandas.DataFrame
-            The `return` and its `volatility`, for every bin of the data that has a return.
+            The `return` and its `volatility`, for every bin of the data that has a return. A model
+            with a mean also gives the `mean`.
         """
         self._require_prices()
         start, bins = self.predictor.draws.thinned(_ONE_STEP_DRAWS).at_start(), self.data.bins
         seen = returns.seen(start, bins)
         columns = {"return": seen.returns, "volatility": np.sqrt(seen.variance.mean(axis=0))}
-        return marked(pd.DataFrame(columns, bins.index).dropna(subset="return"), self.problems)
+        if start.draws.form.mean_terms:
+            columns["mean"] = seen.mean.mean(axis=0)
+        table = pd.DataFrame(columns, bins.index).dropna(subset="return")
+        return marked(table, self.problems, self._warned_doubts())
+
+    @cached_property
+    def doubts_about_returns(self) -> tuple[str, ...]:
+        draws = self.predictor.draws
+        of_data = doubts_about_the_data(draws.design, self.data)
+        return *of_data, *doubts_about_the_variance(draws, self.sample.bins)
+
+    def _warned_doubts(self) -> tuple[str, ...]:
+        for doubt in self.doubts_about_returns:
+            warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))
+        return self.doubts_about_returns
 
     def _require_prices(self) -> None:
         returns.require_returns(self.predictor.draws)

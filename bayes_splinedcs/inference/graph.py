@@ -9,7 +9,9 @@ import pytensor.tensor as pt
 
 from ..arrays import Tensor
 from ..data import Bins
-from ..distributions import symbolic
+from ..distributions.base import Situation
+from ..distributions.shapes import Shapes
+from ..distributions.symbolic import SymbolicRandom
 from ..recursion import op, scan
 from ..recursion.coefficients import coefficients, derive, layout_of, series_of, with_own_term
 from ..recursion.layout import Layout, Series
@@ -47,7 +49,7 @@ def build_model(design: Design, bins: Bins, engine: Engine, extension: Extension
             "volume",
             c,
             np.flatnonzero(bins.observed),
-            dist=partial(_free_running, *known),
+            dist=partial(_free_running, *known, design.spec.grain),
             logp=partial(_logp, *known, engine),
             logcdf=partial(_logcdf, *known),
             signature="(c),(o)->(o)",
@@ -83,19 +85,32 @@ def _logp(
 def _logcdf(layout: Layout, series: Series, volume: Tensor, c: Tensor, seen: Tensor) -> Tensor:
     """Each observed bin's log cdf given the bins before it."""
     path = scan.filtered(layout, _observing(series, volume, seen), c)
-    nu, xi, zeta, mode = (scan.by_bin(layout, series, c, x) for x in ("nu", "xi", "zeta", "mode"))
-    widened = nu * pt.exp(-path.widening)
-    log_error = path.log_volume - path.log_scale - mode * (1 / nu - 1 / widened)
-    shapes = widened, xi, zeta, pt.sigmoid(path.zero_logit)
-    return symbolic.log_cdf(layout.form.errors.parent, log_error, *shapes)[seen]
+    situation = Situation(path.log_scale, path.widening if layout.form.wideners else None)
+    whole = pt.zeros(len(series.slot))[seen].set(volume)
+    own = layout.form.errors.volume_cdf(whole, _of_the_law(layout, series, c), situation, pt)
+    p_zero = pt.sigmoid(path.zero_logit)
+    return pt.log(p_zero + (1 - p_zero) * own)[seen]
 
 
-def _free_running(layout: Layout, series: Series, c: Tensor, seen: Tensor, _: Tensor) -> Tensor:
+def _free_running(
+    layout: Layout, series: Series, grain: float | None, c: Tensor, seen: Tensor, _: Tensor
+) -> Tensor:
     """A replicate that feeds on its own draws. It keeps the sample's gaps and return signs."""
-    size, rng = len(series.slot), pt.random.shared_rng(seed=None)
-    xi, zeta = (c[layout.spans[name].start] for name in ("xi", "zeta"))
-    rng, z = symbolic.draw_z(layout.form.errors.parent, xi, zeta, size, rng)
-    _, uniform = pt.random.uniform(size=size, rng=rng, return_next_rng=True)
+    errors, size = layout.form.errors, len(series.slot)
+    random = SymbolicRandom(pt.random.shared_rng(seed=None), size)
     gaps = pt.full(size, np.nan)[seen].set(0.0)
-    path = scan.simulated(layout, series.given(z=z + gaps, uniform=uniform + gaps), c)
-    return pt.exp(path.log_volume)[seen]
+    drawn = {
+        "z": errors.draw_z(random, _of_the_law(layout, series, c)) + gaps,
+        "uniform": random.uniform() + gaps,
+    }
+    if names := errors.further_innovations:
+        drawn |= zip(names, errors.further_from(random.normal(), pt), strict=True)
+    volume = pt.exp(scan.simulated(layout, series.given(**drawn), c).log_volume)[seen]
+    return volume if grain is None else pt.round(volume / grain) * grain
+
+
+def _of_the_law(layout: Layout, series: Series, c: Tensor) -> Shapes:
+    """The coefficients that its distributions read. Only nu can differ from bin to bin."""
+    names = layout.form.errors.predictive_coefficients
+    single = Shapes({name: c[layout.spans[name].start] for name in names})
+    return Shapes(single, nu=scan.by_bin(layout, series, c, "nu"))

@@ -12,10 +12,10 @@ from .named_priors import named_priors
 
 
 def highlights(
-    stored: Stored, diagnostics: Mapping[str, Any], bins: Bins, aic: float, sic: float
+    stored: Stored, diagnostics: Mapping[str, Any], bins: Bins, per_bin: str
 ) -> dict[str, str]:
     estimation = stored.estimation
-    facts, n = estimation.facts, bins.observed.sum()
+    facts, spec = estimation.facts, stored.design.spec
     lines = {
         "Log-likelihood": f"{facts['log_likelihood']:,.2f} with {facts['n_parameters']} parameters",
         "Priors": named_priors(stored),
@@ -28,11 +28,12 @@ def highlights(
             f"{diagnostics['divergences']} divergences"
         )
     else:
-        lines["Per bin"] = f"AIC {aic / n:.4f}, SIC {sic / n:.4f}"
+        lines["Per bin"] = per_bin
         lines["Optimiser"] = f"{facts['agreeing_starts']} of {facts['starts']} starts agree"
     if edge := facts.get("at_the_edge"):
         lines["At the edge of their range, so without a valid standard error"] = ", ".join(edge)
-    if caution := _round_lots(bins.volume):
+    has_density = spec.returns != "alone" and spec.grain is None
+    if has_density and (caution := _round_lots(bins.volume)):
         lines["Caution"] = caution
     return lines
 
@@ -43,5 +44,6 @@ def _round_lots(volume: Floats) -> str | None:
         return None
     return (
         f"{counts.max() / counts.sum():.0%} of bins with trades hold exactly "
-        f"{sizes[counts.argmax()]:g}, which a density can only imitate. Longer bins are safer"
+        f"{sizes[counts.argmax()]:g}, which a density can only imitate. Longer bins are safer, "
+        'or errors="lots"'
     )

@@ -44,7 +44,7 @@ def complaint(draws: Draws, bins: Bins, method: str) -> str | None:
     if is_invertible(growth):
         return None
     negative = np.median(draws.values.get("kappa_mu", 0.0)) < 0
-    remedies = ["a static spline"] * draws.design.spec.spline.dynamic
+    remedies = ["a static spline"] * draws.design.spec.has_dynamic_spline
     if method == "ml":
         remedies.append("fewer components")
     else:

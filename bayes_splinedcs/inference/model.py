@@ -11,6 +11,8 @@ from pydantic import model_validator
 from ..completion import offers
 from ..data import Universe, VolumeData
 from ..data.reading import as_volume
+from ..distributions.own.base import OwnLaw
+from ..distributions.registry import law_named
 from ..errors import PACKAGE, ConvergenceWarning, InputError, require_count, unknown
 from ..fits.fitted import Fitted
 from ..spec.design import Design
@@ -27,7 +29,7 @@ from .estimate import SAMPLER_OPTIONS, Settings, estimate
 from .fit import Fit
 from .fit_groups import Stored
 from .named_priors import named_priors
-from .restating import shifted_groups, shifted_model
+from .restating import in_other_shares
 from .starting_values import StartingValues
 from .starts import USUAL_STARTS
 
@@ -51,10 +53,15 @@ class SplineDCS(Specification, UniverseModel):
     name
         What summaries and comparisons call the model.
     errors
-        The error's family: "gb2", "burr", "log-logistic", "lomax", "generalised-gamma", "gamma",
-        "weibull", "exponential" or "log-normal".
+        The law of volume. With a density there are "gb2", "burr", "log-logistic", "lomax",
+        "generalised-gamma", "gamma", "weibull", "exponential" and "log-normal". For counts there
+        are "poisson" and "negative-binomial", and for whole lots "lots". It may also be the name of
+        a law of your own, from `bayes_splinedcs.components.register`.
+    lot
+        The number of shares in a lot, for `errors="lots"`.
     zeros
-        The chance of a bin with no trades is "none", "constant" or "moving".
+        The chance of a bin with no trades is "none", "constant" or "moving". A law of counts has
+        zeros of its own, so there it is the chance of an extra one.
     level
         Whether there is a level that moves as a random walk.
     drift
@@ -64,7 +71,7 @@ class SplineDCS(Specification, UniverseModel):
     ar
         Any number of `AR` components.
     spline
-        The `Spline` that shapes the day or the week.
+        The `Spline` that shapes the day or the week, or None for a series with no such pattern.
     events, regressors
         Whether to use those that the data carry.
     offsets
@@ -96,6 +103,17 @@ class SplineDCS(Specification, UniverseModel):
     returns
         "joint" adds a model of returns, whose surprises and those of volume move each other.
         "alone" models returns and no volume.
+    leverage
+        Let a fall in the price move volatility more than a rise does.
+    return_errors
+        The law of a return's error: "t" or "skewed-t".
+    return_mean
+        Give returns a constant mean.
+    return_regressors
+        Which parts of returns the data's regressors move: "volatility", "mean" or both.
+    price_gaps
+        With "spanned", the default, a return that follows bins with no new price has the variance
+        of them all. With "ignored", it has that of one bin, and every change of price is a return.
     market_days
         A `MarketDays` that overrides the exchange's expiries, index reviews or price limits.
     components
@@ -130,8 +148,10 @@ class SplineDCS(Specification, UniverseModel):
         return self
 
     def __getstate__(self) -> dict[Any, Any]:
-        """A worker has not run the script that registered the components, so they travel too."""
-        used = [kind for name, kind in registered().items() if self.uses(name)]
+        """A worker has not run the script that registered the user's code, so that travels too."""
+        used: list[type] = [kind for name, kind in registered().items() if self.uses(name)]
+        if isinstance(law := law_named(self.errors), OwnLaw):
+            used.append(law.written)
         return super().__getstate__() | {"components": used}
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
@@ -387,9 +407,8 @@ class SplineDCS(Specification, UniverseModel):
 
     def in_other_shares(self, groups: Groups, sample: VolumeData, factor: float) -> Fit:
         """Like `restore`, for a `sample` whose volume has been multiplied by `factor`."""
-        shift, n_traded = float(np.log(factor)), int((sample.bins.volume > 0).sum())
-        n_traded *= self.returns != "alone"  # whose likelihood has no volume in it
-        return shifted_model(self, shift).restore(sample, shifted_groups(groups, shift, n_traded))
+        model, restated = in_other_shares(self, groups, sample, factor)
+        return model.restore(sample, restated)
 
     def priors_in_words(self, fit: Fitted) -> str:
         """For a row of a universe's summary."""

@@ -14,10 +14,11 @@ from ..errors import InputError
 from ..forecasting.score_driven import Draws
 from ..recursion.coefficients import series_of
 from ..recursion.draws import LOG_LIKELIHOOD
+from ..spec.components import Spline
 from ..spec.design import Design
 from ..spec.fitted_priors import Unknown
 from ..spec.priors import Prior
-from ..spec.specification import Specification
+from ..spec.specification import OF_RETURNS, Specification
 from . import diagnostics, tables
 from .coordinates import Coordinates
 from .result import Estimation
@@ -165,16 +166,19 @@ def _require_same_structure(theirs: Mapping[str, Any], design: Design) -> None:
 def _require_no_other_component(posterior: xr.Dataset, design: Design, sample: VolumeData) -> None:
     """With no record of their model, the names of the draws are all there is to go by."""
     switches = [key for key, value in design.spec if value is False]
+    if not design.spec.returns:
+        switches = [key for key in switches if key not in OF_RETURNS]
     richest = design.spec.replace(
         **dict.fromkeys(switches, True),
         errors="gb2",
+        lot=None,
         ar=[{"order": 2, "asymmetry": True}] * (len(design.spec.ar) + 1),
-        spline=design.spec.spline.replace(dynamic=True),
+        spline=(design.spec.spline or Spline()).replace(dynamic=True),
         zeros="constant",
         priors={},
         fixed={},
     )
-    known = {"sigma", "zero_logit", "kappa_event", "coefficient", "tail_index"}
+    known = {"sigma", "overdispersion", "zero_logit", "kappa_event", "coefficient", "tail_index"}
     known |= Design(richest, sample).parameters.keys()
     ours = Coordinates(design).values(np.zeros((1, design.n_free)))
     if others := sorted(known & posterior.data_vars.keys() - ours.keys()):

@@ -3,6 +3,9 @@
 import json
 from typing import Any
 
+import numpy as np
+
+from ..data import VolumeData
 from ..errors import InputError
 from ..spec.priors import Prior
 from ..spec.specification import Specification
@@ -11,6 +14,21 @@ from ..storage.group import Group, Groups
 _LOCATIONS = {"Cauchy": "alpha", "Flat": None, "Uniform": None} | dict.fromkeys(
     ("Normal", "TruncatedNormal", "StudentT", "Laplace", "Logistic"), "mu"
 )
+
+
+def in_other_shares[S: Specification](
+    spec: S, groups: Groups, sample: VolumeData, factor: float
+) -> tuple[S, Groups]:
+    """The model and the groups of a fit, for a `sample` whose volume has grown by `factor`."""
+    if spec.grain and factor != 1:
+        raise InputError(
+            f"A model with {spec.errors} errors cannot be restated for a split, since its volume "
+            "would no longer be whole. Fit it again, to the days after the split."
+        )
+    shift = float(np.log(factor))
+    # The likelihood of returns alone has no volume in it.
+    n_traded = 0 if spec.returns == "alone" else int((sample.bins.volume > 0).sum())
+    return shifted_model(spec, shift), shifted_groups(groups, shift, n_traded)
 
 
 def shifted_model[S: Specification](spec: S, shift: float) -> S:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Named, Tensor
-from ..distributions.families import FAMILIES, Parent
 from ..spec.design import Design
 from ..spec.laws import POSITIVE, REAL
 from ..spec.parameter import Parameter
@@ -25,10 +24,11 @@ class Ridges:
 
         `level` is where the data put omega plus the mean log error.
         """
-        parameters = self.design.parameters
+        parameters, errors = self.design.parameters, self.design.law
         bounds = {law.bounds for law in parameter.laws}
-        if parameter.name == "nu" and bounds == {POSITIVE} and "tail_index" not in parameters:
-            return 0.0, self._moments_of_z(values, xp)[1] ** 0.5
+        nu_follows = errors.has_ridge and "tail_index" not in parameters
+        if parameter.name == "nu" and bounds == {POSITIVE} and nu_follows:
+            return 0.0, errors.rough_variance_of_z({**errors.pinned, **values}) ** 0.5
         if parameter.name == "omega" and bounds == {REAL}:
             shift = level - self.mean_log_error(values, xp)
             return shift, self._bins_that_tell(values) ** -0.5 if self._has_funnel else 1.0
@@ -43,18 +43,12 @@ class Ridges:
         gain = self.design.parameters.get("kappa_mu")
         return gain is not None and gain.n_free > 0 and gain.bounds[0] >= 0
 
-    def _moments_of_z(self, values: Named, xp: Any) -> tuple[Tensor, Tensor]:
-        """A rough mean and variance of nu log(error). Any would be valid."""
-        family = FAMILIES[self.design.spec.errors]
-        shapes, mean, variance = {**family.pinned, **values}, 0.0, 0.0
-        signs = {Parent.GB2: {"xi": 1, "zeta": -1}, Parent.GENERALISED_GAMMA: {"xi": 1}}
-        for name, sign in signs.get(family.parent, {}).items():
-            mean = mean + sign * (xp.log(shapes[name]) - 0.55 / shapes[name])
-            variance = variance + 1 / shapes[name] + 0.6 / shapes[name] ** 2
-        return mean, variance
-
     def mean_log_error(self, values: Named, xp: Any) -> Tensor:
-        return self._moments_of_z(values, xp)[0] / values.get("nu", 1.0)
+        law = self.design.law
+        if not law.has_ridge:
+            return 0.0
+        shapes = {**law.pinned, **values}
+        return law.rough_mean_of_z(shapes, xp) / shapes["nu"]
 
     def _gain_and_inertia(self, values: Named) -> tuple[Tensor, Tensor]:
         """In a linear filter, the level closes its gap to the data at the ratio of these two."""

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import NUMPY, Floats, Named, Tensor
-from ..distributions.families import FAMILIES, Parent
+from ..distributions.gb2 import GB2
 from ..spec.laws import POSITIVE
 from .coordinates import Coordinates
 
@@ -173,7 +173,7 @@ def _bends_of(coordinates: Coordinates) -> list[Bend]:
         bends.append(SumAndSplit(places=places, knee=_GAINS_KNEE * design.scales.variance))
         if lag := coordinates.slices.get("pacf_1"):
             bends.insert(0, Funnel(places=(lag.start, positive["kappa_eta_2"])))
-    if {"xi", "zeta"} <= positive.keys() and FAMILIES[design.spec.errors].parent == Parent.GB2:
+    if {"xi", "zeta"} <= positive.keys() and isinstance(design.law, GB2):
         bends.append(SkewAndKurtosis(places=(positive["xi"], positive["zeta"])))
     return bends
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ..data import VolumeData
 from ..errors import InputError
 from ..forecasting.score_driven import Draws
-from ..recursion.draws import LOG_VOLUME, VOLATILITY
+from ..recursion.draws import LOG_VOLUME, MEAN_RETURN
 from ..spec.components import Market
 from ..spec.design import Design
 from ..spec.specification import Specification
@@ -57,8 +57,9 @@ def _simulate_both(spec: Specification, grid: VolumeData, rng: np.random.Generat
     if spec.prices or spec.asymmetry:
         raise InputError("A model with returns cannot yet simulate `prices` or asymmetry as well.")
     draws, bins = true_draws(spec, grid), replace(grid.bins, volume=np.ones(len(grid)))
-    record, innovations = draws.at_start().run_free(bins, 1, rng, VOLATILITY + 1)
+    record, innovations = draws.at_start().run_free(bins, 1, rng, MEAN_RETURN + 1)
     volume = np.exp(record[LOG_VOLUME, 0]) if spec.returns == "joint" else bins.volume
-    returns = draws.return_scale(bins, record, record[LOG_VOLUME]) * innovations[-1]
+    scale = draws.return_scale(bins, record, record[LOG_VOLUME])
+    returns = record[MEAN_RETURN] * (scale > 0) + scale * innovations[-1]
     price = 100 * np.exp(np.cumsum(returns[0]))
     return grid.with_volume(volume, np.where(volume > 0, price, np.nan))

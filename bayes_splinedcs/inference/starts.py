@@ -88,9 +88,9 @@ def _search(
 
 def _static_within(design: Design, sample: VolumeData) -> Coordinates | None:
     """The same model with knots that stand still, if this one estimates how they move."""
-    if not any(parameter.name == "kappa_star" for parameter in design.free):
-        return None
     spec = design.spec
+    if spec.spline is None or not any(parameter.name == "kappa_star" for parameter in design.free):
+        return None
     without = {
         setting: {k: v for k, v in getattr(spec, setting).items() if not k.startswith("kappa_star")}
         for setting in ("priors", "fixed", "values", "standard_errors")

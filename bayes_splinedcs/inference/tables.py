@@ -27,7 +27,9 @@ def flatten(design: Design, values: Named) -> pd.DataFrame:
         names.append("return_freedom" if name == "return_excess_freedom" else name)
     names = [name for name in dict.fromkeys([*names, "zeta", "tail_index"]) if name in values]
     if design.spec.returns == "alone":
-        names = [name for name in names if name.startswith("return_")]
+        # The parameters of volume are all held, while those of a user's component have any name.
+        free = {parameter.name for parameter in design.free} | design.spec.fixed.keys()
+        names = [name for name in names if name.startswith("return_") or name in free]
     labels = [
         f"{name}[{label}]" if name in design.axes else name
         for name in names

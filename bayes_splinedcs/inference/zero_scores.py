@@ -20,7 +20,7 @@ def complaint(draws: Draws, bins: Bins) -> str | None:
     """What the zeros do to the estimates and how to stop it, if they matter."""
     spec = draws.design.spec
     is_zero = bins.volume[bins.observed] == 0
-    if spec.zeros == "moving" or spec.returns == "alone" or not is_zero.any():
+    if spec.zeros == "moving" or spec.returns == "alone" or draws.grain or not is_zero.any():
         return None
     record = draws.thinned(_DRAWS).at_start().record(bins, SCORE + 1)[1]
     scores = record[SCORE][:, bins.observed]
@@ -29,7 +29,7 @@ def complaint(draws: Draws, bins: Bins) -> str | None:
     sum_of_zeros = scores[:, is_zero].sum(axis=1).mean()
     if not (sum_of_all < lowest_by_chance and sum_of_zeros < lowest_by_chance):
         return None
-    if spec.spline.dynamic:
+    if spec.has_dynamic_spline:
         harm = "kappa* measures that trend, and not a change of shape that follows surprises"
     elif spec.level:
         harm = "it distorts the level's gain, the dynamics and any test of a dynamic spline"

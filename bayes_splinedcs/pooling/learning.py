@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Universe
+from ..distributions.predictive import spread
 from ..errors import InputError
-from ..forecasting.score_driven import spread
 from ..inference.estimate import MIN_DAYS
 from ..spec.parameter import split_key
 from .member import SymbolEvidence

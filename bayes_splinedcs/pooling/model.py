@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from functools import partial
-from typing import ClassVar, Literal, cast
+from typing import ClassVar, Literal, Self, cast
 
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, model_validator
 from threadpoolctl import threadpool_limits
 
 from ..baselines.boosting.learner import lightgbm
@@ -55,6 +55,12 @@ class Pooled(SplineDCS):
     correction: float = Field(0.0, ge=0, le=1)
     # A population starts from the firm ones, which are Gaussian under their links.
     usual_priors: ClassVar[str] = "firm"
+
+    @model_validator(mode="after")
+    def _can_be_corrected(self) -> Self:
+        if self.correction and self.grain:
+            raise InputError(f"A correction scales volume, which {self.errors} errors keep whole.")
+        return self
 
     def inherited_priors(self, design: Design) -> Mapping[str, Prior]:
         return self.population.priors_for(design) if self.population else {}

@@ -18,7 +18,7 @@ from .layout import Form, Layout, Series
 from .step import drawn, observed, step
 
 # Rows of a record. From STATE on come the states that each bin saw, and then the terms of lambda.
-LOG_LIKELIHOOD, LOG_SCALE, WIDENING, ZERO_LOGIT, VOLATILITY, SCORE, STATE = range(7)
+LOG_LIKELIHOOD, LOG_SCALE, WIDENING, ZERO_LOGIT, VOLATILITY, MEAN_RETURN, SCORE, STATE = range(8)
 LAW = slice(LOG_SCALE, VOLATILITY)  # the rows that give a bin's distribution
 LOG_VOLUME = LOG_LIKELIHOOD  # which a simulation records in its place
 SCORE_SUM = 0  # the first state of every model
@@ -268,7 +268,7 @@ def _write(
 
             recorded = [done.log_volume if simulating else done.log_likelihood, *done.law.recorded]
             if form.returns or not simulating:
-                recorded.append(form.returns.log_volatility(done.now) if form.returns else 0.0)
+                recorded += [done.now.get(name, 0.0) for name in ("log_volatility", "mean_return")]
             if not simulating:
                 recorded += [done.score.u, *(done.now[name] for name in form.states)]
                 recorded += done.law.terms.values()

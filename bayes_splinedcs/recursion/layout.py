@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..arrays import Flags, Floats, Ints
+from ..distributions.base import ErrorLaw
 from ..spec.equations import Component, ConstantZeros, Errors, MovingZeros, Returns
 
 
@@ -19,8 +20,8 @@ class Form:
         return hash(self.coefficients)  # quick, as every call looks its kernel up by this
 
     @cached_property
-    def errors(self) -> Errors:
-        return next(part for part in self.components if isinstance(part, Errors))
+    def errors(self) -> ErrorLaw:
+        return next(part.parent for part in self.components if isinstance(part, Errors))
 
     @cached_property
     def zeros(self) -> ConstantZeros | MovingZeros:
@@ -33,7 +34,8 @@ class Form:
     @cached_property
     def innovations(self) -> tuple[str, ...]:
         """The inputs that each simulated path draws for itself."""
-        return ("z", "uniform", "fall", "shock") if self.returns else ("z", "uniform", "fall")
+        of_volume = "z", "uniform", "fall", *self.errors.further_innovations
+        return (*of_volume, "shock") if self.returns else of_volume
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -61,19 +63,33 @@ class Form:
         return self._with("widening")
 
     @cached_property
+    def volatility_terms(self) -> tuple[Component, ...]:
+        return self._with("log_volatility")
+
+    @cached_property
+    def mean_terms(self) -> tuple[Component, ...]:
+        return self._with("mean_return")
+
+    @cached_property
+    def has_symmetric_returns(self) -> bool:
+        """Any further term may follow the sign of a return."""
+        is_plain = self.volatility_terms == (self.returns,) and not self.mean_terms
+        return is_plain and self.returns is not None and self.returns.law.is_symmetric
+
+    @cached_property
     def measurers(self) -> tuple[Component, ...]:
         return self._with("weigh")
 
     @cached_property
     def nonlinear(self) -> set[Component]:
         """Those through which the mean of volume has no closed form, the widening aside."""
-        return {part for part in self._with("update") if not part.linear} - {
-            part for part in self.wideners if part not in self.terms
-        }
+        found = {part for part in self._with("update") if not part.linear}
+        if not self.errors.has_score_mgf:
+            found.add(Errors(self.errors))
+        return found - {part for part in self.wideners if part not in self.terms}
 
     def _with(self, method: str) -> tuple[Component, ...]:
-        default = getattr(Component, method)
-        return tuple(p for p in self.components if getattr(type(p), method) is not default)
+        return tuple(part for part in self.components if part.defines(method))
 
 
 @dataclass(frozen=True, eq=False)

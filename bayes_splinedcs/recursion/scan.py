@@ -31,7 +31,7 @@ def filtered(layout: Layout, series: Series, coefficients: Tensor) -> Path:
 
 
 def simulated(layout: Layout, series: Series, coefficients: Tensor) -> Path:
-    """A path that runs free, from the inputs `z` and `uniform`."""
+    """A path that runs free, from the inputs that the form's `innovations` name."""
     return _scan(layout, series, coefficients, model.drawn)
 
 

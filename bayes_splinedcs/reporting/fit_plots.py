@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..distributions.own.base import OwnLaw
 from ..errors import InputError, require_count, unknown
 from ..inference.components import spline_at
 from ..inference.fit import Fit, require_spline_fit
@@ -72,9 +73,10 @@ def diurnal(
         steps_with_band(axes, table, "volatility", colour, label="volatility", linestyle=":")
     steps_with_band(axes, table, "spline", pen.colour, label="spline")
     design = fit.design
-    heights = np.interp(design.basis.knot_slots, np.arange(len(table)), table["spline"])
-    knots = _knot_times(design)
-    axes.plot(knots, heights, "o", color=pen.colour, ms=4, label="knots", clip_on=False)
+    if design.spec.spline:
+        heights = np.interp(design.basis.knot_slots, np.arange(len(table)), table["spline"])
+        knots = _knot_times(design)
+        axes.plot(knots, heights, "o", color=pen.colour, ms=4, label="knots", clip_on=False)
     if "shape" in table:
         steps_with_band(axes, table, "shape", pen.second_colour, label="with offsets and learning")
     axes.axhline(1, color=GREY, linewidth=0.5)
@@ -206,6 +208,9 @@ def posterior(
     families = table.columns.str.split("[").str[0]
     if names is None:
         names = [name for name in ("gamma", "kappa_star", "tail_index") if name in families]
+        if isinstance(law := draws.design.law, OwnLaw) or law.is_counts:
+            names += law.shapes
+        names = names or [families[0]]
     names = [names] if isinstance(names, str) else names
     for name in names:
         if name not in families:

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ..distributions.predictive import spread
 from ..errors import InputError
 from ..files import PathLike
-from ..forecasting.score_driven import spread
 from ..universe.fits import UniverseFit
 from .canvas import BLUE, GREY, canvas, clock_labels, label_bins, legend
 from .page_parts import Card, write_page

@@ -7,13 +7,16 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..data import Bins, VolumeData
+from ..distributions.own.base import OwnLaw
+from ..distributions.registry import law_named
 from .components import Spline
 from .equations import Setting, components_of
 from .equations.zeros import MIN_ZEROS_TO_MOVE
 from .inventory import default_parameters, require_known, stationary_coefficients
 from .parameter import Parameter, split_key
 from .priors import Prior
-from .scales import ReturnScales, Scales
+from .return_scales import ReturnScales
+from .scales import Scales
 from .specification import Specification
 from .splines import build_basis
 
@@ -23,11 +26,14 @@ class Design:
 
     def __init__(self, spec: Specification, sample: VolumeData) -> None:
         self.spec, self.hours = spec, sample.hours
-        self.scales = Scales.of(sample.bins, self.hours)
+        self.law = law_named(spec.errors)
+        if isinstance(self.law, OwnLaw):
+            self.law.require_sound()
+        self.scales = Scales.under(self.law, spec.lot, sample.bins, self.hours)
         self.basis = build_basis(spec.spline, self.hours)
         self.daily = build_basis(Spline(), self.hours)
         self.events = sample.event_names if spec.events else ()
-        self.regressors = sample.regressor_names if spec.regressors else ()
+        self.regressors = sample.regressor_names if spec.reads_regressors else ()
         named_zeros = [key for key in (*spec.fixed, *spec.priors) if "zero_" in key]
         self.zeros_move = spec.zeros == "moving" and (
             self.scales.n_zeros >= MIN_ZEROS_TO_MOVE
@@ -36,15 +42,16 @@ class Design:
         largest = np.abs(sample.bins.regressors).max(axis=0, initial=0)
         sizes = dict(zip(self.regressors, largest, strict=False))
         self.setting = Setting(
-            spec,
-            self.hours,
-            self.scales,
-            self.basis,
-            self.daily,
-            self.events,
-            sizes,
-            self.zeros_move,
-            ReturnScales.of(sample.bins) if spec.returns else ReturnScales(),
+            spec=spec,
+            law=self.law,
+            hours=self.hours,
+            scales=self.scales,
+            basis=self.basis,
+            daily=self.daily,
+            events=self.events,
+            regressors=sizes,
+            zeros_move=self.zeros_move,
+            return_scales=ReturnScales.of(sample.bins) if spec.returns else ReturnScales(),
         )
         self.components = components_of(self.setting)
 

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic_core import from_json
 
 from ..data import VolumeData
-from ..distributions.families import FAMILIES, Parent
+from ..distributions.gb2 import GB2
 from ..storage.group import Group
 from .base import FrozenDict
 from .design import Design
@@ -66,7 +66,7 @@ def _unchecked(distribution: str, *arguments: tuple[str, Any]) -> Prior:
 def _first_defaults(design: Design) -> Iterator[tuple[str, Prior]]:
     """The defaults behind files that hold no priors, wherever today's differ from them."""
     scales, spread = design.scales, sqrt(design.scales.variance)
-    nu = (1.2 if FAMILIES[design.spec.errors].parent == Parent.GB2 else 0.8) / spread
+    nu = (1.2 if isinstance(design.law, GB2) else 0.8) / spread
     yield "nu", Prior("LogNormal", mu=log(nu), sigma=1.0)
     yield "sigma", Prior("LogNormal", mu=log(spread), sigma=1.0)
     yield "gamma", Prior("Normal", mu=0.0, sigma=1.5)

@@ -1,5 +1,6 @@
 """Which parameters a specification has, and whether the names that it uses are among them."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -7,25 +8,71 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import TradingHours
+from ..distributions.own.base import OwnLaw
+from ..distributions.registry import law_named
 from ..errors import InputError, unknown
 from .components import Spline
-from .equations import Returns, Setting, components_of
+from .equations import Component, Errors, Setting, components_of, registered
 from .parameter import Parameter, check_range, split_key
 from .scales import Scales
 from .specification import Specification, Values
 from .splines import build_basis
 from .weak_priors import weakened
 
+# The package reads these by name, whether or not a model has them.
+_RESERVED = re.compile(
+    r"gamma|beta|offset|coefficient|p_zero|tail_index|(kappa|phi|rho|pacf|zero|return)_.*"
+)
+
 
 def default_parameters(on: Setting) -> Iterator[Parameter]:
+    names: set[str] = set()
     for component in components_of(on):
+        _require_a_part_to_play(component, on.spec)
+        is_users_law = isinstance(component, Errors) and isinstance(on.law, OwnLaw)
+        is_of_volume = not (_is_users(component) or _is_of_returns(component))
         for parameter in component.parameters(on):
-            if on.spec.returns == "alone" and not isinstance(component, Returns):
+            if parameter.name in names or (is_users_law and _RESERVED.fullmatch(parameter.name)):
+                raise InputError(
+                    f"The model has its own use for the name {parameter.name!r}. Give your "
+                    "parameter another."
+                )
+            names.add(parameter.name)
+            if on.spec.returns == "alone" and is_of_volume:
                 # The recursion has a place for volume, which is then never observed.
                 origin = np.broadcast_to(np.asarray(parameter.start, float), parameter.size).copy()
                 yield replace(parameter, origin=origin, zero_sum=None)
+            elif on.spec.has_weak_priors and not is_users_law:
+                yield weakened(parameter, on.scales)
             else:
-                yield weakened(parameter, on.scales) if on.spec.has_weak_priors else parameter
+                yield parameter
+
+
+def _is_users(component: Component) -> bool:
+    return type(component) in registered().values()
+
+
+def _is_of_returns(component: Component) -> bool:
+    return component.defines("log_volatility") or component.defines("mean_return")
+
+
+def _require_a_part_to_play(component: Component, spec: Specification) -> None:
+    """A term that the model has no place for would leave its parameters to their priors."""
+    if not _is_users(component):
+        return
+    if _is_of_returns(component) and not spec.returns:
+        fault = "has a term for returns, and the model has no returns"
+    elif component.defines("log_scale") and spec.returns == "alone":
+        fault = "has a log_scale, which is of volume. For returns alone, give it a log_volatility"
+    elif component.defines("widening") and (spec.returns == "alone" or _is_counts(spec)):
+        fault = "has a widening, which needs a model of volume and not of counts or returns alone"
+    else:
+        return
+    raise InputError(f"The component {component.switch!r} {fault}.")
+
+
+def _is_counts(spec: Specification) -> bool:
+    return law_named(spec.errors).is_counts
 
 
 def require_known(keys: Iterable[str], names: Iterable[str], n_ar: int) -> None:
@@ -60,10 +107,17 @@ def check_names_and_ranges(spec: Specification) -> None:
     hours = TradingHours.parse()
     basis = build_basis(Spline(), hours)
     possible: dict[str, Parameter] = {}
-    events, regressors = ("any",) * spec.events, {"any": 1.0} if spec.regressors else {}
     for zeros_move in {False, spec.zeros == "moving"}:
         setting = Setting(
-            spec, hours, Scales.nominal(hours), basis, basis, events, regressors, zeros_move
+            spec=spec,
+            law=law_named(spec.errors),
+            hours=hours,
+            scales=Scales.nominal(hours),
+            basis=basis,
+            daily=basis,
+            events=("any",) * spec.events,
+            regressors={"any": 1.0} if spec.reads_regressors else {},
+            zeros_move=zeros_move,
         )
         possible |= {parameter.name: parameter for parameter in default_parameters(setting)}
     require_known([*spec.fixed, *spec.values, *spec.standard_errors], possible, len(spec.ar))

@@ -252,7 +252,8 @@ def split_key(key: str) -> tuple[str, str | None]:
 def check_range(key: str, values: Sequence[float], domain: tuple[float, float]) -> None:
     name, (lower, upper) = split_key(key)[0], domain
     # Zero switches off a gain or a probability. For a shape it means nothing.
-    may_be_zero = lower == 0 and name not in ("nu", "xi", "zeta", "sigma", "tail_index")
+    shapes = "nu", "xi", "zeta", "sigma", "tail_index", "overdispersion"
+    may_be_zero = lower == 0 and name not in shapes
     for value in values:
         if not (lower < value < upper or (may_be_zero and value == 0)):
             bracket = "[" if may_be_zero else "("

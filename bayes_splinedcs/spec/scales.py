@@ -1,15 +1,18 @@
 """Rough measures of a sample, to which default priors and starting values are scaled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..data import Bins, TradingHours
+from ..distributions.base import ErrorLaw
 
 N_SPANS = 16
 _NOMINAL_LEVEL = 10.0  # of log volume
+_NOMINAL_COUNT = 20.0
+_NOMINAL_LOTS = 5.0
 
 
 class _TwoWayFit(NamedTuple):
@@ -53,10 +56,35 @@ class Scales:
         )
 
     @classmethod
-    def nominal(cls, hours: TradingHours) -> Self:
+    def under(cls, law: ErrorLaw, lot: float | None, bins: Bins, hours: TradingHours) -> Self:
+        """As `of`, or what takes its place for a law of counts or of lots."""
+        has_trades = (bins.volume > 0).any()
+        if law.is_counts:
+            return cls._of_counts(law, bins if has_trades else None, hours)
+        if lot and not has_trades:
+            return cls.nominal(hours, np.log(_NOMINAL_LOTS * lot))
+        return cls.of(bins, hours)
+
+    @classmethod
+    def _of_counts(cls, law: ErrorLaw, bins: Bins | None, hours: TradingHours) -> Self:
+        """A zero is a count like any other, so all are raised a little before their logs are taken.
+
+        The `variance` is the law's unit of gains. Half of the zeros are taken to be extra ones.
+        """
+        if bins is None:
+            scales = cls.nominal(hours, np.log(_NOMINAL_COUNT))
+            counts = np.exp(scales.centre + scales.profile)
+        else:
+            counts, plain = bins.volume[bins.observed], cls.of(bins, hours)
+            raised = cls.of(replace(bins, volume=bins.volume + min(counts.mean(), 1) / 2), hours)
+            scales = replace(raised, n_zeros=plain.n_zeros, zero_share=plain.zero_share / 2)
+        return scales.with_variance(law.score_unit(scales.variance, counts))
+
+    @classmethod
+    def nominal(cls, hours: TradingHours, level: float = _NOMINAL_LEVEL) -> Self:
         """A liquid stock with a U-shaped day, for a grid that has no volume yet."""
-        fit = _nominal_fit(hours)
-        return cls(hours, fit, _NOMINAL_LEVEL, n_zeros=0, zero_share=0.001, flat_share=0.0)
+        fit = _nominal_fit(hours, level)
+        return cls(hours, fit, level, n_zeros=0, zero_share=0.001, flat_share=0.0)
 
     def __getstate__(self) -> dict[str, object]:
         """A copy for another process takes the fit along, which is far smaller than the sample."""
@@ -102,6 +130,9 @@ class Scales:
         if isinstance(source, Bins):
             source = self._source = _two_way_fit(source, self.hours)
         return source
+
+    def with_variance(self, variance: float) -> Self:
+        return replace(self, _source=self._fit._replace(variance=variance))
 
     def smooth(self, basis: Floats, skip: Flags | None = None) -> Floats:
         """Coefficients of the columns of `basis` that come closest to the profile."""
@@ -150,31 +181,13 @@ def _two_way_fit(bins: Bins, hours: TradingHours) -> _TwoWayFit:
     )
 
 
-def _nominal_fit(hours: TradingHours) -> _TwoWayFit:
+def _nominal_fit(hours: TradingHours, level: float) -> _TwoWayFit:
     time = np.linspace(-1, 1, hours.bins_per_day)
     return _TwoWayFit(
-        opening_level=_NOMINAL_LEVEL,
+        opening_level=level,
         variance=0.25,
         profile=0.4 * np.cos(np.pi * time) if hours.around_the_clock else time**2 - 1 / 3,
         counts=np.full(len(time), 60.0),
-        levels=np.full(N_SPANS, _NOMINAL_LEVEL),
+        levels=np.full(N_SPANS, level),
         freedom=0,
     )
-
-
-@dataclass(frozen=True)
-class ReturnScales:
-    """The defaults are those of a liquid stock, for data that have no returns yet."""
-
-    centre: float = -6.3  # the log of a typical return's size
-    tick: float = 0.0  # about the least change of a price, as a return
-    count: int = 0  # of the returns that are not zero
-
-    @classmethod
-    def of(cls, bins: Bins) -> Self:
-        sizes = np.abs(np.diff(np.log(bins.price[(bins.price > 0) & (bins.volume > 0)])))
-        if len(moves := sizes[sizes > 0]) < 2:
-            return cls()
-        # Without exact zeros, there is no sign of a tick.
-        tick = np.quantile(moves, 0.05) if len(moves) < len(sizes) else 0.0
-        return cls(float(np.log(np.median(moves))), float(tick), len(moves))

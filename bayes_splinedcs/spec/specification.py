@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from ..distributions.families import FAMILIES
-from ..errors import InputError, unknown
+from ..distributions.lots import WholeLots
+from ..distributions.registry import law_named
+from ..errors import InputError
 from .base import Description
 from .components import AR, Market, Spline
 from .market_days import LEGACY, Legacy, MarketDays
@@ -16,18 +17,20 @@ type Values = dict[str, float | tuple[float, ...]]
 
 # What a model of returns alone has in the place of a model of volume.
 _NO_VOLUME = {"level": False, "ar": (), "events": False, "regressors": False}
+OF_RETURNS = ("leverage", "return_errors", "return_mean", "return_regressors", "price_gaps")
 
 
 class Specification(Description):
     """The settings of `SplineDCS`. docs/model.md gives their equations."""
 
     errors: str = "gb2"
+    lot: PositiveFloat | None = Field(None, exclude_if=lambda lot: lot is None)
     zeros: Literal["none", "constant", "moving"] = "constant"
     level: bool = True
     drift: bool = False
     negative_gains: bool = False  # kappa_mu, kappa_beta and kappa_eta may be estimated below zero
     ar: tuple[AR, ...] = (AR(order=2), AR(order=1))
-    spline: Spline = Spline()
+    spline: Spline | None = Spline()
     events: bool = True  # used if the data carry any
     regressors: bool = True  # likewise
 
@@ -44,6 +47,14 @@ class Specification(Description):
     unusual_days: bool = Field(False, exclude_if=lambda on: not on)
     prices: tuple[Literal["extremes", "range", "return", "gap", "surge"], ...] = ()
     returns: Literal["joint", "alone"] | None = Field(None, exclude_if=lambda kind: kind is None)
+    leverage: bool = Field(False, exclude_if=lambda on: not on)
+    return_errors: Literal["t", "skewed-t"] = Field("t", exclude_if=lambda name: name == "t")
+    return_mean: bool = Field(False, exclude_if=lambda on: not on)
+    return_regressors: tuple[Literal["volatility", "mean"], ...] = Field(
+        (), exclude_if=lambda parts: not parts
+    )
+    # With returns, None becomes "spanned" at once. A saved model that lacks it is an older one.
+    price_gaps: Literal["spanned", "ignored"] | None = Field(None, exclude_if=lambda x: x is None)
     market_days: MarketDays | Legacy = MarketDays()
     components: tuple[str, ...] = Field((), exclude_if=lambda names: not names)  # registered ones
 
@@ -60,16 +71,23 @@ class Specification(Description):
 
     @model_validator(mode="before")
     @classmethod
-    def _without_volume(cls, settings: Any) -> Any:
-        alone = isinstance(settings, Mapping) and settings.get("returns") == "alone"
-        return _NO_VOLUME | dict(settings) if alone else settings
+    def _as_returns_imply(cls, settings: Any) -> Any:
+        if not isinstance(settings, Mapping):
+            return settings
+        returns, gaps = settings.get("returns"), settings.get("price_gaps")
+        implied = _NO_VOLUME if returns == "alone" else {}
+        return implied | dict(settings) | {"price_gaps": (gaps or "spanned") if returns else None}
 
     @field_validator("errors")
     @classmethod
     def _family_exists(cls, errors: str) -> str:
-        if errors not in FAMILIES:
-            raise unknown("error family", errors, FAMILIES)
-        return errors
+        return law_named(errors).name
+
+    @field_validator("spline", mode="before")
+    @classmethod
+    def _false_is_none(cls, spline: Any) -> Any:
+        """A model file has no other way to say it."""
+        return None if spline is False else spline
 
     @field_validator("default_priors")
     @classmethod
@@ -82,23 +100,66 @@ class Specification(Description):
             raise InputError("edge_gains and overnight_decay need at least one AR component.")
         if self.bursts and not self.moving_dispersion:
             raise InputError("bursts follow the score of moving_dispersion, so they need it.")
-        for switch in ("varying_dispersion", "moving_dispersion"):
-            if getattr(self, switch) and not {"nu", "sigma"} & set(FAMILIES[self.errors].shapes):
-                raise InputError(f"{switch} moves nu, which {self.errors} errors hold at 1.")
-        if self.returns == "alone":
-            fields = Specification.model_fields.items()
-            usual = {name: field.default for name, field in fields} | _NO_VOLUME
-            own = {"returns", "default_priors", "priors", "fixed"}
-            own |= {"market", "values", "standard_errors"}
-            if unused := [k for k in usual if k not in own and getattr(self, k) != usual[k]]:
-                raise InputError(
-                    f'With returns="alone" there is no model of volume, so it has no use for '
-                    f'{", ".join(unused)}. Start from the model "returns".'
-                )
+        self._require_law_suits()
+        self._require_returns_suit()
         reads_days = self.calendar_effects or self.special_days or self.price_limits
         if self.market_days not in (MarketDays(), LEGACY) and not reads_days:
             raise InputError("market_days are for calendar_effects, special_days or price_limits.")
         return self
+
+    def _require_law_suits(self) -> None:
+        law = law_named(self.errors)
+        if isinstance(law, WholeLots) and not self.lot:
+            raise InputError('errors="lots" needs the number of shares in a lot, as in lot=100.')
+        if self.lot and not isinstance(law, WholeLots):
+            raise InputError(f'lot is for errors="lots". With {self.errors} errors, set lot=None.')
+        of_densities = ["varying_dispersion", "moving_dispersion", "unusual_days"]
+        unsuited = [switch for switch in of_densities if getattr(self, switch)]
+        if law.is_counts and (unsuited := unsuited + ['returns="joint"'] * bool(self.returns)):
+            raise InputError(
+                f"{self.errors} errors are counts, which cannot have {', '.join(unsuited)}. Start "
+                'from the model "counts", "static" or "dynamic".'
+            )
+        if self.lot and self.returns:
+            raise InputError("A model of whole lots cannot have returns as well.")
+        for switch in ("varying_dispersion", "moving_dispersion"):
+            if getattr(self, switch) and not law.can_widen:
+                raise InputError(f"{switch} moves nu, which {self.errors} errors hold at 1.")
+
+    def _require_returns_suit(self) -> None:
+        usual = {name: field.default for name, field in Specification.model_fields.items()}
+        if not self.returns and (idle := [k for k in OF_RETURNS if getattr(self, k) != usual[k]]):
+            raise InputError(
+                f"{', '.join(idle)} is for a model with returns. Start from the model "
+                '"returns" or "joint".'
+            )
+        if self.returns != "alone":
+            return
+        usual |= _NO_VOLUME
+        own = {"returns", *OF_RETURNS, "components", "default_priors", "priors", "fixed"}
+        own |= {"market", "values", "standard_errors"}
+        if self.spline is None:
+            own.add("spline")
+        if unused := [k for k in usual if k not in own and getattr(self, k) != usual[k]]:
+            raise InputError(
+                f'With returns="alone" there is no model of volume, so it has no use for '
+                f'{", ".join(unused)}. Start from the model "returns".'
+                + " Its regressors are in return_regressors."
+                * ("regressors" in unused)
+            )
+
+    @property
+    def grain(self) -> float | None:
+        """The whole multiples of this have probabilities. It is None where volume has a density."""
+        return law_named(self.errors).grain(self.lot)
+
+    @property
+    def has_dynamic_spline(self) -> bool:
+        return self.spline is not None and self.spline.dynamic
+
+    @property
+    def reads_regressors(self) -> bool:
+        return self.regressors or bool(self.return_regressors)
 
     @property
     def asymmetry(self) -> bool:

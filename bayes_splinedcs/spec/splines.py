@@ -36,7 +36,15 @@ class Basis:
 
 
 @lru_cache(maxsize=32)  # the symbols of a market share theirs
-def build_basis(spline: Spline, hours: TradingHours) -> Basis:
+def build_basis(spline: Spline | None, hours: TradingHours) -> Basis:
+    if spline is None:
+        return Basis(
+            matrix=np.zeros((hours.bins_per_day, 0)),
+            labels=[],
+            knot_slots=np.zeros(0),
+            slot_labels=list(hours.labels),
+            weekday_slots=np.zeros(7, np.int64),
+        )
     basis = _continuous_basis(spline, hours.continuous)
     return _with_auctions(basis, hours) if hours.opening or hours.closing else basis
 

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bayes_splinedcs.distributions.errors import ErrorDistribution
-from bayes_splinedcs.distributions.families import Parent
+from bayes_splinedcs.distributions.gb2 import GB2
+from bayes_splinedcs.distributions.shapes import Shapes
 from bayes_splinedcs.forecasting import innovations
 from bayes_splinedcs.forecasting.forecast import table_of
 from bayes_splinedcs.forecasting.quantiles import quantiles, share_bands
@@ -52,13 +52,13 @@ def test_a_table_is_the_one_that_pandas_would_build(zone):
 @pytest.mark.parametrize(("xi", "zeta"), [(1.0, 1.0), (12.0, 5.0), (0.2, 0.6), (900.0, 700.0)])
 def test_a_point_estimate_draws_its_errors_from_the_true_quantiles(xi, zeta):
     levels = np.random.default_rng(0).random(500)
-    z = innovations._Places.of(levels).quantiles(ErrorDistribution(Parent.GB2, 1.0, xi, zeta))
+    z = innovations._Places.of(levels).quantiles(GB2().standardised(Shapes(xi=xi, zeta=zeta)))
     assert_allclose(stats.betaprime.cdf(np.exp(z), xi, zeta), levels, rtol=1e-8)
 
 
 @pytest.mark.parametrize("xi", [0.02, 0.4, 1.3, 9.0, 300.0])
 @pytest.mark.parametrize("zeta", [0.05, 1.0, 2.5, 80.0])
 def test_the_refined_nodes_are_those_of_inversion(xi, zeta):
-    law = ErrorDistribution(Parent.GB2, 1.0, xi, zeta)
-    inverted = law.z_quantile(innovations._LEVELS)
+    law = GB2().standardised(Shapes(xi=xi, zeta=zeta))
+    inverted = law.quantile(innovations._LEVELS)
     np.testing.assert_allclose(innovations.quantiles_at_nodes(law), inverted, 1e-11, 1e-11)

@@ -75,19 +75,18 @@ def test_the_law_that_forecasts_use_is_the_one_in_the_likelihood():
     bins = (data := model.simulate(30, seed=0)).bins
     draws = at_values(model, data).draws
     record = draws.at_start().record(bins, LAW.stop)[1]
-    scale, errors = draws.law(bins, record[LAW])
-    expected = errors.logpdf(bins.volume / scale) - np.log(scale) * (bins.volume > 0)
-    assert np.ptp(errors.nu) > 0.1 * errors.nu.mean()
-    assert_allclose(record[LOG_LIKELIHOOD], expected)
+    law = draws.law(bins, record[LAW])
+    assert np.ptp(law.nu) > 0.1 * law.nu.mean()
+    assert_allclose(record[LOG_LIKELIHOOD], law.logpdf(bins.volume))
 
 
 def test_dispersion_by_time_of_day_leaves_the_typical_volume_to_the_spline():
     def mode_of_log_volume(model):
         grid = PLAIN.simulate(1, seed=0)
         draws = true_draws(model, grid := grid.with_volume(grid.bins.volume * np.nan))
-        scale, errors = draws.law(grid.bins, draws.at_start().record(grid.bins, LAW.stop)[1][LAW])
+        law = draws.law(grid.bins, draws.at_start().record(grid.bins, LAW.stop)[1][LAW])
         logs = np.linspace(5, 17, 12_001)[:, None]
-        return logs[(errors.logpdf(np.exp(logs) / scale) + logs).argmax(axis=0), 0]
+        return logs[(law.logpdf(np.exp(logs)) + logs).argmax(axis=0), 0]
 
     even = PLAIN.replace(varying_dispersion=True, values={"xi": 20.0, "omega": 9.0})
     uneven = even.replace(values=even.values | {"edge_dispersion": (0.5, 0.2, 0.0, -0.4)})

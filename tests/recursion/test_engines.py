@@ -12,7 +12,7 @@ from scipy import signal
 from tiers import sweep
 
 import bayes_splinedcs as sd
-from bayes_splinedcs.distributions.families import FAMILIES
+from bayes_splinedcs.distributions.registry import CLASSICAL
 from bayes_splinedcs.forecasting.score_driven import Draws
 from bayes_splinedcs.inference.coordinates import Coordinates
 from bayes_splinedcs.inference.simulation import true_draws
@@ -105,11 +105,11 @@ def random_model(rng):
     def coin():
         return bool(rng.integers(2))
 
-    errors = str(rng.choice(list(FAMILIES)))
+    errors = str(rng.choice(list(CLASSICAL)))
     ar = [sd.AR(order=int(rng.integers(1, 4)), asymmetry=coin()) for _ in range(rng.integers(4))]
     period = str(rng.choice(["day", "week", "restricted-week"]))
     switches = ("level", "drift", "events", "regressors", "offsets", "learning_shape")
-    free_nu = bool({"nu", "sigma"} & set(FAMILIES[errors].shapes))
+    free_nu = bool({"nu", "sigma"} & set(CLASSICAL[errors].shapes))
     return sd.SplineDCS(
         errors=errors,
         zeros=str(rng.choice(["constant", "moving"])),

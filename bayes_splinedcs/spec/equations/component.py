@@ -13,10 +13,12 @@ import numpy as np
 
 from ...arrays import Floats, Named, Tensor
 from ...data import Bins, TradingHours
+from ...distributions.base import ErrorLaw
 from ..defaults import normal
 from ..market_days import Marks, marks_of
 from ..parameter import Parameter
-from ..scales import ReturnScales, Scales
+from ..return_scales import ReturnScales
+from ..scales import Scales
 from ..specification import Specification
 from ..splines import Basis
 
@@ -31,6 +33,7 @@ class Setting:
     """
 
     spec: Specification
+    law: ErrorLaw
     hours: TradingHours
     scales: Scales
     basis: Basis
@@ -77,10 +80,11 @@ class Scores(NamedTuple):
     """What a bin's volume says. All are zero if it is missing."""
 
     u: Tensor = 0.0  # of the log scale
-    signed: Tensor = 0.0  # sign(-return) (u + nu xi)
+    signed: Tensor = 0.0  # sign(-return) times how far u is above its lowest, as in u + nu xi
     width: Tensor = 0.0  # of the widening
     zero: Tensor = 0.0  # of the logit of a zero
     volatility: Tensor = 0.0  # of the log scale of the return, in a model that has returns
+    leverage: Tensor = 0.0  # sign(-return) (volatility + 1)
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,11 @@ class Component:
         """As many as the model has."""
         if on.spec.uses(cls.switch):
             yield cls()
+
+    @classmethod
+    def defines(cls, method: str) -> bool:
+        """Whether it has that method of its own."""
+        return getattr(cls, method) is not getattr(Component, method)
 
     @property
     def label(self) -> str:
@@ -143,6 +152,14 @@ class Component:
 
     def widening(self, now: Now) -> Tensor:
         """Its term of the log of a factor that stretches log volume about its mode."""
+        return 0.0
+
+    def log_volatility(self, now: Now) -> Tensor:
+        """Its term of the log scale of the return, in a model that has returns."""
+        return 0.0
+
+    def mean_return(self, now: Now) -> Tensor:
+        """Its term of the return's mean, likewise."""
         return 0.0
 
     def weigh(self, now: Now, surprise: Tensor, score: Scores) -> tuple[Tensor, Scores]:

@@ -54,7 +54,7 @@ class Regressors(Component):
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
         """A regressor's prior lets its largest value move log volume by about 1."""
-        if on.regressors:
+        if on.regressors and on.spec.regressors:
             sigma = tuple(1 / (size or 1.0) for size in on.regressors.values())
             yield normal("coefficient", sigma, dim="regressor", labels=list(on.regressors))
 
@@ -62,7 +62,8 @@ class Regressors(Component):
         return {"regression": v.get("coefficient", np.zeros(0))}
 
     def series(self, on: Setting, bins: Bins) -> Mapping[str, Floats]:
-        return {"regression": bins.regressors[:, : len(on.regressors)]}
+        n_used = len(on.regressors) if on.spec.regressors else 0
+        return {"regression": bins.regressors[:, :n_used]}
 
     def log_scale(self, now: Now) -> Tensor:
         return now.regression

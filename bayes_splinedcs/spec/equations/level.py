@@ -31,11 +31,12 @@ class Level(Component):
         opening = scales.opening_level if spec.level else scales.centre
         sigma = hypot(1, opening - scales.centre)
         yield normal("omega", sigma, scales.centre, start=opening, unit=1.0)
-        knots = {"dim": "knot", "labels": basis.labels, "zero_sum": basis.zero_sum_weights}
-        heights = scales.smooth(basis.matrix)  # an auction's can be far above the others
-        yield normal("gamma", max(1.0, abs(heights).max() / 2), start=heights, **knots)
-        if spec.spline.dynamic:
-            yield normal("kappa_star", 0.006 * scales.variance, **knots)
+        if spec.spline:
+            knots = {"dim": "knot", "labels": basis.labels, "zero_sum": basis.zero_sum_weights}
+            heights = scales.smooth(basis.matrix)  # an auction's can be far above the others
+            yield normal("gamma", max(1.0, abs(heights).max() / 2), start=heights, **knots)
+            if spec.spline.dynamic:
+                yield normal("kappa_star", 0.006 * scales.variance, **knots)
         if spec.level:
             # A light right tail keeps the level slow, so that it does not vie with the first AR
             # component for the same work.
@@ -57,7 +58,8 @@ class SplineShape(Component):
 
     @classmethod
     def of(cls, on: Setting) -> Iterator[Self]:
-        yield cls()
+        if on.spec.spline:
+            yield cls()
 
     def coefficients(self, on: Setting, v: Named, c: Named, xp: Any) -> Named:
         weights = on.basis.matrix.T

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf, log
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from ...arrays import Named, Tensor
 from ..defaults import log_normal, logit_normal, normal
@@ -16,9 +16,15 @@ from .component import Component, Now, Scores, Setting, at_edges, through_the_da
 MIN_ZEROS_TO_MOVE = 20
 
 
+class OfZeros(NamedTuple):
+    log_chance: Tensor  # of a zero or of a trade, whichever happened
+    u: Tensor = 0.0  # the score of the log scale
+    zero: Tensor = 0.0  # and of the logit
+
+
 @dataclass(frozen=True)
 class ConstantZeros(Component):
-    # A zero has the lowest score, -nu xi, as in the papers. Where zeros were asked to move and are
+    # A zero has the law's lowest score, as in the papers. Where zeros were asked to move and are
     # too few, it has none: a constant probability says nothing about the scale.
     lowest_score: bool
 
@@ -43,11 +49,17 @@ class ConstantZeros(Component):
     def logit(self, now: Now, log_scale: Tensor) -> Tensor:
         return now.log_p_zero - now.log_p_trade
 
-    def measure(self, now: Now, logit: Tensor, is_zero: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The log probability of a zero or of a trade, and the scores of log scale and logit."""
+    def measure(self, now: Now, logit: Tensor, is_zero: Tensor, lowest: Tensor) -> OfZeros:
         where = now.xp.where
-        u = where(is_zero, -now.nu * now.xi, 0.0) if self.lowest_score else 0.0
-        return where(is_zero, now.log_p_zero, now.log_p_trade), u, 0.0
+        u = where(is_zero, lowest, 0.0) if self.lowest_score else 0.0
+        return OfZeros(log_chance=where(is_zero, now.log_p_zero, now.log_p_trade), u=u)
+
+    def measure_extra(self, now: Now, logit: Tensor, extra: Tensor) -> OfZeros:
+        """Beside a law of counts. The chance is that of no extra zero.
+
+        `extra` is the probability, given the count, that the bin is one.
+        """
+        return OfZeros(log_chance=now.log_p_trade)
 
 
 class MovingZeros(Component):
@@ -79,12 +91,16 @@ class MovingZeros(Component):
     def logit(self, now: Now, log_scale: Tensor) -> Tensor:
         return now.zero_logit + now.zero_slow + now.zero_fast + now.zero_slope * log_scale
 
-    def measure(self, now: Now, logit: Tensor, is_zero: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """As in `ConstantZeros`."""
+    def measure(self, now: Now, logit: Tensor, is_zero: Tensor, lowest: Tensor) -> OfZeros:
         xp = now.xp
         against = xp.where(is_zero, -logit, logit)  # the logit of what did not happen
         score = xp.where(is_zero, 1.0, -1.0) * xp.sigmoid(against)
-        return -xp.softplus(against), now.zero_slope * score, score
+        return OfZeros(log_chance=-xp.softplus(against), u=now.zero_slope * score, zero=score)
+
+    def measure_extra(self, now: Now, logit: Tensor, extra: Tensor) -> OfZeros:
+        """As in `ConstantZeros`."""
+        score = extra - now.xp.sigmoid(logit)
+        return OfZeros(log_chance=-now.xp.softplus(logit), u=now.zero_slope * score, zero=score)
 
     def update(self, now: Now, score: Scores) -> Named:
         return {

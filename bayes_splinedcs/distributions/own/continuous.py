@@ -1,0 +1,130 @@
+"""A user's `Law`, as the model needs it. z is the log error, so nu is 1."""
+
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import NUMPY, Floats, Named, Tensor
+from ...compiler.formula import FUNCTIONS, Formula, Operand, evaluate, hoisted, slope
+from ..continuous import ContinuousLaw
+from ..randomness import Random
+from ..shapes import Shapes
+from ..standardised import Standardised
+from . import agreement
+from .base import OwnLaw
+from .table import Grid, Table, Tabulated
+
+_LEVELS = np.linspace(0.005, 0.995, 199)  # at which the cdfs are compared
+_MEAN_SCORE = 0.02  # in its own deviations. Quadrature alone leaves far less
+# A graph cannot fit its nodes to the density, so it has many: at 0.02 sinh(t) from the centre.
+_GRAPH_NODES = 0.02 * np.sinh(np.linspace(-9.5, 9.5, 2**14 + 1))
+
+
+class _Formulas(NamedTuple):
+    whole: list[Operand]  # the log density of z and minus its slope, from the shapes
+    in_step: list[Operand]  # the same, from the constants
+    constants: dict[str, Operand]  # all that holds nothing but shapes
+
+
+class OwnContinuous(OwnLaw, ContinuousLaw):
+    """A shape's coefficient is called shape_<name>, so that it may have any name."""
+
+    @property
+    def z_shapes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(f"shape_{name}" for name in self.shapes)
+
+    @property
+    def can_widen(self) -> bool:
+        return True
+
+    def coefficients(self, v: Named, one: Tensor, xp: Any) -> Named:
+        shapes = {f"shape_{name}": v[name] for name in self.shapes}
+        constants = self._formulas.constants
+        values = evaluate(list(constants.values()), shapes, xp)
+        found = {name: one * value for name, value in zip(constants, values, strict=True)}
+        return {"nu": one, "log_norm": 0 * one} | shapes | found
+
+    def lowest_score(self, now: Any) -> Tensor:
+        return now.nu * now.score_of_zero
+
+    def kernel_and_score(self, z: Tensor, c: Any, xp: Any) -> tuple[Tensor, Tensor]:
+        kernel, score = evaluate(self._formulas.in_step, {**c, "z": z}, xp)
+        return kernel, score
+
+    def z_logpdf(self, z: Tensor, shapes: Shapes, xp: Any) -> Tensor:
+        return evaluate(self._formulas.whole[:1], {**shapes, "z": z}, xp)[0]
+
+    def standardised(self, shapes: Shapes) -> Standardised:
+        return Tabulated.of(self, shapes)
+
+    def table_of(self, rows: tuple[tuple[float, ...], ...]) -> Table:
+        return _table(self, rows)
+
+    def z_quantile(self, probability: Floats, shapes: Shapes) -> Floats:
+        return self.standardised(shapes).quantile(probability)
+
+    def z_cdf(self, z: Tensor, shapes: Shapes, xp: Any) -> Tensor:
+        """In a graph, for one set of shapes. NumPy has the table."""
+        nodes, cdf = self._on_graph_nodes(shapes, xp)
+        return xp.interp(z, nodes, cdf)
+
+    def draw_z(self, random: Random, shapes: Shapes) -> Tensor:
+        """Likewise."""
+        nodes, cdf = self._on_graph_nodes(shapes, random.xp)
+        return random.xp.interp(random.uniform(), cdf, nodes)
+
+    def fault_at(self, shapes: Shapes) -> str | None:
+        c = Shapes({f"shape_{name}": np.array(value) for name, value in shapes.items()})
+        law = Tabulated.of(self, c)
+        grid, written = law.table.grid, self.written()
+        points = law.quantile(_LEVELS)
+        return (
+            agreement.fault_of_total(grid.mass.sum(), grid.has_nan)
+            or self._fault_of_score(grid, c)
+            or agreement.fault_against(
+                points=np.exp(points),
+                by_density=law.cdf(points),
+                cdf=written.cdf and (lambda x: written.cdf(x, shapes)),
+                draw=written.draw and (lambda rng, size: written.draw(rng, size, shapes)),
+            )
+        )
+
+    def _fault_of_score(self, grid: Grid, c: Shapes) -> str | None:
+        likely = grid.mass > 1e-14
+        mass = grid.mass[likely]
+        score = evaluate(self._formulas.whole[1:], {**c, "z": grid.z[likely]}, NUMPY)[0]
+        mean, square = (mass * score).sum(), (mass * score**2).sum()
+        if abs(mean) < _MEAN_SCORE * np.sqrt(square):
+            return None
+        return (
+            f"its score has a mean of {mean:.3g}, and not 0. A density that jumps or ends at some "
+            "error has no score that can drive a filter."
+        )
+
+    def _on_graph_nodes(self, shapes: Shapes, xp: Any) -> tuple[Tensor, Tensor]:
+        density = xp.exp(self.z_logpdf(shapes.mode + _GRAPH_NODES, shapes, xp))
+        mass = xp.where(density < np.inf, density, 0.0) * np.gradient(_GRAPH_NODES)
+        return shapes.mode + _GRAPH_NODES, (xp.cumsum(mass) - mass / 2) / mass.sum()
+
+    @cached_property
+    def _formulas(self) -> _Formulas:
+        written, z = self.written(), Formula.variable("z")
+        v = Shapes({name: Formula.variable(f"shape_{name}") for name in self.shapes})
+        with self.reading("log_density"):
+            log_density = written.log_density(FUNCTIONS.exp(z), v, FUNCTIONS) + z
+        with self.reading("log_centre or score_of_zero"):
+            stated = {
+                "mode": written.log_centre(v, FUNCTIONS) + 0.0,
+                "score_of_zero": written.score_of_zero(v, FUNCTIONS) + 0.0,
+            }
+        whole = [log_density, -slope(log_density, "z")]
+        in_step, constants = hoisted(whole, changing={"z"}, prefix="law_")
+        return _Formulas(whole=whole, in_step=in_step, constants=stated | constants)
+
+
+@lru_cache(maxsize=3)  # a forecast asks for the same one again and again
+def _table(law: OwnContinuous, rows: tuple[tuple[float, ...], ...]) -> Table:
+    columns = np.array(rows).T[:, :, None]
+    shapes = Shapes(zip(law.z_shapes, columns, strict=True))
+    return Table(Grid.fitted_to(partial(law.z_logpdf, shapes=shapes, xp=NUMPY), len(rows)))

@@ -1,0 +1,119 @@
+"""Reasons not to take a model of returns at its word: bad prices, or a variance far off."""
+
+import numpy as np
+
+from ..data import Bins, VolumeData
+from ..errors import InputError
+from ..forecasting import returns
+from ..forecasting.score_driven import Draws
+from ..spec.design import Design
+from ..spec.return_scales import IMPOSSIBLE_FACTOR, IMPOSSIBLE_MOVE, is_priced
+
+_DRAWS = 50
+_FAR_RATIO = 1.5  # of squared returns to their variance, or its inverse
+_STANDARD_ERRORS = 2.0
+
+
+def require_positive_prices(bins: Bins) -> None:
+    if found := _negative_prices(bins):
+        raise InputError(
+            f"{found} A return is the change of the log price, so prices at or under zero have "
+            "none. Leave such a price blank if it is a mistake, or fit the days before it."
+        )
+
+
+def doubts_about_the_data(design: Design, data: VolumeData) -> list[str]:
+    """Whatever a model of returns leaves out, or should have."""
+    if not design.spec.returns:
+        return []
+    negative = _negative_prices(data.bins)
+    found = [
+        negative and f"{negative} They are left out, so the volatility is not to be trusted.",
+        _impossible_moves(design, data.bins),
+        _stale_prices(design),
+        _unused_drivers(design, data),
+    ]
+    return [doubt for doubt in found if doubt]
+
+
+def doubts_about_the_variance(draws: Draws, bins: Bins) -> list[str]:
+    if not draws.form.returns:
+        return []
+    seen = returns.seen(draws.thinned(_DRAWS).at_start(), bins)
+    squares = (seen.returns - seen.mean.mean(axis=0)) ** 2 / seen.variance.mean(axis=0)
+    squares = squares[~np.isnan(squares)]
+    if len(squares) < 2:
+        return []
+    ratio = squares.mean()
+    margin = _STANDARD_ERRORS * squares.std() / np.sqrt(len(squares))
+    if 1 / _FAR_RATIO < ratio < _FAR_RATIO or abs(ratio - 1) < margin:
+        return []
+    freedom = np.median(draws.values["return_freedom"])
+    cause = (
+        f"With return_freedom at {freedom:.3g}, the variance rests on returns too rare to have "
+        "been seen, as happens when prices often stand still. Longer bins help, and so does "
+        "fixing return_excess_freedom at 2 or more"
+        if ratio < 1
+        else "Look for wrong prices, or for fixed values and priors that keep the scale low"
+    )
+    return [
+        f"The variance does not fit the returns. Their squares average {ratio:.2f} of it, so the "
+        f"volatility is too {'high' if ratio < 1 else 'low'}. {cause}."
+    ]
+
+
+def _negative_prices(bins: Bins) -> str | None:
+    """The reader has taken a price of zero for a blank."""
+    is_negative = (bins.price <= 0) & (bins.volume > 0)
+    if not is_negative.any():
+        return None
+    first = is_negative.argmax()
+    return (
+        f"{is_negative.sum():,} price(s) are at or under zero, the first being "
+        f"{bins.price[first]:g} at {bins.index[first]:%F %R}."
+    )
+
+
+def _impossible_moves(design: Design, bins: Bins) -> str | None:
+    priced = np.flatnonzero(is_priced(bins))
+    jumps = np.flatnonzero(np.abs(np.diff(np.log(bins.price[priced]))) >= IMPOSSIBLE_MOVE)
+    if not len(jumps):
+        return None
+    before, after = priced[jumps[0]], priced[jumps[0] + 1]
+    is_left_out = design.spec.price_gaps == "spanned"
+    return (
+        f"The price goes from {bins.price[before]:g} to {bins.price[after]:g} at "
+        f"{bins.index[after]:%F %R}, as with a wrong unit or a split. {len(jumps):,} such "
+        f"change(s), by a factor of {IMPOSSIBLE_FACTOR:g} or more, "
+        + ("are not counted as returns." if is_left_out else "make the volatility too high.")
+    )
+
+
+def _stale_prices(design: Design) -> str | None:
+    scales = design.setting.return_scales
+    if not scales.is_stale:
+        return None
+    consequence = (
+        "They are taken for stale ones, and the next change covers their bins too."
+        if design.spec.price_gaps == "spanned"
+        else 'They make the volatility wrong. Fit again with price_gaps="spanned".'
+    )
+    return (
+        f"{scales.repeat_share:.0%} of prices repeat the one before, which is far more than their "
+        f"tick explains. {consequence}"
+    )
+
+
+def _unused_drivers(design: Design, data: VolumeData) -> str | None:
+    """With volume in the model they have a use, or the user has turned them off."""
+    if design.spec.returns != "alone":
+        return None
+    unused = []
+    if data.regressor_names and not design.spec.return_regressors:
+        unused.append(
+            f"The model does not use the regressors {', '.join(data.regressor_names)}. Set "
+            'return_regressors to ["volatility"], ["mean"] or both.'
+        )
+    if data.event_names:
+        unused.append("A model of returns alone does not use events. Give them as regressors.")
+    return " ".join(unused)
