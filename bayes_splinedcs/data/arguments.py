@@ -43,6 +43,7 @@ class Reading(TypedDict, total=False):
     zeros: Literal["keep", "missing"] | None
     duplicates: Literal["last", "first", "sum", "error"] | None
     cumulative: bool | None
+    count_trades: bool | None
     splits: Several | None
     night_dates: Literal["calendar", "trading"] | None
     skip_conditions: Several | None

@@ -93,6 +93,7 @@ def _feed(rows: SymbolRows, records: Records, market: MarketDecision, options: R
         firm_calendar=options.calendar is not None,
         trades_at_latest=rows.at_last_time,
         running_total=rows.last_total(),
+        count_trades=rows.are_counts,
     )
     stated = decided.under(options)
     cumulative = rows.running or bool(options.cumulative)

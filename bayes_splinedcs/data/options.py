@@ -80,6 +80,9 @@ class ReadOptions:
         "What to do with bars that share a time. Default: last.", "last", "first", "sum", "error"
     )
     cumulative: bool | None = _option("Volume is a running total for each day.", kind=bool)
+    count_trades: bool | None = _option(
+        "Give each bin the number of its trades, not their total size.", kind=bool
+    )
     splits: str | None = _option("Splits to adjust for, such as 2020-08-31:4,2024-06-10:10.")
     night_dates: str | None = _option(
         "Whether a night session's rows carry the calendar's date or the trading day's.",

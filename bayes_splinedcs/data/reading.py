@@ -171,6 +171,8 @@ def build(
 def usable_records(rows: SymbolRows, options: ReadOptions) -> tuple[Records, ReadOptions]:
     """The rows without padding and strays, and the options with any label that they prove."""
     records = rows.records()
+    if rows.are_counts and not len(records):
+        raise InputError("No row is a trade with a size. To count all, set volume_column=none.")
     if np.isnan(records["volume"]).all():
         raise InputError("No row has a volume. Check volume_column.")
     padding = find_padding(records, among_others=bool(rows.symbol))

@@ -54,7 +54,9 @@ class Universe(Mapping[str, VolumeData]):
     def __repr__(self) -> str:
         span = f", {self.days[0]:%F} to {self.days[-1]:%F}" if self else ""
         failed = f", {len(self._failed):,} failed" if self._failed else ""
-        return f"<Universe: {len(self):,} symbols, {len(self.days):,} days{span}{failed}>"
+        are_counts = self and all(data.state.feed.count_trades for data in self.values())
+        unit = ", numbers of trades" if are_counts else ""
+        return f"<Universe: {len(self):,} symbols, {len(self.days):,} days{span}{unit}{failed}>"
 
     def _repr_html_(self) -> str:
         return self.report.to_html(max_rows=20)

@@ -20,20 +20,25 @@ from .scanning.by_symbol import read_panel
 from .tickers import Directory
 from .universe import Universe
 from .updating.new_rows import scanning_options, seam_of
+from .updating.units import in_same_unit, require_same_counting, require_same_unit
 from .volume import Provenance, VolumeData
 
 
 def new_rows(universe: Universe, source: Any, options: ReadOptions) -> Mapping[str, Any]:
     """Each symbol's part of `source`, from one pass, in a form that `VolumeData.extend` takes."""
     directory = Directory(universe, lambda symbol: universe[symbol].hours.calendar)
+    for data in universe.values():
+        require_same_counting(data.state.feed, options)
     found: dict[str, Any] = {}
     if isinstance(source, Universe):
         found = {directory.find(symbol) or symbol: data for symbol, data in source.items()}
         found = found if len(found) == len(source) else dict(source)
     elif source is not None:
+        if len({data.state.feed.count_trades for data in universe.values()}) > 1:
+            raise InputError("Only some of the symbols count trades. Update each kind apart.")
         first = next(iter(universe.values()))
         layout = replace(layout_for(source, first.provenance.layout), symbol=None).updated(
-            **options.given()
+            **in_same_unit(first.state.feed, options).given()
         )
         states = {symbol: data.state for symbol, data in universe.items()}
 
@@ -64,8 +69,11 @@ def _refuse_near_misses(found: dict[str, Any], known: set[str], directory: Direc
 
 def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOptions) -> VolumeData:
     """The data of a symbol that an update is the first to hold, on the market that suits it."""
+    first = next(iter(universe.values()))
     if isinstance(rows, VolumeData):
+        require_same_unit(first.state.feed, rows.state.feed)
         return rows
+    rows.are_counts = first.state.feed.count_trades  # even for bars with a column of counts
     options = options.for_symbol(symbol)
     symbols = {key: KnownSymbol(name=data.name, state=data.state) for key, data in universe.items()}
     peers = [universe[key] for key in find_peers(symbols, symbol, rows, options)]
@@ -76,7 +84,6 @@ def listed_since(universe: Universe, symbol: str, rows: Any, options: ReadOption
         peers = [universe[key] for key in on_its_board]
         options = replace(options, calendar=board if peers else market_name)
     if not peers:
-        first = next(iter(universe.values()))
         same_bins = ReadOptions(freq=first.report["freq"])
         return build(rows, symbol, same_bins.updated(**options.given()))
 

@@ -28,7 +28,7 @@ from .grid.bins import Bins
 from .grid.frames import as_frame
 from .grid.history import NO_BARS, History, Piece, return_signs
 from .grid.idle import Idle
-from .grid.report import report_of
+from .grid.report import OF_COUNTS, report_of
 from .grid.state import Feed, GridState, caught_up, driven_by
 from .grid.timetable import Timetable, read_only
 from .guessing.market.auction_times import auctions_of
@@ -90,8 +90,9 @@ class VolumeData:
         if not len(self):
             return f"<{title}: no bins>"
         hours, bins = self.hours, self.bins
+        unit = "numbers of trades, " if self.state.feed.count_trades else ""
         return (
-            f"<{title}: {self.n_days:,} days from {bins.day[0]} to {bins.day[-1]}, "
+            f"<{title}: {unit}{self.n_days:,} days from {bins.day[0]} to {bins.day[-1]}, "
             f"{self.bins_per_day} bins of {duration_text(hours.step)} a day, "
             f"{' '.join(filter(None, [hours.text, hours.calendar or hours.timezone]))}, "
             f"{np.isnan(bins.volume).sum():,} missing, {(bins.volume == 0).sum():,} zero>"
@@ -142,7 +143,10 @@ class VolumeData:
         """The grid, and what the reading or update that made it inferred, dropped and filled."""
         cautions = self.cautions(self.future(1)) if len(self) else []
         facts = {"name": self.name, **report_of(self.hours, self.bins), "cautions": cautions}
-        return facts | copy.deepcopy(dict(self.provenance.account))
+        report = facts | copy.deepcopy(dict(self.provenance.account))
+        if self.state.feed.count_trades:
+            report["notes"].insert(0, OF_COUNTS)
+        return report
 
     def to_series(self) -> pd.Series:
         """Give the volume.
@@ -286,9 +290,10 @@ class VolumeData:
         finished = first - 1 if has_begun or history.last_day == first else history.last_day
         found = list(timetable.doubts.about(timetable.days, finished, first, last))
         if (split := max(self.splits, default=first)) > first:
+            restated = "Prices are" if self.state.feed.count_trades else "Volume is"
             found.append(
-                f"Volume is in the shares of after the split of {date_text(split)}, which is still "
-                f"to come on {date_text(first)}. Give splits only from the evening before."
+                f"{restated} in the shares of after the split of {date_text(split)}, which is "
+                f"still to come on {date_text(first)}. Give splits only from the evening before."
             )
         for regressor in timetable.regressors:
             if regressor.has_lapsed(future[-1:].keys[0], last, self.bins_per_day):
@@ -372,6 +377,7 @@ class VolumeData:
         bins = replace(bins.unobserved(), volume=volumes, price=prices, return_sign=signs)
         history = History.of(Piece(bins, NO_BARS, np.nan))
         feed = Feed(self.hours.step, firm_calendar=self.state.feed.firm_calendar)
+        feed = replace(feed, count_trades=self.state.feed.count_trades)
         changed = self._changed_to(GridState(timetable, history, feed))
         return replace(changed, simulated=simulated)
 

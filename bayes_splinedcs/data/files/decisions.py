@@ -34,7 +34,7 @@ class SeriesColumns(NamedTuple):
     """The columns that hold one series of volumes and prices."""
 
     symbol: str | None  # named only where several symbols lie side by side
-    volume: tuple[int, ...]  # to be added
+    volume: tuple[int, ...]  # to be added. Trades that are only counted may have none
     price: int | None
     open_high_low: tuple[int, ...] = ()
 

@@ -16,6 +16,8 @@ _LARGEST_VOLUME = 1e30  # far beyond any market's, and so a program's mark for a
 
 def parse_volume(chunk: pd.DataFrame, columns: Sequence[int], decimal: str) -> tuple[Floats, Flags]:
     """The sum of these columns, and the rows in which one of them is not a number."""
+    if not columns:  # trades that are only counted
+        return np.ones(len(chunk)), np.zeros(len(chunk), bool)
     parsed = [parse_numbers(chunk[column], decimal) for column in columns]
     if len(parsed) == 1:
         return parsed[0]

@@ -61,6 +61,7 @@ class SymbolRows:
     doubts: list[str] = field(default_factory=list)  # warnings that every forecast repeats
     symbol: str | None = None  # as the rows themselves name it
     running: bool = False  # the trades are snapshots of the day's total
+    are_counts: bool = False  # the volume is a number of trades
     newest_first: bool = False  # the bars are written in reverse
     total_before: tuple[int, float] | None = None  # the time and total of the last one read before
     last_time: int = INVALID
@@ -77,6 +78,7 @@ class SymbolRows:
             audit=audit,
             symbol=self.symbol,
             running=self.running,
+            are_counts=self.are_counts,
             total_before=self.total_before,
         )
 

@@ -52,7 +52,8 @@ def restated(state: GridState, known: str | None) -> GridState:
     timetable, history, feed = state
     if new := splits.unapplied(known, feed.splits):
         applied = splits.as_text({**splits.parse(feed.splits), **new})
-        history, feed = splits.restated(history, new), replace(feed, splits=applied)
+        history = splits.restated(history, new, are_counts=feed.count_trades)
+        feed = replace(feed, splits=applied)
     return GridState(timetable, history, feed)
 
 

@@ -55,8 +55,10 @@ def to_bars(
         audit.count("zeros_made_missing", int(zero.sum()))
     if feed.splits:
         factor = splits.factors(timetable.day_of(records["time"]), splits.parse(feed.splits))
-        audit.count("volume_added_by_splits", float(np.nansum(records["volume"] * (factor - 1))))
-        records["volume"] *= factor
+        if not feed.count_trades:  # a split changes no number of trades
+            added = np.nansum(records["volume"] * (factor - 1))
+            audit.count("volume_added_by_splits", float(added))
+            records["volume"] *= factor
         for name in PRICES:
             records[name] /= factor
 

@@ -11,6 +11,8 @@ from .state import GridState
 
 # The entry of `Series.attrs` by which our own bins are known when they come back as bars.
 BIN_SECONDS = "bin_seconds"
+# The entry that marks their volume as a number of trades.
+COUNT_TRADES = "count_trades"
 
 
 def as_frame(state: GridState) -> pd.DataFrame:
@@ -21,11 +23,18 @@ def as_frame(state: GridState) -> pd.DataFrame:
         {"volume": bins.volume, "close": bins.price, **known}, bins.index, copy=True
     )
     frame.attrs[BIN_SECONDS] = state.timetable.hours.step
+    if state.feed.count_trades:
+        frame.attrs[COUNT_TRADES] = True
     return frame
 
 
 def is_binned(source: Any) -> bool:
     return isinstance(source, pd.Series | pd.DataFrame) and BIN_SECONDS in source.attrs
+
+
+def holds_counts(source: Any) -> bool:
+    """Whether these are our own bins, of data that count trades."""
+    return isinstance(source, pd.Series | pd.DataFrame) and COUNT_TRADES in source.attrs
 
 
 def declared_width(source: Any) -> int | None:

@@ -10,7 +10,7 @@ from ..clock import DAY, SECOND, UNITS
 from ..files.rows import SymbolRows
 from . import splits
 from .bins import key_of
-from .frames import declared_width, is_binned
+from .frames import declared_width, holds_counts, is_binned
 from .history import BAR, History, Piece
 from .state import GridState
 from .timetable import read_only
@@ -24,6 +24,8 @@ def next_bar(state: GridState, source: Any, width: int | None = None) -> History
     `width` is that of the bar in seconds, if it was stated.
     """
     timetable, history, feed = state
+    if feed.count_trades or holds_counts(source):  # the long way checks that the units agree
+        return None
     if (bar := _lone_bar(source, timetable.clock.aware)) is None:
         return None
     time, volume, prices = bar

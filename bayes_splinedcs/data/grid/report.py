@@ -10,6 +10,7 @@ from ..clock import date_text, duration_text
 from .bins import Bins
 from .timetable import Timetable
 
+OF_COUNTS = "The bins hold numbers of trades, and so does every figure of volume."
 _DAYS_LISTED = 5
 
 

@@ -55,7 +55,8 @@ def factors(days: Ints, splits: Splits) -> Floats:
     return found
 
 
-def restated(history: History, splits: Splits) -> History:
+def restated(history: History, splits: Splits, are_counts: bool) -> History:
+    """The history after these splits, which change no number of trades."""
     bins, parts, _ = history.whole
     factor = factors(bins.day.view(np.int64), splits)
     price, parts = bins.price / factor, parts.copy()
@@ -65,9 +66,11 @@ def restated(history: History, splits: Splits) -> History:
     across = np.flatnonzero(np.diff(factor[priced]))
     signs[priced[across + 1]] = np.sign(np.diff(price[priced])[across])
     prices = {name: getattr(bins, name) / factor for name in PRICES}
-    bins = replace(bins, volume=bins.volume * factor, **prices, return_sign=signs)
+    volume = bins.volume if are_counts else bins.volume * factor
+    bins = replace(bins, volume=volume, **prices, return_sign=signs)
     factor = factors(split_keys(parts["key"])[0], splits)
-    parts["volume"] *= factor
+    if not are_counts:
+        parts["volume"] *= factor
     for name in PRICES:
         parts[name] /= factor
     return History.of(Piece(bins, parts, np.nan))

@@ -34,6 +34,7 @@ class Feed:
     opening: int = 0  # how long before an open its auction may print, as `auction` is for a close
     night_dates: str = "calendar"
     extended: bool = False  # the source usually has rows outside the hours
+    count_trades: bool = False  # the volume is a number of trades
 
     def under(self, options: ReadOptions) -> Self:
         """This feed with the policies that `options` state."""

@@ -89,13 +89,20 @@ def to_group(state: GridState, about: dict[str, Any], base: GridState | None = N
         "doubts": asdict(timetable.doubts),
         "idle": asdict(timetable.idle),
         "clock": asdict(timetable.clock),
-        "feed": asdict(feed),
+        "feed": _feed_as_stored(feed),
         "drivers": [{"name": d.name, "kind": d.kind, "size": len(d.keys)} for d in drivers],
         "about": about | {"day_complete": bool(whole.bins.last[-1:].all())},
     }
     attrs |= {"after": after} if after else {}
     texts = {name: json.dumps(value) for name, value in attrs.items()}
     return Group(variables, {"hours": timetable.hours.to_json(), **texts})
+
+
+def _feed_as_stored(feed: Feed) -> dict[str, Any]:
+    stored = asdict(feed)
+    if not feed.count_trades:  # so that such data keep the digests that earlier releases gave them
+        del stored["count_trades"]
+    return stored
 
 
 def from_group(group: Group, base: GridState | None = None) -> tuple[GridState, dict[str, Any]]:

@@ -12,9 +12,11 @@ from ..files.folders import File, Listing, listing
 from ..files.rows import AlreadyRead, SymbolRows
 from ..files.scanned import ScannedTable
 from ..files.sources import Part, Unopened
+from ..files.tables import Table
+from ..grid.frames import holds_counts
 from ..guessing.layout.date_order import UnclearOrder
 from ..guessing.layout.stray_files import find_strays, sort_by_name
-from ..guessing.layout.wanted_tables import bars_or_trades
+from ..guessing.layout.wanted_tables import bars_or_trades, dated_rows
 from ..options import ReadOptions
 from .gathering import SeveralSymbols
 from .one_table import Watch, scan_table
@@ -78,7 +80,8 @@ class SourceScan:
         try:
             if isinstance(part.table, InputError):
                 raise part.table
-            symbols, passed_over = scan_table(part.table, self._options, known, self._watch)
+            scan = _scan_counted_bins if holds_counts(file.source) else scan_table
+            symbols, passed_over = scan(part.table, self._options, known, self._watch)
         except SeveralSymbols:
             raise
         except InputError as error:
@@ -105,9 +108,23 @@ def without_strays(source: Any, options: ReadOptions) -> tuple[list[File], dict[
     return [file for file in files if file.path not in strays], scan.strays
 
 
+def _scan_counted_bins(
+    table: Table, options: ReadOptions, known: AlreadyRead | None, watch: Watch | None
+) -> tuple[dict[str | None, SymbolRows], set[str]]:
+    """As `scan_table`, for our own bins of trades that have been counted already."""
+    if options.count_trades is False:
+        raise InputError("These bins hold numbers of trades, which cannot stand for their sizes.")
+    as_bars = replace(options, count_trades=None, kind="bars")
+    symbols, passed_over = scan_table(table, as_bars, known, watch)
+    for rows in symbols.values():
+        rows.are_counts = True
+    return symbols, passed_over
+
+
 def _parts(file: File, options: ReadOptions) -> Iterator[Part]:
     """The tables of a file. A fault of the whole file comes as one more part."""
-    finder = bars_or_trades(sources.CHUNK_ROWS)
+    wanted = dated_rows if options.count_trades else bars_or_trades  # a time alone can be counted
+    finder = wanted(sources.CHUNK_ROWS)
     try:
         with closing(sources.tables_in(file.source, options, finder)) as parts:
             yield from parts

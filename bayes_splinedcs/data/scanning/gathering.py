@@ -54,6 +54,8 @@ def _mismatch(parts: list[SymbolRows]) -> InputError | None:
         return InputError("Some of the files seem to hold bars, and others trades. Set kind.")
     if len({rows.running for rows in parts}) > 1:
         return InputError("Only some of the files seem to hold running totals. Set cumulative.")
+    if len({rows.are_counts for rows in parts}) > 1:
+        return InputError("Only some of the tables hold numbers of trades.")
     if len({rows.zone is None for rows in parts}) > 1:
         return InputError(
             "Some of the files have a time zone in their timestamps, and others have none."

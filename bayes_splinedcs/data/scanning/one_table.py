@@ -25,7 +25,7 @@ from ..guessing.layout.bar_spacing import jittered_unit
 from ..guessing.layout.blocks import find_blocks
 from ..guessing.layout.columns import ColumnFinder
 from ..guessing.layout.encodings import doubt_of_symbol
-from ..guessing.layout.row_kind import SNAPSHOTS, find_row_kind
+from ..guessing.layout.row_kind import SNAPSHOTS, countable_kind, find_row_kind
 from ..guessing.layout.shares_or_money import are_signed_by_move
 from ..guessing.layout.stray_rows import is_data_row
 from ..guessing.layout.symbol_column import SymbolColumnFinder, heads_blocks
@@ -131,7 +131,8 @@ class _TableScan:
 
     def _read_times(self, chunk: pd.DataFrame) -> Stamps:
         stamps = self._stamps(*(chunk[column] for column in self._columns.time))
-        unit = None if self._kind.name == "trades" else jittered_unit(stamps.times)
+        are_trades = self._kind.name == "trades" or self._options.count_trades
+        unit = None if are_trades else jittered_unit(stamps.times)
         if unit is None:
             return stamps
         return stamps._replace(times=rounded_to(stamps.times, unit))
@@ -231,7 +232,8 @@ class _TableScan:
             return
         records = parsed.records[max(groups.values(), key=len)]
         is_update = self._known is not None
-        self._kind = find_row_kind(records, parsed.series, self._columns, is_update)
+        find_kind = countable_kind if self._options.count_trades else find_row_kind
+        self._kind = find_kind(records, parsed.series, self._columns, is_update)
         self._kind_is_settled = True
 
     def _new_rows(self, symbol: str | None, parsed: _Parsed, at: Ints) -> SymbolRows:
@@ -247,6 +249,7 @@ class _TableScan:
             zone_is_named=is_spelt_out(zone, parsed.chunk[self._columns.time[-1]]),
             symbol=symbol,
             running=self._kind.running and slot is not None,
+            are_counts=bool(self._options.count_trades),
         )
 
     def _add(self, symbol: str | None, parsed: _Parsed, at: Ints) -> None:
@@ -279,6 +282,8 @@ class _TableScan:
 
     def _add_sound(self, records: Records, symbol: str | None, parsed: _Parsed) -> None:
         rows = self.symbols[symbol]
+        if rows.are_counts:
+            records = _one_for_each_trade(records, rows.audit)
         _count(records, rows.audit)
         if rows.slot:
             records = self._without_restated(records, parsed.chunk, rows.audit)
@@ -326,7 +331,7 @@ class _TableScan:
         symbol_column = self._symbol_finder.column
         found = self._table.found | {
             "time_column": ",".join(map(title, self._columns.time)),
-            "volume_column": ",".join(map(title, series.volume)),
+            "volume_column": ",".join(map(title, series.volume)) or "none",
             "price_column": None if series.price is None else title(series.price),
             "symbol_column": None if symbol_column is None else title(symbol_column),
             "decimal": self._decimal if self._table.found else None,
@@ -344,6 +349,17 @@ def _count(records: Records, audit: Audit) -> None:
     audit.count_rows("unreported_bars", records["row"][unreported].tolist(), "the volume is -1")
     audit.rows += len(records)
     audit.total_volume += float(np.nansum(volume))
+
+
+def _one_for_each_trade(records: Records, audit: Audit) -> Records:
+    """The rows that have a size, each with a volume of 1. The others are accounted for."""
+    has_size = records["volume"] > 0
+    n_left_out = int((~has_size).sum())
+    audit.rows += n_left_out
+    audit.drop("has no size, and so is no trade", np.zeros(n_left_out))
+    trades = records[has_size]
+    trades["volume"] = 1
+    return trades
 
 
 def _trade_slot(options: ReadOptions) -> int:

@@ -15,6 +15,7 @@ from ..grid.timetable import Timetable
 from ..guessing.market.update_warnings import update_warnings
 from ..options import ReadOptions
 from .adding import Updated, add_bins, add_rows
+from .units import require_same_counting, require_same_unit
 
 _BEFORE_ANY_KEY = -(2**62)
 
@@ -28,10 +29,13 @@ def extend(
     now: int | None,
 ) -> Updated:
     """`source` is None, anything that holds rows, or the state of other data."""
+    require_same_counting(state.feed, options)
+    options = replace(options, count_trades=None)  # the feed says it from here on
     if source is None and (_about_rows(options) or not options.given()):
         raise InputError(f"{min(_about_rows(options), default='An update')} needs new bars.")
     other = source if isinstance(source, GridState) else None
     if other is not None:
+        require_same_unit(state.feed, other.feed)
         options = replace(options, splits=options.splits or other.feed.splits)
     amended, unchanged = amending.amended(state, options, frozen)
     if other is None:
@@ -40,7 +44,9 @@ def extend(
         updated = _add_data(amended, other, layout, options, frozen, now)
 
     bins_per_day = state.timetable.hours.bins_per_day
-    warnings = update_warnings(updated.state.history, len(state.history), bins_per_day)
+    warnings = update_warnings(
+        updated.state.history, len(state.history), bins_per_day, state.feed.count_trades
+    )
     updated.audit.warnings.extend(warnings)
     if other is not None and (other.timetable.events or other.timetable.regressors):
         alike = _have_same_bins(amended.timetable, other.timetable)

@@ -13,6 +13,7 @@ from ..grid.state import GridState, caught_up
 from ..options import ReadOptions
 from ..scanning.by_symbol import read_series
 from ..tickers import Directory
+from .units import in_same_unit
 
 
 def read_new_rows(
@@ -23,7 +24,7 @@ def read_new_rows(
         return SymbolRows(None, Audit())
     if isinstance(source, SymbolRows):  # one symbol's, from a universe's update
         return source
-    options = scanning_options(source, state, options)
+    options = scanning_options(source, state, in_same_unit(state.feed, options))
     remembered = layout_for(source, layout).given()
     attempts = [remembered]
     # The new rows may be laid out differently, as when a Series follows a vendor's file.
@@ -47,7 +48,8 @@ def scanning_options(source: Any, state: GridState, options: ReadOptions) -> Rea
     """`options` with what the data already settle: the kind of rows, the bins and the hours."""
     hours = state.timetable.hours
     feed = state.feed
-    kind = options.kind or ("bars" if is_binned(source) or options.bar else feed.kind)
+    usual_kind = None if options.count_trades else feed.kind  # bars must not pass for trades
+    kind = options.kind or ("bars" if is_binned(source) or options.bar else usual_kind)
     if options.cumulative is None and kind == feed.kind == "trades":
         options = replace(options, cumulative=feed.cumulative)
     return replace(

@@ -28,7 +28,9 @@ def is_data_row(chunk: pd.DataFrame, records: Records, date_column: int) -> Flag
     is_words = (dates != "").to_numpy() & ~dates.str.contains(r"\d").to_numpy()
     is_total = as_text(chunk[0][untimed]).str.fullmatch(_TOTAL_OF_BARS).to_numpy()
     has_volume = ~np.isnan(records["volume"][untimed])
-    is_data[untimed] = has_volume & ~is_words & ~is_total
+    # Where trades have no column of sizes, even a blank row is given a volume.
+    is_blank = np.all([as_text(cells) == "" for _, cells in chunk[untimed].items()], axis=0)
+    is_data[untimed] = has_volume & ~is_words & ~is_total & ~is_blank
     return is_data
 
 

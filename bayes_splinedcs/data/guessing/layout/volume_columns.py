@@ -1,6 +1,7 @@
 """Guessing which columns hold the volume and the prices, of one symbol or of several."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from ....errors import InputError
@@ -117,8 +118,12 @@ def _choose(columns: ColumnFinder) -> _Choice:
     """The columns of volume and price: those stated, or else by name, or else by position."""
     options = columns.options
     price = _named_price(columns)
-    if options.volume_column:
+    if options.count_trades and (options.volume_column or "").lower() == "none":
+        choice = _Choice(volume=(), price=price)
+    elif options.volume_column:
         choice = _Choice(volume=_stated_volume(options.volume_column, columns), price=price)
+    elif options.count_trades:
+        choice = _guess_size(columns, price)
     else:
         choice = _guess_volume(columns, price)
     if not options.price_column:
@@ -157,6 +162,33 @@ def _guess_volume(columns: ColumnFinder, price: int | None) -> _Choice:
     if any(columns.symbols):
         return _Choice(volume=(volume,), price=price)
     return _doubting_its_unit(_in_shares(columns, volume, price, named), columns)
+
+
+def _guess_size(columns: ColumnFinder, price: int | None) -> _Choice:
+    """For trades that are counted. A size only shows which rows are trades, in whatever unit."""
+    if named := _named_as_volume(columns) or _named_as_total_volume(columns):
+        return _Choice(volume=(_first_with_trades(named, columns),), price=price)
+    if pair := _pair_of_sides(columns):
+        return _Choice(volume=pair, price=price)
+    with suppress(NotATable):
+        size, its_price = _by_position(columns)
+        if not columns.names[size]:  # with a name such as side or id, it is no size
+            return _Choice(volume=(size,), price=its_price)
+    return _without_size(columns, price)
+
+
+def _without_size(columns: ColumnFinder, price: int | None) -> _Choice:
+    """Every row counts, which is in doubt if a column could be sizes of which some are lacking."""
+    for column in columns.numeric:
+        values = columns.samples[column].values
+        is_more_than_a_flag = (values > 1).any()
+        if column != price and is_more_than_a_flag and not (values > 0).all():
+            doubt = (
+                f"Every row counts as a trade, even where {columns.title(column)} is zero or "
+                "empty. If that is the size, name it with volume_column; if not, set that to none."
+            )
+            return _Choice(volume=(), price=price, doubts=(doubt,))
+    return _Choice(volume=(), price=price)
 
 
 def _named_as_volume(columns: ColumnFinder) -> list[int]:
@@ -277,6 +309,8 @@ def _doubting_its_unit(choice: _Choice, columns: ColumnFinder) -> _Choice:
 
 def _doubt_of_money(series: SeriesColumns, columns: ColumnFinder) -> str | None:
     """A warning, if the volume has a name that means a trade's size but a bar's value."""
+    if columns.options.count_trades:
+        return None
     volume = series.volume[0]
     is_named_for_symbol = series.symbol == columns.title(volume)
     if is_named_for_symbol or columns.options.volume_column:

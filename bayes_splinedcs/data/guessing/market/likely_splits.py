@@ -13,7 +13,7 @@ _SLACK = 0.12
 _SLACK_OF_THREE_FOR_TWO = 0.02
 
 
-def likely_split(bins: Bins) -> str | None:
+def likely_split(bins: Bins, are_counts: bool = False) -> str | None:
     """A warning of the first night over which the price changes by the ratio of a split."""
     priced = np.flatnonzero(bins.price > 0)
     before, after = priced[:-1], priced[1:]
@@ -28,7 +28,8 @@ def likely_split(bins: Bins) -> str | None:
     first = likely.argmax()
     day = bins.day[after[first]]
     factor = nearest[first] ** np.sign(ratio[first] - 1)
+    restated = "prices" if are_counts else "volume"
     return (
         f"The price goes from {bins.price[before[first]]:g} to {bins.price[after[first]]:g} on "
-        f"{day}, as in a split. To restate earlier volume, set splits={day}:{factor:.4g}."
+        f"{day}, as in a split. To restate earlier {restated}, set splits={day}:{factor:.4g}."
     )

@@ -34,7 +34,7 @@ def reading_warnings(state: GridState, bars: Bars, hours_changed: bool) -> list[
         other_hours or _gaps(bins),
         _zero_bar(bars, state) or run_of_zeros(bins, usual=bins),
         _late_total(bins) if state.feed.cumulative else None,
-        likely_split(bins),
+        likely_split(bins, state.feed.count_trades),
     ]
     return [warning for warning in found if warning]
 

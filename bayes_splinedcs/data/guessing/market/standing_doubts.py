@@ -36,7 +36,7 @@ def standing_doubts(state: GridState, outside: Records, hours_are_stated: bool) 
     bins = state.history.whole.bins
     found = [
         _volume_outside(state, outside, hours_are_stated),
-        _wrong_column(bins, state.feed.cumulative),
+        None if state.feed.count_trades else _wrong_column(bins, state.feed.cumulative),
         _idle_edge(state.timetable) or _newly_idle(bins, state.timetable),
     ]
     return [warning for warning in found if warning]

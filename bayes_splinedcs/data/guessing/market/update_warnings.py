@@ -17,7 +17,9 @@ _DAYS_BEFORE = 5  # whose median is the old level
 _DAYS_AFTER = 3  # whose median is the new one
 
 
-def update_warnings(history: History, n_known: int, bins_per_day: int) -> list[str]:
+def update_warnings(
+    history: History, n_known: int, bins_per_day: int, are_counts: bool = False
+) -> list[str]:
     """The warnings about the bins after the first `n_known`."""
     new = history.since(max(n_known - 1, 0))  # with the last known bin, for its price
     if len(new) < 2:
@@ -30,9 +32,9 @@ def update_warnings(history: History, n_known: int, bins_per_day: int) -> list[s
         return []
 
     usual, later = _before_and_since(history, n_known, bins_per_day)
-    leap = likely_split(new)
+    leap = likely_split(new, are_counts)
     if leap is None:
-        leap = _price_leap(new) if price_leaps else _volume_leap(usual, later)
+        leap = _price_leap(new) if price_leaps else _volume_leap(usual, later, are_counts)
     zeros = run_of_zeros(later, usual) if (new.volume[1:] == 0).any() else None
     return [warning for warning in (leap, zeros) if warning]
 
@@ -57,7 +59,7 @@ def _price_leap(bins: Bins) -> str:
     )
 
 
-def _volume_leap(usual: Bins, later: Bins) -> str | None:
+def _volume_leap(usual: Bins, later: Bins, are_counts: bool) -> str | None:
     """A level of volume on the new days that is far from that of the days before."""
     n_slots = int(max(usual.position.max(), later.position.max())) + 1
     counts = np.bincount(usual.position[usual.observed], minlength=n_slots)
@@ -69,6 +71,11 @@ def _volume_leap(usual: Bins, later: Bins) -> str | None:
     leap = np.median(after) - np.median(before[-_DAYS_BEFORE:])
     if abs(leap) < max(np.log(_VOLUME_LEAP), _LEAP_IN_SDS * np.diff(before).std()):
         return None
+    if are_counts:
+        return (
+            f"The number of trades from {later.day[0]} is {np.exp(leap):.3g} times that of the "
+            "days before. Check that the new rows are this symbol's, from the same feed."
+        )
     return (
         f"Volume from {later.day[0]} is {np.exp(leap):.3g} times that of the days before. Check "
         "that the new bars are this symbol's, in the same units. For a split, set splits."
