@@ -61,6 +61,11 @@ def _under_the_desks_names(fits: UniverseFit, state: DeskState) -> UniverseFit:
 def _caught_up(fit: Fitted, old: Tape) -> Fitted:
     """The new fit with the splits, the later bars and the corrections of the old evening."""
     data = old.evening.data
+    if fit.data.state.feed.count_trades != data.state.feed.count_trades:
+        raise InputError(
+            f"Of the desk's fit of {data.name} and the new one, only one counts trades. "
+            "Read the data again with the same count_trades, or start a new desk."
+        )
     lacking = _splits_lacking(fit.data, data)
     if lacking:
         fit = fit.update(None, splits=splits.as_text(lacking))
@@ -89,7 +94,10 @@ def _splits_lacking(new: VolumeData, old: VolumeData) -> dict[int, float]:
     lacking: dict[int, float] = {}
     for day in unstated:
         factor = old.splits[day]
-        ratio = _ratio_of_volumes(restated, new, before=day)
+        if old.state.feed.count_trades:  # a split then shows only in the prices
+            ratio = _ratio_of_prices(new, restated, before=day)
+        else:
+            ratio = _ratio_of_volumes(restated, new, before=day)
         if ratio is None:
             is_lacking = day > new.state.history.last_day
         else:
@@ -110,6 +118,18 @@ def _ratio_of_volumes(one: VolumeData, other: VolumeData, before: int) -> float 
     our_volume = np.nansum(ours.volume[ours.day == days[-1]])
     their_volume = np.nansum(theirs.volume[theirs.day == days[-1]])
     return float(our_volume / their_volume)
+
+
+def _ratio_of_prices(one: VolumeData, other: VolumeData, before: int) -> float | None:
+    """In the last bin before that date in which both have a price, if there is such a bin."""
+    ours, theirs = one.bins, other.bins
+    is_earlier = ours.day < np.datetime64(before, "D")
+    keys = np.intersect1d(ours.keys[is_earlier & (ours.price > 0)], theirs.keys[theirs.price > 0])
+    if not len(keys):
+        return None
+    (our_price,) = ours.price[ours.keys == keys[-1]]
+    (their_price,) = theirs.price[theirs.keys == keys[-1]]
+    return float(our_price / their_price)
 
 
 def _with_only_splits(data: VolumeData, known: splits.Splits) -> VolumeData:
