@@ -21,6 +21,7 @@ SOURCES = [
     --sep ';' --decimal , --encoding gb18030""",
     """trades.xlsx --sheet trades --kind trades --skip-conditions M,Q --freq 30min --calendar XNYS
     --complete-until 2024-02-13""",
+    "ticks/trades.csv --count-trades --freq 30min --calendar XNYS --complete-until 2024-02-13",
 ]
 DRIVERS = """--events events.csv --event-category impact --event-keep High
     --event-where currency=USD --special-days days.csv --regressors regressors.csv"""
@@ -85,7 +86,7 @@ PLAIN = [
     --last 2024-02-12 --shares 20000 --side buy --limit 1000 --lot 100 --max-participation 0.5
     --cap-basis market --start 10:00 --end 15:00 --days 2 --expires 2024-02-12 --min-slice 200
     --max-close 0.2 --at-cap --must-finish --in-auctions none {RULE} --out replayed""",
-    f"replay {SOURCES[1]} --orders traded.csv --model twap --out replayed",
+    *(f"replay {s} --orders traded.csv --model twap --out replayed" for s in SOURCES[1:]),
     "compare static.nc adaptive.nc --by day --json",
     "fit earlier.csv --calendar XNYS --model kalman --out peer.nc",
     "fit earlier.csv --calendar XNYS --model static-firm --method map --out firm.nc",
@@ -126,6 +127,9 @@ def write_inputs(folder: Path) -> None:
 
     trades = bars.set_axis(["size", "price"], axis=1).assign(cond="@").shift(freq="7min")
     trades.to_excel(folder / "trades.xlsx", sheet_name="trades")
+    ticks = trades.loc[trades.index.repeat(1 + trades["size"].astype(int) % 20), ["price"]]
+    (folder / "ticks").mkdir(exist_ok=True)
+    ticks.to_csv(folder / "ticks" / "trades.csv")
 
     fills = "symbol,timestamp,shares,price\nALDER,2024-05-09 09:45,100,100.5\n"
     (folder / "fills.csv").write_text(fills)
