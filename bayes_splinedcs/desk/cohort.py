@@ -54,7 +54,7 @@ class CohortMember:
         draws = predictor.draws
         if len(draws) > 1 or draws.form.returns or _has_users_components(draws):
             return None
-        if draws.design.law not in CLASSICAL.values():
+        if draws.design.law not in CLASSICAL.values() or tape.evening.data.state.feed.count_trades:
             return None
         prepared = preparations.of(symbol, tape, draws)
         draws.quantile_nodes = prepared.quantile_nodes

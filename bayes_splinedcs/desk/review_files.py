@@ -46,6 +46,8 @@ def review_of_files(
     """
     fits = _fits_by_symbol(fit)
     markets = _read_markets(bars, fit, reading)
+    if any(market.state.feed.count_trades for market in markets.values()):
+        raise InputError("A VWAP needs the market's shares, and these data count its trades.")
     directory = Directory(markets, lambda symbol: markets[symbol].hours.calendar)
 
     def trades_in_fractions(symbol: str) -> bool:

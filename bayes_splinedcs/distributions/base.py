@@ -67,10 +67,6 @@ class ErrorLaw(ABC):
     def typical_shapes(self, variance: float) -> dict[str, Typical]:
         """For each of `shapes`, given the variance of log volume."""
 
-    def score_unit(self, variance: float, volume: Floats) -> float:
-        """About the inverse of the score's variance, in which the priors of gains are stated."""
-        return variance
-
     def derived(self, v: Named) -> Named:
         """Parameters that follow from those in `v`, to be reported beside them."""
         return {}

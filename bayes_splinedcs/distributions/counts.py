@@ -53,9 +53,13 @@ class CountLaw(ErrorLaw):
     def grain(self, lot: float | None) -> float | None:
         return 1.0
 
-    def score_unit(self, variance: float, volume: Floats) -> float:
-        """Where most counts are zero, their logs vary far less than their mean is in doubt."""
-        return max(variance, 1 / volume.mean())
+    @abstractmethod
+    def score_unit(self, busy_mean: float, noise: float | None) -> float:
+        """About the inverse of the score's variance. The priors of gains are stated in this.
+
+        Busy bins decide how large a gain can be. `noise` is the variance of the sample's log
+        counts, or None for a grid that has none yet.
+        """
 
     def coefficients(self, v: Named, one: Tensor, xp: Any) -> Named:
         shapes = {f"shape_{name}": v[name] for name in self.shapes}

@@ -18,6 +18,7 @@ from .shapes import Shapes
 # With as little overdispersion as this, rounding error in the log probability can pose as a gain.
 # A wall that is nothing at any real estimate keeps the optimiser away.
 _TINY = 1e-7
+_USUAL_NOISE = 0.25
 
 
 class NegativeBinomial(CountLaw):
@@ -26,6 +27,9 @@ class NegativeBinomial(CountLaw):
 
     def typical_shapes(self, variance: float) -> dict[str, Typical]:
         return {"overdispersion": Typical(median=min(variance / 2, 1.0), sigma=1.5)}
+
+    def score_unit(self, busy_mean: float, noise: float | None) -> float:
+        return max(noise or _USUAL_NOISE, 1 / busy_mean)
 
     def log_mass(self, count: Tensor, mean: Tensor, shapes: Shapes, xp: Any) -> Tensor:
         size = 1 / shapes.overdispersion

@@ -19,9 +19,8 @@ class Poisson(CountLaw):
     def typical_shapes(self, variance: float) -> dict[str, Typical]:
         return {}
 
-    def score_unit(self, variance: float, volume: Floats) -> float:
-        """The score's variance is the mean, and the busiest bins decide how large a gain can be."""
-        return volume.sum() / (volume**2).sum()
+    def score_unit(self, busy_mean: float, noise: float | None) -> float:
+        return 1 / busy_mean
 
     def log_mass(self, count: Tensor, mean: Tensor, shapes: Shapes, xp: Any) -> Tensor:
         return count * xp.log(mean) - mean - xp.gammaln(count + 1)

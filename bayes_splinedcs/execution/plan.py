@@ -161,7 +161,12 @@ class Plan:
         may_trade_a_wrong_bar = self.order.follows_market and not doubts
         if may_trade_a_wrong_bar and (heavy_bin := heavy_bin_caution(self.simulation)):
             found.append(heavy_bin)
-        if self.times_usual_volume:
+        if self.market.data.state.feed.count_trades:
+            found.append(
+                "The data hold numbers of trades and not shares. The slices follow those numbers, "
+                "and every cap, participation and cost takes a trade for one share."
+            )
+        elif self.times_usual_volume:
             found.append(
                 f"The order is {self.times_usual_volume:,.1f} times the market's usual volume in "
                 "its window. Check its size, or set days and max_participation."

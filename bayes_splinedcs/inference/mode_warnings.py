@@ -3,12 +3,11 @@
 import pandas as pd
 
 from .influence import HEADLINES
-from .modes import Landscape
+from .modes import POSTERIOR_SDS_AWAY, Landscape
 
 _REAL_WEIGHT = 0.1
 _CLEARLY_HEAVIER = 2.0  # times the share. Less may be the noise of a short run
 _STANDARD_ERRORS_APART = 2.0
-_POSTERIOR_SDS_AWAY = 2.5  # a margin below 3, for the same noise
 _USE_NUTS = 'Report the posterior, by method="nuts", which weighs them all'
 
 
@@ -97,21 +96,13 @@ def _disagreement(landscape: Landscape, advice: str) -> str | None:
 
 def _far_from_the_posterior(landscape: Landscape, method: str, weak_priors: bool) -> str | None:
     """A narrow peak can top a broad hill that has no maximum of its own."""
-    draws = landscape.posterior
-    if draws is None or landscape.own is None:
-        return None
-    if method == "ml":
-        if not weak_priors:
-            return None  # they are meant to pull the posterior away
-        draws = draws.filter(regex=HEADLINES)  # others may run to infinity, and do no harm
-    draws = draws.loc[:, draws.nunique() > 1]
-    estimate = landscape.table.loc[landscape.own, draws.columns].astype(float)
-    gaps = (estimate - draws.mean()).abs() / draws.std()
-    if not gaps.max() > _POSTERIOR_SDS_AWAY:
+    gaps, draws = landscape.distances(method, weak_priors), landscape.posterior
+    if draws is None or not gaps.max() > POSTERIOR_SDS_AWAY:
         return None
     worst = gaps.idxmax()
+    estimate = landscape.table.loc[landscape.own, worst]
     return (
-        f"This maximum lies away from most of the posterior. {worst} is {estimate[worst]:.3g} "
+        f"This maximum lies away from most of the posterior. {worst} is {estimate:.3g} "
         f"here, and its posterior has a mean of {draws[worst].mean():.3g} and an sd of "
         f'{draws[worst].std():.2g}. Report the posterior, by method="nuts".'
     )

@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 from weakref import WeakKeyDictionary
 
@@ -19,13 +20,17 @@ from .coordinates import Coordinates
 from .density import Density
 from .estimate import log_likelihood_at
 from .fit_groups import Stored
+from .influence import HEADLINES
 from .mode_shares import shares_of
 from .optimise import Fenced, Mode, climb_each, distinct, is_same
 from .sampler_options import MOST_FOR_A_MIXTURE, Options
 from .starts import climb, climb_from, climb_widely
 
+POSTERIOR_SDS_AWAY = 2.5  # from which an estimate is said to lie away from the posterior
+_NOISE_OF_A_SHORT_RUN = 0.3  # in those sds. A verdict as close as this needs a longer run
 _CLIMBS = 8  # from draws, to find maxima that the usual starts miss
 _SHORT_RUN = Options(draws=100, tune=20, chains=8, cores=1, target_accept=0.8, seed=0)
+_LONG_RUN = _SHORT_RUN.replace(draws=1000, tune=100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,14 @@ class Landscape:
     posterior: pd.DataFrame | None  # the draws by which they were weighed, if any were needed
 
     @classmethod
-    def of(cls, model: Specification, draws: Draws, sample: VolumeData, method: str) -> Self:
+    def of(
+        cls,
+        model: Specification,
+        draws: Draws,
+        sample: VolumeData,
+        method: str,
+        run: Options = _SHORT_RUN,
+    ) -> Self:
         """Those of the likelihood for a fit by ML, and otherwise those of the posterior."""
         design = draws.design
         coordinates = Coordinates(design)
@@ -52,7 +64,7 @@ class Landscape:
             if len(found) > 1 or _may_be_bent(design):
                 # A fit by ML has put its model's priors aside.
                 with_priors = Design(model, sample) if method == "ml" else design
-                drawn = drawn or _short_run(with_priors, sample)
+                drawn = drawn or _run(with_priors, sample, run)
                 found = _maxima([*found, *_ends_of_draws(coordinates, density, drawn, found)])
         maxima = sorted(found, key=lambda mode: -mode.value)
         posterior = tables.flatten(design, drawn) if drawn else None
@@ -64,6 +76,18 @@ class Landscape:
             posterior=posterior,
         )
 
+    def distances(self, method: str, weak_priors: bool) -> pd.Series:
+        """Of a point estimate from the posterior's mean, in its sds, wherever that is telling."""
+        draws = self.posterior
+        # Firm priors are meant to pull the posterior away from an estimate by ML.
+        if draws is None or self.own is None or (method == "ml" and not weak_priors):
+            return pd.Series(dtype=float)
+        if method == "ml":
+            draws = draws.filter(regex=HEADLINES)  # others may run to infinity, and do no harm
+        draws = draws.loc[:, draws.nunique() > 1]
+        estimate = self.table.loc[self.own, draws.columns].astype(float)
+        return (estimate - draws.mean()).abs() / draws.std()
+
 
 # A fit's updates share its estimates, and so need no search of their own.
 _SURVEYED: WeakKeyDictionary[Stored, Landscape] = WeakKeyDictionary()
@@ -71,7 +95,12 @@ _SURVEYED: WeakKeyDictionary[Stored, Landscape] = WeakKeyDictionary()
 
 def landscape_of(stored: Stored, model: Specification, sample: VolumeData) -> Landscape:
     if stored not in _SURVEYED:
-        _SURVEYED[stored] = Landscape.of(model, stored.draws, sample, stored.method)
+        survey = partial(Landscape.of, model, stored.draws, sample, stored.method)
+        found = survey()
+        distance = found.distances(stored.method, model.has_weak_priors).max()
+        if abs(distance - POSTERIOR_SDS_AWAY) < _NOISE_OF_A_SHORT_RUN:
+            found = survey(_LONG_RUN)
+        _SURVEYED[stored] = found
     return _SURVEYED[stored]
 
 
@@ -89,7 +118,7 @@ def _may_be_bent(design: Design) -> bool:
     return design.spec.has_weak_priors and design.n_free <= MOST_FOR_A_MIXTURE
 
 
-def _short_run(design: Design, sample: VolumeData) -> Named:
+def _run(design: Design, sample: VolumeData, options: Options) -> Named:
     from .drawing import draw_posterior  # most surveys need not import the samplers
 
     coordinates = Coordinates(design)
@@ -98,7 +127,7 @@ def _short_run(design: Design, sample: VolumeData) -> Named:
         coordinates,
         density,
         climb(coordinates, density),
-        _SHORT_RUN,
+        options,
         judge=lambda drawn, divergences: [],
         stage=lambda title, total: nullcontext(lambda done: None),
     )[0]

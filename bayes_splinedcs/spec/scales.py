@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..data import Bins, TradingHours
 from ..distributions.base import ErrorLaw
+from ..distributions.counts import CountLaw
 
 N_SPANS = 16
 _NOMINAL_LEVEL = 10.0  # of log volume
@@ -59,26 +60,27 @@ class Scales:
     def under(cls, law: ErrorLaw, lot: float | None, bins: Bins, hours: TradingHours) -> Self:
         """As `of`, or what takes its place for a law of counts or of lots."""
         has_trades = (bins.volume > 0).any()
-        if law.is_counts:
+        if isinstance(law, CountLaw):
             return cls._of_counts(law, bins if has_trades else None, hours)
         if lot and not has_trades:
             return cls.nominal(hours, np.log(_NOMINAL_LOTS * lot))
         return cls.of(bins, hours)
 
     @classmethod
-    def _of_counts(cls, law: ErrorLaw, bins: Bins | None, hours: TradingHours) -> Self:
+    def _of_counts(cls, law: CountLaw, bins: Bins | None, hours: TradingHours) -> Self:
         """A zero is a count like any other, so all are raised a little before their logs are taken.
 
         The `variance` is the law's unit of gains. Half of the zeros are taken to be extra ones.
         """
         if bins is None:
-            scales = cls.nominal(hours, np.log(_NOMINAL_COUNT))
-            counts = np.exp(scales.centre + scales.profile)
-        else:
-            counts, plain = bins.volume[bins.observed], cls.of(bins, hours)
-            raised = cls.of(replace(bins, volume=bins.volume + min(counts.mean(), 1) / 2), hours)
-            scales = replace(raised, n_zeros=plain.n_zeros, zero_share=plain.zero_share / 2)
-        return scales.with_variance(law.score_unit(scales.variance, counts))
+            nominal = cls.nominal(hours, np.log(_NOMINAL_COUNT))
+            return nominal.with_variance(law.score_unit(2 * _NOMINAL_COUNT, noise=None))
+        counts, plain = bins.volume[bins.observed], cls.of(bins, hours)
+        raised = cls.of(replace(bins, volume=bins.volume + min(counts.mean(), 1) / 2), hours)
+        # The mean in the bin of a typical trade, without what that trade itself adds.
+        busy_mean = max((counts**2).sum() / counts.sum() - 1, counts.mean())
+        scales = replace(raised, n_zeros=plain.n_zeros, zero_share=plain.zero_share / 2)
+        return scales.with_variance(law.score_unit(busy_mean, noise=raised.variance))
 
     @classmethod
     def nominal(cls, hours: TradingHours, level: float = _NOMINAL_LEVEL) -> Self:

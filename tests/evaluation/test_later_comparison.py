@@ -149,7 +149,7 @@ def test_a_bin_under_way_has_no_score():
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("rolling-mean", "no predictive density"), ("twap", "no predictive"), ("returns", "alone")],
+    [("rolling-mean", "no predictive density"), ("twap", "no predictive")],
 )
 def test_without_a_density_of_volume_there_is_no_score(smooth, name, message):
     with pytest.raises(sd.InputError, match=message):

@@ -41,16 +41,7 @@ def spy():
 def test_the_default_mode_is_near_ml_and_the_firm_one_says_that_it_is_not(sample, request):
     data = request.getfixturevalue(sample)
     assert gap(DYNAMIC, data) < 1 < gap(FIRM, data)
-    mode = fitted(DYNAMIC, data)
-    if warnings := mode.summary().warnings:
-        # SPY's phi lies about 2.4 sds from its posterior mean, and the warning begins at 2.5. It
-        # rests on a short run, whose draws differ by processor, so a full run must bear it out.
-        (warning,) = warnings
-        assert sample == "spy"
-        assert "away from most of the posterior. phi_1[1]" in warning
-        posterior = fitted(DYNAMIC, data, "nuts", seed=0).parameters.loc["phi_1[1]"]
-        estimate = mode.parameters.loc["phi_1[1]", "estimate"]
-        assert estimate - posterior["estimate"] > 2 * posterior["sd"]
+    assert fitted(DYNAMIC, data).summary().warnings == ()
     (warning,) = fitted(FIRM, data).summary().warnings
     assert all(words in warning for words in ("kappa_star[", "kappa_mu", 'default_priors="weak"'))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import NUMPY, Floats, Tensor
 from ...compiler.code import Code
+from ...compiler.formula import evaluate, slope
 from ...compiler.values import Value, where
 from ..counts import CountLaw
 from ..shapes import Shapes
@@ -17,12 +18,28 @@ LARGEST_IN_A_SAMPLE = 5_000  # a draw takes time in proportion to the count
 _LARGEST = 100_000  # at which a sum stops
 _MEANS = 0.4, 3.0, 40.0  # at which a law is checked
 _MEAN_TOLERANCE = 0.01
+_PRIOR_DRAWS = 50
 
 
 class OwnCounts(OwnLaw, CountLaw):
     def log_mass(self, count: Tensor, mean: Tensor, shapes: Shapes, xp: Any) -> Tensor:
         with self.reading("log_probability"):
             return self.written().log_probability(count, mean, shapes, xp) + 0.0
+
+    def score_unit(self, busy_mean: float, noise: float | None) -> float:
+        """The sample's noise, as far as the priors of the shapes let the law have it."""
+        rng = np.random.default_rng(0)
+        c = {
+            f"shape_{each.name}": each.draw(rng, _PRIOR_DRAWS) if noise else each.free_start[None]
+            for each in self.written.shapes
+        }
+        counts = np.arange(min(200 + 20 * busy_mean, _LARGEST))
+        both = [self.formulas.whole, slope(self.formulas.whole, "log_scale")]
+        with np.errstate(all="ignore"):
+            known = c | {"count": counts, "log_scale": np.log(busy_mean)}
+            log_mass, score = evaluate(both, known, NUMPY)
+            units = 1 / np.nansum(np.exp(log_mass) * score**2, axis=-1)
+        return float(np.clip(noise or 0.0, np.min(units), np.max(units)))
 
     def drawn_count(self, now: Any, mean: Tensor) -> Tensor:
         if isinstance(mean, Value):

@@ -15,6 +15,8 @@ _SLACK_OF_THREE_FOR_TWO = 0.02
 
 def likely_split(bins: Bins, are_counts: bool = False) -> str | None:
     """A warning of the first night over which the price changes by the ratio of a split."""
+    if (bins.price < 0).any():
+        return None  # such prices pass through zero, so their ratios mean nothing
     priced = np.flatnonzero(bins.price > 0)
     before, after = priced[:-1], priced[1:]
     ratio = bins.price[before] / bins.price[after]
