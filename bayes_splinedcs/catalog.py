@@ -60,7 +60,15 @@ def list_models() -> list[str]:
 @overload
 def load_model(
     name: Literal[
-        "adaptive", "static", "dynamic", "weekly", "weekly-restricted", "joint", "returns", "counts"
+        "adaptive",
+        "static",
+        "dynamic",
+        "weekly",
+        "weekly-restricted",
+        "joint",
+        "returns",
+        "counts",
+        "lots",
     ] = ...,
 ) -> "SplineDCS": ...
 @overload

@@ -1,7 +1,7 @@
 """Thin stocks: the score of the papers' model, and the default model's bands of cumulative weights.
 
-`scores` and `bands` report on Vietnamese stocks. `rules` tries other bands on Moscow's thin stocks,
-which are for tuning.
+`scores`, `bands` and `lots` report on Vietnamese stocks. `rules` tries other bands on Moscow's thin
+stocks, which are for tuning.
 """
 
 import argparse
@@ -11,8 +11,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from common import DATA, markdown
+from scipy import stats
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.distributions.rounded import Rounded
 from bayes_splinedcs.forecasting.quantiles import share_bands
 from bayes_splinedcs.inference import zero_scores
 from bayes_splinedcs.recursion.draws import SCORE
@@ -20,6 +22,7 @@ from bayes_splinedcs.recursion.draws import SCORE
 THIN = ("CKG", "FMC", "DHG", "ACL", "NAF", "VPH", "VNE", "DCL", "STK", "HID", "EVE", "SGN")
 LIQUID = ("FPT", "HPG", "SSI", "VCB")
 SAMPLE_DAYS = 150
+LOT = 100
 EARLY_DAYS = 100  # of those after the sample
 REFIT_EVERY = 50
 PATHS = 2000  # as in a schedule
@@ -78,6 +81,45 @@ def score_study():
         rows[ticker] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("stock")
     return markdown(table, {"zeros, %": "{:.0f}", "gain in log-likelihood": "{:.0f}"}, "{:.2f}")
+
+
+def lots_study():
+    """The default model's GB2, put on lots, against the law of whole lots."""
+    rows = {}
+    for ticker in THIN:
+        data = stock(ticker)
+        sample = data.select_days(0, SAMPLE_DAYS)
+        models = {"GB2": sd.load_model(), "lots": sd.load_model("lots")}
+        fits = {name: at_mode(model, sample).update(data) for name, model in models.items()}
+        comparison = sd.compare(fits, on="later")
+        scores = {name: each["log_score"].mean() for name, each in comparison.pointwise.items()}
+        traded = sample.bins.volume[sample.bins.volume > 0]
+        rows[ticker] = {
+            "one lot, %": 100 * np.mean(traded == LOT),
+            "log score, GB2": scores["GB2"],
+            "log score, lots": scores["lots"],
+            "p-value": comparison.table["p_value"].iloc[1],
+            "PIT gap, GB2 as it is": pit_gap(sd.pit(fits["GB2"], "one-step").values),
+            "PIT gap, GB2 on lots": pit_gap(pit_on_lots(fits["GB2"])),
+            "PIT gap, lots": pit_gap(pit_on_lots(fits["lots"])),
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("stock")
+    table.loc["mean"] = table.drop(columns="p-value").mean()
+    return markdown(table, {"one lot, %": "{:.0f}"})
+
+
+def pit_on_lots(fit):
+    later = fit.data.since(len(fit.sample))
+    uniform = np.random.default_rng(0).random(len(later))
+    values = []
+    for rows, law, _ in fit.after_sample.laws(later):
+        on_lots = law if isinstance(law, Rounded) else Rounded(law, LOT)
+        values.append(on_lots.pit(later.volume[rows], uniform[rows])[0])
+    return np.concatenate(values)[later.observed & ~later.idle]
+
+
+def pit_gap(values):
+    return stats.kstest(values, "uniform").statistic
 
 
 def later_days(model, data, sample_days, refit_every=None):
@@ -182,7 +224,7 @@ def rule_study():
     return markdown(table, {"interval score": "{:.4f}"}, "{:.1f}")
 
 
-STUDIES = {"scores": score_study, "bands": band_study, "rules": rule_study}
+STUDIES = {"scores": score_study, "bands": band_study, "rules": rule_study, "lots": lots_study}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -14,7 +14,7 @@ from ..execution.weights import DEFAULT_PATHS
 from ..forecasting import returns
 from ..forecasting.forecast import interval_bounds, marked
 from ..forecasting.score_driven import ScorePredictor
-from .return_doubts import doubts_about_the_data, doubts_about_the_variance
+from .return_doubts import VarianceDoubts, doubts_about_the_data, doubts_about_the_variance
 
 _ONE_STEP_DRAWS = 200
 
@@ -92,7 +92,7 @@ class OfReturns(ABC):
         columns = {"volatility": volatility, "lower": lower, "upper": upper}
         if form.mean_terms:
             columns["mean"] = mean.mean(axis=0)
-        cautions = *self.cautions(future), *self._warned_doubts()
+        cautions = *self.cautions(future), *self._warned_doubts(by)
         return marked(pd.DataFrame(columns, index), self.problems, cautions)
 
     def filtered_volatility(self) -> pd.DataFrame:
@@ -113,16 +113,24 @@ class OfReturns(ABC):
         table = pd.DataFrame(columns, bins.index).dropna(subset="return")
         return marked(table, self.problems, self._warned_doubts())
 
-    @cached_property
+    @property
     def doubts_about_returns(self) -> tuple[str, ...]:
-        draws = self.predictor.draws
-        of_data = doubts_about_the_data(draws.design, self.data)
-        return *of_data, *doubts_about_the_variance(draws, self.sample.bins)
+        return *self._doubts_about_bins, *self._variance_doubts.of_days
 
-    def _warned_doubts(self) -> tuple[str, ...]:
-        for doubt in self.doubts_about_returns:
+    @property
+    def _doubts_about_bins(self) -> tuple[str, ...]:
+        of_data = doubts_about_the_data(self.predictor.draws.design, self.data)
+        return *of_data, *self._variance_doubts.of_bins
+
+    @cached_property
+    def _variance_doubts(self) -> VarianceDoubts:
+        return doubts_about_the_variance(self.predictor.draws, self.sample.bins)
+
+    def _warned_doubts(self, by: str = "bin") -> tuple[str, ...]:
+        doubts = self.doubts_about_returns if by == "day" else self._doubts_about_bins
+        for doubt in doubts:
             warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))
-        return self.doubts_about_returns
+        return doubts
 
     def _require_prices(self) -> None:
         returns.require_returns(self.predictor.draws)

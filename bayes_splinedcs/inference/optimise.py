@@ -89,7 +89,8 @@ def search(
     early += list(scatter * rng.standard_normal((_SCATTERED_AT_FIRST, len(scatter))))
     fewest = starts + len(also)
     most = max(3 * starts + len(also[1:]), fewest)
-    root = first_steps(objective, early[0])
+    finite = (start for start in early if np.isfinite(_guarded(objective, start)[0]))
+    root = first_steps(objective, next(finite, early[0]))
     pending = _first_legs(objective, early[:fewest], root)
     ends: list[Mode] = []
     while len(ends) < most:

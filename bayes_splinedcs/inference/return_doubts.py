@@ -1,7 +1,10 @@
 """Reasons not to take a model of returns at its word: bad prices, or a variance far off."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..arrays import Floats
 from ..data import Bins, VolumeData
 from ..errors import InputError
 from ..forecasting import returns
@@ -11,7 +14,8 @@ from ..spec.return_scales import IMPOSSIBLE_FACTOR, IMPOSSIBLE_MOVE, is_priced
 
 _DRAWS = 50
 _FAR_RATIO = 1.5  # of squared returns to their variance, or its inverse
-_STANDARD_ERRORS = 2.0
+_STANDARD_ERRORS = 2.5  # each at least that of normal returns
+_FEWEST = 10
 
 
 def require_positive_prices(bins: Bins) -> None:
@@ -36,30 +40,61 @@ def doubts_about_the_data(design: Design, data: VolumeData) -> list[str]:
     return [doubt for doubt in found if doubt]
 
 
-def doubts_about_the_variance(draws: Draws, bins: Bins) -> list[str]:
+class VarianceDoubts(NamedTuple):
+    of_bins: tuple[str, ...] = ()
+    of_days: tuple[str, ...] = ()
+
+
+def doubts_about_the_variance(draws: Draws, bins: Bins) -> VarianceDoubts:
+    """Whether the squared returns of bins, and those of whole days, are as large as it says."""
     if not draws.form.returns:
-        return []
+        return VarianceDoubts()
     seen = returns.seen(draws.thinned(_DRAWS).at_start(), bins)
-    squares = (seen.returns - seen.mean.mean(axis=0)) ** 2 / seen.variance.mean(axis=0)
-    squares = squares[~np.isnan(squares)]
-    if len(squares) < 2:
-        return []
-    ratio = squares.mean()
-    margin = _STANDARD_ERRORS * squares.std() / np.sqrt(len(squares))
-    if 1 / _FAR_RATIO < ratio < _FAR_RATIO or abs(ratio - 1) < margin:
-        return []
-    freedom = np.median(draws.values["return_freedom"])
-    cause = (
-        f"With return_freedom at {freedom:.3g}, the variance rests on returns too rare to have "
-        "been seen, as happens when prices often stand still. Longer bins help, and so does "
-        "fixing return_excess_freedom at 2 or more"
-        if ratio < 1
-        else "Look for wrong prices, or for fixed values and priors that keep the scale low"
+    errors = seen.returns - seen.mean.mean(axis=0)
+    has_one = ~np.isnan(errors)
+    errors, variance = errors[has_one], seen.variance.mean(axis=0)[has_one]
+    if ratio := _far_ratio(errors**2 / variance):
+        freedom = np.median(draws.values["return_freedom"])
+        return VarianceDoubts(of_bins=(_wrong_for_bins(ratio, freedom),))
+    day = np.unique(bins.day[has_one], return_inverse=True)[1]
+    # A day's own large returns raise its later variances, so each day is set against the average.
+    by_day = np.bincount(day, errors) ** 2 / (np.sum(errors**2) / (day.max(initial=0) + 1))
+    if ratio := _far_ratio(by_day):
+        return VarianceDoubts(of_days=(_wrong_for_days(ratio),))
+    return VarianceDoubts()
+
+
+def _far_ratio(ratios: Floats) -> float | None:
+    """Their mean, if it is far from 1, and by more than chance."""
+    if len(ratios) < _FEWEST:
+        return None
+    mean = float(ratios.mean())
+    margin = _STANDARD_ERRORS * max(ratios.std(), np.sqrt(2)) / np.sqrt(len(ratios))
+    is_far = not 1 / _FAR_RATIO < mean < _FAR_RATIO and abs(mean - 1) > margin
+    return mean if is_far else None
+
+
+def _wrong_for_bins(ratio: float, freedom: float) -> str:
+    said = f"The variance does not fit the returns. Their squares average {ratio:.2f} of it"
+    if ratio > 1:
+        return (
+            f"{said}, so the volatility is too low. Look for wrong prices, or for fixed values and "
+            "priors that keep the scale low."
+        )
+    return (
+        f"{said}, so the volatility is too high. With return_freedom at {freedom:.3g}, the variance "
+        "rests on returns too rare to have been seen, as happens when prices often stand still. "
+        "Longer bins help, and so does fixing return_excess_freedom at 2 or more."
     )
-    return [
-        f"The variance does not fit the returns. Their squares average {ratio:.2f} of it, so the "
-        f"volatility is too {'high' if ratio < 1 else 'low'}. {cause}."
-    ]
+
+
+def _wrong_for_days(ratio: float) -> str:
+    habit = "reverse, as between a bid and an ask" if ratio < 1 else "continue"
+    return (
+        f"The variance does not fit whole days. Their squared returns are {ratio:.2f} of the sum "
+        f"over their bins, since moves tend to {habit}. A day's volatility is therefore about "
+        f"{ratio**-0.5:.2f} times what it should be. Longer bins help."
+    )
 
 
 def _negative_prices(bins: Bins) -> str | None:

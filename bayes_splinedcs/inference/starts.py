@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import VolumeData
+from ..distributions.registry import CLASSICAL
 from ..spec.design import Design
 from ..spec.laws import REAL
 from .coordinates import Coordinates
@@ -14,6 +15,8 @@ from .optimise import Fenced, Mode, best_of, climb_each, distinct, first_steps, 
 
 USUAL_STARTS = 3
 _DYNAMICS = ("kappa_mu", "kappa_eta", "kappa_beta", "rho", "pacf", "phi", "decay")
+_GAINS = ("kappa_mu", "kappa_eta", "kappa_beta", "kappa_own", "kappa_near")
+_TO_A_TINY_GAIN = -5.0  # in its log
 # Moves from the origin of the coordinates. Either the level or the first AR component can follow
 # slow changes.
 _LEVEL_LEADS = {"kappa_mu": 1.2, "rho_1": -1.2}
@@ -81,7 +84,7 @@ def _search(
         np.full(p.n_free, 0.6 if p.name.startswith(_DYNAMICS) else 0.05)
         for p in coordinates.design.free
     ]
-    also = [*_telling_starts(coordinates, density.method), *given]
+    also = [*_telling_starts(coordinates, density.method), *_calm_starts(coordinates), *given]
     objective = Fenced(density, coordinates.fence)
     return search(objective, np.concatenate(scatter), starts, report, also)
 
@@ -97,6 +100,19 @@ def _static_within(design: Design, sample: VolumeData) -> Coordinates | None:
     }
     static = Design(spec.replace(spline=spec.spline.replace(dynamic=False), **without), sample)
     return Coordinates(static) if static.free else None
+
+
+def _calm_starts(coordinates: Coordinates) -> list[Floats]:
+    """With tiny gains. The usual ones suit the papers' laws, and can make another's explode."""
+    if coordinates.design.law in CLASSICAL.values():
+        return []
+    point = np.zeros(coordinates.size)
+    for parameter in coordinates.free:
+        if parameter.name.startswith(_GAINS):
+            is_signed = parameter.bounds == REAL
+            move = -parameter.free_start / parameter.free_unit if is_signed else _TO_A_TINY_GAIN
+            point[coordinates.slices[parameter.free_name]] = move
+    return [point]
 
 
 def _telling_starts(coordinates: Coordinates, method: str) -> list[Floats]:

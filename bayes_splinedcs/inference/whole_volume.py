@@ -1,16 +1,20 @@
 """Whether volume is in the whole counts or lots that a model gives probabilities to."""
 
+import warnings
+
 import numpy as np
 
 from ..data import Bins
-from ..errors import InputError
+from ..errors import PACKAGE, DataWarning, InputError
 from ..spec.specification import Specification
 
 _ROUNDING = 1e-6  # of a lot
+_ENOUGH_TO_TELL = 30  # bins, which share no factor by chance
 
 
 def require_whole(spec: Specification, bins: Bins) -> None:
     if not (found := _first_fraction(spec, bins)):
+        _warn_of_larger_lots(spec, bins)
         return
     if spec.lot is None:
         raise InputError(
@@ -27,6 +31,20 @@ def fraction_cautions(spec: Specification, later: Bins) -> tuple[str, ...]:
     if found := _first_fraction(spec, later):
         return (f"After the sample, {found}. The model takes the nearest whole number for each.",)
     return ()
+
+
+def _warn_of_larger_lots(spec: Specification, bins: Bins) -> None:
+    traded = bins.volume[bins.volume > 0]
+    if spec.grain is None or len(traded) < _ENOUGH_TO_TELL:
+        return
+    factor = np.gcd.reduce(np.round(traded / spec.grain).astype(np.int64))
+    if factor > 1:
+        lot = factor * spec.grain
+        message = (
+            f"All volume is in multiples of {lot:g}, and the model also gives probability to the "
+            f'numbers between those. Use errors="lots" with lot={lot:g}.'
+        )
+        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
 
 
 def _first_fraction(spec: Specification, bins: Bins) -> str | None:

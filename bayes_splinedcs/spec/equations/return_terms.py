@@ -7,23 +7,31 @@ from typing import Any, Self
 from ...arrays import Floats, Named, Tensor
 from ...data import Bins
 from ..defaults import normal
+from ..laws import SIGNED_UNIT
 from ..parameter import Parameter
 from .component import Component, Now, Scores, Setting
 from .returns import SPEEDS
 
 
 class Leverage(Component):
-    """A fall raises each of the slow and the fast component by more than a rise does."""
+    """A fall multiplies the gain of a return's size by 1 + leverage, and a rise by 1 - leverage.
+
+    So no large return lowers volatility. Left free of the gain, the slow component would add up
+    the price's trend, and a long rise could then drive volatility to nothing.
+    """
 
     switch = "leverage"
     states = ("leverage_slow", "leverage_fast")
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
-        yield normal("return_leverage_slow", 0.01)
-        yield normal("return_leverage_fast", 0.03)
+        for speed in SPEEDS:
+            yield normal(f"return_leverage_{speed}", 0.4, domain=SIGNED_UNIT)
 
     def coefficients(self, on: Setting, v: Named, c: Named, xp: Any) -> Named:
-        return {f"return_{name}": v[f"return_{name}"] for name in self.states}
+        return {
+            f"kappa_leverage_{speed}": v[f"return_leverage_{speed}"] * v[f"return_kappa_{speed}"]
+            for speed in SPEEDS
+        }
 
     def log_volatility(self, now: Now) -> Tensor:
         return now.leverage_slow + now.leverage_fast
@@ -33,7 +41,7 @@ class Leverage(Component):
         for speed in SPEEDS:
             name = f"leverage_{speed}"
             kept = now[f"return_phi_{speed}"] * now[name]
-            after[name] = kept + now[f"return_{name}"] * score.leverage
+            after[name] = kept + now[f"kappa_{name}"] * score.leverage
         return after
 
 
