@@ -82,9 +82,9 @@ def _wrong_for_bins(ratio: float, freedom: float) -> str:
             "priors that keep the scale low."
         )
     return (
-        f"{said}, so the volatility is too high. With return_freedom at {freedom:.3g}, the variance "
-        "rests on returns too rare to have been seen, as happens when prices often stand still. "
-        "Longer bins help, and so does fixing return_excess_freedom at 2 or more."
+        f"{said}, so the volatility is too high. With return_freedom at {freedom:.3g}, the "
+        "variance rests on returns too rare to have been seen, as happens when prices often stand "
+        "still. Longer bins help, and so does fixing return_excess_freedom at 2 or more."
     )
 
 

@@ -77,7 +77,9 @@ def _fields_of(route):
 
 def gallery():
     lines = ["# Gallery", "", "The outputs of these notebooks come from simulated data."]
-    paths = sorted(FOLDER.parents[1].glob("notebooks/*.ipynb"))
+    paths = sorted(
+        FOLDER.parents[1].glob("notebooks/*.ipynb"), key=lambda path: int(path.name.split("-")[0])
+    )
     for path in paths:
         cells, link = nbformat.read(path, as_version=4).cells, f"../../notebooks/{path.name}"
         title, opening = cells[0].source.split("\n\n")[:2]

@@ -8,7 +8,7 @@ import bayes_splinedcs as sd
 # Besides `sd.__all__`: what users import from a module, and what they are only ever given.
 OTHERS = {
     "data": "list_symbols read_symbols",
-    "components": "Component register normal log_normal logit_normal",
+    "components": "Component Law CountLaw register normal log_normal logit_normal",
     "execution.outlook": "Outlook",
     "pooling.fits": "PooledFit",
     "evaluation.comparison": "Comparison",
@@ -52,6 +52,8 @@ MEMBERS = {
     "ErrorDistribution": "named logpdf cdf quantile moment tail_index score score_mgf draw",
     "Calibration": """verdict calibrated p_value power coverage_90 n_independent ecdf by_time_of_day
         autocorrelation""",
+    "Law": "log_density log_centre score_of_zero",
+    "CountLaw": "log_probability",
     "FitTable": "to_frame to_latex",
     "Backtest": "scores diebold_mariano save",
     "UniverseBacktest": "scores by_symbol diebold_mariano save",
