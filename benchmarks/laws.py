@@ -43,7 +43,11 @@ CALIBRATED = {
     "negative-binomial": (SMALL.replace(errors="negative-binomial"), EXTRA_ZEROS | FEW),
     "lots": (
         SMALL.replace(errors="lots", lot=100),
-        EXTRA_ZEROS | {"zeta": sd.Prior("LogNormal", mu=0.7, sigma=0.5)},
+        EXTRA_ZEROS
+        | {
+            "omega": sd.Prior("Normal", mu=6.0, sigma=0.4),  # a few lots
+            "zeta": sd.Prior("LogNormal", mu=0.7, sigma=0.5),
+        },
     ),
     "birnbaum-saunders": (
         SMALL.replace(errors="birnbaum-saunders"),

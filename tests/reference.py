@@ -259,3 +259,59 @@ def returns_log_likelihood(volume, price, p, usual):
             fast += p["return_volume_fast"] * volume_score
             news = p["return_phi_news"] * news + p["return_kappa_news"] * score
     return total
+
+
+def _slope(function, x):
+    return (function(x + 1e-5) - function(x - 1e-5)) / 2e-5
+
+
+def gas_log_likelihood(volume, log_density, omega, kappa, phi):
+    """An AR(1) in the log scale, moved by the numerical slope of `log_density(y, log_scale)`."""
+    eta = total = 0.0
+    for y in volume:
+        score = 0.0
+        if not np.isnan(y):
+            total += log_density(y, omega + eta)
+            score = _slope(lambda log_scale, y=y: log_density(y, log_scale), omega + eta)
+        eta = phi * eta + kappa * score
+    return total
+
+
+def skewed_t_logpdf(x, freedom, skew):
+    """That of Fernandez and Steel, moved by its mean, which is found by quadrature."""
+    stretch = np.exp(skew)
+
+    def density(e):
+        plain = np.where(e < 0, e * stretch, e / stretch)
+        return 2 / (stretch + 1 / stretch) * stats.t.pdf(plain, freedom)
+
+    mean_size = 2 * stats.t.expect(args=(freedom,), lb=0)
+    return np.log(density(x + mean_size * (stretch - 1 / stretch)))
+
+
+def full_returns_log_likelihood(price, regressor, p):
+    """Returns alone with no pattern, and with all the settings of docs/returns.md."""
+    parts, total = {"slow": 0.0, "fast": 0.0}, 0.0
+    last, variance, mean = None, 0.0, 0.0
+    for close, x in zip(price, regressor, strict=True):
+        h = p["return_omega"] + sum(parts.values()) + p["return_coefficient"] * x
+        variance += np.exp(2 * h)
+        mean += p["return_mean"] + p["return_mean_coefficient"] * x
+        score = fall = 0.0
+        if close > 0:
+            if last is not None:
+                error = np.log(close / last) - mean
+
+                def log_density(h, error=error):
+                    freedom = 2 + p["return_excess_freedom"]
+                    return skewed_t_logpdf(error * np.exp(-h), freedom, p["return_skew"]) - h
+
+                total += log_density(np.log(variance) / 2)
+                score, fall = _slope(log_density, np.log(variance) / 2), np.sign(last - close)
+            last, variance, mean = close, 0.0, 0.0
+        for speed in parts:
+            push = score + p[f"return_leverage_{speed}"] * fall * (score + 1)
+            parts[speed] = (
+                p[f"return_phi_{speed}"] * parts[speed] + p[f"return_kappa_{speed}"] * push
+            )
+    return total

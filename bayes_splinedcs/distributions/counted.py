@@ -8,10 +8,7 @@ import numpy as np
 from ..arrays import NUMPY, Floats
 from .predictive import Predictive, spread
 from .shapes import Shapes
-
-_DRAWS = 20  # behind a median or a CRPS, for which many counts are visited
-_CELLS = 128  # over which the CRPS is summed. Where fewer counts are likely, it is exact
-_NEGLIGIBLE = 1e-6
+from .whole_crps import DRAWS, NEGLIGIBLE, whole_crps
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +55,16 @@ class Counted(Predictive):
         return np.quantile(medians, 0.5, axis=0, method="lower")
 
     def mixture_crps(self, volume: Floats) -> Floats:
-        """The sum over counts of the squared gap between the cdf and that of the outcome."""
-        few, seen = self._thinned(), np.nan_to_num(volume)
-        lowest = few.law.count_quantile(_NEGLIGIBLE, few.scale, few.c).min(axis=0)
-        highest = few.law.count_quantile(1 - _NEGLIGIBLE, few.scale, few.c).max(axis=0) + 1
-        inner = np.linspace(lowest, highest, _CELLS + 1).round()
-        edges = np.vstack([0 * seen, inner, np.maximum(highest, seen)])
-        widths = np.diff(edges, axis=0)
-        middles = edges[:-1] + np.floor((widths - 1) / 2)
-        cdf = few.cdf(middles[:, None]).mean(axis=1)
-        short_of_it = np.clip(seen - edges[:-1], 0, widths)
-        return (short_of_it * cdf**2 + (widths - short_of_it) * (1 - cdf) ** 2).sum(axis=0)
+        few = self._thinned()
+        return whole_crps(
+            cdf=lambda counts: few.cdf(counts[:, None]).mean(axis=1),
+            seen=volume,
+            lowest=few.law.count_quantile(NEGLIGIBLE, few.scale, few.c).min(axis=0),
+            highest=few.law.count_quantile(1 - NEGLIGIBLE, few.scale, few.c).max(axis=0),
+        )
 
     def _thinned(self) -> Self:
-        rows = spread(min(_DRAWS, len(self.scale)), len(self.scale))
+        rows = spread(min(DRAWS, len(self.scale)), len(self.scale))
         return replace(self, c=self.c.take(rows), scale=self.scale[rows], p_zero=self.p_zero[rows])
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Tensor
+from ..compiler.values import Value
 from .base import Typical
 from .counts import CountLaw
 from .shapes import Shapes
@@ -46,13 +47,6 @@ def poisson_quantile(level: Tensor, deviate: Tensor, mean: Tensor, xp: Any) -> T
     A small mean's cdf is summed. A large one takes the expansion of Giles (2016, ACM Transactions
     on Mathematical Software 42), which is out by less than 0.0001 in probability.
     """
-    mass = cdf = xp.exp(-mean)
-    summed = 0.0
-    for count in range(1, _MOST_FROM_A_SMALL_MEAN + 1):
-        summed = xp.where(cdf < level, float(count), summed)
-        mass = mass * (mean * (1 / count))
-        cdf = cdf + mass
-
     root, square = xp.sqrt(mean), deviate**2
     expansion = (
         mean
@@ -62,4 +56,18 @@ def poisson_quantile(level: Tensor, deviate: Tensor, mean: Tensor, xp: Any) -> T
         + (-8 / 405 + 7 * square / 810 + square**2 / 270) / mean
     )
     expanded = xp.where(expansion < 0, 0.0, xp.floor(expansion))
-    return xp.where(mean < _LARGE_MEAN, summed, expanded)
+    return xp.where(mean < _LARGE_MEAN, _summed(level, mean, xp), expanded)
+
+
+def _summed(level: Tensor, mean: Tensor, xp: Any) -> Tensor:
+    """How many counts have a cdf below the level."""
+    if not isinstance(mean, Value):  # PyTensor would be slow to compile the terms one by one
+        counts = np.arange(_MOST_FROM_A_SMALL_MEAN)
+        return (xp.gammaincc(counts + 1.0, mean[..., None]) < level[..., None]).sum(axis=-1)
+    mass = cdf = xp.exp(-mean)
+    found = 0.0
+    for count in range(1, _MOST_FROM_A_SMALL_MEAN + 1):
+        found = xp.where(cdf < level, float(count), found)
+        mass = mass * (mean * (1 / count))
+        cdf = cdf + mass
+    return found

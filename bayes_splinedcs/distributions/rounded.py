@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import NUMPY, Floats, Tensor
-from .predictive import Predictive
-from .scaled import Scaled, crps_of_members
+from .predictive import Predictive, spread
+from .scaled import Scaled
+from .whole_crps import DRAWS, NEGLIGIBLE, whole_crps
 
 # Rounding hardly moves the mean of any volume but one of under half a lot, which rises to one.
 _LOTS_THAT_MOVE_THE_MEAN = 8
@@ -70,8 +71,14 @@ class Rounded(Predictive):
         return self._rounded(np.median(self.unrounded.quantile(0.5), axis=0))
 
     def mixture_crps(self, volume: Floats) -> Floats:
-        members, weights = self.unrounded.members()
-        return crps_of_members(volume, self._rounded(members), weights)
+        few = self.unrounded.take(spread(min(DRAWS, len(self.scale)), len(self.scale)))
+        trading = replace(few, p_zero=0.0)
+        return self.lot * whole_crps(
+            cdf=lambda lots: few.cdf(self._edges(self.lot * lots[:, None])[1]).mean(axis=1),
+            seen=volume / self.lot,
+            lowest=np.floor(trading.quantile(NEGLIGIBLE).min(axis=0) / self.lot),
+            highest=np.ceil(trading.quantile(1 - NEGLIGIBLE).max(axis=0) / self.lot),
+        )
 
     def _rounded(self, volume: Floats) -> Floats:
         return np.where(volume == 0, 0.0, self.lot * nearest_lots(volume / self.lot, NUMPY))

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .predictive import Predictive, spread
 from .standardised import Standardised
 
@@ -26,16 +26,20 @@ class Scaled(Predictive):
     def times(self, factors: Floats) -> Self:
         return replace(self, scale=self.scale * factors)
 
+    def take(self, rows: Ints) -> "Scaled":
+        """Some of the draws."""
+        return Scaled(self.z.take(rows), self.nu[rows], self.scale[rows], self.p_zero[rows])
+
     def logpdf(self, volume: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            of_z = self.z.logpdf(self.z_at(volume))
+            of_z = self.z.logpdf(self._z_at(volume))
             positive = np.log1p(-self.p_zero) + np.log(self.nu) + of_z - np.log(volume)
             at_zero = np.log(self.p_zero)
         return np.where(volume < 0, -np.inf, np.where(volume == 0, at_zero, positive))
 
     def cdf(self, volume: Floats) -> Floats:
-        with np.errstate(divide="ignore", over="ignore"):
-            positive = self.z.cdf(self.z_at(np.maximum(volume, 0)))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            positive = self.z.cdf(self._z_at(np.maximum(volume, 0)))
         return np.where(volume < 0, 0.0, self.p_zero + (1 - self.p_zero) * positive)
 
     def cdfs(self, volume: Floats) -> tuple[Floats, Floats]:
@@ -63,9 +67,9 @@ class Scaled(Predictive):
         return self.quantile(0.5).mean(axis=0)
 
     def mixture_crps(self, volume: Floats) -> Floats:
-        return crps_of_members(volume, *self.members())
+        return _crps_of_members(volume, *self._members())
 
-    def members(self) -> tuple[Floats, Floats]:
+    def _members(self) -> tuple[Floats, Floats]:
         """Positive volumes that stand for the mixture of draws, and their probabilities."""
         edges = special.expit(np.linspace(-_CRPS_REACH, _CRPS_REACH, _CRPS_MEMBERS + 1))
         edges[[0, -1]] = 0.0, 1.0
@@ -79,11 +83,11 @@ class Scaled(Predictive):
         members = self.scale[rows] * np.exp(z / self.nu[rows] + shift)
         return members, widths * (1 - self.p_zero[rows])
 
-    def z_at(self, volume: Floats) -> Floats:
+    def _z_at(self, volume: Floats) -> Floats:
         return self.nu * np.log(volume / self.scale)
 
 
-def crps_of_members(volume: Floats, members: Floats, weights: Floats) -> Floats:
+def _crps_of_members(volume: Floats, members: Floats, weights: Floats) -> Floats:
     """Twice the integral of the pinball loss over quantiles. The weight that is left is at zero.
 
     The members are the nodes of that integral, not a random sample. The "fair" estimator would

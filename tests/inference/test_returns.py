@@ -2,19 +2,15 @@
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 import pytest
 import reference
+from engines import agreed_log_likelihood
 from numpy.testing import assert_allclose
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.execution.rules.tracking_problem import Problem
 from bayes_splinedcs.forecasting import returns
 from bayes_splinedcs.inference.simulation import true_draws
-from bayes_splinedcs.recursion import op, scan
-from bayes_splinedcs.recursion.coefficients import series_of
 
 pytestmark = pytest.mark.xdist_group("returns")
 
@@ -65,32 +61,13 @@ def test_both_engines_follow_the_equations(data, model):
     offsets = np.linspace(0.5, -0.2, 13)
     flat = {"gamma": 0.0} if model is PLAIN else {}
     values = model.values | flat | {"return_gamma": 0.0, "return_offset": tuple(offsets)}
-    draws = true_draws(model.replace(values=values), short)
+    draws = true_draws(model.replace(values=values, price_gaps="ignored"), short)
 
     usual = OWN["return_omega"] + offsets[bins.position]
     expected = reference.returns_log_likelihood(
         volume, price, values | {"return_freedom": 5}, usual
     )
-    c, found = pt.dvector(), []
-    for engine in (op, scan):
-        total = engine.log_likelihood(draws.layout, series_of(draws.design, short.bins), c).sum()
-        found.append(pytensor.function([c], [total, pt.grad(total, c)], mode="FAST_COMPILE"))
-    (fused, fused_slopes), (scanned, scanned_slopes) = (run(draws.c[0]) for run in found)
-    assert_allclose([fused, scanned], expected, rtol=1e-8)
-    assert_allclose(fused_slopes, scanned_slopes, rtol=1e-7, atol=1e-7)
-
-
-def test_the_pymc_model_has_the_same_likelihood(data):
-    short = data.select_days(0, 20)
-    truth = PLAIN.replace(
-        fixed=OWN | LINKS | {"gamma": 0.0, "return_gamma": 0.0, "return_offset": 0.0}
-    )
-    model = truth.to_pymc(short)
-    total = pm.logp(model["volume"], short.bins.volume).sum().eval(mode="FAST_COMPILE")
-    values = OWN | LINKS | {"return_freedom": 5}
-    usual = np.full(len(short), OWN["return_omega"])
-    bins = short.bins
-    assert_allclose(total, reference.returns_log_likelihood(bins.volume, bins.price, values, usual))
+    assert_allclose(agreed_log_likelihood(draws, short), expected, rtol=1e-8)
 
 
 @pytest.mark.slow

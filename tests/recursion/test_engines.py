@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-import pytensor
 import pytensor.tensor as pt
 import pytest
 import reference
+from engines import assert_same_gradients, both_engines, interpreted
 from numpy.testing import assert_allclose
 from samples import KNOTS, at_values, roughened
 from scipy import signal
@@ -61,18 +61,6 @@ CASES = {
 }
 
 
-def interpreted(engine, layout, series):
-    """Weighted log-likelihood and its gradient, without the wait for PyTensor's compiler."""
-    c, weights = pt.dvector(), pt.dvector()
-    total = engine.log_likelihood(layout, series, c) @ weights
-    return pytensor.function([c, weights], [total, pt.grad(total, c)], mode="FAST_COMPILE")
-
-
-def both_engines(draws, data):
-    series = series_of(draws.design, data.bins)
-    return [interpreted(engine, draws.layout, series) for engine in (op, scan)]
-
-
 @pytest.fixture(scope="module")
 def engines():
     return both_engines(true_draws(PAPER.replace(values=ORDINARY), DATA), DATA)
@@ -95,10 +83,6 @@ def test_both_engines_follow_the_papers_equations(engines, changes):
     totals = [fused[0], scanned[0], record[kernel.LOG_LIKELIHOOD].sum()]
     assert_allclose(totals, expected, rtol=1e-8)
     assert_same_gradients(fused[1], scanned[1])
-
-
-def assert_same_gradients(fused, scanned):
-    assert_allclose(fused, scanned, rtol=1e-8, atol=1e-11 * np.abs(scanned).max())
 
 
 def random_model(rng):

@@ -71,8 +71,10 @@ class Table:
     @cached_property
     def logits(self) -> Floats:
         mass = self.grid.mass
-        below = mass.cumsum(axis=1) - mass / 2
-        above = mass[:, ::-1].cumsum(axis=1)[:, ::-1] - mass / 2
+        # Euler and Maclaurin's correction of the trapezoids, bounded where the density plunges.
+        correction = np.clip(np.gradient(mass, axis=1) / 12, -mass / 4, mass / 4)
+        below = mass.cumsum(axis=1) - mass / 2 - correction
+        above = mass[:, ::-1].cumsum(axis=1)[:, ::-1] - mass / 2 + correction
         return np.log(below + _TINY) - np.log(above + _TINY)
 
     def cdf(self, z: Floats, rows: Ints) -> Floats:
