@@ -205,8 +205,8 @@ def _restore(settings: Any, format_version: int) -> Any:
     if "default_priors" in kind.model_fields and not settings.get("default_priors"):
         all_firm = format_version < _FIRST_FORMAT_WITH_WEAK_PRIORS
         settings = settings | {"default_priors": "firm" if all_firm else implied_priors(settings)}
-    if settings.get("returns"):
-        settings = {"price_gaps": "ignored"} | settings
+    if settings.get("returns") and "price_gaps" not in settings:
+        settings = settings | {"price_gaps": "ignored", "return_regressors": []}
     if "components" in kind.model_fields:
         require_law(settings.get("errors", "gb2"))
         switches = [key for key in own if settings[key] is True]

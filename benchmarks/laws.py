@@ -36,7 +36,7 @@ EXTRA_ZEROS = {"p_zero": sd.Prior("Beta", alpha=3, beta=27)}
 FEW = {"omega": sd.Prior("Normal", mu=1.5, sigma=0.5), "gamma": sd.Prior("Normal", sigma=0.3)}
 GENTLE = {"kappa_eta_1": sd.Prior("LogNormal", mu=-3.5, sigma=0.4)}
 RETURNS = sd.load_model("returns").replace(
-    spline=None, return_errors="skewed-t", leverage=True, return_mean=True
+    spline=None, return_errors="skewed-t", return_leverage=True, return_mean=True
 )
 CALIBRATED = {
     "poisson": (SMALL.replace(errors="poisson"), EXTRA_ZEROS | FEW | GENTLE),
@@ -152,7 +152,7 @@ STUDIES = {"gasmodel": gasmodel_study, "speed": speed_study, "calibration": cali
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=STUDIES)
-    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
     for study in given.studies or STUDIES:

@@ -765,8 +765,8 @@ MUTATIONS = [
     Mutation(
         name="a released fit of returns takes on today's rule for gaps",
         module="catalog",
-        old='{"price_gaps": "ignored"} | settings',
-        new='{"price_gaps": "spanned"} | settings',
+        old='"price_gaps": "ignored"',
+        new='"price_gaps": "spanned"',
         test="test_a_released_fit_of_returns_keeps_its_forecasts",
     ),
 ]

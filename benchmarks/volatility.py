@@ -25,9 +25,9 @@ RETURNS = sd.load_model("returns")
 OURS = {
     "returns": RETURNS,
     "joint": sd.load_model("joint"),
-    "leverage": RETURNS.replace(leverage=True),
+    "leverage": RETURNS.replace(return_leverage=True),
     "skew": RETURNS.replace(return_errors="skewed-t"),
-    "both": RETURNS.replace(leverage=True, return_errors="skewed-t"),
+    "both": RETURNS.replace(return_leverage=True, return_errors="skewed-t"),
 }
 PEERS = {
     "GARCH": {"o": 0, "dist": "t"},

@@ -70,7 +70,8 @@ class Formula:
         if self.operation == "exp":
             return exp(self.operands[0] * power)
         if isinstance(power, Formula) or power != int(power):
-            return exp(power * log(self))
+            is_zero = self == 0  # whose log would make the slope NaN
+            return where(is_zero, 0.0, exp(power * log(self + is_zero)))
         if power <= 0:
             return 1 / self**-power if power else 1.0
         return self if power == 1 else Formula("power", self, int(power))

@@ -37,9 +37,16 @@ def read_prices(
     >>> len(fit.volatility_forecast())
     13
     """
+    return read_volume(price_bars(prices), freq, **options)
+
+
+def price_bars(prices: pd.Series) -> pd.DataFrame:
     if not isinstance(prices, pd.Series) or not pd.api.types.is_numeric_dtype(prices):
         raise InputError("prices is a pandas Series of numbers, indexed by time.")
-    if ((known := prices.dropna()) <= 0).any() or not np.isfinite(known).all():
-        raise InputError("Prices are positive. For log returns, give np.exp(returns.cumsum()).")
-    bars = pd.DataFrame({"volume": 1.0, "close": known}).rename_axis("timestamp")
-    return read_volume(bars, freq, **options)
+    known = prices.dropna()
+    if len(wrong := known[(known <= 0) | np.isinf(known)]):
+        raise InputError(
+            f"Prices are positive and finite, but that at {wrong.index[0]} is {wrong.iloc[0]:g}. "
+            "Make it NaN if it is a mistake. For log returns, give np.exp(returns.cumsum())."
+        )
+    return pd.DataFrame({"volume": 1.0, "close": known}).rename_axis("timestamp")

@@ -1,5 +1,6 @@
 """The laws by name. To add one to the package, write its file and list its class here."""
 
+from difflib import get_close_matches
 from typing import Any
 
 from ..errors import InputError, Unregistered, unknown
@@ -34,6 +35,7 @@ BUILT_IN: dict[str, ErrorLaw] = {
     **{law.name: law for law in (Poisson(), NegativeBinomial(), WholeLots())},
 }
 LAWS = dict(BUILT_IN)
+_MISSPELT = 0.85
 
 
 def law_named(name: str) -> ErrorLaw:
@@ -62,9 +64,20 @@ def register_law(kind: Any) -> None:
         raise InputError(f"The law {kind.__name__} needs a `name`, for a model's `errors`.")
     if name in BUILT_IN:
         raise InputError(f"The package has a law called {name!r}. Choose another name.")
+    _refuse_misspelt_members(kind)
     if kind.cdf is None and kind.draw is None:
         raise InputError(
             f"The law {name!r} needs a `cdf` or a `draw`, against which its density is checked."
         )
     if getattr(LAWS.get(name), "written", None) is not kind:  # else it has been checked already
         LAWS[name] = OwnContinuous(kind) if issubclass(kind, interface.Law) else OwnCounts(kind)
+
+
+def _refuse_misspelt_members(kind: Any) -> None:
+    """An optional method under a slightly wrong name would be passed over in silence."""
+    base = interface.Law if issubclass(kind, interface.Law) else interface.CountLaw
+    known = [name for name in vars(base) if not name.startswith("_")]
+    for name in set(dir(kind)) - set(dir(base)):
+        meant = get_close_matches(name, known, n=1, cutoff=_MISSPELT)
+        if meant and getattr(kind, meant[0]) is getattr(base, meant[0]):
+            raise InputError(f"The law {kind.name!r} has `{name}`. Did you mean `{meant[0]}`?")

@@ -56,8 +56,8 @@ class Rounded(Predictive):
         """
         trading = replace(self.unrounded, p_zero=0.0)
         last = _LOTS_THAT_MOVE_THE_MEAN
-        gain = trading.logpdf(np.array(last * self.lot))
-        gain = -np.exp(gain) * self.lot / 24
+        density_at_last = np.exp(trading.logpdf(np.array(last * self.lot))) * self.lot
+        gain = -density_at_last / 24  # in lots
         for lot in range(last):
             cdfs = [trading.cdf(np.array((lot + part / 4) * self.lot)) for part in range(5)]
             area = sum(weight * cdf for weight, cdf in zip(_SIMPSON, cdfs, strict=True)) / 12

@@ -18,6 +18,7 @@ from .digits import estimate_and_error
 from .display import as_html
 from .importance import MAX_PARETO_K
 from .labels import labelled_fits
+from .measures import grain_of
 
 _OFFSETS = ("offset", "return_offset")
 _ERROR_COLUMNS = {"hessian": "sd", "outer_product": "sd_outer_product", "sandwich": "sd_sandwich"}
@@ -180,6 +181,8 @@ def table(
     if max(data_sets) > 1:
         below.loc["data_set"] = data_sets
         notes.append("The fits are of different data. Compare criteria only within a data set.")
+        if len({grain_of(fit.model) for fit in labelled.values()}) > 1:
+            notes[-1] += " Probabilities of counts or lots make a data set of their own."
         warnings.warn(notes[-1], DataWarning, skip_file_prefixes=(PACKAGE,))
     return FitTable(
         _estimates=pd.concat({label: own.reindex(shown) for label, own in columns.items()}, axis=1),

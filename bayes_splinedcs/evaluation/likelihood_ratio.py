@@ -19,8 +19,8 @@ from .nesting import MEMORY, nests
 def likelihood_ratio(restricted: Fit, full: Fit) -> pd.Series:
     """Test a model against a larger one that contains it.
 
-    If the restriction puts a gain at zero, which is the edge of its range, the test is
-    conservative.
+    If the restriction puts a gain, the overdispersion or the chance of an extra zero at zero, which
+    is the edge of its range, the test is conservative. With one of them, halve the p-value.
 
     Parameters
     ----------

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..distributions.negative_binomial import NegativeBinomial
+from ..distributions.poisson import Poisson
 from ..spec.design import Design
 from ..spec.parameter import Parameter, split_key
 
@@ -13,7 +15,10 @@ MEMORY = ("phi_", "rho_", "pacf_", "decay_", "reach")
 
 def nests(full: Design, restricted: Design) -> bool:
     """A parameter that a model lacks counts as held at zero."""
-    if full.law.parent != restricted.law.parent or full.spec.lot != restricted.spec.lot:
+    adds_overdispersion = (full.law, restricted.law) == (NegativeBinomial(), Poisson())
+    if full.law.parent != restricted.law.parent and not adds_overdispersion:
+        return False
+    if full.spec.lot != restricted.spec.lot or full.spec.score_limit != restricted.spec.score_limit:
         return False
     if full.spec.price_gaps != restricted.spec.price_gaps:
         return False
@@ -21,7 +26,8 @@ def nests(full: Design, restricted: Design) -> bool:
     if len(orders[0]) > len(orders[1]) or not all(map(int.__le__, *orders)):
         return False
     wide, narrow = elements(full), elements(restricted)
-    return all(_spans(full, restricted, name) for name in _CURVES) and all(
+    curves = () if full.spec.returns == "alone" else _CURVES  # which are those of volume
+    return all(_spans(full, restricted, name) for name in curves) and all(
         _allows(full, restricted, label, wide, narrow) for label in wide | narrow
     )
 

@@ -111,7 +111,8 @@ class Fitted(Trading):
         ----------
         bars
             Anything that `read_volume` takes. For newer events or regressors, give data that carry
-            them, such as ``fit.data.with_events(...)``.
+            them, such as ``fit.data.with_events(...)``. A model of returns alone takes a Series for
+            prices.
         now
             The present time, or "now". A bar that ends later is under way, and one that begins
             later is left out.
@@ -131,7 +132,9 @@ class Fitted(Trading):
         >>> fit.update(data).data.n_days
         150
         """
-        data, unchanged = self.data.extend(bars, frozen=self.n_frozen, now=now, **reading)
+        data, unchanged = self.data.extend(
+            self.as_bars(bars), frozen=self.n_frozen, now=now, **reading
+        )
         fit: Fitted = self
         if data.splits != self.data.splits and (unchanged := self.n_frozen):
             sample = revisions.restated(self.sample, data)
@@ -271,6 +274,10 @@ class Fitted(Trading):
         if self.data is not self.sample:
             groups["updated"] = data_to_group(self.data, self.sample)
         return Record(self.model.model_dump(mode="json"), groups, self.problems)
+
+    def as_bars(self, source: Any) -> Any:
+        """What an update reads, when it is given `source`."""
+        return source
 
     @property
     def n_frozen(self) -> int:

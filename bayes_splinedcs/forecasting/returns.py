@@ -79,7 +79,7 @@ def simulated(predictor: ScorePredictor, future: Bins, n_paths: int, seed: int) 
     return Simulated(
         mean=mean,
         variance=scale**2 * draws.return_error_variance(rows),
-        returns=mean + scale * innovations[-1],
+        returns=mean + scale * innovations[draws.form.innovations.index("shock")],
     )
 
 

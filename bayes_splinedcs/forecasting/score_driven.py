@@ -102,9 +102,7 @@ class ScorePredictor(Predictor):
         form = self.draws.form
         assert form.returns
         state = dict(zip(form.states, self.states[0], strict=False))
-        return form.returns.returns_of(
-            bins, state["return_close"] if state["return_begun"] else np.nan
-        )
+        return form.returns.returns_of(self.draws.design.setting, bins, state)
 
     def laws(self, bins: Bins) -> Iterator[tuple[slice, Predictive, Floats]]:
         """In pieces: which of `bins`, their one-step law, and their log-likelihood."""

@@ -27,6 +27,7 @@ from . import diagnostics, invertibility, tables
 from .coordinates import Coordinates
 from .density import Density
 from .optimise import Mode
+from .residual_doubts import doubt_about_a_users_centre
 from .result import Estimation
 from .return_doubts import doubts_about_the_data, require_positive_prices
 from .sampler_options import Options
@@ -119,6 +120,8 @@ def estimate(
         reason := design.law.complaint_at(draws.thinned(1).values)
     ):
         problems = [reason, *problems]
+    if reason := doubt_about_a_users_centre(draws):
+        warnings.warn(reason, skip_file_prefixes=(PACKAGE,))
     estimation = Estimation.of(design, values, statistics, table, facts)
     if start is None and _is_lone_maximum(mode, settings):
         estimation = replace(estimation, is_lone_maximum=True)

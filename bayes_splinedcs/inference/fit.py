@@ -12,6 +12,8 @@ from ..arrays import Floats
 from ..completion import offers
 from ..cores import one_blas_thread
 from ..data import Bins, VolumeData
+from ..data.prices import price_bars
+from ..distributions.registry import CLASSICAL
 from ..errors import InputError
 from ..fits.fitted import Fitted, Model
 from ..fits.summary import Summary
@@ -34,6 +36,7 @@ from .mode_warnings import mode_warnings, overview
 from .modes import Landscape, is_plainly_one_hill, landscape_of
 from .residual_doubts import doubts_about_the_filter
 from .result import Estimation
+from .runaway import runaway_cautions
 from .whole_volume import fraction_cautions
 
 _METHODS = {"ml": "maximum likelihood", "map": "MAP", "nuts": "NUTS"}
@@ -119,8 +122,8 @@ class Fit(Fitted, ForArviz, OfComponents, OfReturns):
     @property
     def n_observations(self) -> int:
         """The bins of the sample that are not missing, or for returns alone, those with one."""
-        if (returns := self.draws.form.returns) and not returns.joint:
-            return int(np.isfinite(returns.returns_of(self.sample.bins)).sum())
+        if self.design.spec.returns == "alone":
+            return int(np.isfinite(self.draws.at_start().returns_in(self.sample.bins)).sum())
         return int(self.sample.bins.observed.sum())
 
     @property
@@ -239,9 +242,19 @@ class Fit(Fitted, ForArviz, OfComponents, OfReturns):
 
     def cautions(self, future: Bins) -> tuple[str, ...]:
         found = super().cautions(future)
-        if self.draws.grain is None:
+        if self.design.law in CLASSICAL.values():
             return found
-        return *found, *fraction_cautions(self.design.spec, self.data.since(len(self.sample)))
+        later = self.data.since(len(self.sample))
+        return (
+            *found,
+            *fraction_cautions(self.design.spec, later),
+            *runaway_cautions(self.predictor, self.data),
+        )
+
+    def as_bars(self, source: Any) -> Any:
+        """To a model of returns alone, a single series can only be of prices."""
+        is_of_prices = self.design.spec.returns == "alone" and isinstance(source, pd.Series)
+        return price_bars(source) if is_of_prices else source
 
     def groups(self) -> Groups:
         return {**self.stored.groups, "filter": filter_group(self.after_sample)}

@@ -92,7 +92,9 @@ class OfReturns(ABC):
         columns = {"volatility": volatility, "lower": lower, "upper": upper}
         if form.mean_terms:
             columns["mean"] = mean.mean(axis=0)
-        cautions = *self.cautions(future), *self._warned_doubts(by)
+        doubts = self.doubts_about_returns if by == "day" else self._doubts_about_bins
+        _warn_of((*self.data.cautions(future), *doubts))
+        cautions = *self.cautions(future), *doubts
         return marked(pd.DataFrame(columns, index), self.problems, cautions)
 
     def filtered_volatility(self) -> pd.DataFrame:
@@ -111,7 +113,8 @@ class OfReturns(ABC):
         if start.draws.form.mean_terms:
             columns["mean"] = seen.mean.mean(axis=0)
         table = pd.DataFrame(columns, bins.index).dropna(subset="return")
-        return marked(table, self.problems, self._warned_doubts())
+        _warn_of(self._doubts_about_bins)
+        return marked(table, self.problems, self._doubts_about_bins)
 
     @property
     def doubts_about_returns(self) -> tuple[str, ...]:
@@ -126,14 +129,13 @@ class OfReturns(ABC):
     def _variance_doubts(self) -> VarianceDoubts:
         return doubts_about_the_variance(self.predictor.draws, self.sample.bins)
 
-    def _warned_doubts(self, by: str = "bin") -> tuple[str, ...]:
-        doubts = self.doubts_about_returns if by == "day" else self._doubts_about_bins
-        for doubt in doubts:
-            warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))
-        return doubts
-
     def _require_prices(self) -> None:
         returns.require_returns(self.predictor.draws)
         if not self.predictor.draws.design.setting.return_scales.count:
             raise InputError("The fitted sample has no returns, so their size is not known.")
         self.warn_unless_converged()
+
+
+def _warn_of(doubts: tuple[str, ...]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))

@@ -59,6 +59,9 @@ class SplineDCS(Specification, UniverseModel):
         a law of your own, from `bayes_splinedcs.components.register`.
     lot
         The number of shares in a lot, for `errors="lots"`.
+    score_limit
+        A soft bound on the score, in its usual standard deviations. It keeps one extreme bin from
+        throwing the filter far, under a law whose score has no bound of its own.
     zeros
         The chance of a bin with no trades is "none", "constant" or "moving". A law of counts has
         zeros of its own, so there it is the chance of an extra one.
@@ -103,14 +106,15 @@ class SplineDCS(Specification, UniverseModel):
     returns
         "joint" adds a model of returns, whose surprises and those of volume move each other.
         "alone" models returns and no volume.
-    leverage
+    return_leverage
         Let a fall in the price move volatility more than a rise does.
     return_errors
         The law of a return's error: "t" or "skewed-t".
     return_mean
         Give returns a constant mean.
     return_regressors
-        Which parts of returns the data's regressors move: "volatility", "mean" or both.
+        Which parts of returns the data's regressors move: "volatility", "mean" or both. By default
+        it is the volatility in a model of returns alone, and neither in a joint one.
     price_gaps
         With "spanned", the default, a return that follows bins with no new price has the variance
         of them all. With "ignored", it has that of one bin, and every change of price is a return.

@@ -1,6 +1,7 @@
 """Reasons not to take a filter's estimates at their word, which its residuals and states show."""
 
 from ..data import Bins
+from ..distributions.own.continuous import OwnContinuous
 from ..forecasting.score_driven import Draws
 from . import invertibility, zero_scores
 
@@ -12,4 +13,14 @@ def doubts_about_the_filter(draws: Draws, bins: Bins, method: str, converged: bo
         found.append(reason)
     if reason := zero_scores.complaint(draws, bins):
         found.append(reason)
+    if reason := doubt_about_a_users_centre(draws):
+        found.append(reason)
     return found
+
+
+def doubt_about_a_users_centre(draws: Draws) -> str | None:
+    law = draws.design.law
+    is_stretched = draws.form.wideners or draws.design.spec.varying_dispersion
+    if not (isinstance(law, OwnContinuous) and is_stretched):
+        return None
+    return law.doubt_about_the_centre(draws.thinned(1).coefficients(("mode", *law.z_shapes)))

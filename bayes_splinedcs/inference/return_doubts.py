@@ -16,6 +16,8 @@ _DRAWS = 50
 _FAR_RATIO = 1.5  # of squared returns to their variance, or its inverse
 _STANDARD_ERRORS = 2.5  # each at least that of normal returns
 _FEWEST = 10
+_SPIKE = 60.0  # times the size of a typical return
+_UNDONE = 0.1  # the most of a spike that the next return leaves
 
 
 def require_positive_prices(bins: Bins) -> None:
@@ -34,7 +36,9 @@ def doubts_about_the_data(design: Design, data: VolumeData) -> list[str]:
     found = [
         negative and f"{negative} They are left out, so the volatility is not to be trusted.",
         _impossible_moves(design, data.bins),
-        _stale_prices(design),
+        _stale_prices(design) or _frozen_prices(design, data.bins),
+        _lost_prices(data),
+        _lone_spike(design, data.bins),
         _unused_drivers(design, data),
     ]
     return [doubt for doubt in found if doubt]
@@ -59,7 +63,7 @@ def doubts_about_the_variance(draws: Draws, bins: Bins) -> VarianceDoubts:
     day = np.unique(bins.day[has_one], return_inverse=True)[1]
     # A day's own large returns raise its later variances, so each day is set against the average.
     by_day = np.bincount(day, errors) ** 2 / (np.sum(errors**2) / (day.max(initial=0) + 1))
-    if ratio := _far_ratio(by_day):
+    if not _lone_spike(draws.design, bins) and (ratio := _far_ratio(by_day)):
         return VarianceDoubts(of_days=(_wrong_for_days(ratio),))
     return VarianceDoubts()
 
@@ -139,12 +143,55 @@ def _stale_prices(design: Design) -> str | None:
     )
 
 
+def _frozen_prices(design: Design, bins: Bins) -> str | None:
+    priced = np.flatnonzero(is_priced(bins))
+    changes = np.diff(np.log(bins.price[priced]), prepend=np.nan)
+    frozen = priced[design.setting.return_scales.are_stale(changes)]
+    if not len(frozen):
+        return None
+    is_left_out = design.spec.price_gaps == "spanned"
+    return (
+        f"The price stands still for longer than chance explains, as in a frozen feed or at a "
+        f"price limit. {len(frozen):,} such bin(s), the last at {bins.index[frozen[-1]]:%F %R}, "
+        + ("count as having no price." if is_left_out else "make the volatility too low.")
+    )
+
+
+def _lost_prices(data: VolumeData) -> str | None:
+    bins = data.bins
+    traded = np.flatnonzero(bins.volume > 0)
+    latest = traded[traded > np.flatnonzero(is_priced(bins)).max(initial=-1)]
+    if len(latest) < min(data.bins_per_day, _FEWEST) or len(latest) == len(traded):
+        return None
+    return (
+        f"The {len(latest):,} bins with trades since {bins.index[latest[0]]:%F %R} have no price, "
+        "so the volatility knows nothing of them."
+    )
+
+
+def _lone_spike(design: Design, bins: Bins) -> str | None:
+    priced = np.flatnonzero(is_priced(bins))
+    changes = np.diff(np.log(bins.price[priced]))
+    sizes = np.abs(changes[:-1])
+    is_large = sizes > _SPIKE * np.exp(design.setting.return_scales.centre)
+    is_undone = np.abs(changes[:-1] + changes[1:]) < _UNDONE * sizes
+    spikes = np.flatnonzero(is_large & is_undone & (sizes < IMPOSSIBLE_MOVE))
+    if not len(spikes):
+        return None
+    before, at = priced[spikes[0]], priced[spikes[0] + 1]
+    return (
+        f"The price leaps from {bins.price[before]:g} to {bins.price[at]:g} at "
+        f"{bins.index[at]:%F %R}, and straight back. If that is a bad print, leave it blank, since "
+        "it makes the volatility too high."
+    )
+
+
 def _unused_drivers(design: Design, data: VolumeData) -> str | None:
     """With volume in the model they have a use, or the user has turned them off."""
     if design.spec.returns != "alone":
         return None
     unused = []
-    if data.regressor_names and not design.spec.return_regressors:
+    if data.regressor_names and not design.spec.regressed_parts:
         unused.append(
             f"The model does not use the regressors {', '.join(data.regressor_names)}. Set "
             'return_regressors to ["volatility"], ["mean"] or both.'

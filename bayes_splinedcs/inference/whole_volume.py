@@ -29,7 +29,8 @@ def require_whole(spec: Specification, bins: Bins) -> None:
 def fraction_cautions(spec: Specification, later: Bins) -> tuple[str, ...]:
     """A live feed cannot be refused for one odd lot."""
     if found := _first_fraction(spec, later):
-        return (f"After the sample, {found}. The model takes the nearest whole number for each.",)
+        unit = "number" if spec.lot is None else "lot"
+        return (f"After the sample, {found}. The model takes the nearest whole {unit} for each.",)
     return ()
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..arrays import Flags, Floats, Ints
 from ..distributions.base import ErrorLaw
-from ..spec.equations import Component, ConstantZeros, Errors, MovingZeros, Returns
+from ..spec.equations import Component, ConstantZeros, Errors, MovingZeros, Returns, ScoreLimit
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,7 @@ class Form:
     def nonlinear(self) -> set[Component]:
         """Those through which the mean of volume has no closed form, the widening aside."""
         found = {part for part in self._with("update") if not part.linear}
+        found |= {part for part in self.measurers if isinstance(part, ScoreLimit)}
         if not self.errors.has_score_mgf:
             found.add(Errors(self.errors))
         return found - {part for part in self.wideners if part not in self.terms}

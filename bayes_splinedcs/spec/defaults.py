@@ -8,6 +8,7 @@ from dataclasses import replace
 from math import log
 from typing import Any
 
+from ..errors import InputError
 from .laws import POSITIVE, REAL, UNIT
 from .parameter import Parameter
 from .priors import Prior
@@ -50,6 +51,8 @@ def log_normal(name: str, median: float, sigma: float) -> Parameter:
     Parameter
         One for a component to list.
     """
+    if not median > 0:
+        raise InputError(f"The median of {name} must be positive, not {median}.")
     return Parameter(name, Prior("LogNormal", mu=log(median), sigma=sigma), median, POSITIVE)
 
 
@@ -68,6 +71,8 @@ def logit_normal(name: str, median: float, sigma: float) -> Parameter:
     Parameter
         One for a component to list.
     """
+    if not 0 < median < 1:
+        raise InputError(f"The median of {name} must lie between 0 and 1, not {median}.")
     prior = Prior("LogitNormal", mu=log(median / (1 - median)), sigma=sigma)
     return Parameter(name, prior, median, UNIT)
 

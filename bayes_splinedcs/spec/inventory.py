@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..data import TradingHours
 from ..distributions.own.base import OwnLaw
-from ..distributions.registry import law_named
+from ..distributions.registry import BUILT_IN, law_named
 from ..errors import InputError, unknown
 from .components import Spline
 from .equations import Component, Errors, Setting, components_of, registered
@@ -21,7 +21,8 @@ from .weak_priors import weakened
 
 # The package reads these by name, whether or not a model has them.
 _RESERVED = re.compile(
-    r"gamma|beta|offset|coefficient|p_zero|tail_index|(kappa|phi|rho|pacf|zero|return)_.*"
+    r"gamma|beta|offset|coefficient|p_zero|tail_index|chain|draw|time|volume|knot|bin|"
+    r"(kappa|phi|rho|pacf|zero|return)_.*"
 )
 
 
@@ -69,6 +70,17 @@ def _require_a_part_to_play(component: Component, spec: Specification) -> None:
     else:
         return
     raise InputError(f"The component {component.switch!r} {fault}.")
+
+
+def _refuse_shapes_of_another_law(spec: Specification, possible: Iterable[str]) -> None:
+    """A named model may hold one, which its user never typed."""
+    foreign = {shape for law in BUILT_IN.values() for shape in law.shapes}
+    foreign -= {*possible, *law_named(spec.errors).shapes}
+    if held := sorted(foreign & spec.fixed.keys()):
+        raise InputError(
+            f"The model fixes {', '.join(held)}, which {spec.errors} errors do not have. Change "
+            "`fixed` along with `errors`, as in replace(errors=..., fixed={})."
+        )
 
 
 def _is_counts(spec: Specification) -> bool:
@@ -120,6 +132,7 @@ def check_names_and_ranges(spec: Specification) -> None:
             zeros_move=zeros_move,
         )
         possible |= {parameter.name: parameter for parameter in default_parameters(setting)}
+    _refuse_shapes_of_another_law(spec, possible)
     require_known([*spec.fixed, *spec.values, *spec.standard_errors], possible, len(spec.ar))
     for values in (spec.fixed, spec.values):
         stationary_coefficients(spec, values)

@@ -17,7 +17,7 @@ type Values = dict[str, float | tuple[float, ...]]
 
 # What a model of returns alone has in the place of a model of volume.
 _NO_VOLUME = {"level": False, "ar": (), "events": False, "regressors": False}
-OF_RETURNS = ("leverage", "return_errors", "return_mean", "return_regressors", "price_gaps")
+OF_RETURNS = ("return_leverage", "return_errors", "return_mean", "return_regressors", "price_gaps")
 
 
 class Specification(Description):
@@ -25,6 +25,7 @@ class Specification(Description):
 
     errors: str = "gb2"
     lot: PositiveFloat | None = Field(None, exclude_if=lambda lot: lot is None)
+    score_limit: PositiveFloat | None = Field(None, exclude_if=lambda limit: limit is None)
     zeros: Literal["none", "constant", "moving"] = "constant"
     level: bool = True
     drift: bool = False
@@ -47,11 +48,11 @@ class Specification(Description):
     unusual_days: bool = Field(False, exclude_if=lambda on: not on)
     prices: tuple[Literal["extremes", "range", "return", "gap", "surge"], ...] = ()
     returns: Literal["joint", "alone"] | None = Field(None, exclude_if=lambda kind: kind is None)
-    leverage: bool = Field(False, exclude_if=lambda on: not on)
+    return_leverage: bool = Field(False, exclude_if=lambda on: not on)
     return_errors: Literal["t", "skewed-t"] = Field("t", exclude_if=lambda name: name == "t")
     return_mean: bool = Field(False, exclude_if=lambda on: not on)
-    return_regressors: tuple[Literal["volatility", "mean"], ...] = Field(
-        (), exclude_if=lambda parts: not parts
+    return_regressors: tuple[Literal["volatility", "mean"], ...] | None = Field(
+        None, exclude_if=lambda parts: parts is None
     )
     # With returns, None becomes "spanned" at once. A saved model that lacks it is an older one.
     price_gaps: Literal["spanned", "ignored"] | None = Field(None, exclude_if=lambda x: x is None)
@@ -115,7 +116,9 @@ class Specification(Description):
             raise InputError(f'lot is for errors="lots". With {self.errors} errors, set lot=None.')
         of_densities = ["varying_dispersion", "moving_dispersion", "unusual_days"]
         unsuited = [switch for switch in of_densities if getattr(self, switch)]
-        if law.is_counts and (unsuited := unsuited + ['returns="joint"'] * bool(self.returns)):
+        if self.returns:
+            unsuited.append("returns")
+        if law.is_counts and unsuited:
             raise InputError(
                 f"{self.errors} errors are counts, which cannot have {', '.join(unsuited)}. Start "
                 'from the model "counts", "static" or "dynamic".'
@@ -128,7 +131,8 @@ class Specification(Description):
 
     def _require_returns_suit(self) -> None:
         usual = {name: field.default for name, field in Specification.model_fields.items()}
-        if not self.returns and (idle := [k for k in OF_RETURNS if getattr(self, k) != usual[k]]):
+        idle = [key for key in OF_RETURNS if getattr(self, key) not in (usual[key], ())]
+        if idle and not self.returns:
             raise InputError(
                 f"{', '.join(idle)} is for a model with returns. Start from the model "
                 '"returns" or "joint".'
@@ -137,15 +141,18 @@ class Specification(Description):
             return
         usual |= _NO_VOLUME
         own = {"returns", *OF_RETURNS, "components", "default_priors", "priors", "fixed"}
-        own |= {"market", "values", "standard_errors"}
-        if self.spline is None:
-            own.add("spline")
+        own |= {"spline", "market", "values", "standard_errors"}
+        if self.spline not in (None, Spline()):
+            raise InputError("The spline of returns has the default knots, or else is None.")
+        if self.regressors:
+            raise InputError(
+                'With returns="alone" there is no model of volume, so it has no use for '
+                "regressors. Those of returns are set by return_regressors."
+            )
         if unused := [k for k in usual if k not in own and getattr(self, k) != usual[k]]:
             raise InputError(
                 f'With returns="alone" there is no model of volume, so it has no use for '
                 f'{", ".join(unused)}. Start from the model "returns".'
-                + " Its regressors are in return_regressors."
-                * ("regressors" in unused)
             )
 
     @property
@@ -159,7 +166,14 @@ class Specification(Description):
 
     @property
     def reads_regressors(self) -> bool:
-        return self.regressors or bool(self.return_regressors)
+        return self.regressors or bool(self.regressed_parts)
+
+    @property
+    def regressed_parts(self) -> tuple[str, ...]:
+        """Of returns. With no volume to explain, regressors are by default for the volatility."""
+        if self.return_regressors is None:
+            return ("volatility",) if self.returns == "alone" else ()
+        return self.return_regressors
 
     @property
     def asymmetry(self) -> bool:

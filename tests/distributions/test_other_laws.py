@@ -172,9 +172,30 @@ def test_the_parameters_are_recovered_and_the_pit_passes(name):
     assert sd.residual_tests(fit)["p_value"].min() > 0.001
 
 
-def test_the_pit_fails_a_poisson_law_on_overdispersed_counts():
+def test_overdispersion_fails_a_poissons_pit_and_its_likelihood_ratio():
     data = model_of("negative-binomial").simulate(60, seed=0, freq="30min")
-    assert sd.pit(model_of("poisson").fit(data, "ml", **QUIET)).p_value < 0.001
+    poisson, wider = (
+        model_of(x).fit(data, "ml", **QUIET) for x in ("poisson", "negative-binomial")
+    )
+    assert sd.pit(poisson).p_value < 0.001
+    test = sd.likelihood_ratio(poisson, wider)
+    assert (test["df"], test["p_value"] < 1e-6) == (1, True)
+
+
+def test_one_huge_count_throws_the_filter_unless_its_score_has_a_limit():
+    model = model_of("negative-binomial")
+    data = model.simulate(12, seed=0, freq="30min")
+    volume = data.bins.volume.copy()
+    volume[-1] = 1000.0
+    free, limited = (
+        at_values(each, data.head(-13)).update(data.with_volume(volume))
+        for each in (model, model.replace(score_limit=6))
+    )
+    assert any("has run away" in caution for caution in free.cautions(free.data.future(1)))
+    assert not any("run away" in caution for caution in limited.cautions(free.data.future(1)))
+    scores = limited.components()["score"]
+    assert_allclose(scores.iloc[-1], 6 / np.sqrt(limited.design.scales.variance), rtol=1e-3)
+    assert_allclose(scores.iloc[0], free.components()["score"].iloc[0], rtol=0.01)
 
 
 @pytest.mark.slow

@@ -127,6 +127,7 @@ def one_sided(self, x, v, xp):
         ({"cdf": lambda self, x, v: stats.lognorm.cdf(x, 1.1 * v.s)}, "by its cdf"),
         ({"draw": lambda self, rng, size, v: rng.lognormal(0.1, v.s, size)}, "by its draw"),
         ({"draw": lambda self, rng, size, v: 1.0}, "gave 1 values"),
+        ({"cdf": lambda self, x, v: log(x)}, "must work on NumPy arrays"),
     ],
 )
 def test_a_wrong_law_is_refused_on_first_use_with_its_fault(members, message):
@@ -161,6 +162,8 @@ def test_a_law_of_counts_must_be_written_in_its_mean():
         ({"name": None}, "needs a `name`"),
         ({"cdf": None}, "needs a `cdf` or a `draw`"),
         ({"shapes": ["s"]}, "list of single parameters"),
+        ({"shapes": LogNormal.shapes * 2}, "have the same name"),
+        ({"log_center": lambda self, v, xp: 1.0}, "Did you mean `log_centre`"),
     ],
 )
 def test_an_incomplete_law_is_not_registered(members, message):
@@ -168,11 +171,40 @@ def test_an_incomplete_law_is_not_registered(members, message):
         altered(**members)
 
 
-@pytest.mark.parametrize("name", ["beta", "gamma", "omega", "kappa_eta_1", "p_zero"])
+@pytest.mark.parametrize("name", ["beta", "gamma", "omega", "kappa_eta_1", "p_zero", "draw"])
 def test_a_shape_cannot_take_a_name_of_the_models(name):
     altered(shapes=(*LogNormal.shapes, normal(name, 1.0)))
     with pytest.raises(sd.InputError, match=f"own use for the name '{name}'"):
         PLAIN.replace(errors="mine").simulate(1)
+
+
+def test_a_power_of_something_that_can_be_zero_is_fitted():
+    def log_density(self, x, v, xp):
+        distance = abs(xp.log(x) / v.s) ** v.p
+        return xp.log(v.p / (2 * v.s * x)) - xp.gammaln(1 / v.p) - distance
+
+    altered(
+        shapes=(*LogNormal.shapes, log_normal("p", 2.2, 0.2)),
+        log_density=log_density,
+        cdf=lambda self, x, v: stats.gennorm.cdf(np.log(x), v.p, scale=v.s),
+    )
+    mine, normal_one = (
+        PLAIN.replace(errors=errors, fixed=fixed).fit(DATA, "ml", **QUIET)
+        for errors, fixed in (("mine", {"p": 2.0}), ("log-normal", {}))
+    )
+    assert_allclose(mine.log_likelihood, normal_one.log_likelihood, atol=1e-4)
+
+
+def test_a_law_that_is_stretched_about_the_wrong_place_is_warned_of():
+    altered(LAWS["WrittenGB2"], name="mine", log_centre=Law.log_centre)
+    model = PLAIN.replace(varying_dispersion=True, values={"nu": 2.0, "xi": 20.0, "zeta": 2.0})
+    with pytest.warns(UserWarning, match=r"mode of 'mine' at 1.15"):
+        at_values(model.replace(errors="mine"), DATA)
+
+
+def test_another_law_in_the_default_model_names_the_cure():
+    with pytest.raises(sd.InputError, match=r"fixes zeta.*fixed=\{\}"):
+        sd.load_model().replace(errors="birnbaum-saunders")
 
 
 def test_weak_priors_leave_a_users_shapes_alone():

@@ -62,7 +62,7 @@ def test_a_sample_must_be_whole_and_a_later_odd_lot_is_cautioned():
         LOTS.fit(odd, "map", **QUIET)
     with pytest.raises(sd.InputError, match="count_trades=True"):
         sd.load_model("counts").fit(DATA.with_volume(volume / 100), "map", **QUIET)
-    with pytest.warns(sd.DataWarning, match="nearest whole number"):
+    with pytest.warns(sd.DataWarning, match="nearest whole lot"):
         scores = at_values(LOTS, SAMPLE).update(odd).log_scores()
     volume[-20] = 300.0
     assert_allclose(scores, at_values(LOTS, SAMPLE).update(DATA.with_volume(volume)).log_scores())

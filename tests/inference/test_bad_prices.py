@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.spec.return_scales import ReturnScales
 
 RELEASED = Path(__file__).parents[1] / "formats" / "returns-v3"
 MODEL = sd.load_model("returns")
@@ -62,6 +63,54 @@ def test_wrong_prices_are_left_out_and_named(price, message):
     with pytest.warns(sd.DataWarning, match=message):
         assert_allclose(daily_volatility(fit), DAILY, rtol=0.1)
     assert len(fit.summary().warnings) == 1
+
+
+@pytest.mark.parametrize("n_days", [100, 90], ids=["in the sample", "after it"])
+@pytest.mark.filterwarnings("ignore:The price stands still")
+def test_a_frozen_feed_leaves_the_volatility_where_it_was(n_days):
+    price = PRICE.copy()
+    price[-65:] = price[-66]
+    data = GRID.with_volume(GRID.bins.volume, price)
+    fit = MODEL.fit(data.select_days(0, n_days), "map", progress=False).update(data.head(-30))
+    fit = fit.update(data)
+    with pytest.warns(sd.DataWarning, match="stands still for longer than chance"):
+        assert_allclose(daily_volatility(fit), DAILY, rtol=0.2)
+    terms = fit.draws.at_start().record(data.bins, 1)[1][0, 0]
+    counted = data.bins.index.isin(fit.filtered_volatility().index)
+    assert (counted == (terms != 0)).all()
+    assert not counted[-55:].any()
+
+
+def test_a_bad_print_is_named_and_not_blamed_on_a_bounce():
+    with pytest.warns(sd.DataWarning, match=f"at {GRID.bins.index[700]:%F %R}, and straight back"):
+        fit = fitted(changed(700, 3))
+    assert not any("bid" in warning for warning in fit.summary().warnings)
+
+
+def test_a_series_updates_a_fit_of_prices_as_prices():
+    closes = pd.Series(PRICE / 100, GRID.bins.index)
+    fit = MODEL.fit(sd.read_prices(closes[:1170]), "map", progress=False)
+    expected = fit.update(sd.read_prices(closes[1170:])).log_scores()
+    assert expected.notna().all()
+    assert_allclose(fit.update(closes[1170:]).log_scores(), expected)
+
+
+def test_later_bars_with_no_prices_are_warned_of():
+    fit = MODEL.fit(GRID.with_volume(GRID.bins.volume, PRICE).head(1170), "map", progress=False)
+    later = fit.update(GRID.to_frame()[["volume"]][1170:])
+    with pytest.warns(sd.DataWarning, match="130 bins with trades since .* have no price"):
+        later.volatility_forecast()
+
+
+def test_a_rare_minus_that_the_reader_drops_is_warned_of():
+    bars = GRID.with_volume(GRID.bins.volume, changed(500, -1)).to_frame()
+    with pytest.warns(sd.DataWarning, match=r"1 price\(s\) have a minus sign"):
+        assert_allclose(sd.read_volume(bars).bins.price, PRICE)
+
+
+def test_a_cent_is_the_tick_however_far_the_price_falls():
+    falling = (8 * np.exp(0.8 * STEPS.cumsum() + np.linspace(0, np.log(0.25), len(GRID)))).round(2)
+    assert not ReturnScales.of(GRID.with_volume(GRID.bins.volume, falling).bins).is_stale
 
 
 def test_a_coarse_tick_is_not_taken_for_stale_prices():

@@ -28,7 +28,7 @@ VALUES = {
     "return_mean": 4e-4,
 }
 PLAIN = sd.load_model("returns").replace(spline=None)
-FULL = PLAIN.replace(name="full", leverage=True, return_errors="skewed-t", return_mean=True)
+FULL = PLAIN.replace(name="full", return_leverage=True, return_errors="skewed-t", return_mean=True)
 TRUE = FULL.replace(fixed=VALUES)
 
 
@@ -114,10 +114,25 @@ def test_the_named_model_learns_a_regressors_effect(data):
     x = np.random.default_rng(0).integers(2, size=len(data)).astype(float)
     returns = 0.002 * np.exp(0.5 * x) * np.random.default_rng(1).standard_t(6, len(data))
     moved = with_regressor(data.with_volume(data.bins.volume, np.exp(returns.cumsum())), x)
-    estimate = PLAIN.fit(moved, "map", **QUIET).parameters.loc["return_coefficient[x]"]
+    fit = PLAIN.fit(moved, "map", **QUIET)
+    estimate = fit.parameters.loc["return_coefficient[x]"]
+    with pytest.warns(sd.DataWarning, match="counts as 0"):
+        fit.volatility_forecast()
     assert abs(estimate["estimate"] - 0.5) < 3.5 * estimate["sd"] < 0.1
     with pytest.warns(sd.DataWarning, match="does not use the regressors x"):
         PLAIN.replace(return_regressors=[]).fit(moved, "map", **QUIET)
+
+
+def test_the_named_model_can_still_lose_its_returns():
+    assert sd.load_model("returns").replace(returns=None).returns is None
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The p-value")
+def test_returns_with_no_pattern_are_nested_in_those_with_one(data):
+    short = data.select_days(0, 60)
+    fits = [model.fit(short, "ml", **QUIET) for model in (PLAIN, sd.load_model("returns"))]
+    assert sd.likelihood_ratio(*fits)["df"] == fits[1].n_parameters - fits[0].n_parameters
 
 
 class Echo(Component):
@@ -162,7 +177,7 @@ def test_a_term_that_the_model_has_no_place_for_is_refused(data):
     with pytest.raises(sd.InputError, match="give it a log_volatility"):
         PLAIN.replace(components=["echo"]).simulate(1)
     with pytest.raises(sd.InputError, match="leverage is for a model with returns"):
-        sd.SplineDCS(leverage=True)
+        sd.SplineDCS(return_leverage=True)
 
 
 def test_a_long_rise_does_not_drive_volatility_to_nothing(data):

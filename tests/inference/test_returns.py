@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import reference
 from engines import agreed_log_likelihood
@@ -68,6 +69,19 @@ def test_both_engines_follow_the_equations(data, model):
         volume, price, values | {"return_freedom": 5}, usual
     )
     assert_allclose(agreed_log_likelihood(draws, short), expected, rtol=1e-8)
+
+
+def test_the_pymc_model_has_the_same_likelihood(data):
+    short = data.select_days(0, 20)
+    truth = PLAIN.replace(
+        fixed=OWN | LINKS | {"gamma": 0.0, "return_gamma": 0.0, "return_offset": 0.0}
+    )
+    model = truth.to_pymc(short)
+    total = pm.logp(model["volume"], short.bins.volume).sum().eval(mode="FAST_COMPILE")
+    values = OWN | LINKS | {"return_freedom": 5}
+    usual = np.full(len(short), OWN["return_omega"])
+    bins = short.bins
+    assert_allclose(total, reference.returns_log_likelihood(bins.volume, bins.price, values, usual))
 
 
 @pytest.mark.slow

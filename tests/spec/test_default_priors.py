@@ -24,7 +24,7 @@ SWITCHES = {name: {name: True} for name, field in FIELDS.items() if field.defaul
     "zeros": {"zeros": "moving"},
     "prices": {"prices": ["range", "gap"]},
     "returns": {"returns": "joint"},
-    "leverage": {"returns": "joint", "leverage": True},
+    "return_leverage": {"returns": "joint", "return_leverage": True},
     "return_mean": {"returns": "joint", "return_mean": True},
     "events": {"events": False},
     "regressors": {"regressors": False},

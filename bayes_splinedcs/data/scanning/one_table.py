@@ -26,7 +26,7 @@ from ..guessing.layout.blocks import find_blocks
 from ..guessing.layout.columns import ColumnFinder
 from ..guessing.layout.encodings import doubt_of_symbol
 from ..guessing.layout.row_kind import SNAPSHOTS, countable_kind, find_row_kind
-from ..guessing.layout.shares_or_money import are_signed_by_move
+from ..guessing.layout.shares_or_money import are_signed_by_move, doubt_of_rare_minus
 from ..guessing.layout.stray_rows import is_data_row
 from ..guessing.layout.symbol_column import SymbolColumnFinder, heads_blocks
 from ..guessing.layout.time_zones import is_spelt_out, own_zone
@@ -102,6 +102,7 @@ class _TableScan:
         )
         self._kind = RowKind(name=options.kind, running=bool(options.cumulative))
         self._kind_is_settled = False
+        self._minus_doubt: str | None = None
         self._symbol_above: str | None = None  # set if each symbol is written only above its rows
 
     @cached_property
@@ -169,6 +170,7 @@ class _TableScan:
     def _prices(self, column: pd.Series) -> tuple[Floats, Flags]:
         prices, garbled = fields.parse_prices(column, self._decimal)
         if are_signed_by_move(prices):
+            self._minus_doubt = self._minus_doubt or doubt_of_rare_minus(prices)
             prices = np.abs(prices)
         return prices, garbled
 
@@ -313,6 +315,8 @@ class _TableScan:
         rows.abbreviation = self._stamps.abbreviation
         rows.doubts = [*self._found.doubts_for(self._kind), *self._symbol_finder.doubts]
         audit.warnings += rows.doubts
+        if self._minus_doubt:
+            audit.warnings.append(self._minus_doubt)
         if rows.running and self._options.cumulative is None:
             audit.warnings.append(SNAPSHOTS)
             audit.inferred["cumulative"] = True

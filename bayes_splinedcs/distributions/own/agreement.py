@@ -16,7 +16,7 @@ def fault_of_total(total: float, has_nan: bool) -> str | None:
         return None
     if has_nan:
         return f"its density is not a number in places, and the rest sums to {total:.4g}."
-    return f"its density sums to {total:.4g}, and not to 1. Is a constant missing?"
+    return f"its density sums to {total:.4g}, and not to 1. Is a constant missing, or does it jump?"
 
 
 def fault_against(
@@ -27,10 +27,13 @@ def fault_against(
 ) -> str | None:
     """`by_density` is the probability up to each of the `points`."""
     witnesses = {}
-    if cdf:
-        witnesses["cdf"] = np.broadcast_to(cdf(points), points.shape), TOLERANCE
-    if draw:
-        drawn = np.sort(np.ravel(draw(np.random.default_rng(0), N_DRAWS)))
+    try:
+        if cdf:
+            witnesses["cdf"] = np.broadcast_to(cdf(points), points.shape), TOLERANCE
+        drawn = np.sort(np.ravel(draw(np.random.default_rng(0), N_DRAWS))) if draw else None
+    except (TypeError, ValueError, AttributeError) as error:
+        return f"its cdf or its draw, which must work on NumPy arrays, failed with: {error}"
+    if drawn is not None:
         if len(drawn) != N_DRAWS:
             return f"its draw gave {len(drawn):,} values when it was asked for {N_DRAWS:,}."
         witnesses["draw"] = drawn.searchsorted(points, "right") / N_DRAWS, _BY_CHANCE

@@ -56,8 +56,9 @@ class OwnLaw(ErrorLaw):
         try:
             yield
         except (TypeError, AttributeError, NotImplementedError) as error:
+            reason = str(error).replace("'types.SimpleNamespace' object", "xp").rstrip(".")
             raise InputError(
-                f"The {method} of the law {self.name!r} cannot be read: {error}. It may use + - * "
+                f"The {method} of the law {self.name!r} cannot be read: {reason}. It may use + - * "
                 f"/ **, comparisons, and these functions of xp: {', '.join(vars(FUNCTIONS))}. It "
                 "cannot pass its arguments to NumPy, SciPy or math, or branch on them with `if`."
             ) from error

@@ -90,6 +90,18 @@ class OwnContinuous(OwnLaw, ContinuousLaw):
             )
         )
 
+    def doubt_about_the_centre(self, c: Shapes) -> str | None:
+        """For a model that stretches the law, at one draw of its coefficients."""
+        grid = Tabulated.of(self, Shapes({name: c[name][0] for name in self.z_shapes})).table.grid
+        mode = grid.z[0, (grid.mass[0] / np.gradient(grid.z[0])).argmax()]
+        if abs(mode - c.mode.item(0)) < grid.spread.item():
+            return None
+        return (
+            f"The dispersion moves about a log error of {c.mode.item(0):.3g}, far from the mode of "
+            f"{self.name!r} at {mode:.3g}. So it moves the level too, and the fit is worse than it "
+            "need be. Give the law a log_centre."
+        )
+
     def _fault_of_score(self, grid: Grid, c: Shapes) -> str | None:
         likely = grid.mass > 1e-14
         mass = grid.mass[likely]

@@ -20,6 +20,7 @@ from .limits import PriceLimits
 from .prices import PriceEffects, PriceSpread
 from .return_terms import Leverage, MeanRegressors, ReturnMean, VolatilityRegressors
 from .returns import Returns
+from .score_limit import ScoreLimit
 from .shape import LearningShape, Offsets
 from .special_days import SpecialDays, SpecialSpread
 from .zeros import ConstantZeros, MovingZeros
@@ -30,6 +31,7 @@ COMPONENTS: list[type[Component]] = [
     Drift,
     Autoregression,
     Errors,
+    ScoreLimit,
     ConstantZeros,
     MovingZeros,
     Events,
@@ -89,6 +91,8 @@ def _require_plain_shapes(law: Any) -> None:
             f"The `shapes` of {law.__name__} are a list of single parameters, such as "
             '[log_normal("alpha", 1.0, 0.5)].'
         )
+    if len({shape.name for shape in law.shapes}) < len(law.shapes):
+        raise InputError(f"Two shapes of {law.__name__} have the same name.")
 
 
 def _register_component(kind: Any) -> None:

@@ -16,11 +16,11 @@ from .returns import SPEEDS
 class Leverage(Component):
     """A fall multiplies the gain of a return's size by 1 + leverage, and a rise by 1 - leverage.
 
-    So no large return lowers volatility. Left free of the gain, the slow component would add up
-    the price's trend, and a long rise could then drive volatility to nothing.
+    Neither factor can be negative. Left free of the gain, the slow component would add up the
+    price's trend, and a long rise could then drive volatility to nothing.
     """
 
-    switch = "leverage"
+    switch = "return_leverage"
     states = ("leverage_slow", "leverage_fast")
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
@@ -67,7 +67,7 @@ class _ReturnRegressors(Component):
 
     @classmethod
     def of(cls, on: Setting) -> Iterator[Self]:
-        if on.regressors and cls.part in on.spec.return_regressors:
+        if on.regressors and cls.part in on.spec.regressed_parts:
             yield cls()
 
     def effect_of_largest(self, on: Setting) -> float:

@@ -32,6 +32,7 @@ class _Close(NamedTuple):
     is_fresh: Tensor  # there is a price, and it is not taken for an old one
     is_return: Tensor  # and its change from the last is a return
     change: Tensor
+    repeats: Tensor = 0.0  # how often in a row the price has now stayed the same
 
 
 @dataclass(frozen=True)
@@ -41,19 +42,16 @@ class Returns(Component):
     joint: bool
     law: StudentT
     spans_gaps: bool  # a return then has the variance and the mean of all the bins that it covers
-    skips_repeats: bool  # an unchanged price is a stale one
 
     label = "returns"
 
     @classmethod
     def of(cls, on: Setting) -> Iterator[Self]:
         if on.spec.returns:
-            spans_gaps = on.spec.price_gaps == "spanned"
             yield cls(
                 joint=on.spec.returns == "joint",
                 law=RETURN_LAWS[on.spec.return_errors],
-                spans_gaps=spans_gaps,
-                skips_repeats=spans_gaps and on.return_scales.is_stale,
+                spans_gaps=on.spec.price_gaps == "spanned",
             )
 
     @property
@@ -67,6 +65,7 @@ class Returns(Component):
             names.append("return_news")
         if self.spans_gaps:
             names += ["return_gap_square", "return_gap_mean"]  # the sums since the last price
+            names.append("return_repeats")  # of the last price, in a row
         return tuple(names)
 
     def parameters(self, on: Setting) -> Iterator[Parameter]:
@@ -104,12 +103,14 @@ class Returns(Component):
             spline = v["return_gamma"] @ on.daily.matrix[on.position].T
             usual = usual + spline + v["return_offset"][..., on.position]
         # Prices are rounded to a tick. Without this, exact zeros would pull the scale to zero.
-        rounding = 0.0 if self.skips_repeats else on.return_scales.tick**2 / 12
+        scales = on.return_scales
+        rounding = 0.0 if self.spans_gaps and scales.is_stale else scales.tick**2 / 12
         return {
             **{name: v[name] for name in names},
             "return_usual": usual,
             **self.law.coefficients(v, xp),
             "return_rounding": rounding,
+            "return_longest_repeat": float(scales.longest_repeat),
         }
 
     def series(self, on: Setting, bins: Bins) -> Mapping[str, Floats]:
@@ -170,35 +171,36 @@ class Returns(Component):
             news = now.return_kappa_news * score.volatility
             after["return_news"] = now.return_phi_news * now.return_news + news
         if self.spans_gaps:
-            is_fresh = self._close(now).is_fresh > 0
+            close = self._close(now)
+            after["return_repeats"] = close.repeats
             gains = {
                 "return_gap_square": now.xp.exp(2 * now.log_volatility),
                 "return_gap_mean": now.mean_return,
             }
             for name, gain in gains.items():
-                after[name] = where(is_fresh, 0.0, now[name] + now.may_move * gain)
+                after[name] = where(close.is_fresh > 0, 0.0, now[name] + now.may_move * gain)
         return after
 
     def _close(self, now: Now) -> _Close:
         where = now.xp.where
         has_both = now.priced * now.return_begun
         change = where(has_both > 0, now.log_close - now.return_close, 0.0)
-        is_fresh, is_return = now.priced, has_both
-        if self.skips_repeats:
-            is_return = where(abs(change) > NO_MOVE, has_both, 0.0)
-            is_fresh = is_return + now.priced - has_both
-        if self.spans_gaps:
-            is_return = where(abs(change) < IMPOSSIBLE_MOVE, is_return, 0.0)
-        return _Close(is_fresh=is_fresh, is_return=is_return, change=change)
+        if not self.spans_gaps:
+            return _Close(is_fresh=now.priced, is_return=has_both, change=change)
+        repeats = where(abs(change) > NO_MOVE, 0.0, now.return_repeats + has_both)
+        is_fresh = where(repeats > now.return_longest_repeat, 0.0, now.priced)
+        is_return = where(abs(change) < IMPOSSIBLE_MOVE, is_fresh * has_both, 0.0)
+        return _Close(is_fresh=is_fresh, is_return=is_return, change=change, repeats=repeats)
 
-    def returns_of(self, bins: Bins, last_close: float = np.nan) -> Floats:
-        """Those that the step counts, after this log price. A bin with none has NaN."""
+    def returns_of(self, on: Setting, bins: Bins, state: Mapping[str, float]) -> Floats:
+        """Those that the step counts, going on from `state`. A bin with none has NaN."""
         priced, returns = is_priced(bins), np.full(len(bins), np.nan)
-        returns[priced] = np.diff(np.log(bins.price[priced]), prepend=last_close)
-        if self.skips_repeats:
-            returns[np.abs(returns) <= NO_MOVE] = np.nan
+        last_close = state["return_close"] if state["return_begun"] else np.nan
+        changes = np.diff(np.log(bins.price[priced]), prepend=last_close)
         if self.spans_gaps:
-            returns[np.abs(returns) >= IMPOSSIBLE_MOVE] = np.nan
+            is_stale = on.return_scales.are_stale(changes, state["return_repeats"])
+            changes[is_stale | (np.abs(changes) >= IMPOSSIBLE_MOVE)] = np.nan
+        returns[priced] = changes
         return returns
 
 

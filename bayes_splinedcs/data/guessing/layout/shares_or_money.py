@@ -25,6 +25,7 @@ _LEFT_UNEXPLAINED = 0.5  # the price must explain over half of the moves in what
 _LARGEST_RESIDUAL = 0.01  # ...and leave less than this in logs
 
 # A price that is truly negative passed through zero, and so below this share of its largest size.
+_RARE_MINUS = 0.1  # of the prices
 _FAR_FROM_ZERO = 0.3
 
 
@@ -71,6 +72,17 @@ def are_signed_by_move(prices: Floats) -> bool:
         return False
     sizes = np.abs(known)
     return bool(sizes.min() > _FAR_FROM_ZERO * sizes.max())
+
+
+def doubt_of_rare_minus(prices: Floats) -> str | None:
+    """Prices fall about as often as they rise, so a minus that marks a fall is seldom rare."""
+    negative = prices[prices < 0]
+    if len(negative) > _RARE_MINUS * len(prices):
+        return None
+    return (
+        f"{len(negative):,} price(s) have a minus sign, such as {negative[0]:g}. It is taken to "
+        "mark a fall, as some brokers write it, and is dropped. Leave a wrong price blank."
+    )
 
 
 def _is_at(paid: Floats, price: Floats) -> bool:

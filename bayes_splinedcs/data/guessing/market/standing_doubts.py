@@ -91,7 +91,8 @@ def _is_same_all_day(bins: Bins) -> bool:
     within_days = steps[~overnight & (bins.volume[1:] > 0) & ~np.isnan(steps)]
     if len(within_days) < _FEWEST_STEPS:
         return False
-    return bool((within_days == 0).mean() >= _NEARLY_ALL and steps[overnight].any())
+    differs_by_day = (np.abs(steps[overnight]) > 0).any()
+    return bool((within_days == 0).mean() >= _NEARLY_ALL and differs_by_day)
 
 
 def _only_rises(bins: Bins) -> bool:
