@@ -265,7 +265,10 @@ def smoothed_curvature(objective: Objective, point: Floats) -> Floats | None:
     if np.abs(rows - rows.T).max() <= 0.01 * np.abs(rows).max():
         return None
     for _ in range(3):
-        rows = _differences(objective, point, _STEP_OVER_KINKS * whitening(_symmetric(rows), 1.0))
+        moves = _STEP_OVER_KINKS * whitening(_symmetric(rows), 1.0)
+        if np.linalg.matrix_rank(moves) < len(point):
+            return None  # it is no kink but a cliff, as where a filter is chaotic
+        rows = _differences(objective, point, moves)
     return _symmetric(rows)
 
 

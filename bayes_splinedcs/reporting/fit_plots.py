@@ -103,7 +103,8 @@ def spline_surface(fit: Fit, *, ax: Target = None) -> Figure:
     """
     draws, bins = require_spline_fit(fit, "This plot").draws.thinned(50), fit.data.bins
     if "kappa_star" not in draws.values:
-        raise InputError(f"{fit.model.name} has no dynamic spline. Use `plots.diurnal`.")
+        kind = "a static" if draws.design.spec.spline else "no"
+        raise InputError(f"{fit.model.name} has {kind} spline. Use `plots.diurnal`.")
     score_sums = np.hstack(
         [
             record[STATE + SCORE_SUM][:, piece.first]

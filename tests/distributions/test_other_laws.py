@@ -182,6 +182,7 @@ def test_overdispersion_fails_a_poissons_pit_and_its_likelihood_ratio():
     assert (test["df"], test["p_value"] < 1e-6) == (1, True)
 
 
+@pytest.mark.filterwarnings("ignore:Volume from")
 def test_one_huge_count_throws_the_filter_unless_its_score_has_a_limit():
     model = model_of("negative-binomial")
     data = model.simulate(12, seed=0, freq="30min")

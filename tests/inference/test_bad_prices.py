@@ -87,6 +87,7 @@ def test_a_bad_print_is_named_and_not_blamed_on_a_bounce():
     assert not any("bid" in warning for warning in fit.summary().warnings)
 
 
+@pytest.mark.filterwarnings("ignore:No exchange calendar")
 def test_a_series_updates_a_fit_of_prices_as_prices():
     closes = pd.Series(PRICE / 100, GRID.bins.index)
     fit = MODEL.fit(sd.read_prices(closes[:1170]), "map", progress=False)

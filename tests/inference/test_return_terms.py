@@ -111,7 +111,7 @@ def test_a_forecast_has_the_mean_and_the_skew(data):
 
 @pytest.mark.slow
 def test_the_named_model_learns_a_regressors_effect(data):
-    x = np.random.default_rng(0).integers(2, size=len(data)).astype(float)
+    x = np.random.default_rng(0).uniform(-1, 1, len(data))
     returns = 0.002 * np.exp(0.5 * x) * np.random.default_rng(1).standard_t(6, len(data))
     moved = with_regressor(data.with_volume(data.bins.volume, np.exp(returns.cumsum())), x)
     fit = PLAIN.fit(moved, "map", **QUIET)

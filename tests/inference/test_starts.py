@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import bayes_splinedcs as sd
 from bayes_splinedcs.inference import starts
 from bayes_splinedcs.inference.coordinates import Coordinates
+from bayes_splinedcs.inference.optimise import smoothed_curvature
 from bayes_splinedcs.inference.starting_values import StartingValues
 from bayes_splinedcs.spec.design import Design
 
@@ -72,3 +73,12 @@ def test_starting_values_are_those_that_the_climb_begins_at():
 def test_a_start_that_cannot_be_obeyed_is_refused(start, message):
     with pytest.raises(sd.InputError, match=message):
         DYNAMIC.fit(DATA, "map", start=start, progress=False)
+
+
+def test_a_cliff_is_not_smoothed_as_a_kink():
+    slopes = np.array([[1e60, 1e59], [0.0, 1e59]])
+
+    def objective(point):
+        return 0.0, np.append(-slopes @ point[:2], -point[2])
+
+    assert smoothed_curvature(objective, np.zeros(3)) is None
