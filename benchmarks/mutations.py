@@ -60,7 +60,7 @@ def is_caught(scratch, mutation):
 def count_survivors(mutations):
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        for name in ("bayes_splinedcs", "models", "tests"):
+        for name in ("bayes_splinedcs", "examples", "models", "tests"):
             shutil.copytree(ROOT / name, scratch / name)
         shutil.copy(ROOT / "pyproject.toml", scratch)
         clean = run_quick_tests(scratch, sorted({mutation.test for mutation in mutations}))
