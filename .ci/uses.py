@@ -23,6 +23,7 @@ SOURCES = [
     --complete-until 2024-02-13""",
     "ticks/trades.csv --count-trades --freq 30min --calendar XNYS --complete-until 2024-02-13",
 ]
+OF_SHARES = SOURCES[:-1]
 DRIVERS = """--events events.csv --event-category impact --event-keep High
     --event-where currency=USD --special-days days.csv --regressors regressors.csv"""
 # A line with these, or one that compares their fits, may end with the status for no convergence.
@@ -77,7 +78,7 @@ PLAIN = [
     --size 0.02""",
     """review --bars desk/today.parquet --orders desk/orders.csv --fills fills.csv
     --fit desk/universe.nc --out review.html --table review.csv""",
-    *(f"review --bars {source} --orders aaa.csv --fills aaa-fills.csv" for source in SOURCES),
+    *(f"review --bars {source} --orders aaa.csv --fills aaa-fills.csv" for source in OF_SHARES),
     "replay desk/history.parquet --orders desk/orders.csv --first 2024-05-07 --out replayed",
     """replay desk/today.parquet --fit desk/universe.nc --orders desk/orders.csv --refit --quiet
     --paths 64 --state journal --workers 1 --fill-share 0.2 --miss-rate 0.1 --partial-rate 0.1
@@ -86,7 +87,7 @@ PLAIN = [
     --last 2024-02-12 --shares 20000 --side buy --limit 1000 --lot 100 --max-participation 0.5
     --cap-basis market --start 10:00 --end 15:00 --days 2 --expires 2024-02-12 --min-slice 200
     --max-close 0.2 --at-cap --must-finish --in-auctions none {RULE} --out replayed""",
-    *(f"replay {s} --orders traded.csv --model twap --out replayed" for s in SOURCES[1:]),
+    *(f"replay {s} --orders traded.csv --model twap --out replayed" for s in OF_SHARES[1:]),
     "compare static.nc adaptive.nc --by day --json",
     "fit earlier.csv --calendar XNYS --model kalman --out peer.nc",
     "fit earlier.csv --calendar XNYS --model static-firm --method map --out firm.nc",

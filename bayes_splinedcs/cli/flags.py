@@ -32,7 +32,11 @@ def _reading_flag(option: Field[Any]) -> Flag:
     return Flag(kind, text)
 
 
-_READING = FlagGroup("Reading", **{each.name: _reading_flag(each) for each in fields(ReadOptions)})
+_READING_FLAGS = {each.name: _reading_flag(each) for each in fields(ReadOptions)}
+_READING = FlagGroup("Reading", **_READING_FLAGS)
+_READING_SHARES = FlagGroup(
+    "Reading", **{name: flag for name, flag in _READING_FLAGS.items() if name != "count_trades"}
+)
 
 _DRIVERS = FlagGroup(
     "Events and regressors",
@@ -133,6 +137,7 @@ _REFITS = FlagGroup(
 )
 
 Reading = Annotated[dict[str, Any], _READING]
+ReadingShares = Annotated[dict[str, Any], _READING_SHARES]  # for a command that needs a VWAP
 Drivers = Annotated[dict[str, Any], _DRIVERS]
 Estimation = Annotated[dict[str, Any], _ESTIMATION]
 Order = Annotated[dict[str, Any], _ORDER]

@@ -102,7 +102,7 @@ def review(
     table: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a row for each order here.")
     ] = None,
-    reading: flags.Reading,
+    reading: flags.ReadingShares,
 ) -> None:
     """Judge fills against VWAP, and split each miss between the schedule and execution."""
     from ..desk.review_files import review_of_files

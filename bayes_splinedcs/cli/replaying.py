@@ -40,7 +40,7 @@ def replay(
     broker: flags.Broker,
     order: flags.SheetTerms,
     rule: flags.Rule,
-    reading: flags.Reading,
+    reading: flags.ReadingShares,
 ) -> None:
     """Trade a book through past days with the desk and with a plain profile, and compare them."""
     from ..replaying.results import FILES

@@ -1,6 +1,6 @@
 """Reading bars or trades into VolumeData."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from inspect import cleandoc
 from typing import Any, Unpack
@@ -79,6 +79,11 @@ def as_volume(data: Any) -> VolumeData:
     if isinstance(data, Mapping) and any(isinstance(each, VolumeData) for each in data.values()):
         raise InputError("This needs one symbol's data, such as universe['AAPL'].")
     return data if isinstance(data, VolumeData) else read_volume(data)
+
+
+def require_shares(markets: Iterable[VolumeData]) -> None:
+    if any(data.state.feed.count_trades for data in markets):
+        raise InputError("A VWAP needs the market's shares, and these data count its trades.")
 
 
 def list_symbols(source: Source, **options: Unpack[Reading]) -> list[str]:

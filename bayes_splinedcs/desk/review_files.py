@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data import Universe, VolumeData
 from ..data.clock import date_text
+from ..data.reading import require_shares
 from ..data.tickers import Directory
 from ..data.universe_reading import read_any
 from ..errors import PACKAGE, DataWarning, InputError
@@ -46,8 +47,7 @@ def review_of_files(
     """
     fits = _fits_by_symbol(fit)
     markets = _read_markets(bars, fit, reading)
-    if any(market.state.feed.count_trades for market in markets.values()):
-        raise InputError("A VWAP needs the market's shares, and these data count its trades.")
+    require_shares(markets.values())
     directory = Directory(markets, lambda symbol: markets[symbol].hours.calendar)
 
     def trades_in_fractions(symbol: str) -> bool:

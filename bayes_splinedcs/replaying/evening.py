@@ -10,6 +10,7 @@ import numpy as np
 from ..catalog import load_fit, load_model
 from ..data import Universe, VolumeData
 from ..data.clock import date_text
+from ..data.reading import require_shares
 from ..data.universe_reading import read_any
 from ..errors import InputError
 from ..fits.fitted import Fitted, Model
@@ -41,6 +42,7 @@ class AllBars(NamedTuple):
             data = read_any(bars, **reading)
             if isinstance(data, VolumeData):
                 data = Universe({data.name or "volume": data})
+            require_shares(data.values())
             return cls(universe=data, given=None, updated=None)
 
         if isinstance(fit, str | Path):
@@ -50,6 +52,7 @@ class AllBars(NamedTuple):
         # A symbol that the update has fitted anew has seen the days to replay.
         updated = updated.drop(*(symbol for symbol in updated.data if symbol not in given))
         usable = {symbol: updated[symbol].data for symbol in given if symbol not in updated.failed}
+        require_shares(usable.values())
         return cls(universe=Universe(usable, updated.failed), given=given, updated=updated)
 
     def period(self, sheet: OrderSheet, first: Any, last: Any) -> Period:

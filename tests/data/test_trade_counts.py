@@ -254,3 +254,8 @@ def test_a_desk_keeps_its_counts_under_a_new_fit(counts, shares, tmp_path):
         data = desk._state.tapes["AAA"].fit().data
     assert_counts(data, TRADES[TRADES["timestamp"] >= DAYS[1]])
     assert_allclose(data.bins.price[0], counts.select_days(1).bins.price[0] / 2)
+
+
+def test_a_replay_refuses_numbers_of_trades(counts):
+    with pytest.raises(sd.InputError, match="count its trades"):
+        sd.replay(counts, pd.DataFrame({"symbol": ["volume"], "shares": [100], "side": ["buy"]}))
