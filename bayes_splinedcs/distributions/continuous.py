@@ -79,5 +79,10 @@ def standardise(log_error: Tensor, c: Any, widening: Tensor | None, xp: Any) -> 
 
 def width_score(surprise: Tensor, xp: Any) -> Tensor:
     """From a measure of surprise whose mean is 1."""
-    root = xp.sqrt(1 + (surprise / WIDTH_SCORE_CAP) ** 4)
-    return (surprise / root) * xp.sqrt(root) - 1  # the division need not wait for both roots
+    return levelled_off(surprise, WIDTH_SCORE_CAP, xp) - 1
+
+
+def levelled_off(score: Tensor, limit: Tensor, xp: Any) -> Tensor:
+    """Close to the score where that is well within the limit, and never beyond it."""
+    root = xp.sqrt(1 + (score / limit) ** 4)
+    return (score / root) * xp.sqrt(root)  # the division need not wait for both roots

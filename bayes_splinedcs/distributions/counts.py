@@ -3,28 +3,21 @@
 from abc import abstractmethod
 from functools import cached_property
 from math import inf, nan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import NUMPY, Floats, Named, Tensor
-from ..compiler.formula import FUNCTIONS, Formula, Operand, evaluate, hoisted, slope
-from .base import ErrorLaw, Measured, Situation
+from ..compiler.formula import FUNCTIONS, Formula, evaluate, slope
+from .base import Measured, Situation
 from .counted import Counted
+from .derived import DerivedLaw, Formulas
 from .predictive import Predictive
 from .randomness import Random, normal_cdf
 from .shapes import Shapes
 
 
-class _Formulas(NamedTuple):
-    whole: Operand  # the log probability, from the shapes
-    in_step: list[Operand]  # it and its score, from the constants
-    constants: dict[str, Formula]  # the parts that hold nothing but shapes
-
-
-class CountLaw(ErrorLaw):
-    """A shape's coefficient is called shape_<name>, so that it may have any name."""
-
+class CountLaw(DerivedLaw):
     is_counts = True
     further_innovations = ("level", "deviate")  # a uniform variable, and its normal quantile
 
@@ -46,10 +39,6 @@ class CountLaw(ErrorLaw):
     def draw_counts(self, rng: np.random.Generator, mean: Floats, c: Shapes) -> Floats:
         return self.count_quantile(rng.random(mean.shape), mean, c)
 
-    @property
-    def z_shapes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(f"shape_{name}" for name in self.shapes)
-
     def grain(self, lot: float | None) -> float | None:
         return 1.0
 
@@ -62,10 +51,8 @@ class CountLaw(ErrorLaw):
         """
 
     def coefficients(self, v: Named, one: Tensor, xp: Any) -> Named:
-        shapes = {f"shape_{name}": v[name] for name in self.shapes}
-        constants = self.formulas.constants
-        values = evaluate(list(constants.values()), shapes, xp)
-        return {"nu": one, "mode": 0 * one} | shapes | dict(zip(constants, values, strict=True))
+        shapes = self.as_coefficients(v)
+        return {"nu": one, "mode": 0 * one} | shapes | self.constants_at(shapes, xp)
 
     def z_of(self, now: Any, situation: Situation, log_volume: Tensor) -> Tensor:
         return 0.0
@@ -100,13 +87,10 @@ class CountLaw(ErrorLaw):
 
     def count_logpmf(self, count: Tensor, mean: Tensor, c: Named, xp: Any = NUMPY) -> Tensor:
         known = {**c, "count": count, "log_scale": xp.log(mean)}
-        return evaluate([self.formulas.whole], known, xp)[0]
+        return evaluate(self.formulas.whole[:1], known, xp)[0]
 
     @cached_property
-    def formulas(self) -> _Formulas:
-        shapes = Shapes({name: Formula.variable(f"shape_{name}") for name in self.shapes})
-        mean = FUNCTIONS.exp(Formula.variable("log_scale"))
-        whole = self.log_mass(Formula.variable("count"), mean, shapes, FUNCTIONS)
-        both = [whole, slope(whole, "log_scale")]
-        in_step, constants = hoisted(both, changing={"count", "log_scale"}, prefix="law_")
-        return _Formulas(whole=whole, in_step=in_step, constants=constants)
+    def formulas(self) -> Formulas:
+        count, mean = Formula.variable("count"), FUNCTIONS.exp(Formula.variable("log_scale"))
+        log_mass = self.log_mass(count, mean, self.shape_variables(), FUNCTIONS)
+        return Formulas.of(log_mass, slope(log_mass, "log_scale"), changing={"count", "log_scale"})

@@ -16,6 +16,7 @@ from ..forecasting.score_driven import Draws, ScorePredictor
 from ..inference.fit import Fit, require_spline_fit
 from ..recursion.draws import LAW, LOG_LIKELIHOOD
 from .importance import smoothed_weights
+from .measures import is_of_returns_alone
 from .other_pits import of_returns, of_totals
 from .replay import scored
 from .uniformity import Calibration, discrepancy_p_values
@@ -73,7 +74,7 @@ def pit(
     bins = judged_bins(fit, kind)
     require_count("days", days)
     require_count("seed", seed, least=0)
-    of = of or ("returns" if getattr(fit.model, "returns", None) == "alone" else "volume")
+    of = of or ("returns" if is_of_returns_alone(fit.model) else "volume")
     if of not in get_args(Subject.__value__):
         raise unknown("subject", of, get_args(Subject.__value__))
     if (kinds := _KINDS_FOR.get(of)) and kind not in kinds:

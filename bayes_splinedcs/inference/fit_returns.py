@@ -1,6 +1,5 @@
 """What a fit with returns says of volatility."""
 
-import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Literal
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import Bins, VolumeData
-from ..errors import PACKAGE, DataWarning, InputError, require_count, unknown
+from ..errors import InputError, require_count, unknown
 from ..execution.weights import DEFAULT_PATHS
 from ..forecasting import returns
 from ..forecasting.forecast import interval_bounds, marked
@@ -28,7 +27,7 @@ class OfReturns(ABC):
     problems: tuple[str, ...]
 
     @abstractmethod
-    def warn_unless_converged(self) -> None: ...
+    def _warn(self, cautions: tuple[str, ...]) -> tuple[str, ...]: ...
 
     @abstractmethod
     def cautions(self, future: Bins) -> tuple[str, ...]: ...
@@ -93,7 +92,7 @@ class OfReturns(ABC):
         if form.mean_terms:
             columns["mean"] = mean.mean(axis=0)
         doubts = self.doubts_about_returns if by == "day" else self._doubts_about_bins
-        _warn_of((*self.data.cautions(future), *doubts))
+        self._warn((*self.data.cautions(future), *doubts))
         cautions = *self.cautions(future), *doubts
         return marked(pd.DataFrame(columns, index), self.problems, cautions)
 
@@ -113,8 +112,7 @@ class OfReturns(ABC):
         if start.draws.form.mean_terms:
             columns["mean"] = seen.mean.mean(axis=0)
         table = pd.DataFrame(columns, bins.index).dropna(subset="return")
-        _warn_of(self._doubts_about_bins)
-        return marked(table, self.problems, self._doubts_about_bins)
+        return marked(table, self.problems, self._warn(self._doubts_about_bins))
 
     @property
     def doubts_about_returns(self) -> tuple[str, ...]:
@@ -133,9 +131,3 @@ class OfReturns(ABC):
         returns.require_returns(self.predictor.draws)
         if not self.predictor.draws.design.setting.return_scales.count:
             raise InputError("The fitted sample has no returns, so their size is not known.")
-        self.warn_unless_converged()
-
-
-def _warn_of(doubts: tuple[str, ...]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..forecasting import returns
 from ..forecasting.score_driven import Draws
 from ..spec.design import Design
-from ..spec.return_scales import IMPOSSIBLE_FACTOR, IMPOSSIBLE_MOVE, is_priced
+from ..spec.return_scales import IMPOSSIBLE_FACTOR, IMPOSSIBLE_MOVE, is_priced, price_changes
 
 _DRAWS = 50
 _FAR_RATIO = 1.5  # of squared returns to their variance, or its inverse
@@ -114,11 +114,11 @@ def _negative_prices(bins: Bins) -> str | None:
 
 
 def _impossible_moves(design: Design, bins: Bins) -> str | None:
-    priced = np.flatnonzero(is_priced(bins))
-    jumps = np.flatnonzero(np.abs(np.diff(np.log(bins.price[priced]))) >= IMPOSSIBLE_MOVE)
+    priced, changes = price_changes(bins)
+    jumps = np.flatnonzero(np.abs(changes) >= IMPOSSIBLE_MOVE)
     if not len(jumps):
         return None
-    before, after = priced[jumps[0]], priced[jumps[0] + 1]
+    before, after = priced[jumps[0] - 1], priced[jumps[0]]
     is_left_out = design.spec.price_gaps == "spanned"
     return (
         f"The price goes from {bins.price[before]:g} to {bins.price[after]:g} at "
@@ -144,8 +144,7 @@ def _stale_prices(design: Design) -> str | None:
 
 
 def _frozen_prices(design: Design, bins: Bins) -> str | None:
-    priced = np.flatnonzero(is_priced(bins))
-    changes = np.diff(np.log(bins.price[priced]), prepend=np.nan)
+    priced, changes = price_changes(bins)
     frozen = priced[design.setting.return_scales.are_stale(changes)]
     if not len(frozen):
         return None
@@ -170,15 +169,14 @@ def _lost_prices(data: VolumeData) -> str | None:
 
 
 def _lone_spike(design: Design, bins: Bins) -> str | None:
-    priced = np.flatnonzero(is_priced(bins))
-    changes = np.diff(np.log(bins.price[priced]))
+    priced, changes = price_changes(bins)
     sizes = np.abs(changes[:-1])
     is_large = sizes > _SPIKE * np.exp(design.setting.return_scales.centre)
     is_undone = np.abs(changes[:-1] + changes[1:]) < _UNDONE * sizes
     spikes = np.flatnonzero(is_large & is_undone & (sizes < IMPOSSIBLE_MOVE))
     if not len(spikes):
         return None
-    before, at = priced[spikes[0]], priced[spikes[0] + 1]
+    before, at = priced[spikes[0] - 1], priced[spikes[0]]
     return (
         f"The price leaps from {bins.price[before]:g} to {bins.price[at]:g} at "
         f"{bins.index[at]:%F %R}, and straight back. If that is a bad print, leave it blank, since "

@@ -29,7 +29,7 @@ _RESERVED = re.compile(
 def default_parameters(on: Setting) -> Iterator[Parameter]:
     names: set[str] = set()
     for component in components_of(on):
-        _require_a_part_to_play(component, on.spec)
+        _require_a_part_to_play(component, on)
         is_users_law = isinstance(component, Errors) and isinstance(on.law, OwnLaw)
         is_of_volume = not (_is_users(component) or _is_of_returns(component))
         for parameter in component.parameters(on):
@@ -57,15 +57,16 @@ def _is_of_returns(component: Component) -> bool:
     return component.defines("log_volatility") or component.defines("mean_return")
 
 
-def _require_a_part_to_play(component: Component, spec: Specification) -> None:
+def _require_a_part_to_play(component: Component, on: Setting) -> None:
     """A term that the model has no place for would leave its parameters to their priors."""
     if not _is_users(component):
         return
+    spec = on.spec
     if _is_of_returns(component) and not spec.returns:
         fault = "has a term for returns, and the model has no returns"
     elif component.defines("log_scale") and spec.returns == "alone":
         fault = "has a log_scale, which is of volume. For returns alone, give it a log_volatility"
-    elif component.defines("widening") and (spec.returns == "alone" or _is_counts(spec)):
+    elif component.defines("widening") and (spec.returns == "alone" or on.law.is_counts):
         fault = "has a widening, which needs a model of volume and not of counts or returns alone"
     else:
         return
@@ -81,10 +82,6 @@ def _refuse_shapes_of_another_law(spec: Specification, possible: Iterable[str]) 
             f"The model fixes {', '.join(held)}, which {spec.errors} errors do not have. Change "
             "`fixed` along with `errors`, as in replace(errors=..., fixed={})."
         )
-
-
-def _is_counts(spec: Specification) -> bool:
-    return law_named(spec.errors).is_counts
 
 
 def require_known(keys: Iterable[str], names: Iterable[str], n_ar: int) -> None:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Flags, Floats, runs_of
+from ..arrays import Flags, Floats, Ints, runs_of
 from ..data import Bins
 
 # A price that changes by this factor from one bin to the next has changed its unit or been split.
@@ -72,6 +72,12 @@ class ReturnScales:
 def _count_of_one_tick(sizes: Floats) -> int:
     moves = sizes[sizes > 0]
     return int((moves < _ONE_TICK * np.quantile(moves, _TICK_QUANTILE)).sum())
+
+
+def price_changes(bins: Bins, last_close: float = np.nan) -> tuple[Ints, Floats]:
+    """The bins that have a price, and the change of its log at each, going on from `last_close`."""
+    priced = np.flatnonzero(is_priced(bins))
+    return priced, np.diff(np.log(bins.price[priced]), prepend=last_close)
 
 
 def is_priced(bins: Bins) -> Flags:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ...compiler.formula import FUNCTIONS
 from ...errors import InputError
-from ..base import ErrorLaw, Typical
+from ..base import Typical
+from ..derived import DerivedLaw
 from ..shapes import Shapes
 
 _OTHER_SHAPES = 4  # sets at which a law is checked, beside its starting values
@@ -19,7 +20,7 @@ _CENTRAL = 0.2, 0.8  # the quantiles of the priors between which they lie
 
 
 @dataclass(frozen=True)
-class OwnLaw(ErrorLaw):
+class OwnLaw(DerivedLaw):
     written: Any  # the user's class
 
     @property

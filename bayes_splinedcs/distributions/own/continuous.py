@@ -1,13 +1,14 @@
 """A user's `Law`, as the model needs it. z is the log error, so nu is 1."""
 
 from functools import cached_property, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...arrays import NUMPY, Floats, Named, Tensor
-from ...compiler.formula import FUNCTIONS, Formula, Operand, evaluate, hoisted, slope
+from ...compiler.formula import FUNCTIONS, Formula, evaluate, slope
 from ..continuous import ContinuousLaw
+from ..derived import Formulas
 from ..randomness import Random
 from ..shapes import Shapes
 from ..standardised import Standardised
@@ -21,39 +22,25 @@ _MEAN_SCORE = 0.02  # in its own deviations. Quadrature alone leaves far less
 _GRAPH_NODES = 0.02 * np.sinh(np.linspace(-9.5, 9.5, 2**14 + 1))
 
 
-class _Formulas(NamedTuple):
-    whole: list[Operand]  # the log density of z and minus its slope, from the shapes
-    in_step: list[Operand]  # the same, from the constants
-    constants: dict[str, Operand]  # all that holds nothing but shapes
-
-
 class OwnContinuous(OwnLaw, ContinuousLaw):
-    """A shape's coefficient is called shape_<name>, so that it may have any name."""
-
-    @property
-    def z_shapes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(f"shape_{name}" for name in self.shapes)
-
     @property
     def can_widen(self) -> bool:
         return True
 
     def coefficients(self, v: Named, one: Tensor, xp: Any) -> Named:
-        shapes = {f"shape_{name}": v[name] for name in self.shapes}
-        constants = self._formulas.constants
-        values = evaluate(list(constants.values()), shapes, xp)
-        found = {name: one * value for name, value in zip(constants, values, strict=True)}
+        shapes = self.as_coefficients(v)
+        found = {name: one * value for name, value in self.constants_at(shapes, xp).items()}
         return {"nu": one, "log_norm": 0 * one} | shapes | found
 
     def lowest_score(self, now: Any) -> Tensor:
         return now.nu * now.score_of_zero
 
     def kernel_and_score(self, z: Tensor, c: Any, xp: Any) -> tuple[Tensor, Tensor]:
-        kernel, score = evaluate(self._formulas.in_step, {**c, "z": z}, xp)
+        kernel, score = evaluate(self.formulas.in_step, {**c, "z": z}, xp)
         return kernel, score
 
     def z_logpdf(self, z: Tensor, shapes: Shapes, xp: Any) -> Tensor:
-        return evaluate(self._formulas.whole[:1], {**shapes, "z": z}, xp)[0]
+        return evaluate(self.formulas.whole[:1], {**shapes, "z": z}, xp)[0]
 
     def standardised(self, shapes: Shapes) -> Standardised:
         return Tabulated.of(self, shapes)
@@ -75,7 +62,7 @@ class OwnContinuous(OwnLaw, ContinuousLaw):
         return random.xp.interp(random.uniform(), cdf, nodes)
 
     def fault_at(self, shapes: Shapes) -> str | None:
-        c = Shapes({f"shape_{name}": np.array(value) for name, value in shapes.items()})
+        c = self.as_coefficients(shapes)
         law = Tabulated.of(self, c)
         grid, written = law.table.grid, self.written()
         points = law.quantile(_LEVELS)
@@ -105,7 +92,7 @@ class OwnContinuous(OwnLaw, ContinuousLaw):
     def _fault_of_score(self, grid: Grid, c: Shapes) -> str | None:
         likely = grid.mass > 1e-14
         mass = grid.mass[likely]
-        score = evaluate(self._formulas.whole[1:], {**c, "z": grid.z[likely]}, NUMPY)[0]
+        score = evaluate(self.formulas.whole[1:], {**c, "z": grid.z[likely]}, NUMPY)[0]
         mean, square = (mass * score).sum(), (mass * score**2).sum()
         if abs(mean) < _MEAN_SCORE * np.sqrt(square):
             return None
@@ -120,9 +107,9 @@ class OwnContinuous(OwnLaw, ContinuousLaw):
         return shapes.mode + _GRAPH_NODES, (xp.cumsum(mass) - mass / 2) / mass.sum()
 
     @cached_property
-    def _formulas(self) -> _Formulas:
+    def formulas(self) -> Formulas:
         written, z = self.written(), Formula.variable("z")
-        v = Shapes({name: Formula.variable(f"shape_{name}") for name in self.shapes})
+        v = self.shape_variables()
         with self.reading("log_density"):
             log_density = written.log_density(FUNCTIONS.exp(z), v, FUNCTIONS) + z
         with self.reading("log_centre or score_of_zero"):
@@ -130,9 +117,8 @@ class OwnContinuous(OwnLaw, ContinuousLaw):
                 "mode": written.log_centre(v, FUNCTIONS) + 0.0,
                 "score_of_zero": written.score_of_zero(v, FUNCTIONS) + 0.0,
             }
-        whole = [log_density, -slope(log_density, "z")]
-        in_step, constants = hoisted(whole, changing={"z"}, prefix="law_")
-        return _Formulas(whole=whole, in_step=in_step, constants=stated | constants)
+        found = Formulas.of(log_density, -slope(log_density, "z"), changing={"z"})
+        return found._replace(constants={**stated, **found.constants})
 
 
 @lru_cache(maxsize=3)  # a forecast asks for the same one again and again

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import NUMPY, Floats, Tensor
 from ...compiler.code import Code
-from ...compiler.formula import evaluate, slope
+from ...compiler.formula import evaluate
 from ...compiler.values import Value, where
 from ..counts import CountLaw
 from ..shapes import Shapes
@@ -29,15 +29,14 @@ class OwnCounts(OwnLaw, CountLaw):
     def score_unit(self, busy_mean: float, noise: float | None) -> float:
         """The sample's noise, as far as the priors of the shapes let the law have it."""
         rng = np.random.default_rng(0)
-        c = {
-            f"shape_{each.name}": each.draw(rng, _PRIOR_DRAWS) if noise else each.free_start[None]
+        shapes = {
+            each.name: each.draw(rng, _PRIOR_DRAWS) if noise else each.free_start[None]
             for each in self.written.shapes
         }
         counts = np.arange(min(200 + 20 * busy_mean, _LARGEST))
-        both = [self.formulas.whole, slope(self.formulas.whole, "log_scale")]
         with np.errstate(all="ignore"):
-            known = c | {"count": counts, "log_scale": np.log(busy_mean)}
-            log_mass, score = evaluate(both, known, NUMPY)
+            known = self.as_coefficients(shapes) | {"count": counts, "log_scale": np.log(busy_mean)}
+            log_mass, score = evaluate(self.formulas.whole, known, NUMPY)
             units = 1 / np.nansum(np.exp(log_mass) * score**2, axis=-1)
         return float(np.clip(noise or 0.0, np.min(units), np.max(units)))
 
@@ -75,7 +74,7 @@ class OwnCounts(OwnLaw, CountLaw):
         return None
 
     def _fault_at_mean(self, shapes: Shapes, mean: float) -> str | None:
-        c = Shapes({f"shape_{name}": value for name, value in shapes.items()})
+        c = self.as_coefficients(shapes)
         counts, written = np.arange(float(_LARGEST)), self.written()
         mass = np.exp(self.count_logpmf(counts, mean, c)) + 0 * counts
         if fault := agreement.fault_of_total(np.nansum(mass), np.isnan(mass[:10]).any()):

@@ -19,7 +19,7 @@ from ...data import Bins
 from ...distributions.student import RETURN_LAWS, SkewedT, StudentT
 from ..defaults import log_normal, logit_normal, normal
 from ..parameter import Parameter
-from ..return_scales import IMPOSSIBLE_MOVE, NO_MOVE, is_priced
+from ..return_scales import IMPOSSIBLE_MOVE, NO_MOVE, is_priced, price_changes
 from .component import Component, Now, Scores, Setting, through_the_day
 from .prices import price_inputs
 
@@ -194,12 +194,12 @@ class Returns(Component):
 
     def returns_of(self, on: Setting, bins: Bins, state: Mapping[str, float]) -> Floats:
         """Those that the step counts, going on from `state`. A bin with none has NaN."""
-        priced, returns = is_priced(bins), np.full(len(bins), np.nan)
         last_close = state["return_close"] if state["return_begun"] else np.nan
-        changes = np.diff(np.log(bins.price[priced]), prepend=last_close)
+        priced, changes = price_changes(bins, last_close)
         if self.spans_gaps:
             is_stale = on.return_scales.are_stale(changes, state["return_repeats"])
             changes[is_stale | (np.abs(changes) >= IMPOSSIBLE_MOVE)] = np.nan
+        returns = np.full(len(bins), np.nan)
         returns[priced] = changes
         return returns
 

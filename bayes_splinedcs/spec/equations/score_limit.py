@@ -4,6 +4,7 @@ from math import sqrt
 from typing import Any
 
 from ...arrays import Named, Tensor
+from ...distributions.continuous import levelled_off
 from .component import Component, Now, Scores, Setting
 
 
@@ -14,9 +15,8 @@ class ScoreLimit(Component):
 
     def coefficients(self, on: Setting, v: Named, c: Named, xp: Any) -> Named:
         assert on.spec.score_limit
-        return {"inverse_score_limit": sqrt(on.scales.variance) / on.spec.score_limit}
+        return {"score_limit": on.spec.score_limit / sqrt(on.scales.variance)}
 
     def weigh(self, now: Now, surprise: Tensor, score: Scores) -> tuple[Tensor, Scores]:
-        xp = now.xp
-        u = score.u / xp.sqrt(xp.sqrt(1 + (score.u * now.inverse_score_limit) ** 4))
+        u = levelled_off(score.u, now.score_limit, now.xp)
         return 0.0, score._replace(u=u, signed=score.signed + now.fall * (u - score.u))

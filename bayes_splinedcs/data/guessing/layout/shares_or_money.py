@@ -25,8 +25,8 @@ _LEFT_UNEXPLAINED = 0.5  # the price must explain over half of the moves in what
 _LARGEST_RESIDUAL = 0.01  # ...and leave less than this in logs
 
 # A price that is truly negative passed through zero, and so below this share of its largest size.
-_RARE_MINUS = 0.1  # of the prices
 _FAR_FROM_ZERO = 0.3
+_RARE_MINUS = 0.1  # of the prices
 
 
 def shares_behind(money: Floats, price: Floats, others: Mapping[int, Floats]) -> int | None:
