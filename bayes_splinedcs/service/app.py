@@ -7,9 +7,8 @@ from collections.abc import Callable
 from datetime import datetime, tzinfo
 from functools import lru_cache, partial
 from importlib.metadata import version
-from importlib.resources import files
 from threading import Event
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -40,9 +39,9 @@ from .events import HealthEvents
 from .guard import Guard, Policy
 from .lanes import Cancellations, Lanes
 from .metrics import Metrics
+from .page_routes import page_routes
 
 _STATUS_OF_ERROR = {Unknown: 404, Conflict: 409, InputError: 422, JournalLocked: 503, NotSaved: 507}
-_PAGE_FILES = {"index.html": "text/html", "desk.js": "text/javascript", "desk.css": "text/css"}
 
 # Only for the schema, which cannot describe an `OrderSlice` itself, with its pandas timestamps.
 _SLICE_FIELDS: dict[str, Any] = OrderSlice.__annotations__ | {
@@ -71,6 +70,7 @@ def make_app(desk: Desk, policy: Policy, stopping: Event | None = None) -> FastA
     app.include_router(_trading_routes(desk, metrics, lanes, cancellations))
     app.include_router(_correction_routes(desk, lanes))
     app.include_router(_watching_routes(desk, metrics, lanes, stopping or Event()))
+    app.include_router(page_routes(desk, lanes))
     return app
 
 
@@ -220,17 +220,4 @@ def _watching_routes(desk: Desk, metrics: Metrics, lanes: Lanes, stopping: Event
         stream = health_events.stream(limit)
         return StreamingResponse(stream, media_type="text/event-stream")
 
-    @routes.get("/", include_in_schema=False)
-    def page() -> Response:
-        return _page_file("index.html")
-
-    @routes.get("/page/{name}", include_in_schema=False)
-    def part_of_page(name: Literal["desk.js", "desk.css"]) -> Response:
-        return _page_file(name)
-
     return routes
-
-
-def _page_file(name: str) -> Response:
-    content = (files(__package__) / "page" / name).read_bytes()
-    return Response(content, media_type=_PAGE_FILES[name])
