@@ -19,17 +19,23 @@ RATE = 500  # requests a second from one address
 BURST_SECONDS = 10  # of that rate, which an address may use at once
 SHORTEST_TOKEN = 16
 
-# These need no token, since they tell nothing of any order.
-_PUBLIC_PATHS = ("/", "/health", "/page/desk.js", "/page/desk.css")
+CONTENT_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+    "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+
 _MOST_ADDRESSES = 4096  # whose rates are remembered
 _SECURITY_HEADERS = {
-    "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
-    "frame-ancestors 'none'",
+    "content-security-policy": CONTENT_POLICY,
     "x-content-type-options": "nosniff",
     "referrer-policy": "no-referrer",
     "cache-control": "no-store",
 }
+
+
+def is_public(path: str) -> bool:
+    """Whether a path needs no token. These tell nothing of any order."""
+    return path in ("/", "/health") or path.startswith("/page/")
 
 
 def is_loopback(host: str) -> bool:
@@ -110,7 +116,9 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_SECURITY_HEADERS)
+                headers = MutableHeaders(scope=message)
+                for name, value in _SECURITY_HEADERS.items():
+                    headers.setdefault(name, value)
             await send(message)
 
         refusal = self._refusal(scope) if scope["type"] == "http" else None
@@ -130,8 +138,7 @@ class Guard:
         if not self._allowance_of(_client_address(scope)).spend():
             message = f"An address may make {policy.rate:,} requests a second. Send rows together."
             return _refused(429, message, {"retry-after": "1"})
-        is_public = scope["path"] in _PUBLIC_PATHS
-        if policy.token and not is_public and not _bears_token(headers, policy.token):
+        if policy.token and not is_public(scope["path"]) and not _bears_token(headers, policy.token):
             message = "Send the service's token, as Authorization: Bearer TOKEN."
             return _refused(401, message, {"www-authenticate": "Bearer"})
         return None

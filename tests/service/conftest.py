@@ -1,3 +1,5 @@
+import os
+import shutil
 import threading
 from queue import Queue
 
@@ -9,14 +11,16 @@ import bayes_splinedcs as sd
 from bayes_splinedcs.service.guard import Policy
 from bayes_splinedcs.service.server import Service, bound
 
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
+
 
 @pytest.fixture
 def serving(tmp_path):
     """A client of the real server, which runs in a thread and always on loopback."""
     running = []
 
-    def start(fit=None, **policy):
-        desk, address = sd.Desk(fit or fits(), tmp_path, clock="feed", paths=32), Queue()
+    def start(fit=None, clock="feed", **policy):
+        desk, address = sd.Desk(fit or fits(), tmp_path, clock=clock, paths=32), Queue()
         service = Service(desk, Policy(**policy), address.put)
         thread = threading.Thread(target=service.serve_on, args=[bound("127.0.0.1", 0)])
         thread.start()
@@ -29,3 +33,35 @@ def serving(tmp_path):
         service.should_exit = True
         thread.join()
         service.desk.close()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import expect, sync_playwright
+
+    path = os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
+    if not path:
+        pytest.skip("No browser found. Install Chromium, or set CHROMIUM to its path.")
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as each:
+        yield each
+
+
+@pytest.fixture
+def tab(browser, serving):
+    """Opens a service's page in a new tab of one window. No tab may fail, or ask another host."""
+    window = browser.new_context(viewport={"width": 1024, "height": 768})
+    faults, services, fetched = [], set(), []
+    window.on("weberror", lambda failure: faults.append(failure.error))
+    window.on("request", lambda request: fetched.append(request.url))
+
+    def open_page(client):
+        services.add(str(client.base_url))
+        page = window.new_page()
+        page.goto(str(client.base_url))
+        return page
+
+    yield open_page
+    window.close()  # before `serving` stops
+    assert faults == []
+    assert [url for url in fetched if not url.startswith((*services, "blob:"))] == []
