@@ -134,7 +134,7 @@ export class TermFields {
       try {
         changes[term.name] = valueIn(term, text);
       } catch (error) {
-        throw new Error(`${labelOf(term.name)}: ${error.message}`);
+        throw new Error(`${labelOf(term.name)}: ${error.message}`, { cause: error });
       }
     }
     return changes;
