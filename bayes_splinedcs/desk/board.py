@@ -1,67 +1,32 @@
 """The board, which shows the day at a glance: every order's progress, with those at risk first."""
 
-from contextlib import suppress
+from datetime import date
 from typing import NamedTuple
 
-import numpy as np
 from pydantic import BaseModel
 
-from ..errors import InputError
-from ..execution.finish_chance import chance_of_finishing
-from ..execution.outlook import has_outlook
-from ..execution.plan import Plan
-from ..execution.sheets.cells import Side
+from ..fits.fitted import Fitted
+from .closed_day import closed_day
+from .feed_state import FeedState, FeedWord, Silence, state_of_feed
 from .health import Health
 from .locking import DeskLocks
-from .order_report import Shares, bad_ending
-from .order_slice import OrderSlice
+from .order_line import CAUTIONED, OrderLine
 from .slicing import Planned
 from .state import DeskState
-from .ticket import OPEN, Status, Ticket
+from .symbol_lines import SymbolLines, lines_of, progress_line
+from .ticket import OPEN
 from .ticket_planner import TicketPlanner
-
-_LEAST_SAFE_CHANCE = 0.8  # a chance of finishing below this is a risk
-_MOST_SAFE_LAG = 0.1  # the part of an order by which it may trail both its plan and the market
-
-# The kinds of risk. A higher one is graver, and comes first on the board.
-_UNPLANNED = 4  # the order gets no slices
-_UNFINISHED = 3  # it may not end, or did not end, with the right number of shares
-_CAUTIONED = 2  # its slice has a caution
-_BEHIND = 1  # it trails both its plan and the market
-
-
-class OrderLine(BaseModel):
-    """One order's progress, and the `reasons` for any `risk`.
-
-    `done` is the part of the order that is filled. `planned` is the part that should be, by the
-    plan made on arrival or at the last change of terms. `market` is the part of its window's
-    volume that has traded.
-    """
-
-    id: str
-    symbol: str
-    side: Side
-    status: Status
-    shares: Shares
-    filled: Shares
-    done: float
-    planned: float
-    market: float | None = None
-    next_slice: Shares | None = None
-    p_finish: float | None = None
-    risk: int = 0
-    reasons: list[str] = []
-
-    def flag(self, risk: int, reason: str) -> None:
-        """Add a reason, and raise the line's risk to at least this."""
-        self.risk = max(self.risk, risk)
-        self.reasons.append(reason)
 
 
 class Board(BaseModel):
-    """The day's orders. `matching` counts those that the search found, and `orders` lists some."""
+    """The day's orders. `matching` counts those that the search found, and `orders` lists some.
+
+    `closed_day` is the day whose orders have just seen their close, until the next is under way.
+    """
 
     health: Health
+    feed: FeedState
+    closed_day: date | None
     simulated: bool
     at_risk: int
     matching: int
@@ -70,9 +35,25 @@ class Board(BaseModel):
     halted: list[str]
 
 
-class _CachedLines(NamedTuple):
-    planned: Planned  # the slices that the lines were made with
-    lines: list[OrderLine]
+class _Inputs(NamedTuple):
+    """What a symbol's lines were made from, besides the time."""
+
+    planned: Planned | None  # its slices, which are planned anew after any message that matters
+    # With no slices, any message may matter, and so may the night's work.
+    sequence: int
+    evening: Fitted | None
+    n_tickets: int
+
+    def are_still(self, other: "_Inputs") -> bool:
+        if self.planned or other.planned:
+            return self.planned is other.planned
+        has_same_orders = (self.sequence, self.n_tickets) == (other.sequence, other.n_tickets)
+        return has_same_orders and self.evening is other.evening
+
+
+class _Cached(NamedTuple):
+    inputs: _Inputs
+    lines: SymbolLines
 
 
 class BoardDraft(NamedTuple):
@@ -80,37 +61,50 @@ class BoardDraft(NamedTuple):
 
     health: Health
     now: int
+    feed: FeedWord
+    silences: dict[str, Silence]
+    closed_day: date | None
     simulated: bool
     symbols: list[str]
     halted: list[str]
-    lines: list[OrderLine]  # those that are still good from an earlier board
-    outdated: dict[str, Planned | None]  # the other symbols that have orders, with their slices
+    lines: list[SymbolLines]  # those that are still good from an earlier board
+    outdated: dict[str, _Inputs]  # the other symbols that have orders
     state: DeskState  # a copy of those
 
 
 class BoardMaker:
     """Makes a board in two steps, so that nothing waits while its orders are planned."""
 
-    def __init__(self, state: DeskState, locks: DeskLocks, paths: int | None) -> None:
+    def __init__(self, state: DeskState, locks: DeskLocks, paths: int | None, delay: int) -> None:
+        """The slices wait `delay` nanoseconds for a late bar."""
         self._state = state
         self._locks = locks
         self._paths = paths
-        self._cached: dict[str, _CachedLines] = {}
+        self._delay = delay
+        self._cached: dict[str, _Cached] = {}
 
     def draft(self, planned: dict[str, Planned], health: Health, now: int) -> BoardDraft:
-        """Copy what is needed, under the market's lock. Lines last as long as their slices do."""
+        """Copy what is needed, under the market's lock."""
         state = self._state
+        by_feed = health.clock == "feed"
+        with_orders = [symbol for symbol, tickets in state.by_symbol.items() if tickets]
         lines = []
         outdated = {}
-        for symbol, tickets in state.by_symbol.items():
-            cached = self._cached.get(symbol)
-            if cached and cached.planned is planned.get(symbol):
-                lines += cached.lines
-            elif tickets:
-                outdated[symbol] = planned.get(symbol)
+        silences = {}
+        for symbol in with_orders:
+            inputs = self._inputs(symbol, planned.get(symbol))
+            if still_good := self._still_good(symbol, inputs, now):
+                lines.append(still_good)
+            else:
+                outdated[symbol] = inputs
+            if silence := Silence.of(state, symbol, now, by_feed):
+                silences[symbol] = silence
         return BoardDraft(
             health=health,
             now=now,
+            feed=state_of_feed(state, health, now),
+            silences=silences,
+            closed_day=closed_day(state, now, by_feed),
             simulated=any(tape.evening.data.simulated for tape in state.tapes.values()),
             symbols=_symbols_with_orders_first(state),
             halted=sorted(state.halted),
@@ -119,13 +113,16 @@ class BoardMaker:
             state=state.copy_of(outdated),
         )
 
-    def board(self, draft: BoardDraft, search: str, limit: int) -> Board:
+    def board(
+        self, draft: BoardDraft, search: str, limit: int, idle_seconds: float | None
+    ) -> Board:
         """Finish the board. The caller need hold no lock."""
-        lines = list(draft.lines)
-        for symbol, planned in draft.outdated.items():
-            lines += self._lines(
-                TicketPlanner(draft.state, symbol, draft.now, self._paths), planned
-            )
+        by_symbol = [*draft.lines, *(self._new_lines(draft, symbol) for symbol in draft.outdated)]
+        lines = [line for each in by_symbol for line in each.at(draft.now)]
+        stops = {symbol: each.reason for symbol, each in draft.silences.items() if each.is_a_stop}
+        for line in lines:
+            if line.status in OPEN and line.symbol in stops:
+                line.flag(CAUTIONED, stops[line.symbol])
         with self._locks.journal:
             lines = [self._unless_withdrawn(line, draft.now) for line in lines]
 
@@ -134,6 +131,8 @@ class BoardMaker:
         matching_symbols = [symbol for symbol in draft.symbols if search in symbol.casefold()]
         return Board(
             health=draft.health,
+            feed=FeedState(state=draft.feed, idle_seconds=idle_seconds, stopped=sorted(stops)),
+            closed_day=draft.closed_day,
             simulated=draft.simulated,
             at_risk=sum(line.risk > 0 for line in lines),
             matching=len(matching_lines),
@@ -142,18 +141,34 @@ class BoardMaker:
             halted=draft.halted,
         )
 
-    def _lines(self, planner: TicketPlanner, planned: Planned | None) -> list[OrderLine]:
-        if planned is None:
-            return _lines_of(planner, slices=[], doubts={})
-        lines = _lines_of(planner, planned.slices, planned.doubts)
-        self._cached[planner.symbol] = _CachedLines(planned=planned, lines=lines)
+    def _inputs(self, symbol: str, planned: Planned | None) -> _Inputs:
+        state = self._state
+        tape = state.tapes.get(symbol)
+        return _Inputs(
+            planned=planned,
+            sequence=state.sequence,
+            evening=tape.evening if tape else None,
+            n_tickets=len(state.by_symbol[symbol]),
+        )
+
+    def _still_good(self, symbol: str, inputs: _Inputs, now: int) -> SymbolLines | None:
+        cached = self._cached.get(symbol)
+        if cached is None or not cached.inputs.are_still(inputs):
+            return None
+        return cached.lines if cached.lines.since <= now < cached.lines.until else None
+
+    def _new_lines(self, draft: BoardDraft, symbol: str) -> SymbolLines:
+        inputs = draft.outdated[symbol]
+        planner = TicketPlanner(draft.state, symbol, draft.now, self._paths)
+        lines = lines_of(planner, inputs.planned, self._delay)
+        self._cached[symbol] = _Cached(inputs=inputs, lines=lines)
         return lines
 
     def _unless_withdrawn(self, line: OrderLine, now: int) -> OrderLine:
         """An order that was cancelled while the board was being made must show no slice."""
         ticket = self._state.tickets.get(line.id)
         if line.status in OPEN and ticket and ticket.is_withdrawn:
-            return _progress_line(ticket, self._state.status(ticket, now), now)
+            return progress_line(ticket, self._state.status(ticket, now), now)
         return line
 
 
@@ -169,76 +184,3 @@ def _gravest_first(line: OrderLine) -> tuple[int, bool, float, str]:
     """Sort by risk, then open orders before ended ones, then by the chance of finishing."""
     has_ended = line.status not in OPEN
     return -line.risk, has_ended, line.p_finish or 0, line.id
-
-
-def _lines_of(
-    planner: TicketPlanner, slices: list[OrderSlice], doubts: dict[str, str]
-) -> list[OrderLine]:
-    """Make a line for each order in the planner's symbol."""
-    state = planner.state
-    plans = planner.plans(state.working(planner.symbol, planner.now)).planned
-    slice_by_order = {each.order_id: each for each in slices}
-    lines = []
-    for ticket in state.by_symbol[planner.symbol].values():
-        status = state.status(ticket, planner.now)
-        line = _progress_line(ticket, status, planner.now)
-        if ending := bad_ending(ticket, status):
-            line.flag(_UNFINISHED, ending)
-        if status in OPEN:
-            with suppress(InputError):  # its slice says why it has no plan
-                # An order that is paused or halted is not among the plans.
-                plan = plans.get(ticket.id) or planner.plan(ticket)
-                _add_prospects(line, plan)
-            if ticket.id in slice_by_order:
-                _add_slice(line, slice_by_order[ticket.id], doubts[ticket.id])
-            _flag_risks(line)
-        lines.append(line)
-    return lines
-
-
-def _progress_line(ticket: Ticket, status: Status, now: int) -> OrderLine:
-    times, parts_planned = zip(*ticket.curve, strict=True)
-    return OrderLine(
-        id=ticket.id,
-        symbol=ticket.symbol,
-        side=ticket.side,
-        status=status,
-        shares=ticket.shares,
-        filled=ticket.filled,
-        done=ticket.filled / ticket.shares,
-        planned=float(np.interp(now, times, parts_planned)),
-    )
-
-
-def _add_prospects(line: OrderLine, plan: Plan) -> None:
-    """Fill in the market's progress, and the order's chance of finishing."""
-    line.market = _part_traded_by_market(plan)
-    if line.status == "working" and has_outlook(plan):
-        line.p_finish = chance_of_finishing(plan, replanned=True)
-        if plan.left_over:  # the slice's caution gives the reason
-            line.risk = _UNFINISHED
-
-
-def _part_traded_by_market(plan: Plan) -> float:
-    """Return how much of the volume that is expected in an order's window has traded so far."""
-    so_far = plan.simulation.volume_so_far
-    total = so_far + plan.simulation.volume_to_come
-    return float(so_far / total) if total else 0.0
-
-
-def _add_slice(line: OrderLine, next_slice: OrderSlice, doubt: str) -> None:
-    """Late fills are no risk in themselves, so the `doubt` leaves them out."""
-    line.next_slice = next_slice.shares
-    if doubt:
-        is_unplanned = next_slice.start == next_slice.end
-        line.flag(_UNPLANNED if is_unplanned else _CAUTIONED, doubt)
-
-
-def _flag_risks(line: OrderLine) -> None:
-    if line.status == "halted":
-        line.flag(_UNFINISHED, "Its symbol is halted.")
-    if line.p_finish is not None and line.p_finish < _LEAST_SAFE_CHANCE:
-        line.flag(_UNFINISHED, f"Its chance of finishing is {line.p_finish:.0%}.")
-    lag = min(line.planned, line.market or 0) - line.done
-    if lag > _MOST_SAFE_LAG:
-        line.flag(_BEHIND, f"It is behind both its plan and the market, by {lag:.0%} or more.")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
+from time import monotonic
 from typing import Any, Literal, Self
 
 from ..data.clock import duration
@@ -16,6 +17,7 @@ from ..execution.impact_coefficient import Belief, ImpactCoefficient
 from ..execution.weights import FEW_PATHS
 from ..files import PathLike
 from . import admission, night
+from .advice import refusing_as_a_desk
 from .given_fit import FitSource
 from .journal import Journal, lock_folder
 from .locking import Claims
@@ -200,7 +202,7 @@ class Desk(DeskQueries):
             The order as it now stands.
         """
         change = parsed(Amendment, changes)
-        with self._claims.holding([order_id]):
+        with refusing_as_a_desk(), self._claims.holding([order_id]):
             with self._locks.market:
                 state = self._state.copy_of([self._state.ticket(order_id).symbol])
                 now = self._now()
@@ -256,7 +258,7 @@ class Desk(DeskQueries):
         timestamp : str or datetime
             The bar's time, written as in the feed.
         """
-        with self._locks.market:
+        with refusing_as_a_desk(), self._locks.market:
             symbol = self._state.symbol(symbol)
             tape = self._state.tapes[symbol]
             stamp = tape.venue.instant(timestamp)
@@ -277,7 +279,7 @@ class Desk(DeskQueries):
         change = parsed(SymbolChange, changes)
         # A new name waits for orders that are being admitted under the old one. A halt does not.
         renamed = self._spelt_as_known([symbol]) if change.name else set()
-        with self._claims.holding(renamed), self._locks.market:
+        with refusing_as_a_desk(), self._claims.holding(renamed), self._locks.market:
             symbol = self._state.symbol(symbol)
             body = admission.symbol_change(self._state, symbol, change)
             self._commit("symbol", body)
@@ -365,6 +367,7 @@ class Desk(DeskQueries):
         with self._locks.journal:
             self._state.sequence = self._state.journal.append(self._now(), "bars", bars)
         self._state.add_bars(bars)
+        self._last_bar_came = monotonic()
         with self._locks.journal:
             self._n_messages = self._state.sequence
 

@@ -11,7 +11,7 @@ from ..data.clock import SECOND
 from .state import DeskState
 from .ticket import Status
 
-_LATE_SECONDS = 60  # by which the next bar may be overdue before the feed is called late
+LATE_SECONDS = 60  # by which the next bar may be overdue before the feed is called late
 
 
 class Health(BaseModel):
@@ -78,7 +78,7 @@ def health_of(
         now=shown(whole_second),
         latest_bar=shown(state.reached),
         feed_age=feed_age,
-        feed_is_late=feed_age - in_the_call > bar_seconds + _LATE_SECONDS,
+        feed_is_late=feed_age - in_the_call > bar_seconds + LATE_SECONDS,
         message=n_messages,
         symbols=len(state.tapes),
         orders=counter.orders(now, n_messages),

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from ..errors import PACKAGE, WARNING_FILTERS, DataWarning, InputError
 from ..execution.order import TERMS
+from .advice import for_a_desk
 from .fields import (
     LONGEST_TEXT,
     Name,
@@ -200,4 +201,5 @@ class Intake:
     def _remark(self, row: int, reason: str) -> Remark:
         fields = self._rows[row]
         name = fields.get(self._key) if isinstance(fields, Mapping) else None
-        return Remark(row=row + 1, name=None if name is None else str(name)[:128], reason=reason)
+        name = None if name is None else str(name)[:128]
+        return Remark(row=row + 1, name=name, reason=for_a_desk(reason))

@@ -14,9 +14,10 @@ from ..execution.plan import Plan
 from ..execution.sheets.cells import Side
 from ..execution.too_large import require_room
 from .admission import INTERVAL
+from .advice import for_a_desk
+from .prospects import Prospects
 from .state import DeskState
 from .ticket import OPEN, Status, Ticket
-from .ticket_planner import TicketPlanner
 from .venue import Venue
 
 type Shares = int | float
@@ -58,12 +59,14 @@ class OrderReport(BaseModel):
     """One order as it now stands.
 
     Only an open order has a `schedule` and an `outlook`. `left_over` will not fit its cap.
+    `paused` outlasts the order's end, and so holds again if new terms bring it back.
     """
 
     id: str
     symbol: str
     side: Side
     status: Status
+    paused: bool = False
     shares: Shares
     filled: Shares
     left: Shares
@@ -99,21 +102,33 @@ class Trace(BaseModel):
 
 
 def order_report(
-    state: DeskState,
+    prospects: Prospects,
     ticket: Ticket,
-    now: int,
-    paths: int | None,
     *,
     confidence: float | None = None,
     coefficient: ImpactCoefficient | None = None,
 ) -> OrderReport:
+    """The whole report, from the `prospects` of the order's symbol."""
+    report = report_without_plan(prospects.planner.state, ticket, prospects.planner.now)
+    if report.status in OPEN:
+        try:
+            _add_plan(report, ticket, prospects, confidence, coefficient)
+        except InputError as error:
+            report.caution = f"It cannot be planned. {error}"
+    report.caution = for_a_desk(report.caution)
+    return report
+
+
+def report_without_plan(state: DeskState, ticket: Ticket, now: int) -> OrderReport:
+    """All that there is to say of an order that has ended, but for its cost."""
     venue = state.venue_of(ticket.symbol)
     status = state.status(ticket, now)
-    report = OrderReport(
+    return OrderReport(
         id=ticket.id,
         symbol=ticket.symbol,
         side=ticket.side,
         status=status,
+        paused=ticket.paused,
         shares=ticket.shares,
         filled=ticket.filled,
         left=max(ticket.left, 0),
@@ -124,13 +139,6 @@ def order_report(
         fills=_fills_by_time(ticket, venue),
         caution=bad_ending(ticket, status),
     )
-    if status in OPEN:
-        try:
-            planner = TicketPlanner(state, ticket.symbol, now, paths)
-            _add_plan(report, ticket, planner, confidence, coefficient)
-        except InputError as error:
-            report.caution = f"It cannot be planned. {error}"
-    return report
 
 
 def bad_ending(ticket: Ticket, status: Status) -> str:
@@ -159,16 +167,16 @@ def _fills_by_time(ticket: Ticket, venue: Venue) -> list[FillReport]:
 def _add_plan(
     report: OrderReport,
     ticket: Ticket,
-    planner: TicketPlanner,
+    prospects: Prospects,
     confidence: float | None,
     coefficient: ImpactCoefficient | None,
 ) -> None:
     """Fill in an open order's schedule, outlook and cautions."""
-    plan = _plan_as_if_working(ticket, planner)
+    plan = prospects.plan(ticket)
     require_room(plan)
     report.schedule = _schedule_of(plan)
     report.left_over = plan.left_over
-    cautions = planner.cautions(plan)
+    cautions = prospects.planner.cautions(plan)
     if has_outlook(plan):
         outlook = outlook_of(
             plan,
@@ -179,17 +187,11 @@ def _add_plan(
             coefficient=coefficient,
         )
         report.outlook = _outlook_report(outlook)
+        if prospects.is_halted:  # as in `Prospects.p_finish`
+            report.outlook.p_finish = None
         cautions += outlook.cautions
     without_repeats = dict.fromkeys(cautions)
     report.caution = " ".join(without_repeats)
-
-
-def _plan_as_if_working(ticket: Ticket, planner: TicketPlanner) -> Plan:
-    """Plan an order beside its symbol's working ones, even if it is itself paused or halted."""
-    tickets = planner.state.working(ticket.symbol, planner.now)
-    if ticket not in tickets:
-        tickets.append(ticket)
-    return planner.plans(tickets).require(ticket.id)
 
 
 def _schedule_of(plan: Plan) -> list[ScheduleRow]:

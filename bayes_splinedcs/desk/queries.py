@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from datetime import datetime
 from operator import attrgetter
-from time import time_ns
+from pathlib import Path
+from time import monotonic, time_ns
 from typing import Literal
 
 from ..data.clock import SECOND
 from ..execution.days_needed import check_confidence
 from ..execution.impact_coefficient import ImpactCoefficient
+from .advice import refusing_as_a_desk
 from .board import Board, BoardMaker
 from .fill_watch import doubts_of_fills
 from .health import Health, OrderCounter, health_of
 from .locking import DeskLocks
-from .order_report import OrderReport, Trace, order_report, traces
+from .order_report import OrderReport, Trace, order_report, report_without_plan, traces
 from .order_slice import OrderSlice
+from .prospects import Prospects
 from .slicing import Slicer
 from .state import DeskState
 from .symbol_day import SymbolDay, symbol_day
@@ -41,7 +44,14 @@ class DeskQueries:
         delay = 0 if self._by_feed else _BAR_DELAY
         self._slicer = Slicer(state, self._locks, paths, delay)
         self._counter = OrderCounter(state)
-        self._board_maker = BoardMaker(state, self._locks, paths)
+        self._board_maker = BoardMaker(state, self._locks, paths, delay)
+        self._folder = state.journal.folder.absolute()
+        self._last_bar_came: float | None = None  # on the monotonic clock
+
+    @property
+    def folder(self) -> Path:
+        """The folder that holds everything, which `review` can read while the desk runs."""
+        return self._folder
 
     @property
     def n_messages(self) -> int:
@@ -88,15 +98,12 @@ class DeskQueries:
         with self._locks.market:
             state = self._state.copy_of([self._state.ticket(order_id).symbol])
             now = self._now()
+        ticket = state.ticket(order_id)
+        prospects = Prospects(TicketPlanner(state, ticket.symbol, now, self._paths))
         report = order_report(
-            state,
-            state.ticket(order_id),
-            now,
-            self._paths,
-            confidence=confidence,
-            coefficient=self._coefficient,
+            prospects, ticket, confidence=confidence, coefficient=self._coefficient
         )
-        doubts = doubts_of_fills(state, state.ticket(order_id))
+        doubts = doubts_of_fills(state, ticket)
         report = self._report_if_withdrawn(order_id) or report  # last, since it may just have been
         report.caution = " ".join([report.caution, *doubts]).lstrip()
         return report
@@ -134,7 +141,8 @@ class DeskQueries:
         with self._locks.market:
             symbol = self._state.symbol(symbol)
             planner = TicketPlanner(self._state.copy_of([symbol]), symbol, self._now(), self._paths)
-        return symbol_day(planner)
+        with refusing_as_a_desk():
+            return symbol_day(planner)
 
     def board(self, search: str = "", limit: int = 100) -> Board:
         """Survey the day's orders, with those at risk first.
@@ -149,12 +157,15 @@ class DeskQueries:
         Returns
         -------
         Board
-            The `orders`, each with its progress and the `reasons` for any `risk`.
+            The `orders`, each with its progress and the `reasons` for any `risk`. Also the state of
+            the `feed`, and the `closed_day` from a close until the next day is under way.
         """
         with self._locks.market:
             now = self._now()
             draft = self._board_maker.draft(self._slicer.current(now), self.health(), now)
-        return self._board_maker.board(draft, search, limit)
+        came = self._last_bar_came
+        idle_seconds = None if came is None else monotonic() - came
+        return self._board_maker.board(draft, search, limit, idle_seconds)
 
     def health(self) -> Health:
         """Say whether the desk can take messages, and how old its feed is. It never waits.
@@ -182,4 +193,4 @@ class DeskQueries:
             if not ticket.is_withdrawn:
                 return None
             ticket = ticket.copy()
-        return order_report(self._state, ticket, self._now(), self._paths)
+        return report_without_plan(self._state, ticket, self._now())

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..execution.lots import exact
 from ..execution.pacing import shares_for_auction
 from ..execution.too_large import require_room
+from .advice import for_a_desk
 from .due import Due, SymbolDues
 from .fill_cautions import with_fill_cautions
 from .fill_watch import FillWatch
@@ -18,11 +19,12 @@ from .locking import DeskLocks
 from .order_slice import OrderSlice
 from .shortcut import Shortcut, Working
 from .state import DeskState
+from .tape import Tape
 from .targets import Settled, Targets
 from .ticket import Ticket
 from .ticket_planner import TicketPlanner
 
-_RETRY = 5 * SECOND  # after which a symbol that could not be planned is tried again
+RETRY = 5 * SECOND  # after which a symbol that could not be planned is tried again
 _UNRECORDED = "The journal could not record this slice, and may be refusing bars and fills too."
 
 
@@ -102,7 +104,7 @@ class Slicer:
         records = []
         self._fill_watch.forget_archived()
         for found in self._dues(working, now):
-            self._caution_of_misfits(found.dues)
+            self._finish_cautions(found.dues)
             slices = []
             for settled in self._targets.settled(found.dues):
                 slices.append(self._slice(settled))
@@ -116,10 +118,14 @@ class Slicer:
             )
         return planned, records
 
-    def _caution_of_misfits(self, dues: list[Due]) -> None:
+    def _finish_cautions(self, dues: list[Due]) -> None:
+        """Word them for a desk's user, and add that of fills which do not fit the market."""
         for n, due in enumerate(dues):
+            caution = due.caution and for_a_desk(due.caution)
             if misfits := self._fill_watch.caution(due.ticket):
-                dues[n] = due._replace(caution=f"{due.caution} {misfits}".lstrip())
+                caution = f"{caution} {misfits}".lstrip()
+            if caution != due.caution:
+                dues[n] = due._replace(caution=caution)
 
     def _dues(self, working: Working, now: int) -> Iterator[SymbolDues]:
         """By the short cut for the symbols that can take it, and by the long way for the rest."""
@@ -134,12 +140,11 @@ class Slicer:
                 until = planner.next_bar_ends + self._delay_of(symbol)
             except InputError as error:
                 dues = [Due.nothing(ticket, now, error) for ticket in tickets]
-                until = now + _RETRY
+                until = now + RETRY
             yield SymbolDues(symbol=symbol, dues=dues, until=until)
 
     def _delay_of(self, symbol: str) -> int:
-        """Slices wait for a late bar only if it is a whole bin, and is sure to come."""
-        return self._delay if self._state.tapes[symbol].has_a_bar_for_each_bin else 0
+        return delay_of(self._state.tapes[symbol], self._delay)
 
     def _slice(self, settled: Settled) -> OrderSlice:
         due = settled.due
@@ -186,6 +191,11 @@ class Slicer:
             pace=settled.pace,
             unaccounted=settled.unaccounted,
         )
+
+
+def delay_of(tape: Tape, delay: int) -> int:
+    """Slices wait for a late bar only if it is a whole bin, and is sure to come."""
+    return delay if tape.has_a_bar_for_each_bin else 0
 
 
 def _dues_of(planner: TicketPlanner, tickets: list[Ticket], earlier: GivenSlices) -> list[Due]:

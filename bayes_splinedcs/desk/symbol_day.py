@@ -10,6 +10,7 @@ from ..execution.weights import FEW_PATHS
 from ..fits.fitted import Fitted
 from ..forecasting.predictor import simulate
 from ..forecasting.quantiles import quantiles
+from .advice import for_a_desk
 from .explanation import BAND_LEVELS, DayVolumes, explain
 from .ticket_planner import SEED, TicketPlanner
 from .venue import Venue
@@ -54,7 +55,7 @@ def symbol_day(planner: TicketPlanner) -> SymbolDay:
         upper=_with_nulls(upper),
         n_over=n_over,
         why=explain(day, fit),
-        cautions=list(fit.cautions(fit.data.future(1))),
+        cautions=[for_a_desk(each) for each in fit.cautions(fit.data.future(1))],
     )
 
 

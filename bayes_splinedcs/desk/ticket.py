@@ -71,7 +71,7 @@ class Ticket:
     last_day: str = ""
     until: int = 0  # the end of its window, or when it was cancelled
     expected: dict[str, float | None] = field(default_factory=dict)  # the outlook on arrival
-    curve: list[tuple[int, float]] = field(default_factory=list)  # the part planned by each time
+    curve: list[tuple[int, float]] = field(default_factory=list)  # see planned_curve.py
     history: list[Any] = field(default_factory=list)  # each message that set terms, and those
     revision: int = 0
     paused: bool = False

@@ -24,7 +24,7 @@ from .ticket import Ticket
 from .venue import Venue
 
 SEED = 0  # that of the library's own plans
-_QUIET_SPELL = 5 * 60 * SECOND  # for which a few thin symbols may all go without a trade
+QUIET_SPELL = 5 * 60 * SECOND  # for which a few thin symbols may all go without a trade
 
 
 @dataclass
@@ -162,7 +162,7 @@ class TicketPlanner:
     def _silence_is_usual(self, fit: Fitted) -> bool:
         """Whether a symbol has had a bar lately, or else this one is often so long without any."""
         silence = self.now - self.venue.next_trade(self.state.reached)
-        if silence <= self.venue.feed.bar * SECOND + _QUIET_SPELL:
+        if silence <= self.venue.feed.bar * SECOND + QUIET_SPELL:
             return True
         return is_often_empty(fit.norms, n_bins=silence / (fit.data.hours.step * SECOND))
 

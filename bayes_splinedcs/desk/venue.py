@@ -70,6 +70,7 @@ class Venue:
         self.shown = lru_cache(_CACHED_TIMES)(self._shown)
         self.place = lru_cache(_CACHED_TIMES)(self._place)
         self.day_of = lru_cache(_CACHED_TIMES)(self._day_of)
+        self.day_ending_after = lru_cache(_CACHED_TIMES)(self._day_ending_after)
         self.span = lru_cache(_CACHED_TIMES)(self._span)
         self.trading_seconds = lru_cache(_CACHED_TIMES)(self._trading_seconds)
         self._closing_call = lru_cache(_CACHED_TIMES)(self._find_closing_call)
@@ -158,13 +159,15 @@ class Venue:
         wall = convert(np.array([instant]), "UTC", self.clock.exchange)
         return int(self.timetable.day_of(wall)[0])
 
-    def next_open(self, instant: int) -> int:
-        """Return `instant` itself if a trading day is under way, and otherwise the next open."""
+    def _day_ending_after(self, instant: int) -> int:
+        """Return the trading day that is under way at an instant, or else the next."""
         yesterday = self.day_of(instant) - 1
         next_two_days = self.timetable.days.following(yesterday, 2).tolist()
-        spans = (self.span(day) for day in next_two_days)
-        first_unfinished = next(span for span in spans if instant < span.closes)
-        return max(first_unfinished.opens, instant)
+        return next(day for day in next_two_days if instant < self.span(day).closes)
+
+    def next_open(self, instant: int) -> int:
+        """Return `instant` itself if a trading day is under way, and otherwise the next open."""
+        return max(self.span(self.day_ending_after(instant)).opens, instant)
 
     def next_trade(self, instant: int) -> int:
         """Return the first instant from this one at which the market trades, past any lunch."""

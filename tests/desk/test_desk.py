@@ -266,7 +266,7 @@ def test_symbols_are_halted_renamed_split_and_dropped(opened):
     morning.loc[own, ["volume", "close"]] *= np.array([10, 0.1])
     desk.add_orders(BOOK)
     desk.add_bars(morning)
-    assert f"splits={TODAY}:10" in desk.slices()[0].caution
+    assert f"split as {TODAY}:10" in desk.slices()[0].caution
     for _ in range(2):
         desk.change_symbol("AAA", split=f"{TODAY}:10")
     desk.change_symbol("AAA", name="NEW")

@@ -9,6 +9,7 @@ from desks import SYMBOLS, bars, fill, fits, order
 from samples import at_values
 
 import bayes_splinedcs as sd
+from bayes_splinedcs.desk.advice import for_a_desk
 from bayes_splinedcs.desk.fill_watch import MISFITS
 from bayes_splinedcs.execution.suspect_bars import gap_suspicions, has_ordinary_trades, suspicions
 
@@ -43,7 +44,7 @@ def test_slices_and_cautions_are_those_of_next_slice(tmp_path):
                     with warnings.catch_warnings(record=True, action="always") as said:
                         assert each[3:6] == fitted[each.symbol].next_slice(**terms, paths=32)
                     of_bars = each.caution.removesuffix(MISFITS).rstrip()  # a fit sees no fills
-                    assert of_bars == " ".join(str(warning.message) for warning in said)
+                    assert of_bars == for_a_desk(" ".join(str(warning.message) for warning in said))
                     n_cautions += bool(said)
                 traded[each.order_id] += each.shares
                 desk.add_fills([fill(str(time), each.order_id, each.shares)] * bool(each.shares))

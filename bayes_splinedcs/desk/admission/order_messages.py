@@ -5,11 +5,8 @@ from dataclasses import replace
 from math import isnan
 from typing import Any
 
-import numpy as np
-
 from ...errors import InputError
 from ...execution.finish_chance import chance_of_finishing
-from ...execution.horizon import instants_in
 from ...execution.outlook import has_outlook, tracking_error_of
 from ...execution.plan import Plan
 from ...execution.sheets.orders import MAX_ORDERS
@@ -17,13 +14,12 @@ from ...execution.too_large import require_room
 from ...forecasting.predictor import require_affordable
 from ..fields import MAX_DAYS
 from ..messages import AMENDABLE, Amendment, Conflict, Intake, NewOrder
+from ..planned_curve import curve_of, with_arrears
 from ..state import DeskState
 from ..ticket import OPEN, Ticket
 from ..ticket_planner import TicketPlanner
-from ..venue import Venue
 
 INTERVAL = 0.9  # of every interval that a desk states
-_CURVE_POINTS = 100
 _LABELS = ("id", "symbol", "side")  # the fields of a new order that are not its terms
 _DATING_TERMS = {"days", "expires"}
 _TRACKING = ("tracking_error", "tracking_lower", "tracking_upper")  # as in an outlook
@@ -64,7 +60,7 @@ def amendment(
     if given.keys() & _DATING_TERMS:
         draft.last_day = ""  # so that the new days or expiry decide it again
     try:
-        _replan(draft, TicketPlanner(state, ticket.symbol, now, paths))
+        _replan(draft, ticket, TicketPlanner(state, ticket.symbol, now, paths))
     except InputError as error:
         if status != "working":
             raise
@@ -78,13 +74,14 @@ def amendment(
     }
 
 
-def _replan(draft: Ticket, planner: TicketPlanner) -> None:
+def _replan(draft: Ticket, before: Ticket, planner: TicketPlanner) -> None:
     """Check an amended order's terms, and give it the dates and the curve that follow."""
     if "shares" not in draft.terms or draft.terms["shares"] < draft.filled:
         raise InputError(f"shares must be at least the {draft.filled:,} that are filled.")
     draft.order(draft.first_day)  # which checks the terms, even of an order that is all filled
     if draft.filled < draft.shares:
-        draft.curve = _curve(_plan_and_date(draft, planner), planner.venue)
+        curve = curve_of(_plan_and_date(draft, planner), planner.venue)
+        draft.curve = with_arrears(curve, before, draft.shares, planner.now)
 
 
 def _drafts(state: DeskState, intake: Intake, now: int) -> dict[int, Ticket]:
@@ -148,7 +145,7 @@ def _admitted(
             del admitted[row]
             continue
         ticket.expected = _expected(plan)
-        ticket.curve = _curve(plan, planner.venue)
+        ticket.curve = curve_of(plan, planner.venue)
         if cautions := planner.cautions(plan):
             intake.warn(row, " ".join(cautions))
     return admitted
@@ -184,15 +181,3 @@ def _expected(plan: Plan) -> dict[str, float | None]:
     if not plan.left_over:
         figures = dict(zip(_TRACKING, tracking_error_of(plan, INTERVAL), strict=True)) | figures
     return {name: None if isnan(value) else value for name, value in figures.items()}
-
-
-def _curve(plan: Plan, venue: Venue) -> list[tuple[int, float]]:
-    """The part of the order that is planned to be done by each of some instants."""
-    order = plan.order
-    horizon = plan.horizon
-    done = np.append(order.traded, order.traded + plan.planned.cumsum()) / (order.shares or 1)
-    begins, ends = instants_in(horizon.bins, np.array([horizon.begins, horizon.ends]))
-    times = np.append(begins[0], ends)
-    points = np.linspace(0, len(done) - 1, min(len(done), _CURVE_POINTS)).round().astype(int)
-    parts = done[points].round(4).tolist()
-    return list(zip(venue.each_from_bins(times[points]), parts, strict=True))
