@@ -12,6 +12,7 @@ from ..execution.impact_coefficient import ImpactCoefficient
 from .board import Board, BoardMaker
 from .fill_watch import doubts_of_fills
 from .health import Health, OrderCounter, health_of
+from .listing import Listing, listing_of
 from .locking import DeskLocks
 from .order_report import OrderReport, Trace, order_report, traces
 from .order_slice import OrderSlice
@@ -166,6 +167,11 @@ class DeskQueries:
         """
         n_messages = self._n_messages  # first, so that all else is at least as new
         return health_of(self._state, self._counter, self._now(), self._by_feed, n_messages)
+
+    def listing(self) -> Listing:
+        """Return what the service needs in order to read a sheet of orders for this desk."""
+        with self._locks.market:
+            return listing_of(self._state, self._now())
 
     def _now(self) -> int:
         """Return the instant that the desk's clock shows."""

@@ -9,22 +9,18 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..data import Universe
 from ..data.clock import date_text
-from ..data.tickers import Directory
+from ..desk.order_sheet import read_for_desk, stated_dates
 from ..errors import InputError
-from ..execution.book import is_divisible
 from ..execution.order import Order
 from ..execution.sheets.cells import Side
-from ..execution.sheets.orders import Entry, note_on_ended, read_orders
+from ..execution.sheets.orders import Entry, note_on_ended
 from ..execution.window import date_of
 from .market import RealMarket
 from .steps import Phase
-
-_DATE_COLUMNS = ("date", "trade_date", "tradedate")
 
 
 class BookRow(NamedTuple):
@@ -65,14 +61,10 @@ class Placed:
 
 def read_sheet(source: Any, defaults: Mapping[str, Any], universe: Universe) -> OrderSheet:
     """Read the orders. `defaults` stand in for blank cells."""
-    directory = Directory(universe, lambda symbol: universe[symbol].hours.calendar)
-
-    def trades_in_fractions(symbol: str) -> bool:
-        return symbol in universe and is_divisible(universe[symbol])
-
-    defaults = {"at_cap": True, **defaults}  # as on a desk
-    entries, others = read_orders(source, defaults, directory, trades_in_fractions)
-    dates = next((others[name] for name in _DATE_COLUMNS if name in others), None)
+    table = read_for_desk(source, defaults, universe)
+    table.warn_of_unheeded()
+    entries = table.entries
+    dates = stated_dates(table)
     ids = [entry.id for entry in entries]
     are_unique = all(ids) and len(set(ids)) == len(ids)
 
@@ -85,8 +77,7 @@ def read_sheet(source: Any, defaults: Mapping[str, Any], universe: Universe) -> 
     for n, entry in working.items():
         name = str(entry.id if are_unique else n + 1)
         try:
-            date = None if dates is None else dates[n]
-            sheet.rows.append(_book_row(name, entry, date, universe))
+            sheet.rows.append(_book_row(name, entry, dates[n], universe))
         except InputError as error:
             sheet.left_out[name] = str(error)
         sheet.doubts.extend(entry.cautions)
@@ -103,7 +94,7 @@ def _book_row(name: str, entry: Entry, date: Any, universe: Universe) -> BookRow
         raise order
     if entry.symbol not in universe:
         raise InputError(universe.failed.get(entry.symbol, f"There are no bars of {entry.symbol}."))
-    if pd.isna(date) or not str(date).strip():
+    if date is None:
         date = order.since
     return BookRow(
         name=name,

@@ -12,9 +12,9 @@ from ..data.clock import duration_text
 from ..desk.desk import Desk
 from ..desk.fill_cautions import without_late_fills
 from ..desk.messages import MAX_ROWS, Receipt, Refused
+from ..desk.order_sheet import order_fields
 from ..desk.order_slice import OrderSlice
 from ..execution.lots import exact
-from ..execution.order import TERMS
 from ..universe.fits import UniverseFit
 from .book import Placed
 from .broker import BrokerFill
@@ -134,7 +134,4 @@ def fill_message(fill: BrokerFill) -> dict[str, Any]:
 
 
 def _order_message(placed: Placed) -> dict[str, Any]:
-    order = placed.order
-    terms = {name: getattr(order, name) for name in TERMS if order.states(name)}
-    labels = {"id": placed.id, "symbol": placed.market.symbol, "side": placed.side}
-    return terms | labels | {"at_cap": order.at_cap}
+    return {"id": placed.id, **order_fields(placed.order, placed.market.symbol, placed.side)}

@@ -29,6 +29,7 @@ from ..desk.messages import (
     Receipt,
     SymbolChange,
     Unknown,
+    parsed,
 )
 from ..desk.order_report import OrderReport, Trace
 from ..desk.order_slice import OrderSlice
@@ -40,6 +41,8 @@ from .guard import Guard, Policy
 from .lanes import Cancellations, Lanes
 from .metrics import Metrics
 from .page_routes import page_routes
+from .sheets import SheetOrders, read_sheet
+from .uploads import SentSheet
 
 _STATUS_OF_ERROR = {Unknown: 404, Conflict: 409, InputError: 422, JournalLocked: 503, NotSaved: 507}
 
@@ -68,6 +71,7 @@ def make_app(desk: Desk, policy: Policy, stopping: Event | None = None) -> FastA
     lanes = Lanes()
     cancellations = Cancellations()
     app.include_router(_trading_routes(desk, metrics, lanes, cancellations))
+    app.include_router(_preparing_routes(desk, lanes))
     app.include_router(_correction_routes(desk, lanes))
     app.include_router(_watching_routes(desk, metrics, lanes, stopping or Event()))
     app.include_router(page_routes(desk, lanes))
@@ -162,6 +166,20 @@ def _iso_text(time: datetime, _zone: tzinfo | None) -> str:
     The zone is there for the cache, to which one moment in two zones would be the same key.
     """
     return time.isoformat()
+
+
+def _preparing_routes(desk: Desk, lanes: Lanes) -> APIRouter:
+    routes = APIRouter(tags=["preparing"])
+
+    def sheet_reply(body: Any) -> Response:
+        return json_response(read_sheet(parsed(SentSheet, body), desk.listing()))
+
+    @routes.post("/sheets", response_model=SheetOrders, **takes_object(SentSheet))
+    async def sheets(body: Json) -> Response:
+        """Read a sheet of orders into rows for `POST /orders`. It changes nothing."""
+        return await lanes.reading.run(partial(sheet_reply, body))
+
+    return routes
 
 
 def _correction_routes(desk: Desk, lanes: Lanes) -> APIRouter:

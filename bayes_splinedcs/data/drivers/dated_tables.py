@@ -22,12 +22,13 @@ def read_with_times(
     source: Any, what: str, known: Directory | None = None
 ) -> tuple[pd.DataFrame, ColumnFinder, Stamps, str | None]:
     """The cells of a table, its columns, its times and its separator. Only a blank is no time."""
-    headers, cells, sep, serial_shift = read_dated(source, what, MAX_ROWS)
+    sheet = read_dated(source, what, MAX_ROWS)
+    cells = sheet.cells
     if cells.empty:
         raise InputError(f"The {what} have no rows.")
-    columns = ColumnFinder(headers, cells, ReadOptions(), known)
+    columns = ColumnFinder(sheet.headers, cells, ReadOptions(), known)
     dates, *clock = (cells[column] for column in columns.time)
-    parser = StampParser(serial_shift=serial_shift)
+    parser = StampParser(serial_shift=sheet.serial_shift)
     try:
         times, zone = parser(dates, *clock)
         if clock and (untimed := (as_text(clock[0]) == "").to_numpy()).any() and zone is None:
@@ -36,4 +37,4 @@ def read_with_times(
         raise InputError(f"{error.problem} Write the dates of the {what} as 2024-01-31.") from None
     if (unreadable := cells.index[(times == INVALID) & (as_text(dates) != "")]).size:
         raise InputError(f"Row {unreadable[0]:,} of the {what} has no readable date and time.")
-    return cells, columns, Stamps(times, zone), sep
+    return cells, columns, Stamps(times, zone), sheet.sep

@@ -126,6 +126,12 @@ def _may_have_sheets(source: Any) -> bool:
         return stream.read(len(_SQLITE)).startswith((_ZIP, _SQLITE))
 
 
+def is_packed(start: bytes) -> bool:
+    """Whether a file that begins so is compressed, an archive or a binary table, and not text."""
+    marks = (*_COMPRESSED, _ZIP, _SQLITE, _PARQUET, _FEATHER)
+    return any(start.startswith(mark) for mark in marks)
+
+
 def check_size(rows: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"About {rows:,} rows exceed the limit of {MAX_ROWS:,}. Split the file.")

@@ -27,6 +27,9 @@ class Sheet(NamedTuple):
     cells: pd.DataFrame
     sep: str | None  # None unless it is delimited text
     serial_shift: int = 0
+    first_row: int = 1  # the number of the row below the header
+    footer_rows: tuple[int, ...] = ()  # the numbers of the totals and notes that were left out
+    doubts: tuple[str, ...] = ()  # each of which was also given as a warning
 
     @property
     def names(self) -> list[str]:
@@ -97,11 +100,14 @@ def _is_wanted(sheet: Sheet, finder: TableFinder) -> bool:
 def _whole(table: Table, what: str, most_rows: int) -> Sheet:
     """All of a table, without blank rows, repeated headers and footers."""
     header = table.headers[-1] if table.headers else []
-    chunks = []
+    chunks: list[pd.DataFrame] = []
     n_rows = 0
+    first_row = 1
     for chunk in table.chunks:
         if chunk.empty:
             continue
+        if not chunks:
+            first_row = int(chunk.index[0])
         chunks.append(chunk[is_filled_row(chunk, header)])
         n_rows += len(chunks[-1])
         if n_rows > most_rows:
@@ -109,11 +115,13 @@ def _whole(table: Table, what: str, most_rows: int) -> Sheet:
     cells = pd.concat(chunks) if chunks else pd.DataFrame(columns=range(len(header)))
     if doubt := doubt_of_cells(cells, table.found.get("encoding"), what):
         warnings.warn(doubt, DataWarning, skip_file_prefixes=(PACKAGE,))
-    if footers := count_footers(cells):
-        cells = cells.iloc[:-footers]
+    n_kept = len(cells) - count_footers(cells)
     return Sheet(
         headers=table.headers,
-        cells=cells,
+        cells=cells.iloc[:n_kept],
         sep=table.found.get("sep"),
         serial_shift=table.serial_shift,
+        first_row=first_row,
+        footer_rows=tuple(cells.index[n_kept:]),
+        doubts=(doubt,) if doubt else (),
     )

@@ -7,7 +7,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -20,11 +20,29 @@ from ..order import Order
 from ..rules import settings_of_rules
 from .cells import Notation, cells_as_text, require_shares
 from .order_columns import TERM_OF_ONE_RULE, Roles, count_known, roles_of
+from .order_guesses import SIGNED_SIZES, guesses_of
 from .order_rows import BLANKS, Entry, RowReader
 
-__all__ = ["Entry", "note_on_ended", "read_orders"]
+__all__ = ["Entry", "OrderTable", "note_on_ended", "read_order_table", "read_orders"]
 
 MAX_ORDERS = 50_000
+
+
+class OrderTable(NamedTuple):
+    """A table of orders as it was read, with all that can be said of the reading."""
+
+    entries: list[Entry]
+    rows: list[int]  # each entry's number in the file, as a spreadsheet shows it
+    others: pd.DataFrame  # the columns that are copied to the results
+    ignored: dict[str, str]  # the headers of those that steer nothing, by their names in `others`
+    unheeded: list[str]  # of these, the ones that might have been meant to
+    guesses: list[str]
+
+    def warn_of_unheeded(self) -> None:
+        if self.unheeded:
+            listed = ", ".join(self.unheeded)
+            message = f"These columns of the orders do not affect their plans: {listed}."
+            warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
 
 
 def read_orders(
@@ -37,7 +55,15 @@ def read_orders(
 
     Symbols are spelt as the `known` ones are. One that `is_divisible` needs no lot for a fraction.
     """
-    known = known or Directory(())
+    table = read_order_table(source, defaults, known or Directory(()), is_divisible)
+    table.warn_of_unheeded()
+    return table.entries, table.others
+
+
+def read_order_table(
+    source: Any, defaults: Mapping[str, Any], known: Directory, is_divisible: Callable[[str], bool]
+) -> OrderTable:
+    """As `read_orders`, but it returns its doubts about the columns, and does not warn of them."""
     sheet = _read_sheet(source)
     text = cells_as_text(sheet.cells)
     roles = roles_of(sheet.names, text, known)
@@ -64,7 +90,19 @@ def read_orders(
     copied = sheet.cells[roles.copied].set_axis(copied_names, axis=1).reset_index(drop=True)
     if has_sides or has_signed_sizes:  # slices have no sign, so the results say which are sales
         copied = copied.assign(side=_column_of_sides(entries, copied.get("side")))
-    return entries, copied
+    guesses = guesses_of(sheet, text, roles, entries)
+    if has_signed_sizes:
+        guesses.append(SIGNED_SIZES)
+    read = {n for columns in roles.fields.values() for n in columns}
+    ignored = [n for n in roles.copied if n not in read or n in roles.unheeded]
+    return OrderTable(
+        entries=entries,
+        rows=sheet.cells.index.tolist(),
+        others=copied,
+        ignored={_copied_name(sheet.names[n]): _header_of(n, sheet.names, roles) for n in ignored},
+        unheeded=[_header_of(n, sheet.names, roles) for n in roles.unheeded],
+        guesses=guesses,
+    )
 
 
 def note_on_ended(entries: Sequence[Entry]) -> str:
@@ -123,21 +161,22 @@ def _set_aside_for_other_rules(
 
 
 def _check_columns(names: Sequence[str], roles: Roles, defaults: Mapping[str, Any]) -> None:
-    """Refuse a table from which no order could be read, and warn of columns that go unheeded."""
+    """Refuse a table from which no order could be read."""
     given = {*roles.fields, *defaults}
     if "left" in given:
         given.add("shares")
     for field in ("shares", "symbol"):
         if field not in given:
             raise InputError(f"The orders need a column {field!r}. They have: {', '.join(names)}.")
-    if roles.unheeded:
-        of_one_rule = roles.fields.get(TERM_OF_ONE_RULE, ())
-        but = f" (but for rule {settings_of_rules()[TERM_OF_ONE_RULE]})"
-        listed = ", ".join(names[n] + but * (n in of_one_rule) for n in roles.unheeded)
-        message = f"These columns of the orders do not affect their plans: {listed}."
-        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
     for n in roles.sizes:
         require_shares(names[n])
+
+
+def _header_of(n: int, names: Sequence[str], roles: Roles) -> str:
+    """The name of a column that is ignored, with the one rule that does read it, if any."""
+    if n in roles.fields.get(TERM_OF_ONE_RULE, ()):
+        return f"{names[n]} (but for rule {settings_of_rules()[TERM_OF_ONE_RULE]})"
+    return names[n]
 
 
 def _with_repeated_ids_cautioned(entries: list[Entry]) -> list[Entry]:
