@@ -31,7 +31,7 @@ MOST_SECONDS = 900  # for one line, so that a hang fails
 def unused() -> list[str]:
     """The commands and flags that no line has. One spelling of a flag is enough."""
     root, given = get_command(app), defaultdict(set)
-    for words in map(shlex.split, uses.PLAIN + uses.EXTRAS):
+    for words in map(shlex.split, uses.PLAIN + uses.EXTRAS + uses.CLIENTS):
         given[words[0] if words[0] in root.commands else "splinedcs"].update(words)
     commands = {"splinedcs": root, **root.commands}
     return [name for name in commands if name not in given] + [
@@ -61,7 +61,7 @@ def run(line: str, folder: Path) -> str:
 
 
 def serve(line: str, folder: Path) -> None:
-    """Fetch the page of a command that serves, and stop it once any replay is over."""
+    """Fetch a service's page, run its clients, and stop it once any replay is over."""
     command = [Path(sysconfig.get_path("scripts"), "splinedcs"), *shlex.split(line)]
     place = {"cwd": folder, "env": os.environ | {"SPLINEDCS_CACHE": str(folder / "cache")}}
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **place) as process:
@@ -70,6 +70,9 @@ def serve(line: str, folder: Path) -> None:
             address = next(said for said in process.stdout if "Serving" in said).split()[1]
             for path in ("/", "/page/desk.js", "/page/desk.css", "/health"):
                 build_opener(ProxyHandler({})).open(address + path).close()
+            if line.startswith("serve"):
+                for client in uses.CLIENTS:
+                    run(Template(client).substitute(SERVICE=address), folder)
             assert "--serve" not in line or any("Wrote" in said for said in process.stdout)
         finally:
             limit.cancel()

@@ -105,6 +105,11 @@ PLAIN = [
     "report demo/fit.nc --out fit.html",
     "report many",
 ]
+# These are run against the service of the line `serve` below, while it is up.
+CLIENTS = [
+    "send desk/orders.csv --to $SERVICE --token-file token.txt --preview",
+    "send desk/orders.csv --to $SERVICE --token-file token.txt",
+]
 # For one with the extras, on a cluster that the script starts. It stops each service itself.
 EXTRAS = [
     """serve desk/universe.nc --state state --host localhost --port 0 --clock feed --bar 30min

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from . import book, costs, data, evaluating, fitting, live, replaying
+from . import book, costs, data, evaluating, fitting, live, replaying, sending
 from .console import reporting, show
 from .groups import expanded
 from .help import Command, Commands
@@ -43,6 +43,7 @@ for command in (
     fitting.fit,
     fitting.forecast,
     live.serve,
+    sending.send,
     live.review,
     costs.impact,
     replaying.replay,

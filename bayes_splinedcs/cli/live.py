@@ -1,6 +1,5 @@
 """The live desk's commands: `serve` and `review`."""
 
-import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,11 +12,10 @@ from . import flags
 from .console import show
 from .costs import CoefficientFlag, coefficient_of
 from .outputs import check_output, write_table
+from .tokens import TokenFile, read_token
 
 if TYPE_CHECKING:
     from ..reporting.review import Review
-
-_TOKEN = "SPLINEDCS_TOKEN"
 
 
 def serve(
@@ -39,9 +37,7 @@ def serve(
     paths: Annotated[
         int | None, Option(help="Paths behind each plan. Default: 256 for over 100 symbols.")
     ] = None,
-    token_file: Annotated[
-        Path | None, Option(metavar="FILE", help=f"Holds the token, in place of {_TOKEN}.")
-    ] = None,
+    token_file: TokenFile = None,
     allow_host: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A name by which clients know the service. May be repeated."),
@@ -56,7 +52,7 @@ def serve(
     from ..service.guard import Policy
     from ..service.server import Service, bound
 
-    policy = Policy(host, _token(token_file), allow_host or (), rate)
+    policy = Policy(host, read_token(token_file), allow_host or (), rate)
     coefficient = coefficient_of(impact_coefficient)
     with bound(host, port) as listener:
         with garbage.put_off():
@@ -78,14 +74,6 @@ def require_extra() -> None:
 
 def announcing(state: Path) -> Callable[[str], None]:
     return lambda address: show(f"Serving {address} from {state}. Press Ctrl-C to stop.")
-
-
-def _token(path: Path | None) -> str | None:
-    """Never a flag, since other users of the machine can read those."""
-    try:
-        return path.read_text(encoding="utf-8-sig").strip() if path else os.getenv(_TOKEN) or None
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Cannot read the token: {error}.") from None
 
 
 def review(
