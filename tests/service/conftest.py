@@ -42,7 +42,7 @@ def browser():
     path = os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
     if not path:
         pytest.skip("No browser found. Install Chromium, or set CHROMIUM to its path.")
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=int(os.getenv("T", 60_000)))
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as each:
         yield each
 

@@ -16,6 +16,7 @@ export class SymbolPanel {
     const place = () => {
       panel.close();
       panel.open = wide.matches;
+      if (this.#board) this.follow(this.#board);
     };
     place();
     wide.addEventListener("change", place);
