@@ -33,6 +33,7 @@ from .messages import (
 )
 from .opening import open_state
 from .order_report import OrderReport
+from .preview import Preview, preview_of
 from .queries import DeskQueries
 from .ticket import OPEN
 
@@ -144,6 +145,35 @@ class Desk(DeskQueries):
             with self._locks.market:
                 self._commit("orders", accepted)
         return intake.receipt(len(accepted))
+
+    def preview(self, orders: MessageRows) -> Preview:
+        """Say what would become of new orders. It changes nothing, and writes nothing.
+
+        Parameters
+        ----------
+        orders : list of dict or DataFrame
+            As for `add_orders`.
+
+        Returns
+        -------
+        Preview
+            The `orders` that would be accepted, each as `order` would then report it, with its
+            `row`, whether it is `at_risk`, and any `remedy`. Also the `unchanged`, `refused` and
+            `warnings` of the receipt.
+        """
+        intake = Intake(orders, "id", MAX_NEW_ORDERS)
+        symbols = self._spelt_as_known(intake.texts("symbol"))
+        with self._locks.market:
+            state = self._state.copy_of(symbols)
+            now = self._now()
+        return preview_of(
+            state,
+            intake,
+            now,
+            paths=self._paths,
+            coefficient=self._coefficient,
+            by_feed=self._by_feed,
+        )
 
     def add_bars(self, bars: MessageRows) -> Receipt:
         """Take bars in any order. A late one fills its gap, and a changed one replaces the old.

@@ -5,7 +5,7 @@ journal_file.py has its tables, and opens it.
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from itertools import starmap
 from pathlib import Path
 from threading import RLock
@@ -128,15 +128,21 @@ class Journal:
         self._last_message.write(sequence)
         return sequence
 
-    def messages(self, after: int, kinds: Sequence[str] = ()) -> Iterator[MessageRecord]:
-        """Yield the messages whose numbers are above `after`, in order: all, or of some `kinds`."""
+    def messages(
+        self, after: int, kinds: Sequence[str] = (), *, aside: bool = False
+    ) -> Iterator[MessageRecord]:
+        """Yield the messages whose numbers are above `after`, in order: all, or of some `kinds`.
+
+        Read `aside`, they hold up no write, and other threads may write meanwhile.
+        """
         of_kinds = f"AND kind IN ({', '.join('?' * len(kinds))})" if kinds else ""
         query = (
             f"SELECT sequence, kind, body FROM messages WHERE sequence > ? {of_kinds} "
             "ORDER BY sequence"
         )
-        with self._reporting_faults():
-            for sequence, kind, body in self._db.execute(query, (after, *kinds)):
+        connection = self._long_reader() if aside else nullcontext(self._db)
+        with self._reporting_faults(), connection as db:
+            for sequence, kind, body in db.execute(query, (after, *kinds)):
                 yield MessageRecord(sequence=sequence, kind=kind, body=self._from_json(body))
 
     def last_message_before(self, time: int) -> int:
@@ -145,7 +151,8 @@ class Journal:
             "SELECT coalesce((SELECT min(sequence) - 1 FROM messages WHERE time >= ?), "
             "max(sequence), 0) FROM messages"
         )
-        [(sequence,)] = self._rows(query, time)
+        with self._reporting_faults(), self._long_reader() as db:
+            [(sequence,)] = db.execute(query, (time,)).fetchall()
         return sequence
 
     def add_snapshot(self, snapshot: Snapshot, keep: int) -> None:

@@ -23,12 +23,13 @@ def standing_bars(
     """By these symbols' present names, the bars from an instant on that were not taken back."""
     first_message = journal.last_message_before(since) - 1  # which may have moved a feed's clock
     names = set(symbols)
-    for message in reversed(list(journal.messages(first_message, kinds=["symbol"]))):
+    for message in reversed(list(journal.messages(first_message, kinds=["symbol"], aside=True))):
         if message.body["name"] in names:
             names.add(message.body["symbol"])
 
     found = defaultdict[str, StandingBars](dict)
-    for _, kind, body in journal.messages(first_message, kinds=["bars", "take back", "symbol"]):
+    kinds = ["bars", "take back", "symbol"]
+    for _, kind, body in journal.messages(first_message, kinds, aside=True):
         if kind == "bars":
             for symbol, *fields in body:
                 if symbol in names:

@@ -3,8 +3,9 @@
 - `health` takes no lock.
 - A cancellation takes only the `journal` lock, under which nothing is ever planned.
 - Other messages, and the planning of slices, take the `market` lock.
-- New orders, amendments, reports and the board take that lock only to copy their symbols, and are
-  planned on the copy. `Claims` keeps apart those that would change the same orders or symbols.
+- New orders, previews, amendments, reports, remedies and the board take that lock only to copy
+  their symbols, and are planned on the copy. `Claims` keeps apart those that would change the same
+  orders or symbols.
 """
 
 from collections.abc import Iterable, Iterator

@@ -184,11 +184,16 @@ class Intake:
     def warn(self, row: int, reason: str) -> None:
         self._receipt.warnings.append(self._remark(row, reason))
 
-    def receipt(self, accepted: int) -> Receipt:
+    def tally(self, accepted: int) -> Receipt:
         receipt = self._receipt
         receipt.refused.sort(key=lambda remark: remark.row)
         receipt.accepted = accepted
         receipt.unchanged = len(self._rows) - accepted - len(receipt.refused)
+        return receipt
+
+    def receipt(self, accepted: int) -> Receipt:
+        """The `tally`, with a warning if any row was refused."""
+        receipt = self.tally(accepted)
         if receipt.refused:
             first = receipt.refused[0]
             message = (

@@ -15,6 +15,7 @@ from ..execution.sheets.cells import Side
 from ..execution.too_large import require_room
 from .admission import INTERVAL
 from .advice import for_a_desk
+from .cost_so_far import CostSoFar
 from .prospects import Prospects
 from .state import DeskState
 from .ticket import OPEN, Status, Ticket
@@ -60,6 +61,7 @@ class OrderReport(BaseModel):
 
     Only an open order has a `schedule` and an `outlook`. `left_over` will not fit its cap.
     `paused` outlasts the order's end, and so holds again if new terms bring it back.
+    An order with fills has a `cost` until it is archived, but not in the reply to a cancellation.
     """
 
     id: str
@@ -79,6 +81,7 @@ class OrderReport(BaseModel):
     outlook: OutlookReport | None = None
     left_over: Shares = 0
     caution: str = ""
+    cost: CostSoFar | None = None
 
 
 class Trace(BaseModel):

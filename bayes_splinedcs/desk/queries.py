@@ -12,15 +12,18 @@ from ..execution.days_needed import check_confidence
 from ..execution.impact_coefficient import ImpactCoefficient
 from .advice import refusing_as_a_desk
 from .board import Board, BoardMaker
+from .cost_so_far import CostReader
 from .fill_watch import doubts_of_fills
 from .health import Health, OrderCounter, health_of
 from .locking import DeskLocks
 from .order_report import OrderReport, Trace, order_report, report_without_plan, traces
 from .order_slice import OrderSlice
 from .prospects import Prospects
+from .remedy import Remedy, remedy_of
 from .slicing import Slicer
 from .state import DeskState
 from .symbol_day import SymbolDay, symbol_day
+from .ticket import Ticket
 from .ticket_planner import TicketPlanner
 
 type DeskClock = Literal["wall", "feed"] | Callable[[], datetime]
@@ -45,6 +48,7 @@ class DeskQueries:
         self._slicer = Slicer(state, self._locks, paths, delay)
         self._counter = OrderCounter(state)
         self._board_maker = BoardMaker(state, self._locks, paths, delay)
+        self._costs = CostReader(state.journal)
         self._folder = state.journal.folder.absolute()
         self._last_bar_came: float | None = None  # on the monotonic clock
 
@@ -93,20 +97,38 @@ class DeskQueries:
         -------
         OrderReport
             Its `status`, what is `filled`, and while it is open, its `schedule` and `outlook`.
+            Once it has fills, it has their `cost` so far.
         """
         check_confidence(confidence)
-        with self._locks.market:
-            state = self._state.copy_of([self._state.ticket(order_id).symbol])
-            now = self._now()
-        ticket = state.ticket(order_id)
-        prospects = Prospects(TicketPlanner(state, ticket.symbol, now, self._paths))
+        prospects, ticket = self._on_a_copy(order_id)
+        state = prospects.planner.state
         report = order_report(
             prospects, ticket, confidence=confidence, coefficient=self._coefficient
         )
         doubts = doubts_of_fills(state, ticket)
+        cost = self._costs.cost(state, ticket, prospects.planner.now, misfits=bool(doubts))
         report = self._report_if_withdrawn(order_id) or report  # last, since it may just have been
         report.caution = " ".join([report.caution, *doubts]).lstrip()
+        report.cost = cost
         return report
+
+    def remedy(self, order_id: str) -> Remedy | None:
+        """Say which cap, or how many days, would be enough for an order that may not finish.
+
+        Parameters
+        ----------
+        order_id : str
+            The order's `id`.
+
+        Returns
+        -------
+        Remedy or None
+            The least `max_participation` and the fewest `days` with which it finishes at the
+            `confidence` of 0.9, the changes to `amend` it by for each, and a `text` that says so.
+            It is None if the order is likely to finish, or has ended.
+        """
+        prospects, ticket = self._on_a_copy(order_id)
+        return remedy_of(prospects, ticket)
 
     def trace(self, order_id: str) -> list[Trace]:
         """List the slices that an order has been given, and where each came from.
@@ -185,6 +207,14 @@ class DeskQueries:
         if callable(self._clock):
             return self._state.venues[0].instant(self._clock())
         return time_ns()
+
+    def _on_a_copy(self, order_id: str) -> tuple[Prospects, Ticket]:
+        """An order and its symbol as they now stand, to be planned with no lock held."""
+        with self._locks.market:
+            state = self._state.copy_of([self._state.ticket(order_id).symbol])
+            now = self._now()
+        ticket = state.ticket(order_id)
+        return Prospects(TicketPlanner(state, ticket.symbol, now, self._paths)), ticket
 
     def _report_if_withdrawn(self, order_id: str) -> OrderReport | None:
         """A cancelled order has no plan, so its report need not wait for the market's lock."""

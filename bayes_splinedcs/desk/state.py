@@ -73,12 +73,13 @@ class DeskState:
     def copy_of(self, symbols: Iterable[str]) -> Self:
         """Copy these symbols and their orders, to plan on while messages go on changing the desk.
 
-        The copy has no other symbol's tape, and must be given no message.
+        The copy has no other symbol's tape, and must be given no message. It may `keep` a ticket.
         """
         self._shared = self.shared  # worked out now, since it may need every tape
         own = copy(self)
         own.feed_clock = copy(self.feed_clock)
         own.halted = set(self.halted)
+        own.changed = set()
         own.tapes = {}
         own.tickets = dict(self.tickets)
         own.by_symbol = defaultdict(dict)

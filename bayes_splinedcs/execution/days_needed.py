@@ -32,14 +32,14 @@ def completion_at(plan: Plan, confidence: float, replanned: bool) -> Completion:
             return False
         return not trial.left_over and chance_of_finishing(trial, replanned) >= confidence
 
-    days = _fewest(is_enough)
+    days = fewest_days(is_enough)
     if days is None:
         return NEVER
     horizon = plan_over(days).horizon
     return Completion(time=times_in(horizon.bins, horizon.ends)[-1], days=days)
 
 
-def _fewest(is_enough: Callable[[int], bool]) -> int | None:
+def fewest_days(is_enough: Callable[[int], bool]) -> int | None:
     """Try more and more days, and then bisect."""
     too_few = 0
     enough = 1

@@ -51,7 +51,8 @@ MEMBERS = {
     "UniverseFit": """problems converged data parameters summary forecast schedule outlook update
         expected_volume take_back rename drop drift refit save""",
     "Desk": """add_orders add_bars add_fills slices order amend cancel take_back_fill take_back_bar
-        change_symbol drop_symbol trace symbol board health roll_over n_messages folder close""",
+        change_symbol drop_symbol trace symbol board health roll_over n_messages folder close
+        preview remedy""",
     "ImpactCoefficient": "mean interval save",
     "PooledFit": "population population_draws expecting",
     "Forecast": "median quantiles total to_frame",

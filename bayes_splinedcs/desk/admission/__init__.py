@@ -6,16 +6,19 @@ empty body means that the message changes nothing, as a repeat does.
 
 from .bar_messages import bars, take_back
 from .fill_messages import fills
-from .order_messages import INTERVAL, amendment, orders
+from .order_messages import INTERVAL, amended, amendment, dated_plan, orders, tickets
 from .symbol_messages import require_no_orders, symbol_change
 
 __all__ = [
     "INTERVAL",
+    "amended",
     "amendment",
     "bars",
+    "dated_plan",
     "fills",
     "orders",
     "require_no_orders",
     "symbol_change",
     "take_back",
+    "tickets",
 ]

@@ -27,13 +27,18 @@ _TRACKING = ("tracking_error", "tracking_lower", "tracking_upper")  # as in an o
 
 def orders(state: DeskState, intake: Intake, now: int, paths: int | None) -> list[Any]:
     """The fields of each admitted order's ticket, in the order of the rows."""
+    return [vars(ticket) for ticket in tickets(state, intake, now, paths).values()]
+
+
+def tickets(state: DeskState, intake: Intake, now: int, paths: int | None) -> dict[int, Ticket]:
+    """The same as tickets, by their rows."""
     by_symbol = defaultdict[str, dict[int, Ticket]](dict)
     for row, ticket in _drafts(state, intake, now).items():
         by_symbol[ticket.symbol][row] = ticket
     admitted: dict[int, Ticket] = {}
     for symbol, drafts in by_symbol.items():
         admitted |= _admitted(drafts, TicketPlanner(state, symbol, now, paths), intake)
-    return [vars(admitted[row]) for row in sorted(admitted)]
+    return {row: admitted[row] for row in sorted(admitted)}
 
 
 def amendment(
@@ -43,7 +48,8 @@ def amendment(
     if change.revision and change.revision <= ticket.revision:
         return None
     given = change.model_dump(include=AMENDABLE, exclude_unset=True)
-    terms = _amended(ticket.terms, given)
+    draft = amended(ticket, given)
+    terms = draft.terms
     paused = ticket.paused if change.paused is None else change.paused
     same_terms = terms == ticket.terms
     if same_terms and paused == ticket.paused and change.revision is None:
@@ -56,9 +62,6 @@ def amendment(
     if same_terms:
         return body
 
-    draft = replace(ticket, terms=terms)
-    if given.keys() & _DATING_TERMS:
-        draft.last_day = ""  # so that the new days or expiry decide it again
     try:
         _replan(draft, ticket, TicketPlanner(state, ticket.symbol, now, paths))
     except InputError as error:
@@ -80,7 +83,7 @@ def _replan(draft: Ticket, before: Ticket, planner: TicketPlanner) -> None:
         raise InputError(f"shares must be at least the {draft.filled:,} that are filled.")
     draft.order(draft.first_day)  # which checks the terms, even of an order that is all filled
     if draft.filled < draft.shares:
-        curve = curve_of(_plan_and_date(draft, planner), planner.venue)
+        curve = curve_of(_plan_that_fits(draft, planner), planner.venue)
         draft.curve = with_arrears(curve, before, draft.shares, planner.now)
 
 
@@ -125,7 +128,7 @@ def _admitted(
     for row, ticket in drafts.items():
         try:
             ticket.first_day = planner.today
-            new_plans[ticket.id] = _plan_and_date(ticket, planner)
+            new_plans[ticket.id] = _plan_that_fits(ticket, planner)
             admitted[row] = ticket
         except InputError as error:
             intake.refuse(row, str(error))
@@ -151,14 +154,18 @@ def _admitted(
     return admitted
 
 
-def _amended(terms: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """None removes a term, and either of `days` and `expires` replaces both."""
+def amended(ticket: Ticket, given: dict[str, Any]) -> Ticket:
+    """A draft with new terms. None removes one, and `days` or `expires` replaces both."""
+    terms = ticket.terms
+    last_day = ticket.last_day
     if given.keys() & _DATING_TERMS:
         terms = {name: value for name, value in terms.items() if name not in _DATING_TERMS}
-    return {name: value for name, value in (terms | given).items() if value is not None}
+        last_day = ""  # so that the new days or expiry decide it again
+    terms = {name: value for name, value in (terms | given).items() if value is not None}
+    return replace(ticket, terms=terms, last_day=last_day)
 
 
-def _plan_and_date(ticket: Ticket, planner: TicketPlanner) -> Plan:
+def dated_plan(ticket: Ticket, planner: TicketPlanner) -> Plan:
     """Plan the order, and fix its last day on the ticket, where the clock cannot move it."""
     window = ticket.order(planner.today).window
     if (window.counted(planner.fit.data).days or 1) > MAX_DAYS:
@@ -167,9 +174,14 @@ def _plan_and_date(ticket: Ticket, planner: TicketPlanner) -> Plan:
     horizon = plan.horizon
     # Whatever its rule, the order's reports will simulate its volume.
     require_affordable(horizon.future, plan.simulation.n_paths, plan.simulation.seed)
-    require_room(plan)
     ticket.last_day = str(horizon.bins.day[-1])
     ticket.until = planner.venue.from_bins(horizon.expiry)
+    return plan
+
+
+def _plan_that_fits(ticket: Ticket, planner: TicketPlanner) -> Plan:
+    plan = dated_plan(ticket, planner)
+    require_room(plan)
     return plan
 
 
