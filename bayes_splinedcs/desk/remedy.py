@@ -23,6 +23,7 @@ type Changes = dict[str, Any]
 CONFIDENCE = 0.9
 # Those that a trader would type: by tenths of a percent to 2%, by halves to 10%, and then whole.
 _CAPS = [n / 1000 for n in (*range(1, 20), *range(20, 100, 5), *range(100, 1001, 10))]
+_ANY_CAP: Changes = {"max_participation": 1.0}
 
 
 class Remedy(BaseModel):
@@ -80,14 +81,14 @@ class _Trials:
         higher = [cap for cap in _CAPS if cap > present]
 
         def is_enough(cap: float) -> bool:
-            return self._is_enough({"max_participation": cap})
+            return self.is_enough({"max_participation": cap})
 
         if not (higher and is_enough(higher[-1])):
             return None
         return higher[bisect_left(higher, True, hi=len(higher) - 1, key=is_enough)]
 
     def fewest_days(self) -> int | None:
-        return fewest_days(lambda days: self._is_enough({"days": days, "expires": None}))
+        return fewest_days(lambda days: self.is_enough({"days": days, "expires": None}))
 
     def changes_for(self, days: int) -> Changes:
         """New `days` count from today, but those that an order came with would be a repeat."""
@@ -102,10 +103,10 @@ class _Trials:
         terms = self._ticket.terms
         changes: Changes = {term: None}
         if at_any_cap and "max_participation" in terms:
-            changes["max_participation"] = _CAPS[-1]
-        return term in terms and self._is_enough(changes)
+            changes |= _ANY_CAP
+        return term in terms and self.is_enough(changes)
 
-    def _is_enough(self, changes: Changes) -> bool:
+    def is_enough(self, changes: Changes) -> bool:
         prospects = self._prospects
         try:
             alone = dated_plan(amended(self._ticket, changes), prospects.planner)
@@ -137,6 +138,11 @@ def _what_binds(trials: _Trials, plan: Plan) -> str:
     for term in ("max_close", "min_slice", "lot"):
         if trials.is_enough_without(term, at_any_cap=True):
             return f"Its {term} holds it back. Neither a cap nor more days would be enough."
+    if order.max_participation and trials.is_enough({"cap_basis": "market", **_ANY_CAP}):
+        return (
+            "No cap on the forecast would be enough, but one on the real volume would. "
+            'Set cap_basis="market", and ask again.'
+        )
     return (
         f"Its window has too little volume for it at any cap, and {MOST_DAYS} days would not be "
         "enough under its present terms. Widen the window, cut the order, or change both its cap "
