@@ -5,14 +5,14 @@ A route's name and docstring appear in /openapi.json, and so in the manual.
 
 from collections.abc import Callable
 from datetime import datetime, tzinfo
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from importlib.metadata import version
 from threading import Event
 from typing import Annotated, Any
 
-from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import StreamingResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import create_model
 
@@ -36,11 +36,13 @@ from ..desk.order_slice import OrderSlice
 from ..desk.symbol_day import SymbolDay
 from ..errors import InputError
 from .bodies import Changes, Json, json_response, takes_object, takes_rows
-from .events import HealthEvents
+from .events import EventStream, HealthEvents
 from .guard import Guard, Policy
 from .lanes import Cancellations, Lanes
 from .metrics import Metrics
 from .page_routes import page_routes
+from .query_names import refuse_unknown_parameters
+from .schema import CHANGES_NOTHING, schema_of
 from .sheets import SheetOrders, read_sheet
 from .uploads import SentSheet
 
@@ -62,7 +64,9 @@ def make_app(desk: Desk, policy: Policy, stopping: Event | None = None) -> FastA
         version=version("bayes-splinedcs"),
         docs_url=None,  # FastAPI's own pages would fetch their scripts from outside
         redoc_url=None,
+        dependencies=[Depends(refuse_unknown_parameters)],
     )
+    app.openapi = cache(partial(schema_of, app, policy))  # type: ignore[method-assign]
     app.add_middleware(Guard, policy=policy)
     for error, status in _STATUS_OF_ERROR.items():
         app.add_exception_handler(error, _error_handler(status))
@@ -169,7 +173,7 @@ def _iso_text(time: datetime, _zone: tzinfo | None) -> str:
 
 
 def _preparing_routes(desk: Desk, lanes: Lanes) -> APIRouter:
-    routes = APIRouter(tags=["preparing"])
+    routes = APIRouter(tags=[CHANGES_NOTHING])
 
     def sheet_reply(body: Any) -> Response:
         return json_response(read_sheet(parsed(SentSheet, body), desk.listing()))
@@ -227,15 +231,14 @@ def _watching_routes(desk: Desk, metrics: Metrics, lanes: Lanes, stopping: Event
     async def health() -> Health:
         return desk.health()  # which never waits, and so needs no thread
 
-    @routes.get("/metrics", response_class=Response)
+    @routes.get("/metrics", response_class=PlainTextResponse)
     def prometheus() -> Response:
         metrics.observe(desk.health())
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-    @routes.get("/events", response_class=StreamingResponse)
+    @routes.get("/events", response_class=EventStream, status_code=200)
     def events(limit: Annotated[int | None, Query(ge=1)] = None) -> Response:
         """The desk's health after each change, and every five seconds, up to `limit` times."""
-        stream = health_events.stream(limit)
-        return StreamingResponse(stream, media_type="text/event-stream")
+        return EventStream(health_events.stream(limit))
 
     return routes

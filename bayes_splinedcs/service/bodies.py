@@ -43,13 +43,18 @@ Changes = Annotated[dict[str, Any], Depends(_object_of)]
 
 def takes_rows(model: type[BaseModel]) -> dict[str, Any]:
     """Return the settings of a route that takes a list of these, and replies with a receipt."""
-    schema = {"type": "array", "items": model.model_json_schema()}
+    schema = {"type": "array", "items": _schema_of(model)}
     return {"openapi_extra": _request_body(schema), "response_model": Receipt}
 
 
 def takes_object(model: type[BaseModel]) -> dict[str, Any]:
     """Return the settings of a route that takes one of these."""
-    return {"openapi_extra": _request_body(model.model_json_schema())}
+    return {"openapi_extra": _request_body(_schema_of(model))}
+
+
+def _schema_of(model: type[BaseModel]) -> dict[str, Any]:
+    """schema.py moves the models that it refers to among the components."""
+    return model.model_json_schema(ref_template="#/components/schemas/{model}")
 
 
 def _request_body(schema: dict[str, Any]) -> dict[str, Any]:

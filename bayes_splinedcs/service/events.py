@@ -5,11 +5,17 @@ from collections.abc import AsyncIterator
 from threading import Event
 from time import monotonic
 
+from fastapi.responses import StreamingResponse
+
 from ..desk.desk import Desk
 from ..desk.health import Health
 
 _POLL_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 5.0  # the longest silence, so that a client sees the feed grow old
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
 
 
 class HealthEvents:
