@@ -90,6 +90,11 @@ class ServiceClient:
             )
         if isinstance(detail, str):
             return InputError(detail)
+        if status == 413:
+            return InputError(
+                "A proxy refused the request as too large. Split the sheet, or raise its limit, "
+                "which in nginx is client_max_body_size."
+            )
         # As from a proxy that has given up waiting.
         return NoReply(f"{self.url} gave a reply that is not the service's, with status {status}.")
 

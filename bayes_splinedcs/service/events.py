@@ -15,7 +15,12 @@ _HEARTBEAT_SECONDS = 5.0  # the longest silence, so that a client sees the feed 
 
 
 class EventStream(StreamingResponse):
+    """A proxy must pass on each event at once. The guard already forbids it to cache any reply."""
+
     media_type = "text/event-stream"
+
+    def __init__(self, events: AsyncIterator[str]) -> None:
+        super().__init__(events, headers={"x-accel-buffering": "no"})  # or nginx fills a buffer
 
 
 class HealthEvents:

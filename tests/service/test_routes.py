@@ -99,6 +99,9 @@ def test_a_bad_row_is_named_and_the_rest_are_accepted(serving):
 def test_an_event_follows_each_change(serving):
     client = serving()
     with client.stream("GET", "/events?limit=2") as stream:
+        assert stream.headers["x-accel-buffering"] == "no"
+        assert stream.headers["cache-control"] == "no-store"
+        assert stream.headers["content-type"].startswith("text/event-stream")
         events = (line for line in stream.iter_lines() if line.startswith("data:"))
         assert json.loads(next(events)[5:])["now"] == f"{TODAY}T09:30:00"
         client.post("/bars", json=[BAR])

@@ -127,6 +127,7 @@ def test_an_address_that_is_not_the_services_gets_a_plain_error(send, stand_in):
             (f"127.0.0.1:{port}", "--to is an address"),
             ("http://127.0.0.1:port", "--to is an address"),
             (stand_in(200)[0], "not the service's"),
+            (stand_in(413)[0], "A proxy refused"),
             (stand_in(404)[0], "another program"),
         ]:
             done = send(url)
