@@ -1,5 +1,7 @@
 """Trade two orders of the simulated desk in NautilusTrader's backtest, through the service.
 
+It was written for nautilus_trader 1.231.0, and run with that version.
+
 splinedcs desk
 splinedcs serve desk/universe.nc --state state --clock feed &
 python examples/nautilus_backtest.py desk
@@ -51,13 +53,17 @@ def bars_of(instrument, folder, config):
     )
     kind = BarType.from_str(f"{instrument.id}-{config.bars}")
     for start, row in pd.concat([history.tail(1), today]).iterrows():
-        end = (start.tz_localize(config.timezone) + kind.spec.timedelta).value
+        begins = start.tz_localize(config.timezone)
+        ends = begins + kind.spec.timedelta
+        stamp = begins if config.ts_event_is == "start" else ends
         prices = [instrument.make_price(row["close"])] * 4
-        yield Bar(kind, *prices, instrument.make_qty(row["volume"]), end, end)
+        volume = instrument.make_qty(row["volume"])
+        # The backtest delivers a bar at its ts_init, which must not come before its end.
+        yield Bar(kind, *prices, volume, ts_event=stamp.value, ts_init=ends.value)
 
 
-def run(folder, address):
-    config = SplineVWAPConfig(address=address)
+def run(folder, address, ts_event_is):
+    config = SplineVWAPConfig(address=address, ts_event_is=ts_event_is)
     engine = BacktestEngine(BacktestEngineConfig(logging=LoggingConfig(log_level="WARNING")))
     engine.add_venue(Venue("XNYS"), OmsType.NETTING, AccountType.MARGIN, [Money(10**8, USD)])
     for symbol in ORDERS:
@@ -80,4 +86,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="that of `splinedcs desk`")
     parser.add_argument("--address", default="http://127.0.0.1:8000")
+    parser.add_argument("--ts-event-is", choices=["start", "end"], default="end", help="of a bar")
     run(**vars(parser.parse_args()))
