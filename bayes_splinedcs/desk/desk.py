@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
+from time import monotonic
 from typing import Any, Literal, Self
 
 from ..data.clock import duration
@@ -16,6 +17,7 @@ from ..execution.impact_coefficient import Belief, ImpactCoefficient
 from ..execution.weights import FEW_PATHS
 from ..files import PathLike
 from . import admission, night
+from .advice import refusing_as_a_desk
 from .given_fit import FitSource
 from .journal import Journal, lock_folder
 from .locking import Claims
@@ -31,6 +33,7 @@ from .messages import (
 )
 from .opening import open_state
 from .order_report import OrderReport
+from .preview import Preview, preview_of
 from .queries import DeskQueries
 from .ticket import OPEN
 
@@ -143,6 +146,35 @@ class Desk(DeskQueries):
                 self._commit("orders", accepted)
         return intake.receipt(len(accepted))
 
+    def preview(self, orders: MessageRows) -> Preview:
+        """Say what would become of new orders. It changes nothing, and writes nothing.
+
+        Parameters
+        ----------
+        orders : list of dict or DataFrame
+            As for `add_orders`.
+
+        Returns
+        -------
+        Preview
+            The `orders` that would be accepted, each as `order` would then report it, with its
+            `row`, whether it is `at_risk`, and any `remedy`. Also the `unchanged`, `refused` and
+            `warnings` of the receipt.
+        """
+        intake = Intake(orders, "id", MAX_NEW_ORDERS)
+        symbols = self._spelt_as_known(intake.texts("symbol"))
+        with self._locks.market:
+            state = self._state.copy_of(symbols)
+            now = self._now()
+        return preview_of(
+            state,
+            intake,
+            now,
+            paths=self._paths,
+            coefficient=self._coefficient,
+            by_feed=self._by_feed,
+        )
+
     def add_bars(self, bars: MessageRows) -> Receipt:
         """Take bars in any order. A late one fills its gap, and a changed one replaces the old.
 
@@ -200,7 +232,7 @@ class Desk(DeskQueries):
             The order as it now stands.
         """
         change = parsed(Amendment, changes)
-        with self._claims.holding([order_id]):
+        with refusing_as_a_desk(), self._claims.holding([order_id]):
             with self._locks.market:
                 state = self._state.copy_of([self._state.ticket(order_id).symbol])
                 now = self._now()
@@ -256,7 +288,7 @@ class Desk(DeskQueries):
         timestamp : str or datetime
             The bar's time, written as in the feed.
         """
-        with self._locks.market:
+        with refusing_as_a_desk(), self._locks.market:
             symbol = self._state.symbol(symbol)
             tape = self._state.tapes[symbol]
             stamp = tape.venue.instant(timestamp)
@@ -277,7 +309,7 @@ class Desk(DeskQueries):
         change = parsed(SymbolChange, changes)
         # A new name waits for orders that are being admitted under the old one. A halt does not.
         renamed = self._spelt_as_known([symbol]) if change.name else set()
-        with self._claims.holding(renamed), self._locks.market:
+        with refusing_as_a_desk(), self._claims.holding(renamed), self._locks.market:
             symbol = self._state.symbol(symbol)
             body = admission.symbol_change(self._state, symbol, change)
             self._commit("symbol", body)
@@ -365,6 +397,7 @@ class Desk(DeskQueries):
         with self._locks.journal:
             self._state.sequence = self._state.journal.append(self._now(), "bars", bars)
         self._state.add_bars(bars)
+        self._last_bar_came = monotonic()
         with self._locks.journal:
             self._n_messages = self._state.sequence
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
 from ..errors import PACKAGE, WARNING_FILTERS, DataWarning, InputError
 from ..execution.order import TERMS
+from .advice import for_a_desk
 from .fields import (
     LONGEST_TEXT,
     Name,
@@ -183,11 +184,16 @@ class Intake:
     def warn(self, row: int, reason: str) -> None:
         self._receipt.warnings.append(self._remark(row, reason))
 
-    def receipt(self, accepted: int) -> Receipt:
+    def tally(self, accepted: int) -> Receipt:
         receipt = self._receipt
         receipt.refused.sort(key=lambda remark: remark.row)
         receipt.accepted = accepted
         receipt.unchanged = len(self._rows) - accepted - len(receipt.refused)
+        return receipt
+
+    def receipt(self, accepted: int) -> Receipt:
+        """The `tally`, with a warning if any row was refused."""
+        receipt = self.tally(accepted)
         if receipt.refused:
             first = receipt.refused[0]
             message = (
@@ -200,4 +206,5 @@ class Intake:
     def _remark(self, row: int, reason: str) -> Remark:
         fields = self._rows[row]
         name = fields.get(self._key) if isinstance(fields, Mapping) else None
-        return Remark(row=row + 1, name=None if name is None else str(name)[:128], reason=reason)
+        name = None if name is None else str(name)[:128]
+        return Remark(row=row + 1, name=name, reason=for_a_desk(reason))

@@ -3,22 +3,28 @@
 from collections.abc import Callable
 from datetime import datetime
 from operator import attrgetter
-from time import time_ns
+from pathlib import Path
+from time import monotonic, time_ns
 from typing import Literal
 
 from ..data.clock import SECOND
 from ..execution.days_needed import check_confidence
 from ..execution.impact_coefficient import ImpactCoefficient
+from .advice import refusing_as_a_desk
 from .board import Board, BoardMaker
+from .cost_so_far import CostReader
 from .fill_watch import doubts_of_fills
 from .health import Health, OrderCounter, health_of
 from .listing import Listing, listing_of
 from .locking import DeskLocks
-from .order_report import OrderReport, Trace, order_report, traces
+from .order_report import OrderReport, Trace, order_report, report_without_plan, traces
 from .order_slice import OrderSlice
+from .prospects import Prospects
+from .remedy import Remedy, remedy_of
 from .slicing import Slicer
 from .state import DeskState
 from .symbol_day import SymbolDay, symbol_day
+from .ticket import Ticket
 from .ticket_planner import TicketPlanner
 
 type DeskClock = Literal["wall", "feed"] | Callable[[], datetime]
@@ -42,7 +48,15 @@ class DeskQueries:
         delay = 0 if self._by_feed else _BAR_DELAY
         self._slicer = Slicer(state, self._locks, paths, delay)
         self._counter = OrderCounter(state)
-        self._board_maker = BoardMaker(state, self._locks, paths)
+        self._board_maker = BoardMaker(state, self._locks, paths, delay)
+        self._costs = CostReader(state.journal)
+        self._folder = state.journal.folder.absolute()
+        self._last_bar_came: float | None = None  # on the monotonic clock
+
+    @property
+    def folder(self) -> Path:
+        """The folder that holds everything, which `review` can read while the desk runs."""
+        return self._folder
 
     @property
     def n_messages(self) -> int:
@@ -84,23 +98,38 @@ class DeskQueries:
         -------
         OrderReport
             Its `status`, what is `filled`, and while it is open, its `schedule` and `outlook`.
+            Once it has fills, it has their `cost` so far.
         """
         check_confidence(confidence)
-        with self._locks.market:
-            state = self._state.copy_of([self._state.ticket(order_id).symbol])
-            now = self._now()
+        prospects, ticket = self._on_a_copy(order_id)
+        state = prospects.planner.state
         report = order_report(
-            state,
-            state.ticket(order_id),
-            now,
-            self._paths,
-            confidence=confidence,
-            coefficient=self._coefficient,
+            prospects, ticket, confidence=confidence, coefficient=self._coefficient
         )
-        doubts = doubts_of_fills(state, state.ticket(order_id))
+        doubts = doubts_of_fills(state, ticket)
+        cost = self._costs.cost(state, ticket, prospects.planner.now, misfits=bool(doubts))
         report = self._report_if_withdrawn(order_id) or report  # last, since it may just have been
         report.caution = " ".join([report.caution, *doubts]).lstrip()
+        report.cost = cost
         return report
+
+    def remedy(self, order_id: str) -> Remedy | None:
+        """Say which cap, or how many days, would be enough for an order that may not finish.
+
+        Parameters
+        ----------
+        order_id : str
+            The order's `id`.
+
+        Returns
+        -------
+        Remedy or None
+            The least `max_participation` and the fewest `days` with which it finishes at the
+            `confidence` of 0.9, the changes to `amend` it by for each, and a `text` that says so.
+            It is None if the order is likely to finish, or has ended.
+        """
+        prospects, ticket = self._on_a_copy(order_id)
+        return remedy_of(prospects, ticket)
 
     def trace(self, order_id: str) -> list[Trace]:
         """List the slices that an order has been given, and where each came from.
@@ -135,7 +164,8 @@ class DeskQueries:
         with self._locks.market:
             symbol = self._state.symbol(symbol)
             planner = TicketPlanner(self._state.copy_of([symbol]), symbol, self._now(), self._paths)
-        return symbol_day(planner)
+        with refusing_as_a_desk():
+            return symbol_day(planner)
 
     def board(self, search: str = "", limit: int = 100) -> Board:
         """Survey the day's orders, with those at risk first.
@@ -150,12 +180,15 @@ class DeskQueries:
         Returns
         -------
         Board
-            The `orders`, each with its progress and the `reasons` for any `risk`.
+            The `orders`, each with its progress and the `reasons` for any `risk`. Also the state of
+            the `feed`, and the `closed_day` from a close until the next day is under way.
         """
         with self._locks.market:
             now = self._now()
             draft = self._board_maker.draft(self._slicer.current(now), self.health(), now)
-        return self._board_maker.board(draft, search, limit)
+        came = self._last_bar_came
+        idle_seconds = None if came is None else monotonic() - came
+        return self._board_maker.board(draft, search, limit, idle_seconds)
 
     def health(self) -> Health:
         """Say whether the desk can take messages, and how old its feed is. It never waits.
@@ -181,6 +214,14 @@ class DeskQueries:
             return self._state.venues[0].instant(self._clock())
         return time_ns()
 
+    def _on_a_copy(self, order_id: str) -> tuple[Prospects, Ticket]:
+        """An order and its symbol as they now stand, to be planned with no lock held."""
+        with self._locks.market:
+            state = self._state.copy_of([self._state.ticket(order_id).symbol])
+            now = self._now()
+        ticket = state.ticket(order_id)
+        return Prospects(TicketPlanner(state, ticket.symbol, now, self._paths)), ticket
+
     def _report_if_withdrawn(self, order_id: str) -> OrderReport | None:
         """A cancelled order has no plan, so its report need not wait for the market's lock."""
         with self._locks.journal:
@@ -188,4 +229,4 @@ class DeskQueries:
             if not ticket.is_withdrawn:
                 return None
             ticket = ticket.copy()
-        return order_report(self._state, ticket, self._now(), self._paths)
+        return report_without_plan(self._state, ticket, self._now())

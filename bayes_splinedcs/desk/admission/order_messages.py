@@ -5,11 +5,8 @@ from dataclasses import replace
 from math import isnan
 from typing import Any
 
-import numpy as np
-
 from ...errors import InputError
 from ...execution.finish_chance import chance_of_finishing
-from ...execution.horizon import instants_in
 from ...execution.outlook import has_outlook, tracking_error_of
 from ...execution.plan import Plan
 from ...execution.sheets.orders import MAX_ORDERS
@@ -17,13 +14,12 @@ from ...execution.too_large import require_room
 from ...forecasting.predictor import require_affordable
 from ..fields import MAX_DAYS
 from ..messages import AMENDABLE, Amendment, Conflict, Intake, NewOrder
+from ..planned_curve import curve_of, with_arrears
 from ..state import DeskState
 from ..ticket import OPEN, Ticket
 from ..ticket_planner import TicketPlanner
-from ..venue import Venue
 
 INTERVAL = 0.9  # of every interval that a desk states
-_CURVE_POINTS = 100
 _LABELS = ("id", "symbol", "side")  # the fields of a new order that are not its terms
 _DATING_TERMS = {"days", "expires"}
 _TRACKING = ("tracking_error", "tracking_lower", "tracking_upper")  # as in an outlook
@@ -31,13 +27,18 @@ _TRACKING = ("tracking_error", "tracking_lower", "tracking_upper")  # as in an o
 
 def orders(state: DeskState, intake: Intake, now: int, paths: int | None) -> list[Any]:
     """The fields of each admitted order's ticket, in the order of the rows."""
+    return [vars(ticket) for ticket in tickets(state, intake, now, paths).values()]
+
+
+def tickets(state: DeskState, intake: Intake, now: int, paths: int | None) -> dict[int, Ticket]:
+    """The same as tickets, by their rows."""
     by_symbol = defaultdict[str, dict[int, Ticket]](dict)
     for row, ticket in _drafts(state, intake, now).items():
         by_symbol[ticket.symbol][row] = ticket
     admitted: dict[int, Ticket] = {}
     for symbol, drafts in by_symbol.items():
         admitted |= _admitted(drafts, TicketPlanner(state, symbol, now, paths), intake)
-    return [vars(admitted[row]) for row in sorted(admitted)]
+    return {row: admitted[row] for row in sorted(admitted)}
 
 
 def amendment(
@@ -47,7 +48,8 @@ def amendment(
     if change.revision and change.revision <= ticket.revision:
         return None
     given = change.model_dump(include=AMENDABLE, exclude_unset=True)
-    terms = _amended(ticket.terms, given)
+    draft = amended(ticket, given)
+    terms = draft.terms
     paused = ticket.paused if change.paused is None else change.paused
     same_terms = terms == ticket.terms
     if same_terms and paused == ticket.paused and change.revision is None:
@@ -60,11 +62,8 @@ def amendment(
     if same_terms:
         return body
 
-    draft = replace(ticket, terms=terms)
-    if given.keys() & _DATING_TERMS:
-        draft.last_day = ""  # so that the new days or expiry decide it again
     try:
-        _replan(draft, TicketPlanner(state, ticket.symbol, now, paths))
+        _replan(draft, ticket, TicketPlanner(state, ticket.symbol, now, paths))
     except InputError as error:
         if status != "working":
             raise
@@ -78,13 +77,14 @@ def amendment(
     }
 
 
-def _replan(draft: Ticket, planner: TicketPlanner) -> None:
+def _replan(draft: Ticket, before: Ticket, planner: TicketPlanner) -> None:
     """Check an amended order's terms, and give it the dates and the curve that follow."""
     if "shares" not in draft.terms or draft.terms["shares"] < draft.filled:
         raise InputError(f"shares must be at least the {draft.filled:,} that are filled.")
     draft.order(draft.first_day)  # which checks the terms, even of an order that is all filled
     if draft.filled < draft.shares:
-        draft.curve = _curve(_plan_and_date(draft, planner), planner.venue)
+        curve = curve_of(_plan_that_fits(draft, planner), planner.venue)
+        draft.curve = with_arrears(curve, before, draft.shares, planner.now)
 
 
 def _drafts(state: DeskState, intake: Intake, now: int) -> dict[int, Ticket]:
@@ -128,7 +128,7 @@ def _admitted(
     for row, ticket in drafts.items():
         try:
             ticket.first_day = planner.today
-            new_plans[ticket.id] = _plan_and_date(ticket, planner)
+            new_plans[ticket.id] = _plan_that_fits(ticket, planner)
             admitted[row] = ticket
         except InputError as error:
             intake.refuse(row, str(error))
@@ -148,20 +148,24 @@ def _admitted(
             del admitted[row]
             continue
         ticket.expected = _expected(plan)
-        ticket.curve = _curve(plan, planner.venue)
+        ticket.curve = curve_of(plan, planner.venue)
         if cautions := planner.cautions(plan):
             intake.warn(row, " ".join(cautions))
     return admitted
 
 
-def _amended(terms: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """None removes a term, and either of `days` and `expires` replaces both."""
+def amended(ticket: Ticket, given: dict[str, Any]) -> Ticket:
+    """A draft with new terms. None removes one, and `days` or `expires` replaces both."""
+    terms = ticket.terms
+    last_day = ticket.last_day
     if given.keys() & _DATING_TERMS:
         terms = {name: value for name, value in terms.items() if name not in _DATING_TERMS}
-    return {name: value for name, value in (terms | given).items() if value is not None}
+        last_day = ""  # so that the new days or expiry decide it again
+    terms = {name: value for name, value in (terms | given).items() if value is not None}
+    return replace(ticket, terms=terms, last_day=last_day)
 
 
-def _plan_and_date(ticket: Ticket, planner: TicketPlanner) -> Plan:
+def dated_plan(ticket: Ticket, planner: TicketPlanner) -> Plan:
     """Plan the order, and fix its last day on the ticket, where the clock cannot move it."""
     window = ticket.order(planner.today).window
     if (window.counted(planner.fit.data).days or 1) > MAX_DAYS:
@@ -170,9 +174,14 @@ def _plan_and_date(ticket: Ticket, planner: TicketPlanner) -> Plan:
     horizon = plan.horizon
     # Whatever its rule, the order's reports will simulate its volume.
     require_affordable(horizon.future, plan.simulation.n_paths, plan.simulation.seed)
-    require_room(plan)
     ticket.last_day = str(horizon.bins.day[-1])
     ticket.until = planner.venue.from_bins(horizon.expiry)
+    return plan
+
+
+def _plan_that_fits(ticket: Ticket, planner: TicketPlanner) -> Plan:
+    plan = dated_plan(ticket, planner)
+    require_room(plan)
     return plan
 
 
@@ -184,15 +193,3 @@ def _expected(plan: Plan) -> dict[str, float | None]:
     if not plan.left_over:
         figures = dict(zip(_TRACKING, tracking_error_of(plan, INTERVAL), strict=True)) | figures
     return {name: None if isnan(value) else value for name, value in figures.items()}
-
-
-def _curve(plan: Plan, venue: Venue) -> list[tuple[int, float]]:
-    """The part of the order that is planned to be done by each of some instants."""
-    order = plan.order
-    horizon = plan.horizon
-    done = np.append(order.traded, order.traded + plan.planned.cumsum()) / (order.shares or 1)
-    begins, ends = instants_in(horizon.bins, np.array([horizon.begins, horizon.ends]))
-    times = np.append(begins[0], ends)
-    points = np.linspace(0, len(done) - 1, min(len(done), _CURVE_POINTS)).round().astype(int)
-    parts = done[points].round(4).tolist()
-    return list(zip(venue.each_from_bins(times[points]), parts, strict=True))
