@@ -107,8 +107,8 @@ PLAIN = [
 ]
 # These are run against the service of the line `serve` below, while it is up.
 CLIENTS = [
-    "send desk/orders.csv --to $SERVICE --token-file token.txt --preview",
-    "send desk/orders.csv --to $SERVICE --token-file token.txt",
+    "send sided.csv --to $SERVICE --token-file token.txt --preview",
+    "send sided.csv --to $SERVICE --token-file token.txt",
 ]
 # For one with the extras, on a cluster that the script starts. It stops each service itself.
 EXTRAS = [
@@ -155,6 +155,7 @@ def write_inputs(folder: Path) -> None:
     )
     (folder / "symbols.csv").write_text("symbol,note\nAAA,its terms are flags\n")
     (folder / "traded.csv").write_text("symbol,shares\ntrades,1000\n")
+    (folder / "sided.csv").write_text("symbol,side,shares\nALDER,buy,2000\nBIRCH,sell,900\n")
     (folder / "token.txt").write_text("a token for this run alone")
 
     events = pd.DataFrame({"impact": "High", "currency": "USD"}, stamps[5::40])

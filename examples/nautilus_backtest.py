@@ -52,11 +52,15 @@ def bars_of(instrument, folder, config):
         for name in ("history", "today")
     )
     kind = BarType.from_str(f"{instrument.id}-{config.bars}")
-    for start, row in pd.concat([history.tail(1), today]).iterrows():
+    rows = pd.concat([history.tail(2), today])
+    # The simulated bars have only closes. Orders fill at the last one, so it opens the next bar.
+    rows["open"] = rows["close"].shift()
+    for start, row in rows.iloc[1:].iterrows():
         begins = start.tz_localize(config.timezone)
         ends = begins + kind.spec.timedelta
         stamp = begins if config.ts_event_is == "start" else ends
-        prices = [instrument.make_price(row["close"])] * 4
+        low, high = sorted([row["open"], row["close"]])
+        prices = map(instrument.make_price, [row["open"], high, low, row["close"]])
         volume = instrument.make_qty(row["volume"])
         # The backtest delivers a bar at its ts_init, which must not come before its end.
         yield Bar(kind, *prices, volume, ts_event=stamp.value, ts_init=ends.value)

@@ -11,6 +11,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Literal, Self
 
+from ..completion import offers
 from ..data.clock import duration
 from ..errors import InputError, require_count, unknown
 from ..execution.impact_coefficient import Belief, ImpactCoefficient
@@ -42,6 +43,11 @@ _FEW_SYMBOLS = 100  # beyond which the library's default paths would take too mu
 _ALLOWED_PATHS = range(16, 20_001)
 
 
+@offers(
+    """add_orders add_bars add_fills slices order amend cancel take_back_fill take_back_bar
+    change_symbol drop_symbol trace symbol board health roll_over n_messages folder close
+    preview remedy"""
+)
 class Desk(DeskQueries):
     """Follow orders through the trading day, and keep everything in one folder.
 

@@ -33,6 +33,8 @@ from ..desk.messages import (
 )
 from ..desk.order_report import OrderReport, Trace
 from ..desk.order_slice import OrderSlice
+from ..desk.preview import Preview
+from ..desk.remedy import Remedy
 from ..desk.symbol_day import SymbolDay
 from ..errors import InputError
 from .bodies import Changes, Json, json_response, takes_object, takes_rows
@@ -178,10 +180,18 @@ def _preparing_routes(desk: Desk, lanes: Lanes) -> APIRouter:
     def sheet_reply(body: Any) -> Response:
         return json_response(read_sheet(parsed(SentSheet, body), desk.listing()))
 
+    def preview_reply(rows: Any) -> Response:
+        return json_response(desk.preview(rows))
+
     @routes.post("/sheets", response_model=SheetOrders, **takes_object(SentSheet))
     async def sheets(body: Json) -> Response:
         """Read a sheet of orders into rows for `POST /orders`. It changes nothing."""
-        return await lanes.reading.run(partial(sheet_reply, body))
+        return await lanes.preparing.run(partial(sheet_reply, body))
+
+    @routes.post("/previews", **takes_rows(NewOrder, reply=Preview))
+    async def previews(rows: Json) -> Response:
+        """What `POST /orders` would make of these rows. It changes nothing."""
+        return await lanes.preparing.run(partial(preview_reply, rows))
 
     return routes
 
@@ -226,6 +236,11 @@ def _watching_routes(desk: Desk, metrics: Metrics, lanes: Lanes, stopping: Event
     async def trace(order_id: str) -> list[Trace]:
         """The slices that an order has been given, and where each came from."""
         return await lanes.watching.run(partial(desk.trace, order_id))
+
+    @routes.get("/remedy")
+    async def remedy(order_id: str) -> Remedy | None:
+        """The cap or the days with which an order would finish. It is null if none is needed."""
+        return await lanes.watching.run(partial(desk.remedy, order_id))
 
     @routes.get("/health")
     async def health() -> Health:

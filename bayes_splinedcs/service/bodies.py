@@ -41,10 +41,10 @@ Json = Annotated[Any, Depends(_json_of)]
 Changes = Annotated[dict[str, Any], Depends(_object_of)]
 
 
-def takes_rows(model: type[BaseModel]) -> dict[str, Any]:
-    """Return the settings of a route that takes a list of these, and replies with a receipt."""
+def takes_rows(model: type[BaseModel], reply: type[BaseModel] = Receipt) -> dict[str, Any]:
+    """Return the settings of a route that takes a list of these."""
     schema = {"type": "array", "items": _schema_of(model)}
-    return {"openapi_extra": _request_body(schema), "response_model": Receipt}
+    return {"openapi_extra": _request_body(schema), "response_model": reply}
 
 
 def takes_object(model: type[BaseModel]) -> dict[str, Any]:

@@ -31,6 +31,9 @@ TOO_LARGE = order("large", shares=10**8, max_participation=0.1, limit=1000)
 REQUESTS = [
     ("POST /sheets", "/sheets", {"text": "symbol,side,qty\nAAA,buy,5\nZZZ,buy,5"}, 200),
     ("POST /sheets", "/sheets", {"text": ""}, 422),
+    ("POST /previews", "/previews", [order("A"), TOO_LARGE, order("Z", "ZZZ")], 200),
+    ("POST /previews", "/previews", [order("Z", "ZZZ")], 200),
+    ("POST /previews", "/previews", {}, 422),
     ("POST /orders", "/orders", [order("A"), order("B", "BBB"), TOO_LARGE, order("Z", "Z")], 200),
     ("POST /orders", "/orders", [order("Z", "ZZZ")], 422),
     ("POST /orders", "/orders", {}, 422),
@@ -41,6 +44,10 @@ REQUESTS = [
     ("POST /fills", "/fills", [fill("1", "Z", 100)], 422),
     ("GET /orders/{id}", "/orders/A?confidence=0.9", None, 200),
     ("GET /orders/{id}", "/orders/large", None, 200),
+    ("GET /remedy", "/remedy?order_id=A", None, 200),
+    ("GET /remedy", "/remedy?order_id=large", None, 200),
+    ("GET /remedy", "/remedy?order_id=Z", None, 404),
+    ("GET /remedy", "/remedy?order_id=A&days=2", None, 422),
     ("GET /orders/{id}", "/orders/Z", None, 404),
     ("GET /orders/{id}", "/orders/A?confidence=high", None, 422),
     ("PATCH /orders/{id}", "/orders/A", {"shares": 5000}, 200),
@@ -164,7 +171,7 @@ def test_every_route_gives_the_statuses_and_bodies_of_the_schema(fit, offset, tm
         checker = Checker(desk)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(lanes, "MOST_UNDER_WAY", 0)
-            patch.setattr(lanes, "MOST_SHEETS", 0)
+            patch.setattr(lanes, "MOST_PREPARING", 0)
             crowded = client_of(desk)
         assert checker.client.get("/health").json()["now"] == f"{TODAY}T09:30:00{offset}"
         for route, address, body, status in REQUESTS:

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from desks import order
+from desks import daily_volume, order
 from typer.testing import CliRunner
 
 from bayes_splinedcs.cli import sending, service_client
@@ -90,6 +90,27 @@ def test_rows_go_by_the_sheets_own_numbers(serving, send):
     assert (again.exit_code, set(results(again.stdout).values())) == (0, {"unchanged"})
     none = send(client.base_url, "symbol,side,shares,start\nAAA,buy,1,1:00")
     assert (none.exit_code, "No order was placed" in none.stdout) == (2, True)
+
+
+def test_a_preview_shows_what_the_orders_would_get_and_places_none(serving, send):
+    client = serving()
+    client.post("/orders", json=[order("old", "CCC", 100)]).raise_for_status()
+    text = "id,symbol,side,shares,cap,start\nold,CCC,buy,100,,\nA,BBB,sell,9000,,\n"
+    text += f"B,AAA,buy,{0.15 * daily_volume():.0f},10%,\nC,BBB,buy,1,,1:00"
+    done = send(client.base_url, text, "--preview")
+    assert (done.exit_code, client.get("/health").json()["message"]) == (2, 1)
+    assert "2 would be accepted, 1 unchanged, 1 refused." in done.stdout
+    assert "impact is an assumption" in done.stdout
+    assert "Refused: Row 5:" in done.stderr
+
+    send(client.base_url, text)
+    outlook = client.get("/orders/A").json()["outlook"]
+    figures = "{p_finish:.0%} {participation:.1%} {tracking_error:.1f} {impact:.1f}"
+    _, sound, too_large, *_ = done.stdout.splitlines()
+    assert sound.split() == f"3 A BBB sell 9,000 {figures.format(**outlook)}".split()
+    assert too_large.endswith("AT RISK")
+    assert f"Row 4: {client.get('/remedy?order_id=B').json()['text']}" in done.stderr
+    assert f"Row 4: {client.get('/orders/B').json()['caution']}" in done.stderr
 
 
 def test_the_token_comes_from_a_file_or_the_environment(serving, send, tmp_path, monkeypatch):
