@@ -5,14 +5,14 @@ A route's name and docstring appear in /openapi.json, and so in the manual.
 
 from collections.abc import Callable
 from datetime import datetime, tzinfo
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from importlib.metadata import version
 from threading import Event
 from typing import Annotated, Any
 
-from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import StreamingResponse
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import create_model
 
@@ -33,14 +33,18 @@ from ..desk.messages import (
 )
 from ..desk.order_report import OrderReport, Trace
 from ..desk.order_slice import OrderSlice
+from ..desk.preview import Preview
+from ..desk.remedy import Remedy
 from ..desk.symbol_day import SymbolDay
 from ..errors import InputError
 from .bodies import Changes, Json, json_response, takes_object, takes_rows
-from .events import HealthEvents
+from .events import EventStream, HealthEvents
 from .guard import Guard, Policy
 from .lanes import Cancellations, Lanes
 from .metrics import Metrics
 from .page_routes import page_routes
+from .query_names import refuse_unknown_parameters
+from .schema import CHANGES_NOTHING, schema_of
 from .sheets import SheetOrders, read_sheet
 from .uploads import SentSheet
 
@@ -62,7 +66,9 @@ def make_app(desk: Desk, policy: Policy, stopping: Event | None = None) -> FastA
         version=version("bayes-splinedcs"),
         docs_url=None,  # FastAPI's own pages would fetch their scripts from outside
         redoc_url=None,
+        dependencies=[Depends(refuse_unknown_parameters)],
     )
+    app.openapi = cache(partial(schema_of, app, policy))  # type: ignore[method-assign]
     app.add_middleware(Guard, policy=policy)
     for error, status in _STATUS_OF_ERROR.items():
         app.add_exception_handler(error, _error_handler(status))
@@ -169,15 +175,23 @@ def _iso_text(time: datetime, _zone: tzinfo | None) -> str:
 
 
 def _preparing_routes(desk: Desk, lanes: Lanes) -> APIRouter:
-    routes = APIRouter(tags=["preparing"])
+    routes = APIRouter(tags=[CHANGES_NOTHING])
 
     def sheet_reply(body: Any) -> Response:
         return json_response(read_sheet(parsed(SentSheet, body), desk.listing()))
 
+    def preview_reply(rows: Any) -> Response:
+        return json_response(desk.preview(rows))
+
     @routes.post("/sheets", response_model=SheetOrders, **takes_object(SentSheet))
     async def sheets(body: Json) -> Response:
         """Read a sheet of orders into rows for `POST /orders`. It changes nothing."""
-        return await lanes.reading.run(partial(sheet_reply, body))
+        return await lanes.preparing.run(partial(sheet_reply, body))
+
+    @routes.post("/previews", **takes_rows(NewOrder, reply=Preview))
+    async def previews(rows: Json) -> Response:
+        """What `POST /orders` would make of these rows. It changes nothing."""
+        return await lanes.preparing.run(partial(preview_reply, rows))
 
     return routes
 
@@ -223,19 +237,23 @@ def _watching_routes(desk: Desk, metrics: Metrics, lanes: Lanes, stopping: Event
         """The slices that an order has been given, and where each came from."""
         return await lanes.watching.run(partial(desk.trace, order_id))
 
+    @routes.get("/remedy")
+    async def remedy(order_id: str) -> Remedy | None:
+        """The cap or the days with which an order would finish. It is null if none is needed."""
+        return await lanes.watching.run(partial(desk.remedy, order_id))
+
     @routes.get("/health")
     async def health() -> Health:
         return desk.health()  # which never waits, and so needs no thread
 
-    @routes.get("/metrics", response_class=Response)
+    @routes.get("/metrics", response_class=PlainTextResponse)
     def prometheus() -> Response:
         metrics.observe(desk.health())
         return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-    @routes.get("/events", response_class=StreamingResponse)
+    @routes.get("/events", response_class=EventStream, status_code=200)
     def events(limit: Annotated[int | None, Query(ge=1)] = None) -> Response:
         """The desk's health after each change, and every five seconds, up to `limit` times."""
-        stream = health_events.stream(limit)
-        return StreamingResponse(stream, media_type="text/event-stream")
+        return EventStream(health_events.stream(limit))
 
     return routes

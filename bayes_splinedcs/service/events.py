@@ -5,11 +5,22 @@ from collections.abc import AsyncIterator
 from threading import Event
 from time import monotonic
 
+from fastapi.responses import StreamingResponse
+
 from ..desk.desk import Desk
 from ..desk.health import Health
 
 _POLL_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 5.0  # the longest silence, so that a client sees the feed grow old
+
+
+class EventStream(StreamingResponse):
+    """A proxy must pass on each event at once. The guard already forbids it to cache any reply."""
+
+    media_type = "text/event-stream"
+
+    def __init__(self, events: AsyncIterator[str]) -> None:
+        super().__init__(events, headers={"x-accel-buffering": "no"})  # or nginx fills a buffer
 
 
 class HealthEvents:
