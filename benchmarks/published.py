@@ -1,4 +1,4 @@
-"""Simulate each published specification at its values and size, refit by ML, and tabulate."""
+"""Simulate each published model, refit it by ML, and print the tables of published.md here."""
 
 import argparse
 

@@ -148,7 +148,7 @@ def soft(x):
 
 
 class Prices:
-    """The price effects of docs/pooled.md, from a table of bars in whole days of `n_bins`."""
+    """The price effects of docs/model.md, from a table of bars in whole days of `n_bins`."""
 
     def __init__(self, bars, n_bins, p):
         self.bars, self.n_bins, self.p = np.log(bars[["open", "high", "low", "close"]]), n_bins, p

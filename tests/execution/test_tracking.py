@@ -119,7 +119,7 @@ def test_the_shipped_rule_is_within_2_percent_where_prices_move_as_it_believes(e
 
 
 def test_the_lag_costs_a_sixth_where_variance_follows_only_its_own_bin():
-    """That is the limit which docs/desk.md states. Real markets are not like this."""
+    """That is the limit which docs/forecasting.md states. Real markets are not like this."""
     volume, believed = tree(), Volatility(USUAL, BY_TIME)
     shares, variance = volume / volume.sum(1, keepdims=True), believed.relative(range(4), volume)
     loss = loss_of_the_rule(volume, shares, variance, 1.0, believed.lag)

@@ -14,7 +14,7 @@ from bayes_splinedcs.spec.equations import COMPONENTS
 
 HERE = Path(__file__).parent
 RELEASED = (HERE / "released_component.txt").read_text()  # as the docs of a release had it
-PAGE = (HERE.parents[1] / "docs" / "components.md").read_text()
+PAGE = (HERE.parents[1] / "docs" / "extending.md").read_text()
 DOCUMENTED = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
 ON_WORKERS = """
 symbols = sd.Universe({"A": data.select_days(0, 30), "B": data.select_days(30, 60)})
