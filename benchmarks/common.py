@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayes_splinedcs as sd
 
@@ -55,6 +56,28 @@ def in_parallel(function, jobs, workers):
 
 def geometric_mean(ratios):
     return np.exp(np.log(ratios).mean())
+
+
+def ratio_with_interval(losses, reference, power=1.0, decimals=3):
+    """The geometric mean over symbols of a ratio of mean losses, with its 95% interval, as text.
+
+    A `power` of 0.5 makes it a ratio of root mean squares, if the losses are squares.
+
+    Both tables have a row for each day and a column for each symbol. Symbols move together and so
+    do neighbouring days, so the jackknife leaves out five days of all symbols at a time.
+    """
+
+    def log_ratio(kept):
+        return power * np.log(losses[kept].mean() / reference[kept].mean()).mean()
+
+    if losses.equals(reference):
+        return "1"
+    week = np.arange(len(losses)) // 5
+    weeks = np.unique(week)
+    without = np.array([log_ratio(week != each) for each in weeks])
+    margin = stats.t.ppf(0.975, len(weeks) - 1) * np.sqrt((len(weeks) - 1) * without.var())
+    ratio, lower, upper = np.exp(log_ratio(slice(None)) + np.array([0, -margin, margin]))
+    return f"{ratio:.{decimals}f} ({lower:.{decimals}f} to {upper:.{decimals}f})"
 
 
 def markdown(table, formats=None, default="{:.3f}"):

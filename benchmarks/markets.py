@@ -46,11 +46,15 @@ def coverage(fits, universe, symbols):
 
 
 def kl_of_trees(trees, data, n_known):
+    return mean_kl(data.since(n_known), weights_of_trees(trees, data, n_known))
+
+
+def weights_of_trees(trees, data, n_known):
     bins, predictor = data.since(n_known), trees.replaying(None, data, n_known)
     part = predictor.outlook_from(predictor.usual(bins)).part[: len(bins)]
     part, day = pd.Series(np.where(bins.last, 1.0, part)), bins.day.view(np.int64)
     left = (1 - part).groupby(day).transform(lambda x: x.cumprod().shift(fill_value=1))
-    return mean_kl(bins, (left * part).to_numpy())
+    return (left * part).to_numpy()
 
 
 def kl_of_mean(fit, data):
@@ -59,11 +63,16 @@ def kl_of_mean(fit, data):
 
 
 def mean_kl(bins, weights):
-    """Over the days that have trades and no missing bin."""
+    return daily_kl(bins, weights).to_numpy().mean()
+
+
+def daily_kl(bins, weights):
+    """Of the days that have trades and no missing bin."""
     volume, day = np.nan_to_num(bins.volume), np.unique(bins.day, return_inverse=True)[1]
     sums, weights = np.bincount(day, volume), weights / np.bincount(day, weights)[day]
     by_day = np.bincount(day, rel_entr(volume / np.maximum(sums, 1e-300)[day], weights))
-    return by_day[(sums > 0) & (np.bincount(day, ~bins.observed) == 0)].mean()
+    whole = (sums > 0) & (np.bincount(day, ~bins.observed) == 0)
+    return pd.Series(by_day, np.unique(bins.day))[whole]
 
 
 def expiry_auctions(fit, data):
