@@ -43,6 +43,7 @@ PLAIN = [
     "--version",
     "--help",
     "models",
+    "models --grouped",
     "demo --out demo",
     "desk --out desk",
     """simulate --model dynamic --days 5 --seed 1 --freq 1h --hours 10:00-16:00 --calendar XNYS

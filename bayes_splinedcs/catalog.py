@@ -1,6 +1,7 @@
 """Finding a model by name or file, and opening a saved fit."""
 
 import csv
+import fnmatch
 import json
 import os
 import tomllib
@@ -39,6 +40,16 @@ _KINDS = {
     "twap": (".baselines.twap", "TWAP"),
 }
 DEFAULT_MODEL = "adaptive"
+FIRST_MODELS = (DEFAULT_MODEL, "pooled", "static", "dynamic", "rolling-mean")
+# Patterns of names. A model is in the first group that it matches.
+_GROUPS = {
+    "Start here": FIRST_MODELS,
+    "For special needs": ("corrected", "returns", "joint", "pooled-joint", "counts", "lots"),
+    "Variants of the papers' model": ("static-firm", "dynamic-firm", "weekly*"),
+    "Peers, to compare with": ("twap", "kalman", "arma", "boosted", "cmem*"),
+    "As published, with the papers' estimates": ("ibm-*", "fx-*"),
+    "Others": ("*",),
+}
 SHARED = "shared.nc"  # in a batch's folder, what its symbols share
 FAILED = (
     "failed.json"  # beside the fit of an earlier run: its symbol, and why that has since failed
@@ -55,6 +66,25 @@ def list_models() -> list[str]:
         The names that `load_model` knows.
     """
     return sorted(path.stem for path in models_folder().glob("*.toml"))
+
+
+def grouped_models() -> dict[str, list[str]]:
+    """The named models under their headings, with those to start with first."""
+    ungrouped = list_models()
+    groups: dict[str, list[str]] = {}
+    for heading, patterns in _GROUPS.items():
+        for pattern in patterns:
+            for name in fnmatch.filter(ungrouped, pattern):
+                groups.setdefault(heading, []).append(name)
+                ungrouped.remove(name)
+    return groups
+
+
+def description_of(name: str) -> str:
+    """The first line of comment in a named model's file."""
+    lines = (models_folder() / f"{name}.toml").read_text(encoding="utf-8").splitlines()
+    comment = next((line for line in lines if line.startswith("#")), "")
+    return comment.strip("#: ")
 
 
 @overload

@@ -1,5 +1,6 @@
 """The commands that lead from a model to a schedule."""
 
+import sys
 from math import isnan
 from pathlib import Path
 from time import perf_counter
@@ -8,7 +9,15 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Argument, Exit, Option
 
-from ..catalog import DEFAULT_MODEL, list_models, load_fit, load_model, models_folder
+from ..catalog import (
+    DEFAULT_MODEL,
+    FIRST_MODELS,
+    description_of,
+    grouped_models,
+    list_models,
+    load_fit,
+    load_model,
+)
 from ..data import Universe
 from ..data.grid.until_now import moment
 from ..data.universe_reading import read_any
@@ -40,14 +49,24 @@ def demo(
     require_converged(run(out))
 
 
-def models() -> None:
-    """List the named models."""
+def models(
+    grouped: Annotated[
+        bool, Option("--grouped", help="Show the groups even when writing to a pipe or a file.")
+    ] = False,
+) -> None:
+    """List the named models, in groups that begin with the few to start with."""
     names = list_models()
     width = max(map(len, names))
-    for name in names:
-        lines = (models_folder() / f"{name}.toml").read_text(encoding="utf-8").splitlines()
-        comment = next((line for line in lines if line.startswith("#")), "")
-        show(f"{name:{width}}  {comment.strip('#: ')}")
+    lines = {name: f"{name:{width}}  {description_of(name)}" for name in names}
+    if grouped or sys.stdout.isatty():
+        sections = [
+            "\n  ".join([heading, *(lines[name] for name in members)])
+            for heading, members in grouped_models().items()
+        ]
+        show("\n\n".join(sections))
+    else:  # a script may be reading, and expects nothing but a line for each model
+        show("\n".join(lines.values()))
+        tell(f"Start with one of {', '.join(FIRST_MODELS)}. Add --grouped to see every group.")
 
 
 def fit(

@@ -29,6 +29,14 @@ def test_version_and_models(splinedcs):
     assert listed["kalman"].startswith("The state-space model")
 
 
+def test_models_in_groups_begin_with_the_default_and_leave_none_out(splinedcs):
+    lines = splinedcs("models --grouped").stdout.splitlines()
+    names = [line.split()[0] for line in lines if line.startswith("  ")]
+    assert lines[0] == "Start here"
+    assert names[0] == "adaptive"
+    assert sorted(names) == sd.list_models()
+
+
 def test_inspect_accounts_for_every_share(splinedcs, bars):
     line = "inspect bars.csv --freq 1h --hours 10:00-16:00"
     report = json.loads(splinedcs(f"{line} --json").stdout)
