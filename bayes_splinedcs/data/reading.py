@@ -55,8 +55,8 @@ def read_volume(
 
     Examples
     --------
-    >>> sd.example().to_frame().to_csv("bars.csv")
-    >>> sd.read_volume("bars.csv", freq="1h", calendar="XNYS").n_days
+    >>> sd.example().to_frame().to_csv("simulated.csv")
+    >>> sd.read_volume("simulated.csv", freq="1h", calendar="XNYS").n_days
     150
     """
     given = ReadOptions().updated(freq=freq, **options)
