@@ -16,25 +16,30 @@ extensions = [
     "sphinx-mathjax-offline",
     "navigation",
     "generated",
+    "signatures",
 ]
 
 root_doc = "README"
 include_patterns = ["*.md", "docs/*.md", "docs/generated/*", "notebooks/*.ipynb"]
+include_patterns += ["benchmarks/*.md"]
 exclude_patterns = [".*", "build", "dist"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # `make notebooks` runs them
 
+smartquotes_action = "qe"  # quotes and ellipses, but no dashes: two hyphens begin a flag
+
 default_role = "code"
-autodoc_typehints = "signature"
+autodoc_typehints = "none"  # many are the code's own aliases, and the docstrings say it in words
 maximum_signature_line_length = 80
-python_use_unqualified_type_names = True
 add_module_names = False
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path = ["static"]
+html_css_files = ["tables.css"]
 html_show_copyright = html_show_sourcelink = False
 html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 7}
 html_sidebars = {"README": []}

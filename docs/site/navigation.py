@@ -15,6 +15,8 @@ def _add_menu(app, page, source):
     children = _LISTED.findall(source[0]) if page in _CONTENTS else []
     if page == "README":
         children.insert(1, "docs/generated/gallery")
+    if page == "docs/published":
+        children.append("/benchmarks/published")
     if children:
         source[0] += "\n```{toctree}\n:hidden:\n" + "\n".join(children) + "\n```\n"
     if page in _GENERATED:
