@@ -81,11 +81,16 @@ def _close_day_if_over(state: DeskState, symbol: str, now: int) -> None:
 
 
 def _archive_orders(state: DeskState, ended_by: int) -> None:
-    ended = [ticket for ticket in state.tickets.values() if ticket.until <= ended_by]
+    ended = [ticket for ticket in state.tickets.values() if _had_ended(ticket, ended_by)]
     ended = [ticket for ticket in ended if not _has_used_a_live_allowance(state, ticket, ended_by)]
     state.journal.archive(vars(ticket) for ticket in ended)
     for ticket in ended:
         state.forget(ticket)
+
+
+def _had_ended(ticket: Ticket, instant: int) -> bool:
+    """Where a market never shuts, an order that was cancelled at one close was the next day's."""
+    return ticket.until < instant if ticket.cancelled else ticket.until <= instant
 
 
 def _has_used_a_live_allowance(state: DeskState, ticket: Ticket, ended_by: int) -> bool:

@@ -161,3 +161,20 @@ def test_two_markets_close_a_day_when_both_have_and_one_is_shut_at_lunch(tmp_pat
         assert desk.board().closed_day is None
         clock.now = in_utc("17:00")
         assert desk.board().closed_day == date(2024, 3, 20)
+
+
+def test_a_market_that_never_shuts_has_closed_a_day_until_the_next_bar(tmp_path):
+    times = pd.date_range("2024-03-01", periods=21 * 24 + 1, freq="h", tz="UTC")
+    volume = np.random.default_rng(0).integers(500, 1500, len(times))
+    table = pd.DataFrame({"symbol": "AAA", "timestamp": times, "volume": volume})
+    with sd.Desk(
+        even(sd.read_universe(table[:480], calendar="24/7")), tmp_path, clock="feed"
+    ) as desk:
+        desk.add_orders([order("cancelled at the open", shares=100)])
+        desk.cancel("cancelled at the open")
+        desk.add_bars(table[480:-1])
+        assert desk.roll_over(refit=False)
+        board = desk.board()
+        assert (board.closed_day, board.matching) == (date(2024, 3, 21), 1)
+        desk.add_bars(table[-1:])
+        assert desk.board().closed_day is None
