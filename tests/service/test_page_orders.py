@@ -49,7 +49,7 @@ def test_an_order_is_entered_amended_and_cancelled(tab, serving):
     expect(view.locator("#amendment [name]")).to_have_count(len(AMENDABLE))
     client.patch("/orders/A", json={"lot": 50})  # from another desk, which this must not undo
     fill_in(view, shares="3000", end="", rule="pov")
-    expect(view.locator(".changes")).to_contain_text("Shares: from 2,000 to 3,000.")
+    expect(view.locator(".changes")).to_contain_text("Shares: 3,000 (was 2,000).")
     button(view, "Amend the order").click()
     expect(view).to_contain_text("A: sell 3,000 AAA")
     amended = {"shares": 3000, "max_participation": 0.07, "lot": 50, "rule": "pov"}
@@ -174,7 +174,7 @@ def test_a_pasted_sheet_is_previewed_and_its_sound_rows_are_sent_once(tab, servi
         "Ticker\tSide\tQty\tMax POV",
         "AAA\tSell\t2,000\t10%",
         "ZZZ\tBuy\t300\t10%",
-        f"AAA\tBuy\t{too_large()}\t10%",
+        f"CCC\tBuy\t{too_large()}\t10%",
     ]
     button(page, "Sheet").click()
     dialog = page.locator("#sheet")

@@ -54,7 +54,7 @@ export class AmendmentForm {
     const old = this.#report.terms;
     const isChanged = ({ name }) => name in changes && (changes[name] !== null || name in old);
     const sentenceOn = (term) =>
-      `${labelOf(term.name)}: from ${inWords(term, old[term.name])} to ${inWords(term, changes[term.name])}.`;
+      `${labelOf(term.name)}: ${inWords(term, changes[term.name])} (was ${inWords(term, old[term.name])}).`;
     const sentences = this.#fields.terms.filter(isChanged).map(sentenceOn);
     if (!sentences.length) return "Nothing is changed yet. Empty a field to remove its term.";
     if (!isOpen(this.#report)) sentences.push("New terms may put this order back to work.");

@@ -16,15 +16,19 @@ function withInterval(outlook, name, written) {
 export function outlookSection({ outlook, expires }) {
   if (!outlook) return "";
   const pairs = [
-    [`Chance to finish by ${dateAndMinute(expires)}`, chance(outlook.p_finish) || "unknown"],
-    ["Part of the market's volume", withInterval(outlook, "participation", percent)],
+    ["Chance to finish", chance(outlook.p_finish) || "unknown"],
+    ["Size over the volume to come", withInterval(outlook, "participation", percent)],
     ["Usual distance from VWAP", basisPoints(outlook.tracking_error)],
     ["Impact of what is left", withInterval(outlook, "impact", basisPoints)],
-    ["Risk from the price's own moves", basisPoints(outlook.timing_risk)],
+    ["Risk from price moves", basisPoints(outlook.timing_risk)],
   ];
   const notes = ["Brackets hold 90% intervals, and 100 bp is 1%."];
   if (outlook.impact !== null && !outlook.impact_measured) notes.push(IMPACT_IS_ASSUMED);
-  return facts("Outlook", pairs, paragraph(notes.join(" "), "quiet"));
+  return facts(
+    `Outlook until ${dateAndMinute(expires)}`,
+    pairs,
+    paragraph(notes.join(" "), "quiet"),
+  );
 }
 
 function against(cost, benchmark) {

@@ -4,7 +4,7 @@ import { $, bullets, element, fill, onPress, paragraph } from "./dom.js";
 import { outlookSection } from "./figures.js";
 import { Preview } from "./preview.js";
 import { TermFields, allTerms, inWords, labelOf } from "./term_fields.js";
-import { described } from "./wording.js";
+import { described, sentencesIn } from "./wording.js";
 
 const REQUIRED = ["symbol", "side", "shares", "id"];
 const LABELS_OF_ORDER = [
@@ -37,7 +37,7 @@ export class OrderEntry {
   constructor() {
     this.preview = new Preview(dialog, {
       draft: () => this.#draft(),
-      describe: (reports) => reports.flatMap((report) => this.#describe(report)),
+      describe: ({ orders, warnings }) => orders.flatMap((each) => this.#describe(each, warnings)),
       sendLabel: ([order]) => `Send: ${described(order)}`,
       onSent: (receipt) => receipt.refused.length || this.#fields.reset({ id: newId() }),
     });
@@ -68,7 +68,9 @@ export class OrderEntry {
     return { orders: [order], placeOf: () => "" };
   }
 
-  #describe(report) {
+  #describe(report, warnings) {
+    const warned = warnings.flatMap(({ reason }) => sentencesIn(reason));
+    const cautions = sentencesIn(report.caution).filter((each) => !warned.includes(each));
     const stated = this.#fields.terms.filter(
       ({ name }) => name in report.terms && name !== "shares",
     );
@@ -78,7 +80,7 @@ export class OrderEntry {
     return [
       element("h3", {}, `${report.id}: ${described(report)}`),
       paragraph(terms.join(" ") || "It has no cap, and no other term."),
-      report.caution ? bullets([report.caution], "caution") : "",
+      bullets(cautions, "caution"),
       report.remedy ? this.#remedyBox(report.remedy) : "",
       outlookSection(report),
     ];

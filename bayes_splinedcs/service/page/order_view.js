@@ -15,6 +15,7 @@ import {
   described,
   price,
   progress,
+  sentencesIn,
   span,
 } from "./wording.js";
 
@@ -38,10 +39,8 @@ function stateOf(report, line, now) {
   const [left, times] = sliceInWords(line?.slice, now);
   if (times) sentences.push(`Its slice for ${times} has ${left}.`);
   // The row's reasons and the report's caution have much in common.
-  const said = [...(line?.reasons ?? []), report.caution].flatMap((text) =>
-    text.split(/(?<=\.) (?=[A-Z])/),
-  );
-  const cautions = [...new Set(said)].filter(Boolean);
+  const said = [...(line?.reasons ?? []), report.caution].flatMap(sentencesIn);
+  const cautions = [...new Set(said)];
   return [paragraph(sentences.join(" ")), bullets(cautions, "caution")];
 }
 

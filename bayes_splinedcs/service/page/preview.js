@@ -76,7 +76,7 @@ export class Preview {
     this.findings.replaceChildren(
       remarks("Refused, and not to be sent", allRefused, "caution refused"),
       remarks("To check", [...warnings, ...preview.warnings.map(inWords)], "doubt"),
-      ...this.describe(preview.orders),
+      ...this.describe(preview),
     );
     const outcome = [sound.length ? "Nothing is sent yet." : "There is nothing to send."];
     if (allRefused.length) outcome.push(`${counted(allRefused.length, "row")} refused.`);

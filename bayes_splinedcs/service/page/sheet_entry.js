@@ -72,7 +72,7 @@ export class SheetEntry {
     chooser.addEventListener("input", () => (pasted.value = ""));
     this.preview = new Preview(dialog, {
       draft: () => this.#draft(),
-      describe: (reports) => this.#describe(reports),
+      describe: (preview) => this.#describe(preview.orders),
       sendLabel: (orders) => `Send ${counted(orders.length, "order")}`,
       onSent: () => {}, // the sheet stays, so that a refused row can be mended
     });

@@ -39,3 +39,5 @@ export function duration(seconds) {
 }
 
 export const described = (order) => `${order.side} ${amount(order.shares)} ${order.symbol}`;
+
+export const sentencesIn = (text) => text.split(/(?<=\.) (?=[A-Z\d])/).filter(Boolean);
