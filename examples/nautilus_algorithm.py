@@ -16,6 +16,7 @@ from nautilus_trader.model.enums import OrderStatus, OrderType
 
 _FROM_THE_ORDER = {"id", "symbol", "side", "shares"}  # which no parameter may contradict
 _BAR_FIELDS = "volume", "open", "high", "low", "close"
+_WAIT_FOR_BARS = pd.Timedelta("1s")  # of the other instruments, after the first has come
 
 
 class SplineVWAPConfig(ExecAlgorithmConfig, frozen=True):
@@ -84,7 +85,10 @@ class SplineVWAP(ExecAlgorithm):
             self.log.warning(f"A bar came {seconds:+.0f} s from its end. Check ts_event_is.")
         row = {"symbol": bar.bar_type.instrument_id.symbol.value, "timestamp": start.isoformat()}
         self._post("/bars", row | {name: float(getattr(bar, name)) for name in _BAR_FIELDS})
-        self._wait_for_slices()
+        # A symbol whose bar is still on its way would be given a target that may then fall.
+        if "bars are in" not in self.clock.timer_names:
+            time = self.clock.utc_now() + _WAIT_FOR_BARS
+            self.clock.set_time_alert("bars are in", time, lambda _: self._wait_for_slices())
 
     def on_order_filled(self, fill) -> None:
         row = {
