@@ -12,16 +12,17 @@ from ..execution.fill_doubts import doubt_of_wild_bars
 from ..execution.lots import exact
 from ..execution.market_bars import MarketBars
 from ..execution.sessions import days_of
-from ..execution.window import Window, date_of
+from ..execution.window import date_of
 from ..fits.fitted import Fitted
 from .journal import Journal
 from .journal_bars import StandingBars, as_sent, standing_bars
-from .order_cost import OrderInMarket, WorkedOrder, cost_figures
+from .order_cost import OrderInMarket, cost_figures
 from .state import DeskState
 from .tape import Tape
 from .ticket import Ticket
 from .venue import Place, Venue
 from .window_bars import WindowBars, WindowCutter
+from .worked_ticket import worked_order
 
 _MOST_SYMBOLS_KEPT = 32  # with their bars of earlier days
 
@@ -52,7 +53,7 @@ class CostReader:
         tape = state.tapes.get(ticket.symbol)
         if not (tape and ticket.fills and ticket.id in state.tickets):
             return None
-        order = _worked_order(ticket, state.status(ticket, now))
+        order = worked_order(ticket, state.status(ticket, now))
         until = order.until
         if now < ticket.until:  # bars that no symbol has had yet are no gap
             until = state.reached
@@ -96,29 +97,6 @@ class CostReader:
             for stamp, place in places.items()
             if isinstance(place, Place) and place.start < until
         }
-
-
-def _worked_order(ticket: Ticket, status: str) -> WorkedOrder:
-    first_day, last_day = ticket.dates
-    window = Window(
-        start=ticket.terms.get("start"),
-        end=ticket.terms.get("end"),
-        since=first_day,
-        expires=last_day,
-        in_auctions=ticket.terms.get("in_auctions", "both"),
-    )
-    return WorkedOrder(
-        id=ticket.id,
-        symbol=ticket.symbol,
-        side=ticket.side,
-        status=status,
-        shares=ticket.shares,
-        window=window,
-        fills=FillArrays.of(ticket.fills.values()),
-        traded_elsewhere=ticket.terms.get("traded", 0),
-        arrived=ticket.arrived,
-        cancelled_at=ticket.until if ticket.cancelled else None,
-    )
 
 
 def _day_number(date: str) -> int:

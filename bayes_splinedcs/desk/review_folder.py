@@ -9,8 +9,7 @@ import numpy as np
 
 from ..data.clock import DAY
 from ..errors import InputError
-from ..execution.fill_checks import FillArrays
-from ..execution.window import Window, date_of
+from ..execution.window import date_of
 from .fill_watch import SEND_THE_ZONE
 from .journal import Journal, SliceRecord
 from .journal_bars import as_sent, standing_bars
@@ -20,6 +19,7 @@ from .review import ReviewTables
 from .review_rows import SymbolMarket
 from .state import DeskState
 from .ticket import Ticket
+from .worked_ticket import worked_order
 
 _LONGEST_EVE = 4 * DAY  # by which a night session may begin before its day's date
 
@@ -36,7 +36,7 @@ def review_of_folder(folder: Path, day: str | None = None) -> ReviewTables:
         first_message = min((ticket.first_message for ticket in tickets), default=0)
         slices = _slice_parts(journal.slices(since=first_message))
         tickets.sort(key=lambda ticket: ticket.id)
-        orders = [_worked_order(state, ticket, slices[ticket.id]) for ticket in tickets]
+        orders = [_with_its_plans(state, ticket, slices[ticket.id]) for ticket in tickets]
         markets = _markets_of(orders, state)
     return ReviewTables.of(orders, markets, zone_remedy=SEND_THE_ZONE)
 
@@ -81,28 +81,10 @@ def _slice_parts(records: Iterable[SliceRecord]) -> defaultdict[str, dict[int, G
     return by_order
 
 
-def _worked_order(state: DeskState, ticket: Ticket, slices: dict[int, GivenPart]) -> WorkedOrder:
-    window = Window(
-        start=ticket.terms.get("start"),
-        end=ticket.terms.get("end"),
-        since=ticket.dates[0],
-        expires=ticket.last_day,
-        in_auctions=ticket.terms.get("in_auctions", "both"),
-    )
-    return WorkedOrder(
-        id=ticket.id,
-        symbol=ticket.symbol,
-        side=ticket.side,
-        status=state.status(ticket, state.feed_time),
-        shares=ticket.shares,
-        window=window,
-        fills=FillArrays.of(ticket.fills.values()),
-        traded_elsewhere=ticket.terms.get("traded", 0),
-        arrived=ticket.arrived,
-        cancelled_at=ticket.until if ticket.cancelled else None,
-        slices=slices,
-        expected=ticket.expected if _outlook_still_applies(ticket) else {},
-    )
+def _with_its_plans(state: DeskState, ticket: Ticket, slices: dict[int, GivenPart]) -> WorkedOrder:
+    order = worked_order(ticket, state.status(ticket, state.feed_time))
+    expected = ticket.expected if _outlook_still_applies(ticket) else {}
+    return order._replace(slices=slices, expected=expected)
 
 
 def _outlook_still_applies(ticket: Ticket) -> bool:

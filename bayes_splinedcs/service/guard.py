@@ -138,7 +138,11 @@ class Guard:
         if not self._allowance_of(_client_address(scope)).spend():
             message = f"An address may make {policy.rate:,} requests a second. Send rows together."
             return _refused(429, message, {"retry-after": "1"})
-        if policy.token and not is_public(scope["path"]) and not _bears_token(headers, policy.token):
+        if (
+            policy.token
+            and not is_public(scope["path"])
+            and not _bears_token(headers, policy.token)
+        ):
             message = "Send the service's token, as Authorization: Bearer TOKEN."
             return _refused(401, message, {"www-authenticate": "Bearer"})
         return None

@@ -9,7 +9,7 @@ from fastapi import HTTPException
 
 # Three full lanes still leave room among the connections for cancellations and for /health.
 MOST_UNDER_WAY = 150
-_MOST_REVIEWS = 8
+MOST_REVIEWS = 8
 MOST_PREPARING = 16  # sheets and previews, each of which is held in memory while it waits
 
 
@@ -40,7 +40,7 @@ class Lanes:
         self.trading = Lane(threads=16, most_under_way=MOST_UNDER_WAY)  # bars, fills, slices
         self.admitting = Lane(threads=4, most_under_way=MOST_UNDER_WAY)  # orders and amendments
         self.watching = Lane(threads=2, most_under_way=MOST_UNDER_WAY)
-        self.reviewing = Lane(threads=1, most_under_way=_MOST_REVIEWS)
+        self.reviewing = Lane(threads=1, most_under_way=MOST_REVIEWS)
         self.preparing = Lane(threads=2, most_under_way=MOST_PREPARING)  # sheets and previews
 
 

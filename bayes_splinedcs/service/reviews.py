@@ -10,8 +10,7 @@ from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..desk.journal import NotSaved
-from ..desk.messages import Conflict
+from ..errors import InputError
 
 # -P keeps the working folder's own files from being imported.
 _COMMAND = (sys.executable, "-P", "-X", "utf8", "-m", "bayes_splinedcs.cli", "review")
@@ -25,7 +24,7 @@ def review_page(folder: Path, day: date | None) -> str:
             _run_review(folder, day, page)
             return page.read_text(encoding="utf-8")
     except OSError as error:
-        raise NotSaved(f"The review could not be written: {error.strerror}.") from None
+        raise InputError(f"The review could not be written: {error.strerror}.") from None
 
 
 def _run_review(folder: Path, day: date | None, page: Path) -> None:
@@ -35,4 +34,4 @@ def _run_review(folder: Path, day: date | None, page: Path) -> None:
     ended = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
     if ended.returncode:
         complaints = ended.stderr.splitlines() or [f"It ended with status {ended.returncode}."]
-        raise Conflict(complaints[-1].removeprefix("Error: "))
+        raise InputError(complaints[-1].removeprefix("Error: "))

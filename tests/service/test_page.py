@@ -2,8 +2,8 @@
 
 import pytest
 from desks import TODAY, as_rows, bars, daily_volume, fill, fits, order
-from pages import button, ids_in_list, in_a_browser, is_wholly_seen, row, statuses, view_of
 from playwright.sync_api import expect
+from trading_page import button, ids_in_list, in_a_browser, is_wholly_seen, row, statuses, view_of
 
 pytestmark = in_a_browser
 SYMBOL, ORDER = "<img src=x onerror=alert(1)>", "</td><script>alert('2')</script>/../#?"

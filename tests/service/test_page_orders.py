@@ -5,8 +5,8 @@ import re
 import pandas as pd
 import pytest
 from desks import as_rows, bars, close_at, daily_volume, fill, order
-from pages import button, fill_in, in_a_browser, is_wholly_seen, row, statuses, view_of
 from playwright.sync_api import expect
+from trading_page import button, fill_in, in_a_browser, is_wholly_seen, row, statuses, view_of
 
 from bayes_splinedcs.desk.messages import AMENDABLE
 

@@ -3,7 +3,8 @@
 import pytest
 from desks import as_rows, at, bars, fill, fits, order
 from killing import Served
-from pages import (
+from playwright.sync_api import expect
+from trading_page import (
     button,
     centre_of,
     fill_in,
@@ -14,7 +15,6 @@ from pages import (
     statuses,
     view_of,
 )
-from playwright.sync_api import expect
 
 pytestmark = in_a_browser
 TOO_LARGE = {"shares": 10**7, "max_participation": 0.1}

@@ -81,6 +81,8 @@ REQUESTS = [
     ("POST /bars", "/bars", as_rows(bars().query("symbol != 'CCC'")), 200),
     ("GET /board", "/board", None, 200),
     ("GET /orders/{id}", "/orders/A", None, 200),
+    ("GET /review", f"/review?day={TODAY}", None, 200),
+    ("GET /review", "/review?day=today", None, 422),
 ]
 
 FORMATS = FormatChecker()
@@ -172,6 +174,7 @@ def test_every_route_gives_the_statuses_and_bodies_of_the_schema(fit, offset, tm
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(lanes, "MOST_UNDER_WAY", 0)
             patch.setattr(lanes, "MOST_PREPARING", 0)
+            patch.setattr(lanes, "MOST_REVIEWS", 0)
             crowded = client_of(desk)
         assert checker.client.get("/health").json()["now"] == f"{TODAY}T09:30:00{offset}"
         for route, address, body, status in REQUESTS:
