@@ -51,7 +51,7 @@ class BatchFolder:
         self._receipt = "backtest-receipt.json" if task == "backtest" else "receipt.json"
         self._makes_fits = task != "backtest"
         self._rows: list[Row] = []
-        self._earlier_rows = _rows_in(path / STATUS)
+        self._earlier_rows = rows_in(path / STATUS)
         self.write_status()
 
     def kept(
@@ -151,7 +151,7 @@ class BatchFolder:
         self._written = monotonic()
 
 
-def _rows_in(status: Path) -> list[Row]:
+def rows_in(status: Path) -> list[Row]:
     try:
         text = status.read_text(encoding="utf-8", errors="replace")
         return list(csv.DictReader(text.splitlines(keepends=True)))

@@ -133,11 +133,11 @@ def _backtested(job: Job) -> Backtest:
     model = job.recipe.model
     if job.trial is None:
         return backtest(job.data, model, seed=job.seed, cores=1, **job.recipe.fitting)
-    findings = Findings(job.data.select_days(job.trial.legs[0].span.split))
+    findings = Findings(job.data, job.trial.legs[0].span.split, job.trial.strategy)
     findings.add(model.name, {ALONE: job.trial.outcomes()})
     for failed in findings.failed.values():
         raise InputError(failed[ALONE])
-    findings.warn(job.recipe.fitting.get("rule"))
+    findings.warn()
     return findings.result()
 
 

@@ -1,7 +1,7 @@
 """The commands that judge fits, and the one that runs many."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import pandas as pd
 from typer import Argument, Exit, Option
@@ -14,6 +14,10 @@ from . import flags
 from .console import BAD_INPUT, require_converged, show, show_json, tell
 from .drivers import attacher
 from .outputs import check_output, model_files
+from .suggestions import command_line
+
+if TYPE_CHECKING:
+    from ..evaluation.results import Backtest
 
 _TESTED_LOSSES = ("dynamic_kl", "static_kl", "mae", "dynamic_tracking_rms")
 _MOST_PROBLEMS = 10
@@ -45,12 +49,11 @@ def backtest(
 
     names, attach = flags.listed(models), attacher(**drivers)
     inputs = *data, *model_files(*names), *drivers.values()
-    for table in ("forecasts", "daily", "scores"):
-        check_output(out / f"{table}.csv", *inputs)
+    for name in ("forecasts.csv", "daily.csv", "scores.csv", "twap.csv", "notes.json"):
+        check_output(out / name, *inputs)
     volume = attach(read_any(flags.source_of(data), **reading))
     if many := isinstance(volume, Universe):
-        for name in ("symbols.csv", "twap.csv", "notes.json"):
-            check_output(out / name, *inputs)
+        check_output(out / "symbols.csv", *inputs)
     options = refits | order | rule | estimation | {"cores": cores, "workers": workers}
     result = backtest(
         volume, names, train_days, paths=paths, scheduler=scheduler, progress=not quiet, **options
@@ -66,8 +69,8 @@ def backtest(
         show(f"\nDiebold-Mariano tests against {benchmark.name} ({favour} favours the row's model)")
         table = pd.concat(tests).drop(columns=["difference"] * many)
         show(table.to_string(float_format="{:.4g}".format, index_names=False))
-    if many and not quiet:
-        tell(f"For a page of these results: splinedcs report {out}")
+    if not quiet:
+        tell(f"For a page of these results: {command_line('report', out)}")
     if isinstance(result, UniverseBacktest) and result.faulty:
         raise Exit(BAD_INPUT)
     require_converged(not result.problems)
@@ -101,16 +104,14 @@ def compare(
 
 def report(
     fit: Annotated[
-        Path, Argument(metavar="FIT", help="A saved fit, or the folder of a universe's backtest.")
+        Path, Argument(metavar="FIT", help="A saved fit, or a backtest's folder, even a batch's.")
     ],
     out: Annotated[Path, Option(help="The page to write.")] = Path("report.html"),
 ) -> None:
     """Write one self-contained HTML page about a fit or a backtest."""
     if fit.is_dir():
-        from ..evaluation.universe_results import saved_scores
-
         check_output(out, *fit.glob("*.csv"), fit / "notes.json")
-        found = saved_scores(fit)
+        found: Any = _saved_in(fit)
     else:
         check_output(out, fit)
         found = load_fit(fit)
@@ -119,6 +120,17 @@ def report(
     report(found, out)
     show(f"Wrote {out}.")
     require_converged(not found.problems)
+
+
+def _saved_in(folder: Path) -> "Backtest":
+    from ..batching.folder import STATUS
+    from ..batching.saved_backtests import joined_backtests
+    from ..evaluation.saved_backtests import saved_backtest
+
+    is_batch = (folder / STATUS).exists()
+    if is_batch and (folder / "daily.csv").exists():
+        raise InputError(f"{folder} holds both a batch and a backtest. Give each its own folder.")
+    return joined_backtests(folder) if is_batch else saved_backtest(folder)
 
 
 def batch(
@@ -171,6 +183,8 @@ def batch(
     counts = ", ".join(f"{n:,} {name}" for name, n in status["status"].value_counts().items())
     show(f"{len(status):,} symbol(s): {counts}; {status['resumed'].sum():,} from an earlier run.")
     show(f"Status: {out / 'status.csv'}")
+    if task == "backtest" and (status["folder"] != "").any() and not quiet:
+        tell(f"For a page of these results: {command_line('report', out)}")
     if status["status"].isin(["failed", "stale"]).any():
         raise Exit(BAD_INPUT)
     require_converged(troubled.empty)

@@ -16,6 +16,7 @@ from .order_cost import WorkedOrder
 from .review_remarks import doubts_of, notes_of
 from .review_rows import SymbolMarket, review_symbol
 
+LEAST_SYMBOLS = 5  # on fewer, a standard error is too often a small part of the true one
 _COLUMNS = [
     "id",
     "date",  # its first day
@@ -141,6 +142,7 @@ def _summary_of(orders: pd.DataFrame) -> dict[str, float]:
         "root mean square": _root_mean_square(orders["cost"]),
         "mean VWAP error": orders["vwap_error"].mean(),
         "mean shortfall": orders["shortfall"].mean(),
+        "symbols": orders["symbol"].nunique(),
     }
 
 
@@ -157,6 +159,8 @@ def _standard_error_of_cost(orders: pd.DataFrame) -> float:
     """Return the mean's standard error, clustered by symbol: its orders meet the same prices."""
     deviations = orders["cost"] - orders["cost"].mean()
     by_symbol = deviations.groupby(orders["symbol"]).sum()
+    if len(by_symbol) < LEAST_SYMBOLS:
+        return np.nan
     return float(np.sqrt(len(by_symbol) * by_symbol.var())) / len(orders)
 
 

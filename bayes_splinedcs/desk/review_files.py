@@ -33,6 +33,7 @@ from ..universe.fits import UniverseFit
 from .admission import INTERVAL
 from .order_cost import WorkedOrder
 from .review import ReviewTables
+from .review_hours import doubts_of_closes
 from .review_rows import SymbolMarket
 from .ticket_planner import SEED
 
@@ -73,8 +74,9 @@ def review_of_files(
     worked = _with_days_for_the_unfilled(worked, other_columns.get("date"), day)
     if day:
         worked = [order for order in worked if _ran_on(order.window, day)]
+    doubts = [*doubts_of_closes(worked, data), *matched.doubts]
     return ReviewTables.of(
-        worked, markets, zone_remedy=STATE_THE_ZONE, doubts=matched.doubts, notes=matched.notes
+        worked, markets, zone_remedy=STATE_THE_ZONE, doubts=doubts, notes=matched.notes
     )
 
 

@@ -1,4 +1,7 @@
-"""What a review says before its figures: doubts that may change them, and notes on their making."""
+"""What a review says before its figures: doubts that may change them, and notes on their making.
+
+A doubt's first line says it in short, and any further lines give cases.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,12 +29,13 @@ def doubts_of(symbols: Mapping[str, ReviewedSymbol]) -> Iterator[str]:
         first = with_gaps[0]
         yield (
             f"{len(with_gaps):,} order(s) lack bars for a part of their window, and are judged on "
-            f"the rest. Order {first.order.id}: {first.bars.gap if first.bars else ''}"
+            f"the rest. {first.bars.gap if first.bars else ''}\n"
+            f"That is of order {first.order.id}. Each order's note tells of its own bars."
         )
     if uncosted := [each for each in orders if _has_uncosted_fills(each)]:
         first = uncosted[0]
         yield (
-            f"{len(uncosted):,} order(s) have fills, but could not be costed. "
+            f"{len(uncosted):,} order(s) have fills, but could not be costed.\n"
             f"Order {first.order.id}: {' '.join(first.remarks)}"
         )
     for divisor, names in _symbols_by_vwap_divisor(orders).items():
@@ -68,9 +72,8 @@ def _of_misfits(orders: Sequence[ReviewedOrder]) -> Iterator[str]:
     summary += "or the order, and are left out of the means."
     if any("cost" in order.figures and not order.misfits for order in orders):
         summary += " If the cause is a zone or a unit, the other orders may be wrong too."
-    yield summary
-    for each in misfits[:_MOST_NAMED]:
-        yield f"Order {each.order.id}: {' '.join(each.misfits)}"
+    cases = [f"Order {each.order.id}: {' '.join(each.misfits)}" for each in misfits[:_MOST_NAMED]]
+    yield "\n".join([summary, *cases])
 
 
 def _has_uncosted_fills(reviewed: ReviewedOrder) -> bool:

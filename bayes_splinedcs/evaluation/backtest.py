@@ -26,6 +26,7 @@ from ..progress import stage
 from ..universe.fits import UniverseFit
 from ..universe.gathered_warnings import announce, heeding
 from ..universe.shared import Options
+from .circumstances import Circumstances
 from .daily_order import DAILY_TERMS
 from .losses import daily_losses
 from .measures import grain_of
@@ -115,12 +116,12 @@ def backtest(
             "method": "map"
         }
 
-    findings = Findings(data.select_days(train_days))
+    findings = Findings(data, train_days, strategy)
     with crew:
         for label, model in labelled.items():
             own = for_peers if isinstance(model, Peer) else options
             findings.add(label, _traded(label, model, data, spans, own, strategy, crew))
-    findings.warn(terms.get("rule"))
+    findings.warn()
     findings.keep_comparable_scores(labelled)
     return findings.result()
 
@@ -157,10 +158,14 @@ def _traded(
 
 
 class Findings:
-    """What a backtest of the days in `tested` has found so far."""
+    """What a backtest of the days after the first `train_days` has found so far."""
 
-    def __init__(self, tested: VolumeData | Universe) -> None:
-        self.tested = tested
+    def __init__(self, data: VolumeData | Universe, train_days: int, strategy: Strategy) -> None:
+        self.tested = data.select_days(train_days)
+        self.terms = strategy.terms
+        self.cautions: list[str] = []
+        for symbol, own in _by_symbol(data).items():
+            self._note_cautions(symbol, own.report["warnings"])
         self.forecasts: list[pd.DataFrame] = []
         self.daily: list[pd.DataFrame] = []
         self.overruled: dict[str, None] = {}
@@ -176,16 +181,17 @@ class Findings:
                     self.forecasts.append(self._named(traded.forecasts, label, symbol))
                     self.daily.append(self._named(traded.daily, label, symbol))
                     self.overruled |= {label: None} if traded.overruled else {}
+                    self._note_cautions(symbol, traded.cautions)
                     for why in traded.problems:
                         named = f"{symbol} was {why}" if symbol else why
                         self.problems[label] = (*self.problems.get(label, ()), named)
 
-    def warn(self, rule: str | None) -> None:
+    def warn(self) -> None:
         if self.overruled:
             names = ", ".join(self.overruled)
-            warnings.warn(
-                f'{names} used rule="ratio", since "{rule}" needs a density.', stacklevel=3
-            )
+            message = f'{names} used rule="ratio", since "{self.terms["rule"]}" needs a density.'
+            self.cautions.insert(0, message)
+            warnings.warn(message, stacklevel=3)
         for label, reasons in self.problems.items():
             message = f"{label} did not converge when {reasons[0]}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
@@ -210,20 +216,38 @@ class Findings:
         if not self.daily:
             symbol, why = next(iter(next(iter(self.failed.values())).items()))
             raise InputError(f"No symbol could be tested. {symbol}: {why}")
-        tested = self.tested if isinstance(self.tested, Universe) else {ALONE: self.tested}
+        tested = _by_symbol(self.tested)
         even = [self._named(_twap(data), TWAP, symbol) for symbol, data in tested.items()]
         tables = (pd.concat(each, ignore_index=True) for each in (self.forecasts, self.daily, even))
         forecasts, daily, twap = tables
-        found = forecasts, daily, self.problems, twap, any(d.simulated for d in tested.values())
-        if isinstance(tested, Universe):
-            return UniverseBacktest(*found, self.failed, dict(tested.failed))
-        return Backtest(*found)
+        found: dict[str, Any] = {
+            "forecasts": forecasts,
+            "daily": daily,
+            "problems": self.problems,
+            "twap": twap,
+            "simulated": any(data.simulated for data in tested.values()),
+            "circumstances": Circumstances(
+                symbol="" if isinstance(self.tested, Universe) else self.tested.name or "",
+                terms=self.terms,
+                cautions=tuple(dict.fromkeys(self.cautions)),
+            ),
+        }
+        if isinstance(self.tested, Universe):
+            return UniverseBacktest(**found, failed=self.failed, unread=dict(self.tested.failed))
+        return Backtest(**found)
+
+    def _note_cautions(self, symbol: str, cautions: Sequence[str]) -> None:
+        self.cautions += [f"{symbol}: {caution}" if symbol else caution for caution in cautions]
 
     def _named(self, table: pd.DataFrame, label: str, symbol: str) -> pd.DataFrame:
         table.insert(1, "model", label)
         if isinstance(self.tested, Universe):
             table.insert(1, "symbol", symbol)
         return table
+
+
+def _by_symbol(data: VolumeData | Universe) -> Mapping[str, VolumeData]:
+    return data if isinstance(data, Universe) else {ALONE: data}
 
 
 def _twap(data: VolumeData) -> pd.DataFrame:

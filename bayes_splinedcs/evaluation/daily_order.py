@@ -1,7 +1,7 @@
 """An order that a backtest trades on each day, by the slices that `next_slice` would give."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, Self
@@ -20,6 +20,7 @@ from ..execution.order import TERMS, Order
 from ..execution.plan import Plan
 from ..execution.symbol_planner import SymbolPlanner
 from ..execution.too_large import TooLarge
+from ..execution.window import Window
 from ..forecasting.past_states import along
 from ..forecasting.predictor import Predictor
 from ..spec.market_days import Legacy, MarketDays
@@ -35,6 +36,12 @@ class DayTraded(NamedTuple):
     slices: Floats  # for each of the day's bins
     results: dict[str, float]
     is_oversized: bool = False  # whether it had no cap, and more shares than the market usually has
+
+
+class DaysTraded(NamedTuple):
+    slices: Floats  # for each bin
+    results: pd.DataFrame  # with a row for each day
+    cautions: tuple[str, ...]
 
 
 class DailyOrder(NamedTuple):
@@ -78,9 +85,10 @@ class DailyOrder(NamedTuple):
         n_paths: int | None,
         seed: int,
         market_days: MarketDays | Legacy | None = None,
-    ) -> tuple[Floats, pd.DataFrame]:
-        """The slice of each of `bins`, which are whole days of `known`, and a row for each day."""
-        _require_time_to_trade(self.on_a_day(1, steering), known, bins)
+    ) -> DaysTraded:
+        """Trade through `bins`, which are whole days of `known`. Each caution is also a warning."""
+        window = self.on_a_day(1, steering).window
+        _require_time_to_trade(window, known, bins)
         predictors = along(predictor, bins)
         watch = LimitWatch.of(known, market_days)
         days = []
@@ -91,18 +99,21 @@ class DailyOrder(NamedTuple):
                 days.append(_trade(order, day, n_paths, seed))
             else:  # a symbol's first day, on which it has no usual volume
                 days.append(DayTraded(slices=np.zeros(len(own_bins)), results={}))
-        _warn_if_oversized(days)
-        results = pd.DataFrame([day.results for day in days]).add_prefix("order_")
-        return np.concatenate([day.slices for day in days]), results
+        of_window = Horizon.between(known, window, bins[:0], bins).cautions
+        cautions = (*of_window, *_cautions_of_size(days))
+        for caution in cautions:
+            warnings.warn(caution, DataWarning, skip_file_prefixes=(PACKAGE,))
+        return DaysTraded(
+            slices=np.concatenate([day.slices for day in days]),
+            results=pd.DataFrame([day.results for day in days]).add_prefix("order_"),
+            cautions=cautions,
+        )
 
 
-def _require_time_to_trade(order: Order, known: VolumeData, bins: Bins) -> None:
-    """Refuse a window that no tested day reaches, and warn of one that is likely to be misread."""
-    if not parts_in(known, order.window, bins).any():
-        start = order.start or "the open"
-        raise InputError(f"No tested day trades between {start} and {order.end or 'the close'}.")
-    for caution in Horizon.between(known, order.window, bins[:0], bins).cautions:
-        warnings.warn(caution, DataWarning, skip_file_prefixes=(PACKAGE,))
+def _require_time_to_trade(window: Window, known: VolumeData, bins: Bins) -> None:
+    if not parts_in(known, window, bins).any():
+        start = window.start or "the open"
+        raise InputError(f"No tested day trades between {start} and {window.end or 'the close'}.")
 
 
 def _trade(order: Order, day: BacktestDay, n_paths: int | None, seed: int) -> DayTraded:
@@ -139,13 +150,12 @@ def _trade(order: Order, day: BacktestDay, n_paths: int | None, seed: int) -> Da
     )
 
 
-def _warn_if_oversized(days: list[DayTraded]) -> None:
+def _cautions_of_size(days: list[DayTraded]) -> Iterator[str]:
     if n_days := sum(day.is_oversized for day in days):
-        message = (
+        yield (
             f"On {n_days:,} day(s) the order is more than the market's usual volume in its window, "
             "yet each slice is counted as filled. Check its size, or set max_participation."
         )
-        warnings.warn(message, DataWarning, skip_file_prefixes=(PACKAGE,))
 
 
 def _require_room(plan: Plan) -> None:

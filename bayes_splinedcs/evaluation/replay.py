@@ -62,6 +62,14 @@ class Strategy:
         return strategy
 
     @property
+    def terms(self) -> dict[str, Any]:
+        """All that was said of the order and its rule."""
+        if self.order is None:
+            return dict(self.steering)
+        size = {} if self.order.size is None else {"size": self.order.size}
+        return {**size, **self.order.terms, **self.steering}
+
+    @property
     def rule(self) -> type[Rule] | None:
         """None stands for each model's default."""
         return rule_named(self.steering["rule"]) if "rule" in self.steering else None

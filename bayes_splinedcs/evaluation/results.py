@@ -1,10 +1,11 @@
 """What a backtest found."""
 
+import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ import pandas as pd
 from ..completion import offers
 from ..data.files.writing import write_table
 from ..errors import InputError, require_count, unknown
-from ..files import PathLike
+from ..files import PathLike, atomic_path
 from . import losses
+from .circumstances import FORMAT, KIND, NOTES, Circumstances
 from .display import as_html
 from .losses import ROOT_MEAN_SQUARES, SCORES
 
@@ -24,6 +26,7 @@ _HEADLINE = {name: name for name in ("mae", "rmse", "log_score", "coverage_90", 
     "dynamic_tracking_rms": "rms_bp",
     "dynamic_impact": "impact",
 }
+_UNSTATED = Circumstances()
 _LEGEND = "bp: the distance from VWAP in basis points, which needs prices. Impact is 1 at best."
 
 
@@ -44,6 +47,7 @@ class Backtest:
     problems: dict[str, tuple[str, ...]]
     twap: pd.DataFrame | None = None
     simulated: bool = False
+    circumstances: Circumstances = field(default=_UNSTATED, kw_only=True)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -109,15 +113,21 @@ class Backtest:
         return tests
 
     def save(self, folder: PathLike) -> None:
-        """Write forecasts.csv, daily.csv and scores.csv.
+        """Write forecasts.csv, daily.csv, scores.csv, twap.csv and notes.json.
+
+        A universe's backtest also writes symbols.csv.
 
         Parameters
         ----------
         folder
-            Where to write them.
+            Where to write them. `splinedcs report` makes a page of it.
         """
+        notes = Path(folder) / NOTES
+        notes.unlink(missing_ok=True)  # if this is cut short, they must not describe the new tables
         for name, table in self._tables().items():
             write_table(table, Path(folder) / f"{name}.csv", index=False)
+        with atomic_path(notes) as scratch:
+            scratch.write_text(json.dumps(self._notes(), indent=1, default=str), encoding="utf-8")
 
     def __repr__(self) -> str:
         table = self._headline().to_string(float_format=_digits, na_rep="", index_names=False)
@@ -128,8 +138,23 @@ class Backtest:
         return as_html(self.title(), self.doubts(), f"{table}<p>{_LEGEND}</p>")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        scores = self.scores.reset_index()
-        return {"forecasts": self.forecasts, "daily": self.daily, "scores": scores}
+        return {
+            "forecasts": self.forecasts,
+            "daily": self.daily,
+            "scores": self.scores.reset_index(),
+            "twap": self.daily_with_twap[self.daily_with_twap["model"] == TWAP],
+        }
+
+    def _notes(self) -> dict[str, Any]:
+        return {
+            "kind": KIND,
+            "format": FORMAT,
+            "symbol": self.circumstances.symbol,
+            "terms": dict(self.circumstances.terms),
+            "cautions": self.circumstances.cautions,
+            "problems": self.problems,
+            "simulated": self.simulated,
+        }
 
     @cached_property
     def daily_with_twap(self) -> pd.DataFrame:

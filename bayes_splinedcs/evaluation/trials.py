@@ -47,6 +47,7 @@ class Traded(NamedTuple):
     daily: pd.DataFrame
     problems: tuple[str, ...]
     overruled: bool  # whether the ratio rule stood in for one that needs a density
+    cautions: tuple[str, ...]  # of its order
 
 
 class Trial(NamedTuple):
@@ -86,8 +87,9 @@ class Trial(NamedTuple):
         forecasts = pd.DataFrame({"timestamp": bins.index, **columns}).iloc[: len(tested)]
         problems = tuple(f"{leg.fitted}: {why}" for why in (made.problems if made else ()))
         daily = daily_losses(bins, columns).assign(converged=not problems)
+        cautions: tuple[str, ...] = ()
         if strategy.order:
-            slices, results = strategy.order.traded(
+            slices, results, cautions = strategy.order.traded(
                 predictor,
                 known,
                 bins,
@@ -97,7 +99,13 @@ class Trial(NamedTuple):
                 market_days=getattr(leg.shared.model, "market_days", None),
             )
             forecasts, daily = forecasts.assign(slice=slices[: len(tested)]), daily.join(results)
-        return Traded(forecasts, daily, problems, overruled)
+        return Traded(
+            forecasts=forecasts,
+            daily=daily,
+            problems=problems,
+            overruled=overruled,
+            cautions=cautions,
+        )
 
 
 def trials_of(

@@ -4,10 +4,8 @@ Symbols differ in size by orders of magnitude, so their losses are compared as r
 move together, so a test counts days, not symbol-days.
 """
 
-import json
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,16 +13,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..completion import offers
-from ..errors import InputError
-from ..files import PathLike, atomic_path
 from . import losses
-from .losses import LOSSES, ROOT_MEAN_SQUARES, SCORES
-from .results import TWAP, Backtest, daily_loss, scores_by
+from .losses import ROOT_MEAN_SQUARES, SCORES
+from .results import Backtest, daily_loss, scores_by
 
 NOT_LISTED = "It had not traded when the model was"
 _KEYS = ["symbol", "day"]
-_COLUMNS = [*_KEYS, "model", *LOSSES, "converged"]
-_NOTES = ("problems", "failed", "unread", "simulated")
 _MOST_NAMED = 8
 _LEAST_LEFT = 1e-4  # of a mean loss, without a day that held all of it
 
@@ -57,22 +51,11 @@ class UniverseBacktest(Backtest):
         reasons = (why for failed in self.failed.values() for why in failed.values())
         return bool(self.unread) or not all(why.startswith(NOT_LISTED) for why in reasons)
 
-    def save(self, folder: PathLike) -> None:
-        """Write the files of one series' backtest, and symbols.csv, twap.csv and notes.json.
-
-        Parameters
-        ----------
-        folder
-            Where to write them. A report can be made from it.
-        """
-        super().save(folder)
-        notes = {name: getattr(self, name) for name in _NOTES}
-        with atomic_path(Path(folder) / "notes.json") as scratch:
-            scratch.write_text(json.dumps(notes, indent=1), encoding="utf-8")
-
     def _tables(self) -> dict[str, pd.DataFrame]:
-        even = self.daily_with_twap[self.daily_with_twap["model"] == TWAP]
-        return super()._tables() | {"symbols": self.by_symbol.reset_index(), "twap": even}
+        return super()._tables() | {"symbols": self.by_symbol.reset_index()}
+
+    def _notes(self) -> dict[str, Any]:
+        return super()._notes() | {"failed": self.failed, "unread": self.unread}
 
     @cached_property
     def in_common(self) -> pd.DataFrame:
@@ -133,6 +116,10 @@ class UniverseBacktest(Backtest):
         return super().title() + f": geometric means over {symbols:,} symbols" * (symbols != 1)
 
     def doubts(self) -> list[str]:
+        return super().doubts() + self.omissions()
+
+    def omissions(self) -> list[str]:
+        """Which symbols and days are not in the scores."""
         lines = [f"NOT READ: {_listed(self.unread)}"] if self.unread else []
         lines += [f"NOT TRADED by {model}: {_listed(why)}" for model, why in self.failed.items()]
         if (
@@ -140,24 +127,7 @@ class UniverseBacktest(Backtest):
             - self.in_common.groupby(_KEYS).ngroups
         ):
             lines.append(f"The scores leave out {left_out:,} symbol-days that some model lacks.")
-        return super().doubts() + lines
-
-
-def saved_scores(folder: Path) -> UniverseBacktest:
-    """The backtest that was saved there, with no more of its forecasts than its scores need."""
-
-    def read(name: str, **options: Any) -> pd.DataFrame:
-        names = {"symbol": str, "model": str}  # such as 0700, or NA
-        path = folder / f"{name}.csv"
-        return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""], **options)
-
-    try:
-        notes = json.loads((folder / "notes.json").read_text(encoding="utf-8"))
-        daily, twap = (read(name, parse_dates=["day"])[_COLUMNS] for name in ("daily", "twap"))
-        forecasts = read("forecasts", usecols=["symbol", "model", "pit"])
-        return UniverseBacktest(forecasts, daily, twap=twap, **{n: notes[n] for n in _NOTES})
-    except (OSError, ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{folder} does not hold a universe's backtest: {error}") from None
+        return lines
 
 
 def daily_gaps(pair: Floats, loss: str) -> Floats:

@@ -26,6 +26,7 @@ from .ticks import set_spaced_ticks
 type Target = Axes | Sequence[Axes] | np.ndarray | None
 
 _MAX_TICKS = 8
+_PAGE_INCHES = 5.2
 _TICKS_PER_INCH, _LETTERS_PER_INCH = 1.5, 12
 _OWN_FIGURE = "bayes_splinedcs"  # the gid of a figure that a plot made for itself
 
@@ -78,6 +79,15 @@ def canvas(
     return figure, list(grid.flat)
 
 
+def page_canvas(
+    title: str, problems: Sequence[str] = (), rows: int = 1, height: float = 3.2, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A narrower figure, whose letters can still be read when a page shrinks it to a phone."""
+    figure, panels = canvas(title, problems, None, rows, **options)
+    figure.set_size_inches(_PAGE_INCHES, height)
+    return figure, panels
+
+
 def retitle(panels: Sequence[Axes], title: str) -> None:
     """For a plot whose title gave one fit's verdict, once it shows several."""
     canvas(title, (), panels, columns=len(panels))
@@ -95,6 +105,11 @@ def legend(axes: Axes, ax: Target) -> None:
     style: dict[str, Any] = {"ncols": 4} if ax is None else {"ncols": 2, "fontsize": "small"}
     entries = _handles_and_labels(figure.axes)
     figure.legend(*entries, loc="outside lower center", frameon=False, **style)
+
+
+def page_legend(axes: Axes) -> None:
+    """In two columns, which fit under a `page_canvas`."""
+    legend(axes, axes)
 
 
 def _handles_and_labels(panels: Sequence[Axes]) -> tuple[list[Any], list[str]]:

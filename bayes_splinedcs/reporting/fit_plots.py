@@ -176,6 +176,8 @@ def components(
     panels[0].plot(np.log(np.where(bins.volume > 0, bins.volume, np.nan)), ".", color=GREY, ms=2)
     for axes, name in zip(panels, ["log_scale", *names], strict=True):
         line_with_band(axes, table, name, pen.colour, linewidth=1)
+        # A part that hardly moves is drawn flat, and not magnified until it seems to.
+        axes.update_datalim([(0, table[name].mean() + step) for step in (-0.01, 0.01)])
         axes.set_ylabel(name.replace("_", "\n" if len(name) > 9 else " "))
         label_times(axes, bins.index, bins.first)
     figure.align_ylabels(panels)

@@ -53,10 +53,10 @@ class Review(ReviewTables):
         return review_page(self, Path(path).expanduser())
 
     def __repr__(self) -> str:
-        lines = [f"Doubt: {doubt}" for doubt in self.doubts]
+        lines = [f"Doubt: {doubt}".replace("\n", "\n  ") for doubt in self.doubts]
         lines += [f"Note: {note}" for note in self.notes]
         lines.append(f"{title_of(self)}.")
-        lines += [" ".join([f"{card.headline}.", *card.lines]) for card in cards_of(self)]
+        lines += [" ".join([f"{card.headline}.", *card.lines]) for card in cards_of(self, {})]
         return "\n".join(lines)
 
 

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files import PathLike
 from ..universe.fits import UniverseFit
 from .canvas import BLUE, GREY, canvas, clock_labels, label_bins, legend
-from .page_parts import Card, write_page
+from .page_parts import Card, CardRow, write_page
 
 _MOST_DRAWN = 200
 _MOST_PARAMETERS = 40
@@ -26,20 +26,25 @@ def universe_page(fits: UniverseFit, path: PathLike) -> Path:
     status.loc[behind & (status["status"] == "ok"), "status"] = "behind"
     troubled, counts = status[status["status"] != "ok"], status["status"].value_counts()
     days = status["days"].dropna()
+    span = dict.fromkeys(f"{n:,.0f}" for n in (days.min(), days.max()))
+    exceptions = []
+    if behind.any():
+        exceptions.append(f"The bars of {behind.sum():,} symbol(s) end earlier than the others'.")
+    if n_unsound := len(fits.problems) + len(fits.failed):
+        exceptions.append(f"That does not hold of the {n_unsound:,} with no sound fit.")
     cards = [
         Card(
             f"{len(fits):,} of {len(status):,} symbols fitted",
             [
-                f"On {days.min():,.0f} to {days.max():,.0f} days each.",
+                f"On {' to '.join(span)} days each.",
                 f"{len(fits.problems):,} did not converge, and {counts.get('failed', 0):,} failed.",
             ],
             "bad" if fits.problems or fits.failed else "good",
         ),
         Card(
             f"Ready for {pd.Timestamp(next_day):%A %d %B %Y}",
-            [f"The bars of {behind.sum():,} symbol(s) end earlier than the others'."]
-            * int(behind.any()),
-            "doubtful" if behind.any() else "good",
+            exceptions,
+            "doubtful" if exceptions else "good",
         ),
     ]
     current = [s for s in fits if not behind[s]]
@@ -50,13 +55,13 @@ def universe_page(fits: UniverseFit, path: PathLike) -> Path:
         "All symbols": status,
     }
     return write_page(
-        "universe.html",
+        "page.html",
         path,
         {"Schedules": [("The part of an order to trade in each bin.", _plot_weights(fits, drawn))]},
         tables,
         title=f"{fits.model.name} on a universe",
         simulated=any(fit.sample.simulated for fit in fits.values()),
-        cards=cards,
+        rows=[CardRow(cards)],
         unfolded=list(tables)[:-1],
     )
 
@@ -79,7 +84,8 @@ def _plot_weights(fits: UniverseFit, symbols: list[str]) -> Figure:
             )
     labels = max(alike, key=lambda key: len(alike[key]))
     table = np.array(alike[labels]).T
-    figure, (axes,) = canvas(f"The next schedule of {table.shape[1]:,} symbols", (), None)
+    unconverged = [symbol for symbol in symbols if symbol in fits.problems]
+    figure, (axes,) = canvas(f"The next schedule of {table.shape[1]:,} symbols", unconverged, None)
     axes.plot(table, color=GREY, alpha=0.3, linewidth=0.7)
     axes.plot(table.mean(axis=1), color=BLUE, linewidth=2, label="their mean")
     axes.set(ylim=(0, None))

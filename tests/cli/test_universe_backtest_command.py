@@ -24,7 +24,7 @@ def test_one_table_of_forecasts_for_all_symbols(splinedcs):
     assert f"rolling-mean has {rms['rolling-mean']:.3g} bp, and twap {rms['twap']:.3g}." in page
     assert "NOT TRADED by rolling-mean: NEW" in page
     Path("out/daily.csv").write_text("day\n")
-    assert "does not hold a universe's backtest" in splinedcs("report out", status=2).stderr
+    assert "does not hold a backtest" in splinedcs("report out", status=2).stderr
 
 
 def test_a_bad_symbol_sets_the_status_and_the_rest_are_scored(splinedcs):

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import bayes_splinedcs as sd
 from bayes_splinedcs.cli.app import app
 from bayes_splinedcs.desk.review import ReviewTables
-from bayes_splinedcs.reporting.review_page import short_names
+from bayes_splinedcs.reporting.short_names import short_names
 
 pytestmark = pytest.mark.xdist_group("desk")
 MARKUP = "<b>$x$"
@@ -74,11 +74,13 @@ def test_a_miss_is_split_between_the_schedule_and_execution(tmp_path, monkeypatc
 
 @pytest.mark.parametrize("copies", [1, 50])
 def test_copies_of_an_order_do_not_shrink_the_standard_error(copies):
-    orders = pd.DataFrame({"symbol": list("ABC"), "cost": [1.0, -2.0, 7.0], "side": "buy"})
+    orders = pd.DataFrame({"symbol": list("ABCDE"), "cost": [1.0, -2, 7, 0, 3], "side": "buy"})
     orders[["filled", "price", "schedule", "execution"]] = 1.0
     orders = orders.assign(vwap_error=0.0, shortfall=0.0, doubtful=False)
     figures = ReviewTables(pd.concat([orders] * copies, ignore_index=True), False).by_side()
     assert figures.loc["buy", "standard error"] == pytest.approx(orders["cost"].sem())
+    of_four = ReviewTables(pd.concat([orders[:4]] * copies, ignore_index=True), False).by_side()
+    assert of_four["standard error"].isna().all()
 
 
 def test_the_flags_for_reading_fills_are_refused_with_a_folder(tmp_path):
@@ -92,9 +94,13 @@ def test_the_flags_for_reading_fills_are_refused_with_a_folder(tmp_path):
         [f"2024-05-09/client/program-trade/{n}" for n in ("001", "002")],
         [f"{n}-and-then-a-long-tail-that-they-share" for n in "ab"],
         ["x", *(f"one-long-shared-head-{n}-one-long-shared-tail" for n in "ab")],
+        [f"{a}-then-a-long-shared-middle-{b}-and-a-long-shared-tail" for a in "ab" for b in "12"],
+        ["a-long-id-that-is-also-a-head", "a-long-id-that-is-also-a-head-too"],
+        ["0" * 40 + "1", "0" * 40 + "2"],
     ],
 )
 def test_long_ids_stay_apart_in_a_chart(ids):
     labels = short_names(ids)
     assert len(set(labels)) == len(ids)
     assert max(map(len, labels)) < 30
+    assert not any("(" in label for label in labels)  # they differ by the ids' own letters

@@ -132,8 +132,8 @@ def test_a_higher_log_score_gives_a_negative_statistic():
 
 def test_saves_its_tables(result, tmp_path):
     result.save(tmp_path / "out")
-    saved = {path.name: pd.read_csv(path) for path in (tmp_path / "out").iterdir()}
-    assert set(saved) == {"forecasts.csv", "daily.csv", "scores.csv"}
+    saved = {path.name: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
+    assert set(saved) == {"forecasts.csv", "daily.csv", "scores.csv", "twap.csv"}
     assert ",".join(saved["forecasts.csv"]) == (
         "timestamp,model,volume,mean,median,static_weight,dynamic_weight,log_score,pit,crps,p_zero"
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pages import Page
 from samples import at_values
 from typer.testing import CliRunner
 
@@ -154,6 +155,12 @@ def test_the_report_gives_each_doubt_once(moving_data, tmp_path):
     comparison = Comparison(table, "loo", None, "Not reliable.", notes, pointwise)
     page = sd.report(fit, tmp_path / "report.html", comparison).read_text()
     assert (page.count("It stopped early."), page.count("It diverged.")) == (1, 1)
+
+
+@pytest.mark.slow
+def test_no_card_of_a_fit_that_did_not_converge_is_clean(posterior, tmp_path):
+    fit = replace(posterior, problems=("It stopped early.",))
+    assert Page(sd.report(fit, tmp_path / "report.html")).tones == {"bad", "doubtful"}
 
 
 @pytest.mark.filterwarnings("error::bayes_splinedcs.DataWarning")
