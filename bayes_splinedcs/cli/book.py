@@ -32,7 +32,7 @@ def desk(
         float | None, Option(min=0, max=3600, help="With --serve: seconds for a bar. Default: 5.")
     ] = None,
 ) -> None:
-    """Run a simulated desk, from its history to the day's report. Needs no file."""
+    """Run a simulated desk, from its history to the day's fills and their review. Needs no file."""
     check_output(out / "schedules.csv")
     if serve:
         require_extra()

@@ -17,9 +17,9 @@ from ..reporting.review import review
 from ..service.guard import Policy
 from ..service.server import Service, bound
 from .console import show
+from .demo_broker import trade_bar
 from .live import announcing, write_review
 
-_HALF_SPREAD, _PRICE_NOISE = 1e-4, 3e-4
 # Each order's side, its part of a usual day's volume, and its own terms. The last is too large.
 _BOOK: list[tuple[str, float, dict[str, Any]]] = [
     ("buy", 0.02, {"rule": "tracking"}),
@@ -62,17 +62,10 @@ def _orders(history: Universe) -> list[dict[str, Any]]:
 
 
 def _replay(service: Service, today: Universe, pace: float, folder: Path) -> None:
-    """The broker fills each slice near its bar's price, and pays half a spread."""
-    desk, rng = service.desk, np.random.default_rng(0)
-    for time, bars in today.to_frame().groupby("timestamp"):
+    rng = np.random.default_rng(0)
+    for _, bars in today.to_frame().groupby("timestamp"):
         if service.stopping.wait(pace):
             return
-        price, fills = bars.set_index("symbol")["close"], []
-        for each in (each for each in desk.slices() if each.shares):
-            slip = _HALF_SPREAD * (1 if each.side == "buy" else -1) + _PRICE_NOISE * rng.normal()
-            fill = {"id": f"{time:%H:%M}", "order_id": each.order_id, "timestamp": each.start}
-            fills.append(fill | {"shares": each.shares, "price": price[each.symbol] * (1 + slip)})
-        desk.add_fills(fills)
-        desk.add_bars(bars)
+        trade_bar(service.desk, bars, rng)
     show("The day is over.")
     write_review(review(folder), folder / "review.html")
