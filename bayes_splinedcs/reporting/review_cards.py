@@ -23,7 +23,7 @@ def title_of(review: ReviewTables) -> str:
 
 def lead_of(review: ReviewTables) -> str:
     """The whole review in two sentences, for a screen too small for its cards."""
-    filled = f"{_filled_of(review.orders)}."
+    filled = f"In all, {_filled_of(review.orders)}."
     if review.judged.empty:
         return f"No order has a cost that can be trusted. {filled}"
     cost, error = review.judged[["cost", "vwap_error"]].mean()

@@ -31,7 +31,7 @@ _FORMATS = {
 
 
 def review_page(review: ReviewTables, path: PathLike) -> Path:
-    ids = review.orders.index.tolist()
+    ids = review.orders.index.unique().tolist()
     labels = dict(zip(ids, short_names(ids), strict=True))
     doubts = [Card("Doubts", review.doubts, "bad")] if review.doubts else []
     notes = [Card("How the figures were made", review.notes)] if review.notes else []
