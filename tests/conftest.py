@@ -7,9 +7,14 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # As on a machine with no C compiler, which PyTensor would otherwise call for each node of a scan.
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
 
+import os
+import shutil
+
 import pytest
 
 import bayes_splinedcs as sd
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
 
 
 class StrayWarnings:
@@ -65,3 +70,16 @@ def posterior(moving_data):
 @pytest.fixture(scope="session")
 def static_posterior(moving_data):
     return sd.load_model("static").fit(moving_data, seed=1, progress=False)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium, without a window."""
+    from playwright.sync_api import expect, sync_playwright
+
+    path = os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
+    if not path:
+        pytest.skip("No browser found. Install Chromium, or set CHROMIUM to its path.")
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as each:
+        yield each

@@ -3,13 +3,11 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.catalog import grouped_models
@@ -25,7 +23,6 @@ CODE = [
     for path in sorted((ROOT / folder).rglob("*.py"))
 ]
 SITE = ROOT / "build" / "site"
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
 
 # In examples, these names stand for the files that the reader brings.
 READERS_FILE = r"(?:bars|trades|minutes|history|today|orders|fills|events)\.(?:csv|parquet|xlsx)"
@@ -130,13 +127,8 @@ def site():
 
 
 @pytest.fixture(scope="module")
-def tab(site):
-    if not (path := os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)):
-        pytest.skip("No browser found. Install Chromium, or set CHROMIUM to its path.")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path)
-        yield browser.new_page(offline=True)
-        browser.close()
+def tab(site, browser):
+    return browser.new_page(offline=True)
 
 
 def without_tags(html):

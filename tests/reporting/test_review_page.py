@@ -1,7 +1,5 @@
 """The review's page, in words and in a browser."""
 
-import os
-import shutil
 import warnings
 from functools import cache
 
@@ -10,13 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pages import Page
-from playwright.sync_api import sync_playwright
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.reporting.review_plots import pictures_of
 
 pytestmark = pytest.mark.slow
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
 NOON = "2024-05-09 12:00"
 SCREEN = 800  # pixels high
 
@@ -87,22 +83,17 @@ def test_a_cost_beyond_the_chart_is_marked():
 
 
 @pytest.mark.parametrize("n_orders", [5, 1000])
-def test_what_matters_is_on_the_first_screen_of_a_sandboxed_frame(n_orders, tmp_path):
-    if not (path := os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)):
-        pytest.skip("No browser found. Install Chromium, or set CHROMIUM to its path.")
+def test_what_matters_is_on_the_first_screen_of_a_sandboxed_frame(n_orders, browser, tmp_path):
     review = reviewed(n_orders, history()[history()["timestamp"] < NOON], calendar="XNYS")
     html = review.save(tmp_path / "page.html").read_text("utf-8")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path)
-        tab = browser.new_page()
-        tab.set_content('<body style="margin: 0"><iframe sandbox style="border: 0; width: 100%">')
-        tab.locator("iframe").evaluate("(frame, html) => { frame.srcdoc = html }", html)
-        frame = tab.frame_locator("iframe")
-        for width in (390, 1024, 1600):
-            tab.set_viewport_size({"width": width, "height": SCREEN})
-            for words in ("of 2024-05-09", "basis points (bp)", "The bars stop at", "/00003/"):
-                box = frame.get_by_text(words).first.bounding_box()
-                assert box["y"] + box["height"] < SCREEN
-            assert frame.locator("html").evaluate("page => page.scrollWidth") <= width
-            assert frame.locator("img").first.evaluate("picture => picture.naturalWidth") > 0
-        browser.close()
+    tab = browser.new_page()
+    tab.set_content('<body style="margin: 0"><iframe sandbox style="border: 0; width: 100%">')
+    tab.locator("iframe").evaluate("(frame, html) => { frame.srcdoc = html }", html)
+    frame = tab.frame_locator("iframe")
+    for width in (390, 1024, 1600):
+        tab.set_viewport_size({"width": width, "height": SCREEN})
+        for words in ("of 2024-05-09", "basis points (bp)", "The bars stop at", "/00003/"):
+            box = frame.get_by_text(words).first.bounding_box()
+            assert box["y"] + box["height"] < SCREEN
+        assert frame.locator("html").evaluate("page => page.scrollWidth") <= width
+        assert frame.locator("img").first.evaluate("picture => picture.naturalWidth") > 0

@@ -1,5 +1,3 @@
-import os
-import shutil
 import threading
 from queue import Queue
 
@@ -10,8 +8,6 @@ from desks import fits
 import bayes_splinedcs as sd
 from bayes_splinedcs.service.guard import Policy
 from bayes_splinedcs.service.server import Service, bound
-
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "microsoft-edge")
 
 
 @pytest.fixture
@@ -33,18 +29,6 @@ def serving(tmp_path):
         service.should_exit = True
         thread.join()
         service.desk.close()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import expect, sync_playwright
-
-    path = os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not path:
-        pytest.skip("No browser found. Install Chromium, or set CHROMIUM to its path.")
-    expect.set_options(timeout=int(os.getenv("T", 60_000)))
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as each:
-        yield each
 
 
 @pytest.fixture
