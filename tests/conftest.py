@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 
 # The tests run in one process for each core.
@@ -6,9 +7,6 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # As on a machine with no C compiler, which PyTensor would otherwise call for each node of a scan.
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
-
-import os
-import shutil
 
 import pytest
 
