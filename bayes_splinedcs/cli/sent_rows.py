@@ -12,6 +12,8 @@ from .console import show, tell
 _PREVIEW_UNITS = "Tracking error and impact are in basis points."
 _ASSUMED_IMPACT = "The level of impact is an assumption, which no orders have measured."
 
+_NEARLY_SURE = 0.995
+
 
 class SheetRow(NamedTuple):
     number: int  # as the spreadsheet shows it
@@ -115,6 +117,13 @@ def _labels(row: SheetRow) -> dict[str, Any]:
     return {"row": row.number, **names, "shares": f"{row.order['shares']:,}"}
 
 
+def _chance(probability: float | None) -> str:
+    """Rounded down as on the page, so that no order looks certain to finish."""
+    if probability is None:
+        return "-"
+    return ">99%" if probability > _NEARLY_SURE else f"{int(100 * probability + 1e-9)}%"
+
+
 def _figures(report: Mapping[str, Any]) -> dict[str, str]:
     outlook = report["outlook"] or {}
 
@@ -123,7 +132,7 @@ def _figures(report: Mapping[str, Any]) -> dict[str, str]:
         return "-" if value is None else format(value, form)
 
     return {
-        "finishes": shown("p_finish", ".0%"),
+        "finishes": _chance(outlook.get("p_finish")),
         "participation": shown("participation", ".1%"),
         "tracking": shown("tracking_error", ".1f"),
         "impact": shown("impact", ".1f"),

@@ -14,6 +14,7 @@ from ..errors import InputError
 from .tokens import VARIABLE
 
 TIMEOUT_SECONDS = 300  # a message's orders are all planned before its reply
+_FAILURES_MIDWAY = (500, 502, 504)  # as from a proxy, which cannot know what was done
 
 
 class NoReply(InputError):
@@ -88,7 +89,7 @@ class ServiceClient:
             return InputError(
                 f"{self.url} has no route {route}. It is another program, or a release before 0.3."
             )
-        if isinstance(detail, str):
+        if isinstance(detail, str) and status not in _FAILURES_MIDWAY:
             return InputError(detail)
         if status == 413:
             return InputError(

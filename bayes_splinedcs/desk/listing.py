@@ -16,6 +16,7 @@ class Listing(NamedTuple):
 
 
 def listing_of(state: DeskState, now: int) -> Listing:
+    """The caller holds the market's lock."""
     day_at = {venue: venue.day_of(venue.next_open(now)) for venue in state.venues}
     tickets = list(state.tickets.values())  # in one step, which no cancellation can break into
     return Listing(

@@ -99,10 +99,11 @@ def _card(contest: Contest, model: str, loss: Loss) -> Card:
     if model == contest.rivals[0]:
         lines.append(_MEANINGS[loss])
     headline = f"{loss.name}: {abs(ratio - 1):.1%} {'less' if ratio < 1 else 'more'}"
-    signs = {not lower <= 1 <= upper, bool(p_value < _LEVEL)}  # that the difference is real
-    if len(signs) > 1:
+    is_real_by_interval = not lower <= 1 <= upper
+    is_real_by_test = bool(p_value < _LEVEL)
+    if is_real_by_interval != is_real_by_test:
         lines.append(f"That interval and the test, whose p-value is {p_value:.2g}, disagree.")
-    if not all(signs):
+    if not (is_real_by_interval and is_real_by_test):
         return Card(f"{headline}, within chance", lines)
     return Card(headline, lines, "good" if ratio < 1 else "bad")
 

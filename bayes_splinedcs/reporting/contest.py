@@ -80,7 +80,7 @@ class Contest:
 
 
 def _as_universe(result: Backtest) -> UniverseBacktest:
-    """Which gives ratios, with their intervals."""
+    """One symbol's backtest as a universe's, whose methods give ratios with their intervals."""
     return UniverseBacktest(
         forecasts=result.forecasts.assign(symbol=""),
         daily=result.daily_with_twap.assign(symbol=""),

@@ -14,6 +14,7 @@ from ..errors import InputError
 
 # -P keeps the working folder's own files from being imported.
 _COMMAND = (sys.executable, "-P", "-X", "utf8", "-m", "bayes_splinedcs.cli", "review")
+_MOST_SECONDS = 840  # a little less than the page waits
 
 
 def review_page(folder: Path, day: date | None) -> str:
@@ -31,7 +32,12 @@ def _run_review(folder: Path, day: date | None, page: Path) -> None:
     command = [*_COMMAND, str(folder.absolute()), "--out", str(page)]
     if day:
         command += ["--day", day.isoformat()]
-    ended = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
+    try:
+        ended = subprocess.run(
+            command, capture_output=True, encoding="utf-8", errors="replace", timeout=_MOST_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError("It takes too long to make here. Make it with splinedcs review.") from None
     if ended.returncode:
         complaints = ended.stderr.splitlines() or [f"It ended with status {ended.returncode}."]
         raise InputError(complaints[-1].removeprefix("Error: "))

@@ -13,53 +13,55 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.clock import date_text
-from ..desk.ticket import Status
+from ..desk.ticket import OPEN, Status
 
 EXPLANATION = (
     "{count:,} row(s) have no id, so each is given one from its terms and its trading day. Sending "
-    "such a row again on that day adds nothing. If you change its terms, or send it for another "
-    "day, it is a new order. To change an order that was accepted, amend it."
+    "such a row again on that day adds nothing, but on another day it is a new order."
 )
 _SYMBOL_LETTERS = 24
 _DIGEST_LETTERS = 6
-_MADE_ID = re.compile(r"(?P<stem>.+-(?:buy|sell)-\d{6})-[a-z2-7]{6}(?:-\d+)?")
+_MADE_ID = re.compile(r"(?P<trade>.+-(?:buy|sell))-(?P<day>\d{6})-[a-z2-7]{6}(?:-\d+)?")
 
 
 class IdMaker:
     """Makes the ids of one sheet."""
 
     def __init__(self) -> None:
-        self.stems: dict[str, str] = {}  # of each id that was made: its symbol, side and day
+        self.made: dict[str, tuple[str, str]] = {}  # by id: its symbol with its side, and its day
         self._counts = Counter[str]()
 
     def id_for(self, fields: Mapping[str, Any], day: int) -> str:
         """Rows that are alike are numbered from the second on, so that each is an order."""
         short_date = date_text(day).replace("-", "")[2:]
-        stem = f"{fields['symbol'][:_SYMBOL_LETTERS]}-{fields['side']}-{short_date}"
-        first_id = f"{stem}-{_digest(fields)}"
+        trade = f"{fields['symbol'][:_SYMBOL_LETTERS]}-{fields['side']}"
+        first_id = f"{trade}-{short_date}-{_digest(fields)}"
         self._counts[first_id] += 1
         count = self._counts[first_id]
         order_id = first_id if count == 1 else f"{first_id}-{count}"
-        self.stems[order_id] = stem
+        self.made[order_id] = trade, short_date
         return order_id
 
     def earlier_versions(self, statuses: Mapping[str, Status]) -> dict[str, str]:
-        """By a new id, an order that the sheet lacks and whose row may have been edited into it."""
-        lacking = {
-            _stem_of(order_id): order_id
-            for order_id, status in statuses.items()
-            if order_id not in self.stems and status != "cancelled"
-        }
-        return {
-            order_id: lacking[stem]
-            for order_id, stem in self.stems.items()
-            if order_id not in statuses and stem in lacking
-        }
+        """By a new id, an order that the sheet lacks, and that its row might double.
 
-
-def _stem_of(order_id: str) -> str | None:
-    match = _MADE_ID.fullmatch(order_id)
-    return match["stem"] if match else None
+        That is one of the same symbol and side from an earlier sheet. It is either still open, or
+        was for the same day and is not cancelled.
+        """
+        of_the_day, still_open = {}, {}
+        for order_id, status in statuses.items():
+            made = _MADE_ID.fullmatch(order_id)
+            if not made or order_id in self.made or status == "cancelled":
+                continue
+            of_the_day[made["trade"], made["day"]] = order_id
+            if status in OPEN:
+                still_open[made["trade"]] = order_id
+        found = {}
+        for order_id, (trade, day) in self.made.items():
+            earlier = of_the_day.get((trade, day)) or still_open.get(trade)
+            if earlier and order_id not in statuses:
+                found[order_id] = earlier
+        return found
 
 
 def _digest(fields: Mapping[str, Any]) -> str:

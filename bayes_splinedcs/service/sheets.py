@@ -65,7 +65,9 @@ def read_sheet(sent: SentSheet, listing: Listing) -> SheetOrders:
 
     for caution, rows in rows_by_caution.items():
         found.warnings.append(f"{_rows_text(rows)}: {caution}")
-    found.warnings += list(_on_made_ids(id_maker, found, listing))
+    if id_maker.made:
+        found.warnings.append(sheet_ids.EXPLANATION.format(count=len(id_maker.made)))
+    _refuse_doubles(found, id_maker.earlier_versions(listing.statuses))
     return found
 
 
@@ -126,17 +128,21 @@ def _on_what_is_left_out(table: OrderTable) -> Iterator[str]:
         yield f"{_rows_text(ended)}: {note_on_ended(table.entries)}"
 
 
-def _on_made_ids(maker: sheet_ids.IdMaker, found: SheetOrders, listing: Listing) -> Iterator[str]:
-    if not maker.stems:
-        return
-    yield sheet_ids.EXPLANATION.format(count=len(maker.stems))
-    earlier = maker.earlier_versions(listing.statuses)
+def _refuse_doubles(found: SheetOrders, earlier_versions: dict[str, str]) -> None:
+    """With no id, an edited row cannot be told from a new one, and must not trade twice."""
+    kept = []
     for row, order in zip(found.rows, found.orders, strict=True):
-        if order["id"] in earlier:
-            yield (
-                f"Row {row}: It would trade as well as {earlier[order['id']]}, which came from "
-                "an earlier sheet. If it is meant to replace that order, cancel that one."
-            )
+        if order["id"] not in earlier_versions:
+            kept.append((row, order))
+            continue
+        reason = (
+            f"It would trade as well as {earlier_versions[order['id']]}, which came from an "
+            "earlier sheet. To change that order, amend it. To add another, give this row an id."
+        )
+        found.refused.append(Remark(row=row, name=order["symbol"], reason=reason))
+    found.rows = [row for row, _ in kept]
+    found.orders = [order for _, order in kept]
+    found.refused.sort(key=lambda remark: remark.row)
 
 
 def _rows_text(rows: list[int]) -> str:

@@ -140,7 +140,7 @@ def test_a_preview_offers_what_would_be_enough(tab, serving):
 
 def test_the_view_has_the_fills_and_their_cost_so_far(tab, serving):
     client = serving()
-    client.post("/orders", json=[order("A", side="sell")])
+    client.post("/orders", json=[order("A", side="sell", traded=100)])  # at an unknown price
     paid = close_at("09:45") * 0.999
     client.post("/fills", json=[fill(1, "A", 700, price=paid)])
     client.post("/bars", json=as_rows(bars("10:00")))

@@ -105,7 +105,8 @@ def test_a_preview_shows_what_the_orders_would_get_and_places_none(serving, send
 
     send(client.base_url, text)
     outlook = client.get("/orders/A").json()["outlook"]
-    figures = "{p_finish:.0%} {participation:.1%} {tracking_error:.1f} {impact:.1f}"
+    assert outlook["p_finish"] == 1
+    figures = ">99% {participation:.1%} {tracking_error:.1f} {impact:.1f}"
     _, sound, too_large, *_ = done.stdout.splitlines()
     assert sound.split() == f"3 A BBB sell 9,000 {figures.format(**outlook)}".split()
     assert too_large.endswith("AT RISK")

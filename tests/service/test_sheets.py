@@ -140,14 +140,25 @@ def test_the_evenings_sheet_is_the_next_mornings(tmp_path):
         assert send(client, f"{HEADER}AAA,buy,100") == (0, 1)
 
 
-def test_a_row_that_was_edited_after_it_was_accepted_is_warned_of(client):
+def test_a_row_that_was_edited_after_it_was_accepted_does_not_trade_twice(client):
     (first,) = read(client, f"{HEADER}AAA,buy,100")["orders"]
     client.post("/orders", json=[first]).raise_for_status()
     edited = f"{HEADER}AAA,sell,100\nAAA,buy,200"
-    (_, warning) = read(client, edited)["warnings"]
-    assert warning.startswith(f"Row 3: It would trade as well as {first['id']}")
+    found = read(client, edited)
+    (refusal,) = found["refused"]
+    assert (found["rows"], refusal["row"]) == ([2], 3)
+    assert refusal["reason"].startswith(f"It would trade as well as {first['id']}")
+    assert read(client, "id,symbol,side,qty\nanother,AAA,buy,200")["refused"] == []
     client.delete(f"/orders/{first['id']}").raise_for_status()
-    assert len(read(client, edited)["warnings"]) == 1
+    assert read(client, edited)["refused"] == []
+
+
+def test_yesterday_s_sheet_does_not_double_an_order_that_is_still_working(client):
+    sheet = "symbol,side,qty,days\nAAA,buy,100,3\nBBB,buy,100,1"
+    assert send(client, sheet) == (2, 0)
+    client.post("/bars", json=as_rows(bars())).raise_for_status()
+    found = read(client, sheet)
+    assert (found["rows"], [each["row"] for each in found["refused"]]) == ([3], [2])
 
 
 def test_neither_text_nor_name_is_taken_for_a_path(client, tmp_path):

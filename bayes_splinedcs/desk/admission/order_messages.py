@@ -31,7 +31,7 @@ def orders(state: DeskState, intake: Intake, now: int, paths: int | None) -> lis
 
 
 def tickets(state: DeskState, intake: Intake, now: int, paths: int | None) -> dict[int, Ticket]:
-    """The same as tickets, by their rows."""
+    """The ticket of each admitted order, by its row."""
     by_symbol = defaultdict[str, dict[int, Ticket]](dict)
     for row, ticket in _drafts(state, intake, now).items():
         by_symbol[ticket.symbol][row] = ticket

@@ -3,60 +3,64 @@
 import { $, onPress, say, write } from "./dom.js";
 import { announceChange, isOpen } from "./order_buttons.js";
 import { call, failureOfChange, pathOfOrder } from "./service.js";
-import { TermFields, allTerms, inWords, labelOf } from "./term_fields.js";
+import { TermFields, inWords, labelOf } from "./term_fields.js";
+
+const DATING_TERMS = ["days", "expires"]; // a change to either replaces both
 
 const form = $("#amendment");
 const refusal = $(".refusal", form);
 
 export class AmendmentForm {
   #fields = null;
-  #report = null; // as it stood when the form was opened
-  #suggested = {};
+  #report = null; // as it stood when the form was opened, or null while it is closed
 
-  // `onToggle` is told whether the form is now shown.
-  constructor(onToggle) {
-    this.onToggle = onToggle;
+  constructor(onClose) {
+    this.onClose = onClose;
     form.addEventListener("input", () => this.#showChanges());
-    onPress($(".primary", form), () => this.#send());
+    onPress($(".primary", form), () => this.#send(this.#report));
     onPress($(".back", form), () => this.close());
   }
 
   get isOpen() {
-    return !form.hidden;
+    return this.#report !== null;
   }
 
-  async open(report, suggested) {
-    const amendable = (await allTerms()).filter((term) => term.amendable);
+  open(report, terms, suggested) {
+    const amendable = terms.filter((term) => term.amendable);
     this.#fields ??= new TermFields($(".fields", form), amendable, "amend");
     this.#report = report;
-    this.#suggested = suggested;
     this.#fields.reset({ ...report.terms, ...suggested });
     this.#showChanges();
     form.hidden = false;
-    this.onToggle(true);
     this.#fields.input("shares").focus();
   }
 
   close() {
+    this.#report = null;
     form.hidden = true;
-    this.onToggle(false);
+    this.onClose();
   }
 
-  // `days` counts from the day on which it is sent, so a suggestion is a change even if it is equal.
+  // What is sent: the fields that differ, and both dating terms as they are shown if either does.
   #changes() {
-    const typed = this.#fields.changesFrom(this.#report.terms);
-    const edited = this.#fields.changesFrom({ ...this.#report.terms, ...this.#suggested });
-    const standing = Object.entries(this.#suggested).filter(([name]) => !(name in edited));
-    return { ...Object.fromEntries(standing), ...typed };
+    const old = this.#report.terms;
+    const changes = this.#fields.changesFrom(old);
+    if (DATING_TERMS.some((name) => name in changes)) {
+      const unchanged = DATING_TERMS.filter((name) => name in old && !(name in changes));
+      for (const name of unchanged) changes[name] = old[name];
+    }
+    return changes;
   }
 
   #inWords(changes) {
     const old = this.#report.terms;
-    const isChanged = ({ name }) => name in changes && (changes[name] !== null || name in old);
-    const sentenceOn = (term) =>
-      `${labelOf(term.name)}: ${inWords(term, changes[term.name])} (was ${inWords(term, old[term.name])}).`;
-    const sentences = this.#fields.terms.filter(isChanged).map(sentenceOn);
+    const sentenceOn = (term) => {
+      const [now, before] = [changes, old].map((values) => inWords(term, values[term.name]));
+      return `${labelOf(term.name)}: ${now} (was ${before}).`;
+    };
+    const sentences = this.#fields.terms.filter(({ name }) => name in changes).map(sentenceOn);
     if (!sentences.length) return "Nothing is changed yet. Empty a field to remove its term.";
+    if (changes.days) sentences.push("Its days will count from today.");
     if (!isOpen(this.#report)) sentences.push("New terms may put this order back to work.");
     return sentences.join(" ");
   }
@@ -70,16 +74,20 @@ export class AmendmentForm {
     }
   }
 
-  async #send() {
-    const { id } = this.#report;
+  async #send(report) {
+    const isStillShown = () => this.#report === report && form.checkVisibility();
     try {
       const body = this.#changes();
       if (!Object.keys(body).length) throw new Error("No term is different.");
-      await call(pathOfOrder(id), { method: "PATCH", body });
-      if (this.#report.id === id) this.close();
+      this.#fields.node.inert = true; // what was typed now would be lost
+      await call(pathOfOrder(report.id), { method: "PATCH", body });
+      if (isStillShown()) this.close();
     } catch (error) {
-      say(refusal, failureOfChange(id, error));
+      const failure = failureOfChange(report.id, error);
+      if (isStillShown()) say(refusal, failure);
+      else alert(failure);
     }
-    announceChange(id);
+    this.#fields.node.inert = false;
+    announceChange(report.id);
   }
 }

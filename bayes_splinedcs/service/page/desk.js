@@ -4,8 +4,9 @@ import { $, onPress } from "./dom.js";
 import { askForToken, onceConnected } from "./login.js";
 import { OrderEntry } from "./order_entry.js";
 import { OrderList } from "./order_list.js";
+import { mayNotFinish } from "./order_row.js";
 import { OrderView } from "./order_view.js";
-import { RowRemedies } from "./row_remedies.js";
+import { Remedies } from "./remedies.js";
 import { SheetEntry } from "./sheet_entry.js";
 import { showFreshness, showStatus } from "./status.js";
 import { SymbolPanel } from "./symbol_panel.js";
@@ -15,10 +16,13 @@ const entry = new OrderEntry();
 const sheet = new SheetEntry();
 const view = new OrderView();
 const symbols = new SymbolPanel();
-const remedies = new RowRemedies();
+const remedies = new Remedies(showRemedies);
 const list = new OrderList({
   refresh: () => watch.refresh(),
-  openOrder: (id) => view.open(id),
+  openOrder(id) {
+    view.open(id);
+    showRemedies();
+  },
   openSymbol: (symbol) => symbols.open(symbol),
 });
 
@@ -27,8 +31,11 @@ const watch = new Watch({
   show(board) {
     showStatus(board);
     list.show(board);
-    for (const part of [entry, view, symbols]) part.follow(board);
-    remedies.update(list.rows);
+    for (const part of [entry, sheet, view, symbols]) part.follow(board);
+    const onScreen = list.rows.filter((row) => row.isOnScreen).map((row) => row.order);
+    const seen = view.line ? [view.line, ...onScreen] : onScreen;
+    remedies.update(seen.filter(mayNotFinish), board.health.latest_bar);
+    showRemedies();
   },
   showTrouble(trouble) {
     const lacksToken = trouble?.status === 401;
@@ -38,8 +45,13 @@ const watch = new Watch({
   },
 });
 
+function showRemedies() {
+  for (const row of list.rows) row.showRemedy(remedies.of(row.order.id));
+  view.showRemedy(remedies.of(view.line?.id));
+}
+
 document.addEventListener("orderchange", ({ detail: id }) => {
-  for (const row of list.rows.filter((each) => each.order.id === id)) remedies.forget(row);
+  remedies.forget(id);
   watch.refresh();
 });
 for (const button of document.querySelectorAll("[data-closes]")) {

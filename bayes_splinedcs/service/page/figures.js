@@ -36,10 +36,10 @@ function against(cost, benchmark) {
   return `${basisPoints(Math.abs(cost))} ${cost > 0 ? "worse" : "better"} than ${price(benchmark)}`;
 }
 
-export function costSection({ average_price: paid, cost }) {
-  if (paid === null) return facts("Cost so far", [], paragraph("Nothing is filled yet.", "quiet"));
+export function costSection({ filled, average_price: paid, cost }) {
+  if (!filled) return facts("Cost so far", [], paragraph("Nothing is filled yet.", "quiet"));
   const pairs = [
-    ["Average price", price(paid)],
+    ["Average price", paid === null ? "unknown" : price(paid)],
     ["Against VWAP", against(cost?.against_vwap ?? null, cost?.vwap)],
     ["Against the arrival price", against(cost?.against_arrival ?? null, cost?.arrival_price)],
   ];

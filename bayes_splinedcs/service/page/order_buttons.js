@@ -10,7 +10,8 @@ export class OrderButtons {
   #order = null;
   #offersResume = false;
 
-  // `report` gets why a change failed, or nothing if it did not.
+  // `report` gets an order's id, and why its change failed or else nothing. It returns whether
+  // that can be seen, since the user may have moved on before the reply.
   constructor(within, report) {
     this.pause = $(".pause", within);
     this.cancel = $(".cancel", within);
@@ -42,9 +43,10 @@ export class OrderButtons {
     const { id } = this.#order;
     try {
       await call(pathOfOrder(id), { method, body });
-      this.report("");
+      this.report(id, "");
     } catch (error) {
-      this.report(failureOfChange(id, error));
+      const failure = failureOfChange(id, error);
+      if (!this.report(id, failure)) alert(failure);
     }
     announceChange(id);
   }

@@ -57,7 +57,9 @@ export class OrderEntry {
     this.#fields.input("symbol").focus();
   }
 
-  follow({ symbols }) {
+  follow(board) {
+    const { symbols } = board;
+    this.preview.follow(board);
     fill($("#known-symbols"), ...symbols.map((value) => element("option", { value })));
   }
 

@@ -19,10 +19,8 @@ export class OrderList {
   #rows = new Map(); // by id, in the order in which they stand
   #length = FIRST_PAGE;
   #reach = FIRST_PAGE; // how much of the board holds all of those rows
-  #search = "";
-  #mustSort = true;
   #touchedAt = 0;
-  #board = null;
+  #board = null; // the latest, with the search that it answers
 
   constructor({ refresh, openOrder, openSymbol }) {
     this.openers = { openOrder, openSymbol };
@@ -32,7 +30,7 @@ export class OrderList {
     // The second click on a dialog's button must not land on the row that lay beneath it.
     document.addEventListener("close", () => this.#settle(), true);
     $("#search").addEventListener("input", refresh);
-    onPress($("#sort"), () => this.#sort());
+    onPress($("#sort"), () => this.#board && this.#sort());
     onPress($("#more button"), () => {
       this.#length = Math.min(this.#length + LATER_PAGE, MOST_ORDERS);
       refresh();
@@ -46,22 +44,23 @@ export class OrderList {
   // Get a board that has each row, even one that has sunk far down the service's list.
   async load() {
     const search = $("#search").value;
-    if (search !== this.#search) this.#mustSort = true;
-    this.#search = search;
+    const isNewSearch = search !== this.#board?.search;
     this.#reach = Math.max(this.#reach, this.#length);
     for (;;) {
       const board = await call(`board?${new URLSearchParams({ search, limit: this.#reach })}`);
       const isWhole = board.orders.length === board.matching || this.#reach === MOST_ORDERS;
-      if (this.#mustSort || isWhole || !this.#rowsMissingFrom(board).length) return board;
+      if (isNewSearch || isWhole || !this.#rowsMissingFrom(board).length)
+        return { ...board, search };
       this.#reach = Math.min(10 * this.#reach, MOST_ORDERS);
     }
   }
 
   show(board) {
+    const isNewSearch = board.search !== this.#board?.search;
     this.#board = board;
     for (const row of this.#rowsMissingFrom(board)) row.showGone();
     for (const order of board.orders) this.#rows.get(order.id)?.show(order, board.health.now);
-    if (this.#mustSort || !this.#isInUse()) this.#sort();
+    if (isNewSearch || !this.#isInUse()) this.#sort();
     else this.#addAtEnd();
   }
 
@@ -97,7 +96,6 @@ export class OrderList {
     for (const row of this.rows) row.makeRoomForReasons();
     const moved = this.rows.filter((row) => placesBefore.get(row) !== placeOf(row));
     for (const row of moved) row.settle();
-    this.#mustSort = false;
     this.#reach = this.#length;
     this.#showWhatIsLeftOut();
   }
@@ -117,9 +115,9 @@ export class OrderList {
   }
 
   #showWhatIsLeftOut() {
-    const { matching, orders } = this.#board;
+    const { matching, orders, search } = this.#board;
     const notShown = Math.max(matching - this.#rows.size, 0);
-    const none = this.#search ? "No order matches the search." : "There are no orders yet.";
+    const none = search ? "No order matches the search." : "There are no orders yet.";
     write($("#more span"), notShown ? `${amount(notShown)} more.` : matching ? "" : none);
     $("#more button").hidden = !notShown;
 

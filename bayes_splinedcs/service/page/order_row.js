@@ -4,7 +4,7 @@ import { $, onPress, settle, write } from "./dom.js";
 import { OrderButtons, isOpen } from "./order_buttons.js";
 import { amount, chance, dateOf, progress, span } from "./wording.js";
 
-const GRAVE = 3; // the risk from which an order may not be done
+const GRAVE = 3; // the risk from which an order may not be done: see docs/service.md#the-board
 const TAIL = 6; // characters at the end of an id, which are shown however long it is
 
 export const mayNotFinish = (order) => isOpen(order) && order.risk >= GRAVE;
@@ -22,7 +22,7 @@ export class OrderRow {
   constructor(id, { openOrder, openSymbol }) {
     this.node = $("#order-row").content.firstElementChild.cloneNode(true);
     this.node.dataset.id = id;
-    this.buttons = new OrderButtons(this.node, (failure) => this.#showRefusal(failure));
+    this.buttons = new OrderButtons(this.node, (_, failure) => this.#showRefusal(failure));
     const characters = [...id];
     write(this.#part(".head"), characters.slice(0, -TAIL).join(""));
     write(this.#part(".tail"), characters.slice(-TAIL).join(""));
@@ -33,6 +33,11 @@ export class OrderRow {
       this.#showRefusal("");
       this.#part(".id").focus();
     });
+  }
+
+  get isOnScreen() {
+    const { top, bottom } = this.node.getBoundingClientRect();
+    return bottom > 0 && top < window.innerHeight;
   }
 
   show(order, now) {
@@ -55,7 +60,6 @@ export class OrderRow {
     this.node.classList.toggle("ended", !isOpen(order));
     this.buttons.show(order);
     this.#showProgress(order);
-    if (!mayNotFinish(order)) this.showRemedy("");
   }
 
   // The desk has put the order away, as it does some time after its end.
@@ -63,8 +67,8 @@ export class OrderRow {
     this.show({ ...this.order, status: "archived", slice: null, p_finish: null }, "");
   }
 
-  showRemedy(text) {
-    this.#write(".enough", text);
+  showRemedy(remedy) {
+    this.#write(".enough", remedy?.text ?? "");
   }
 
   // Its height depends on this alone, so it changes only when the list is sorted.
@@ -104,5 +108,6 @@ export class OrderRow {
     refusal.hidden = !failure;
     const liesLow = this.node.getBoundingClientRect().top > window.innerHeight / 2;
     refusal.classList.toggle("above", liesLow);
+    return this.isOnScreen && !$("dialog:modal");
   }
 }

@@ -3,10 +3,11 @@
 import { AmendmentForm } from "./amendment.js";
 import { $, block, bullets, facts, fill, onPress, paragraph, say, table, write } from "./dom.js";
 import { costSection, outlookSection } from "./figures.js";
-import { OrderButtons, isOpen } from "./order_buttons.js";
-import { mayNotFinish, sliceInWords } from "./order_row.js";
+import { OrderButtons } from "./order_buttons.js";
+import { sliceInWords } from "./order_row.js";
 import { call, pathOfOrder, remedyOf } from "./service.js";
 import { allTerms, inWords, labelOf } from "./term_fields.js";
+import { oneAtATime } from "./turns.js";
 import {
   amount,
   dateAndMinute,
@@ -78,26 +79,30 @@ function fillsOf({ fills }) {
 export class OrderView {
   #id = null;
   #board = null;
-  #report = null;
-  #remedy = null;
-  #remedyKey = null; // what the remedy was asked for
-  #isLoading = false;
-  #isWanted = false;
+  #report = null; // of that order, once it has come
+  #terms = [];
+  #refresh = oneAtATime(() => this.#load(this.#id).catch((error) => this.showTrouble(error)));
 
   constructor() {
-    this.buttons = new OrderButtons(details, (failure) => say($(".refusal", details), failure));
-    this.amendment = new AmendmentForm((isShown) => this.#showDetails(!isShown));
-    const amendBy = (changes) => this.amendment.open(this.#report, changes);
-    onPress($(".amend", details), () => amendBy({}));
-    onPress($(".by-cap", details), () => amendBy(this.#remedy.changes_for_cap));
-    onPress($(".by-days", details), () => amendBy(this.#remedy.changes_for_days));
+    this.buttons = new OrderButtons(details, (id, failure) => this.#showFailure(id, failure));
+    this.amendment = new AmendmentForm(() => {
+      this.#showDetailsOrForm();
+      $(".amend", details).focus();
+    });
+    onPress($(".amend", details), () => this.#amend({}));
+    onPress($(".by-cap", details), () => this.#amendByRemedy("changes_for_cap"));
+    onPress($(".by-days", details), () => this.#amendByRemedy("changes_for_days"));
+  }
+
+  // The board's line for the order that is shown, if one is.
+  get line() {
+    return dialog.open ? this.#board.orders.find((order) => order.id === this.#id) : undefined;
   }
 
   open(id) {
     this.#id = id;
-    this.#report = this.#remedyKey = null;
+    this.#report = null;
     this.amendment.close();
-    details.hidden = true; // until it is this order's
     write($("#order-title"), id);
     say($(".refusal", details), "");
     say($(".stale", dialog), "");
@@ -114,40 +119,48 @@ export class OrderView {
     if (trouble) say($(".stale", dialog), `This view is out of date. ${trouble.message}`);
   }
 
-  #showDetails(isShown) {
-    details.hidden = !isShown;
-    if (isShown) $(".amend", details).focus();
+  showRemedy(remedy) {
+    $(".remedy", details).hidden = !remedy;
+    write($(".remedy p", details), remedy?.text ?? "");
+    block($(".by-cap", details), "none", !remedy?.changes_for_cap);
+    block($(".by-days", details), "none", !remedy?.changes_for_days);
   }
 
-  async #refresh() {
-    this.#isWanted = true;
-    if (this.#isLoading) return;
-    this.#isLoading = true;
-    while (this.#isWanted) {
-      this.#isWanted = false;
-      await this.#load(this.#id).catch((error) => this.showTrouble(error));
+  // Until its report has come, the buttons would still be those of the order before.
+  #showDetailsOrForm() {
+    details.hidden = !this.#report || this.amendment.isOpen;
+  }
+
+  #showFailure(id, failure) {
+    const isShown = id === this.#id && details.checkVisibility();
+    if (isShown) say($(".refusal", details), failure);
+    return isShown;
+  }
+
+  #amend(suggested) {
+    this.amendment.open(this.#report, this.#terms, suggested);
+    this.#showDetailsOrForm();
+  }
+
+  // The remedy is asked for again, since the one on show may be from before the last bar.
+  async #amendByRemedy(way) {
+    const id = this.#id;
+    try {
+      const remedy = await remedyOf(id);
+      if (id !== this.#id || !this.#report) return;
+      this.showRemedy(remedy);
+      if (remedy?.[way]) this.#amend(remedy[way]);
+    } catch (error) {
+      this.#showFailure(id, error.message);
     }
-    this.#isLoading = false;
   }
 
   async #load(id) {
     const [report, terms] = await Promise.all([call(pathOfOrder(id)), allTerms()]);
     if (id !== this.#id) return;
-    const line = this.#board.orders.find((order) => order.id === id);
     this.#report = report;
-    this.#show(report, line, terms);
-
-    const key = JSON.stringify([report.terms, report.status, report.outlook?.p_finish]);
-    if (!isOpen(report) || !line || !mayNotFinish(line)) {
-      this.#remedyKey = null;
-      this.#showRemedy(null);
-    } else if (key !== this.#remedyKey) {
-      this.#showRemedy({ text: "Working out what would be enough." });
-      const remedy = await remedyOf(id);
-      if (id !== this.#id) return;
-      this.#remedyKey = key;
-      this.#showRemedy(remedy);
-    }
+    this.#terms = terms;
+    this.#show(report, this.line, terms);
   }
 
   #show(report, line, terms) {
@@ -164,14 +177,6 @@ export class OrderView {
     );
     fill($(".schedule", details), ...scheduleOf(report, line?.slice));
     fill($(".fills", details), ...fillsOf(report));
-    details.hidden = this.amendment.isOpen;
-  }
-
-  #showRemedy(remedy) {
-    this.#remedy = remedy;
-    $(".remedy", details).hidden = !remedy;
-    write($(".remedy p", details), remedy?.text ?? "");
-    block($(".by-cap", details), "none", !remedy?.changes_for_cap);
-    block($(".by-days", details), "none", !remedy?.changes_for_days);
+    this.#showDetailsOrForm();
   }
 }

@@ -3,7 +3,7 @@
 import { $, bullets, element, onPress, say, settle, write } from "./dom.js";
 import { announceChange } from "./order_buttons.js";
 import { Silence, call } from "./service.js";
-import { counted } from "./wording.js";
+import { counted, dateOf } from "./wording.js";
 
 const MOST_REMARKS = 200;
 const PATIENCE_SECONDS = 600; // since each of thousands of orders is planned before the reply
@@ -18,6 +18,9 @@ async function post(path, orders) {
   }
 }
 
+// A function that writes out the service's remark on one of these orders.
+const wordsFor = (orders, placeOf) => (remark) => placeOf(orders[remark.row - 1]) + remark.reason;
+
 export function remarks(heading, sentences, className) {
   if (!sentences.length) return "";
   const shown = sentences.slice(0, MOST_REMARKS);
@@ -28,6 +31,8 @@ export function remarks(heading, sentences, className) {
 export class Preview {
   #pending = null; // the orders that may be sent, and how to name each one's row
   #version = 0; // of what is in the form
+  #isSending = false;
+  #period = null; // within which an order that is sent is for the same day
 
   // `draft` gives `{orders, placeOf, refused, warnings}` from the form, where `placeOf` begins a
   // remark on one of the orders. `describe` draws the service's preview, and `onSent` gets a receipt.
@@ -40,9 +45,18 @@ export class Preview {
     this.outcome = $(".outcome", node);
     this.send = $(".send", node);
     $("form", dialog).addEventListener("input", () => this.clear());
-    dialog.addEventListener("close", () => this.clear()); // it would be old by the next time
+    dialog.addEventListener("close", () => this.#isSending || this.clear()); // it would grow old
     onPress($("form > button", dialog), () => this.make());
     onPress(this.send, () => this.#send());
+  }
+
+  follow({ health, feed, closed_day: closedDay }) {
+    const period = JSON.stringify([dateOf(health.now), feed.state === "shut", closedDay]);
+    if (period !== this.#period && this.#pending && !this.#isSending) {
+      this.clear();
+      say(this.refusal, "The market has opened or closed since the preview. Preview again.");
+    }
+    this.#period = period;
   }
 
   clear() {
@@ -70,7 +84,7 @@ export class Preview {
   }
 
   #show({ orders, placeOf, refused = [], warnings = [] }, preview) {
-    const inWords = (remark) => placeOf(orders[remark.row - 1]) + remark.reason;
+    const inWords = wordsFor(orders, placeOf);
     const allRefused = [...refused, ...preview.refused.map(inWords)];
     const sound = preview.orders.map((report) => orders[report.row - 1]);
     this.findings.replaceChildren(
@@ -95,9 +109,10 @@ export class Preview {
     const { orders, placeOf } = this.#pending;
     say(this.refusal, "");
     say(this.outcome, "Sending.");
+    this.#hold(true);
     try {
       const receipt = await post("orders", orders);
-      this.#showReceipt(receipt, (remark) => placeOf(orders[remark.row - 1]) + remark.reason);
+      this.#showReceipt(receipt, wordsFor(orders, placeOf));
     } catch (error) {
       const isUnknown = error instanceof Silence;
       const upshot = isUnknown
@@ -106,9 +121,18 @@ export class Preview {
       say(this.outcome, "");
       say(this.refusal, `${error.message} ${upshot}`);
     }
+    this.#hold(false);
+    if (this.send.hidden) this.findings.focus({ preventScroll: true });
     const hasFailed = !this.refusal.hidden;
     if (hasFailed && !this.dialog.open) this.dialog.showModal(); // it was closed too soon to see
     announceChange();
+  }
+
+  // The receipt must not come under other orders than those that it is for.
+  #hold(isSending) {
+    this.#isSending = isSending;
+    $("form", this.dialog).inert = isSending;
+    this.findings.inert = isSending;
   }
 
   #showReceipt(receipt, inWords) {
@@ -121,7 +145,6 @@ export class Preview {
     say(this.outcome, `The desk has taken ${counted(nHeld, "order")}.`);
     if (receipt.refused.length)
       say(this.refusal, `It refused ${counted(receipt.refused.length, "order")}.`);
-    this.findings.focus({ preventScroll: true });
     this.onSent(receipt);
   }
 }

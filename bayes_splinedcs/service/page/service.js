@@ -1,6 +1,7 @@
 // Calls of the service, with its token. Each failure becomes a sentence.
 
 const PATIENCE_SECONDS = 120;
+const FAILURES_MIDWAY = [500, 502, 504]; // as from a proxy, which cannot know what was done
 
 // The service answered, and changed nothing.
 export class Refusal extends Error {
@@ -36,7 +37,8 @@ export async function request(path, options = {}) {
     throw new Silence("The service does not answer.");
   }
   if (reply.ok) return text;
-  const isOurs = reply.headers.get("content-type") === "application/json";
+  const isJson = reply.headers.get("content-type") === "application/json";
+  const isOurs = isJson && !FAILURES_MIDWAY.includes(reply.status);
   if (!isOurs) throw new Silence(`The service failed, with the status ${reply.status}.`);
   throw new Refusal(reply.status, JSON.parse(text));
 }

@@ -82,6 +82,10 @@ export class SheetEntry {
     dialog.showModal();
   }
 
+  follow(board) {
+    this.preview.follow(board);
+  }
+
   async #draft() {
     this.#terms = await allTerms();
     const sheet = await call("sheets", { method: "POST", body: await sheetInForm() });

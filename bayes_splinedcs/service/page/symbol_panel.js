@@ -3,6 +3,7 @@
 import { shapesOfDay } from "./day_chart.js";
 import { $, element, fill, write } from "./dom.js";
 import { call } from "./service.js";
+import { oneAtATime } from "./turns.js";
 
 const panel = $("#symbols");
 const wide = matchMedia("(min-width: 1300px)"); // as in the style sheets
@@ -10,7 +11,7 @@ const wide = matchMedia("(min-width: 1300px)"); // as in the style sheets
 export class SymbolPanel {
   #chosen = null;
   #board = null;
-  #isLoading = false;
+  #refresh = oneAtATime(() => this.#showDay(this.#chosen ?? this.#board.symbols[0]));
 
   constructor() {
     const place = () => {
@@ -32,22 +33,13 @@ export class SymbolPanel {
     if (this.#board) this.follow(this.#board);
   }
 
-  async follow(board) {
+  follow(board) {
     this.#board = board;
     this.#chosen ??= board.orders[0]?.symbol;
     const buttonFor = (value) =>
       element("button", { className: "link", value }, this.#labelOf(value));
     fill($("#symbol-list"), ...board.symbols.map(buttonFor));
-    if (!panel.open || this.#isLoading) return;
-    this.#isLoading = true;
-    const symbol = this.#symbol;
-    await this.#showDay(symbol);
-    this.#isLoading = false;
-    if (symbol !== this.#symbol) this.follow(this.#board);
-  }
-
-  get #symbol() {
-    return this.#chosen ?? this.#board.symbols[0];
+    if (panel.open) this.#refresh();
   }
 
   #labelOf(symbol) {

@@ -4,6 +4,7 @@
 // browser allows a host only six connections, which six tabs would use up.
 
 import { call } from "./service.js";
+import { oneAtATime } from "./turns.js";
 
 const POLL_MILLISECONDS = 1000;
 const BOARD_MILLISECONDS = 5000; // after which the clock alone may have changed the board
@@ -14,7 +15,8 @@ export class Watch {
   #shown = { message: null, at: 0 }; // of the latest board: its message, and when it was asked for
   #failure = null;
   #isLoading = false;
-  #isWanted = false;
+
+  refresh = oneAtATime(() => this.#loadOnce());
 
   // `load` gets a board and `show` shows it. `showTrouble` gets why the page is out of date.
   constructor({ load, show, showTrouble }) {
@@ -27,20 +29,9 @@ export class Watch {
     this.#poll();
   }
 
-  // One board at a time. A call that comes meanwhile gets another after it.
-  async refresh() {
-    this.#isWanted = true;
-    if (this.#isLoading) return;
-    this.#isLoading = true;
-    while (this.#isWanted) {
-      this.#isWanted = false;
-      await this.#loadOnce();
-    }
-    this.#isLoading = false;
-  }
-
   async #loadOnce() {
     const at = Date.now();
+    this.#isLoading = true;
     try {
       const board = await this.load();
       this.#shown = { message: board.health.message, at };
@@ -49,6 +40,7 @@ export class Watch {
     } catch (error) {
       this.#failure = error;
     }
+    this.#isLoading = false;
     this.#checkAge();
   }
 
