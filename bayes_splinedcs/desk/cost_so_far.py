@@ -108,6 +108,8 @@ def _notes(traded: OrderInMarket, misfits: bool) -> list[str]:
     notes = [bars.gap] if bars.gap else []
     if misfits:
         notes.append("Some of its fills do not fit the market, so these figures may be wrong.")
+    if late := traded.remark_on_late_arrival():
+        notes.append(late)
     if n_left_out := len(order.fills.times) - len(fills.times):
         notes.append(f"{n_left_out:,} fill(s) that no bar with a price covers are left out.")
     if n_later := int((fills.times > bars.market.end[-1]).sum()):

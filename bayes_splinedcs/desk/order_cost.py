@@ -19,6 +19,7 @@ from ..execution.window import Window
 from .window_bars import WindowBars
 
 _NO_FILLS = FillArrays.of(())
+_MUCH_OF_A_VWAP = 0.1  # a part of its volume
 
 
 class GivenPart(NamedTuple):
@@ -91,6 +92,20 @@ class OrderInMarket(NamedTuple):
         begun = bars.market.start[rows].searchsorted(fills_at + AUCTION_TIME, "right")
         is_near = (begun > 0) & (fills_at <= bars.market.end[rows][begun - 1] + AUCTION_TIME)
         return int((~is_near).sum())
+
+    def remark_on_late_arrival(self) -> str:
+        """Say so if much of its VWAP was made before the order could trade."""
+        order, _, bars = self
+        if order.arrived is None or order.traded_elsewhere:
+            return ""
+        began = order.fills.times.min(initial=order.arrived)
+        missed = bars.weights @ (bars.market.end[bars.rows] <= began) / bars.weights.sum()
+        if not missed > _MUCH_OF_A_VWAP:
+            return ""
+        return (
+            f"It arrived after {missed:.0%} of the volume in its VWAP had traded. To measure an "
+            "order from its arrival, give it a start."
+        )
 
     def cost_of(self, price: float, against: float) -> float:
         return self.order.sign * BASIS_POINTS * (price / against - 1)

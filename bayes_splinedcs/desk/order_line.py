@@ -19,6 +19,7 @@ class SliceLine(BaseModel):
     """An order's slice. By `end`, the order should have filled `target` shares in all.
 
     `left` is the target less all that is filled, and `auction_shares` of that are for an auction.
+    Its `caution` also tells of fills that have not come yet, which are no risk in themselves.
     """
 
     start: datetime
@@ -27,6 +28,7 @@ class SliceLine(BaseModel):
     left: Shares
     limit: float | None
     auction_shares: Shares
+    caution: str
 
 
 class OrderLine(BaseModel):

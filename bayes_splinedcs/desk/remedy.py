@@ -143,8 +143,11 @@ def _what_binds(trials: _Trials, plan: Plan) -> str:
             "No cap on the forecast would be enough, but one on the real volume would. "
             'Set cap_basis="market", and ask again.'
         )
-    return (
-        f"Its window has too little volume for it at any cap, and {MOST_DAYS} days would not be "
-        "enough under its present terms. Widen the window, cut the order, or change both its cap "
-        "and its days."
+    text = (
+        f"By the forecast, its window has too little volume for it at any cap, and {MOST_DAYS} "
+        "days would not be enough under its present terms. Widen the window, cut the order, or "
+        "change both its cap and its days."
     )
+    if order.max_participation and not order.follows_market:
+        text += ' In a thin symbol, cap_basis="market" may fill far more.'
+    return text

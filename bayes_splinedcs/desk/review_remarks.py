@@ -32,6 +32,12 @@ def doubts_of(symbols: Mapping[str, ReviewedSymbol]) -> Iterator[str]:
             f"the rest. {first.bars.gap if first.bars else ''}\n"
             f"That is of order {first.order.id}. Each order's note tells of its own bars."
         )
+    if late := [each for each in orders if each.traded and each.traded.remark_on_late_arrival()]:
+        yield (
+            f"{len(late):,} order(s) arrived late in their windows, and are judged against a VWAP "
+            "that began before them. Their cost against the arrival price is not affected.\n"
+            f"Order {late[0].order.id}: {' '.join(late[0].remarks)}"
+        )
     if uncosted := [each for each in orders if _has_uncosted_fills(each)]:
         first = uncosted[0]
         yield (

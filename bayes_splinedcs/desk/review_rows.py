@@ -120,6 +120,8 @@ def _reviewed(order: WorkedOrder, cutter: WindowCutter, zone_remedy: str) -> Rev
         remarks.append(f"{n_left_out:,} fill(s) that no bar with a price covers are left out.")
     if n_outside := 0 if misfits else traded.count_outside_window():
         remarks.append(f"{n_outside:,} fill(s) lie well outside the hours of its window.")
+    if late := traded.remark_on_late_arrival():
+        remarks.append(late)
     if _may_count_hidden_auction(order, cutter.market.data):
         remarks.append(
             "The bars show no auction apart, so its VWAP may hold one that it kept out of."

@@ -116,6 +116,7 @@ def _add_slice(line: OrderLine, given: OrderSlice, doubt: str) -> None:
         left=left,
         limit=given.limit,
         auction_shares=min(given.auction_shares, left),
+        caution=given.caution,
     )
 
 

@@ -7,6 +7,8 @@ from ..errors import InputError
 from .horizon import Horizon
 from .order import Order
 
+_FAR = 3  # times the last price, or that part of it, beyond which a limit is taken for a slip
+
 
 def reason_to_wait(order: Order, data: VolumeData, horizon: Horizon) -> str | None:
     """Say why the order's limit keeps it from trading now, if it does."""
@@ -21,6 +23,17 @@ def reason_to_wait(order: Order, data: VolumeData, horizon: Horizon) -> str | No
     where = "above" if order.side == "buy" else "below"
     return (
         f"It waits, since the last price, {price:.8g}, is {where} its limit of {order.limit:.8g}."
+    )
+
+
+def doubt_of_limit(order: Order, data: VolumeData, horizon: Horizon) -> str | None:
+    """A limit in the wrong unit protects nothing. One that errs the other way makes it wait."""
+    if order.limit is None or (price := last_price(data, horizon)) is None:
+        return None
+    if price / _FAR <= order.limit <= price * _FAR:
+        return None
+    return (
+        f"Its limit of {order.limit:.8g} is far from the last price, {price:.8g}. Check its unit."
     )
 
 

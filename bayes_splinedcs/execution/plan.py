@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from . import limits
 from .hurry import lock_caution, must_be_early, safe_caps, within_reach
-from .limit_price import reason_to_wait
+from .limit_price import doubt_of_limit, reason_to_wait
 from .lots import Manner, exact, slice_order
 from .market_cap import heavy_bin_caution
 from .order import Order
@@ -184,6 +184,9 @@ class Plan:
             found.append(self.reason_to_wait)
         elif not self.must_fit and self.left_over:
             found.append(self._does_not_fit())
+        far_limit = doubt_of_limit(order, self.market.data, self.horizon)
+        if far_limit and not self.reason_to_wait:  # which names both prices already
+            found.append(far_limit)
         if 0 < order.left < order.min_slice <= (order.shares or 0):
             found.append(f"Its last {order.left:,} shares are fewer than min_slice, and go alone.")
         if order.follows_market and self._counts_volume_before_it():

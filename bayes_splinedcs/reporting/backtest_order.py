@@ -83,4 +83,6 @@ def _outcome(model: str, figures: pd.Series) -> str:
     )
     if pd.notna(figures["rms_bp"]):
         line += f" What it traded was {roughly(figures['rms_bp'])} bp from VWAP (RMS)."
+    if pd.notna(figures["impact"]):
+        line += f" Its impact was {roughly(figures['impact'])}."
     return line

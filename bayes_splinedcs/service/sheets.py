@@ -68,6 +68,7 @@ def read_sheet(sent: SentSheet, listing: Listing) -> SheetOrders:
     if id_maker.made:
         found.warnings.append(sheet_ids.EXPLANATION.format(count=len(id_maker.made)))
     _refuse_doubles(found, id_maker.earlier_versions(listing.statuses))
+    found.warnings += _on_opposite_sides(found.orders)
     return found
 
 
@@ -90,6 +91,8 @@ def _fields_of(entry: Entry, listing: Listing) -> dict[str, Any]:
         raise entry.order
     if entry.side is None:
         raise InputError("It needs a side. Write buy or sell in a column called side.")
+    if entry.doubt:
+        raise InputError(f"It may not be meant to trade as it is read. {entry.doubt}")
     fields = order_fields(entry.order, listing.spelt(entry.symbol), entry.side)
     if entry.paid:
         fields["paid"] = entry.paid
@@ -143,6 +146,14 @@ def _refuse_doubles(found: SheetOrders, earlier_versions: dict[str, str]) -> Non
     found.rows = [row for row, _ in kept]
     found.orders = [order for _, order in kept]
     found.refused.sort(key=lambda remark: remark.row)
+
+
+def _on_opposite_sides(orders: list[dict[str, Any]]) -> list[str]:
+    bought = {order["symbol"] for order in orders if order["side"] == "buy"}
+    sold = {order["symbol"] for order in orders if order["side"] == "sell"}
+    if both := sorted(bought & sold):
+        return [f"The sheet both buys and sells {listed(both)}. Those orders are not netted."]
+    return []
 
 
 def _rows_text(rows: list[int]) -> str:

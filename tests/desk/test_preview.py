@@ -1,7 +1,7 @@
 """A preview is what the desk would say had it taken the orders, and leaves no trace."""
 
 import pytest
-from desks import bars, daily_volume, fits, order
+from desks import bars, close_at, daily_volume, fits, order
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.desk import preview as previews
@@ -30,7 +30,7 @@ def test_a_preview_is_the_report_after_really_adding_the_orders(desk):
     desk.add_bars(bars("10:30"))
     rows = [
         capped("A", 0.02),
-        order("easy", "bbb", 500, start="10:30", limit=1e6),
+        order("easy", "bbb", 500, start="10:30", limit=2 * close_at("10:00")),
         order("unknown", "ZZZ"),
         working,
         capped("B", 0.01, cap_basis="market"),

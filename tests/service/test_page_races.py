@@ -65,17 +65,41 @@ def test_a_refusal_is_told_even_if_its_dialog_was_closed(tab, serving):
     alerted.value.accept()
 
 
-def test_a_suggestion_that_is_typed_back_changes_nothing(tab, serving):
+def test_days_count_from_today_and_a_repeat_of_them_is_refused(tab, serving):
     client = serving()
     shares = int(0.6 * daily_volume())
     client.post("/orders", json=[order("A", shares=shares, max_participation=0.1, days=2)])
     view = view_of(tab(client), "A")
     button(view, "Use these days").click()
-    expect(view.locator(".changes")).to_contain_text("(was 2)")
+    expect(view.locator(".changes")).to_contain_text(f"(it was to end {TOMORROW} 16:00)")
     fill_in(view, days="2")
     button(view, "Amend the order").click()
-    expect(view.locator("#amendment .refusal")).to_contain_text("No term is different.")
+    expect(view.locator("#amendment .refusal")).to_contain_text("that would change nothing")
     assert client.get("/orders/A").json()["expires"].startswith(TOMORROW)
+
+
+def test_another_trader_s_change_to_the_same_term_is_not_overwritten_unseen(tab, serving):
+    client = serving()
+    client.post("/orders", json=[order("A", shares=2000)])
+    view = view_of(tab(client), "A")
+    button(view, "Amend").click()
+    fill_in(view, shares="2100")
+    client.patch("/orders/A", json={"shares": 700, "lot": 100})
+    button(view, "Amend the order").click()
+    expect(view.locator("#amendment .refusal")).to_contain_text("Someone else has just changed")
+    expect(view.locator(".changes")).to_have_text("Shares: 2,100 (was 700, so 3 times as many).")
+    assert client.get("/orders/A").json()["shares"] == 700
+    button(view, "Amend the order").click()
+    expect(view).to_contain_text("A: buy 2,100 AAA")
+    assert client.get("/orders/A").json()["terms"] == {"shares": 2100, "lot": 100}
+
+
+def test_a_row_tells_of_fills_that_have_not_come(tab, serving):
+    client = serving()
+    client.post("/orders", json=[order("A")])
+    client.get("/slices")
+    client.post("/bars", json=as_rows(bars("10:00")))
+    expect(row(tab(client), "A").locator(".reasons")).to_contain_text("have no fills yet")
 
 
 def test_the_remedy_follows_the_day_while_the_chance_stays_at_nothing(tab, serving):

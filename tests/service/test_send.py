@@ -82,7 +82,8 @@ def test_rows_go_by_the_sheets_own_numbers(serving, send):
     assert done.exit_code == 2
     assert results(done.stdout) == {2: "accepted", 4: "unchanged", 5: "accepted", 8: "accepted"}
     assert "3 accepted, 1 unchanged, 2 refused.\nThe other 4 order(s)" in done.stdout
-    remarks = [line.split(": ")[:2] for line in done.stderr.splitlines()]
+    of_the_sheet, *remarks = [line.split(": ")[:2] for line in done.stderr.splitlines()]
+    assert "both buys and sells BBB" in of_the_sheet[1]
     assert remarks == [["Warning", "Row 8"], ["Refused", "Row 6"], ["Refused", "Row 7"]]
     assert client.get("/orders/C").json()["shares"] == 300
 

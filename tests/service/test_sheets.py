@@ -74,7 +74,7 @@ def test_all_that_is_left_out_or_guessed_is_said(client):
         [],
         ["Name", "Volume", "Status", "Trader", "Algo"],
         ["AAA.N", 500, "open", "Ann", "VWAP"],
-        ["BBB", -700, "held", "Ann", "VWAP"],
+        ["BBB", -700, "open", "Ann", "VWAP"],
         ["CCC", 900, "cancelled", "Ann", "VWAP"],
         ["Total", 700],
     )
@@ -90,7 +90,6 @@ def test_all_that_is_left_out_or_guessed_is_said(client):
         "a negative size is a sale",
         "ignored: Trader, Algo.",
         "Row 6: 1 order(s), of 900 shares",
-        "Row 5: Its status is held",
         "2 row(s) have no id",
     ]
     for words, warning in zip(expected, found["warnings"], strict=True):
@@ -159,6 +158,42 @@ def test_yesterday_s_sheet_does_not_double_an_order_that_is_still_working(client
     client.post("/bars", json=as_rows(bars())).raise_for_status()
     found = read(client, sheet)
     assert (found["rows"], [each["row"] for each in found["refused"]]) == ([3], [2])
+
+
+@pytest.mark.parametrize(
+    ("column", "sound", "doubtful", "words"),
+    [
+        ("status", "open", "hold", "Its status is hold"),
+        ("status", "", "pending cancel", "Its status is pending cancel"),
+        ("status", "new", "partially filled", "nothing says how much"),
+        ("Order type", "MKT", "LMT", "a limit order with no limit"),
+        ("cap", "100%", "1", "Write 1% or 100%"),
+    ],
+)
+def test_a_row_that_may_not_be_meant_as_it_is_read_is_refused(
+    client, column, sound, doubtful, words
+):
+    found = read(client, f"symbol,side,qty,{column}\nAAA,buy,5,{sound}\nBBB,buy,5,{doubtful}")
+    (refusal,) = found["refused"]
+    assert (found["rows"], refusal["row"]) == ([2], 3)
+    assert words in refusal["reason"]
+
+
+def test_a_hidden_row_is_not_traded(client):
+    book = openpyxl.Workbook()
+    rows = [["My book"], [], ["symbol", "side", "qty"]]
+    for cells in rows + [[symbol, "buy", 100] for symbol in ("AAA", "BBB", "CCC")]:
+        book.active.append(cells)
+    book.active.row_dimensions[5].hidden = True
+    book.save(content := io.BytesIO())
+    found = upload(client, content.getvalue()).json()
+    assert [each["symbol"] for each in found["orders"]] == ["AAA", "CCC"]
+    assert [(each["row"], "hidden" in each["reason"]) for each in found["refused"]] == [(5, True)]
+
+
+def test_a_purchase_and_a_sale_of_one_symbol_are_warned_of(client):
+    warnings = read(client, f"{HEADER}AAA,buy,5\nBBB,sell,5\nAAA,sell,5")["warnings"]
+    assert warnings[-1] == "The sheet both buys and sells AAA. Those orders are not netted."
 
 
 def test_neither_text_nor_name_is_taken_for_a_path(client, tmp_path):

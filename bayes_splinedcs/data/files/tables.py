@@ -48,6 +48,7 @@ class Table:
     found: dict[str, Any] = field(default_factory=dict)  # what was inferred on opening
     size: int = 0  # rows, where they can be counted or estimated without reading them
     serial_shift: int = 0  # days by which a workbook's serial dates begin late
+    hidden_rows: frozenset[int] = frozenset()  # of a workbook. They are read like any others
 
     def stacked(self, blocks: Blocks) -> "Table":
         """One long table of the blocks that lie side by side in this one, with a symbol column."""

@@ -20,6 +20,7 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>]*)>\s*<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _BLOCK_BYTES = 1 << 22  # of a sheet's XML, searched at a time
 _LONGEST_CELL = 1 << 15  # Excel's limit, in characters
 _HEADER_ROWS = 200  # rows in which the header is sought
@@ -33,6 +34,14 @@ class _Span(NamedTuple):
     right: int
     bottom: int
     text: str = ""
+
+
+class _SpecialCells(NamedTuple):
+    """What openpyxl omits as it streams."""
+
+    merged: set[str]  # ranges
+    uncalculated: set[str]
+    hidden_rows: set[int]  # by hand, or by a filter
 
 
 def sheets_in(
@@ -57,8 +66,8 @@ def sheets_in(
         found = False
         for name in [chosen] if chosen else visible:
             with reader.archive.open(files[name]) as xml:
-                merged, uncalculated = _special_cells(xml, stale)
-            rows = _rows(sheets[name], merged, uncalculated, plain=finder.dated)
+                special = _special_cells(xml, stale)
+            rows = _rows(sheets[name], special.merged, special.uncalculated, plain=finder.dated)
             top = list(islice(rows, _HEADER_ROWS))
             header = finder.find_header(top)
             if header is None:
@@ -69,6 +78,7 @@ def sheets_in(
                 chunks=numbered(frames, first_row=header.skip + 1),
                 found={"sheet": name},
                 serial_shift=_DAYS_FROM_1900_TO_1904 if book.epoch.year == 1904 else 0,
+                hidden_rows=frozenset(special.hidden_rows),
             )
             yield name, table
             found = True
@@ -81,10 +91,10 @@ def _frames(rows: Iterator[list[str]], width: int, size: int) -> Iterator[pd.Dat
         yield pd.DataFrame([(row + [""] * width)[:width] for row in batch], dtype="str")
 
 
-def _special_cells(xml: IO[bytes], stale: bool) -> tuple[set[str], set[str]]:
-    """The merged ranges and the uncalculated cells, which openpyxl omits as it streams."""
+def _special_cells(xml: IO[bytes], stale: bool) -> _SpecialCells:
     merged: set[str] = set()
     uncalculated: set[str] = set()
+    hidden_rows: set[int] = set()
     rest = b""
     while block := xml.read(_BLOCK_BYTES):
         text = rest + block
@@ -92,10 +102,12 @@ def _special_cells(xml: IO[bytes], stale: bool) -> tuple[set[str], set[str]]:
         end = max(end, len(text) - _LONGEST_CELL)
         if b"mergeCell " in text:
             merged |= {found.decode() for found in _MERGED.findall(text)}
+        if b"hidden=" in text:
+            hidden_rows.update(map(int, _HIDDEN_ROW.findall(text)))
         if _has_formulas(text):
             uncalculated.update(_uncalculated(text, end, stale))
         rest = text[end:] if end < len(text) else text[-100:]
-    return merged, uncalculated
+    return _SpecialCells(merged=merged, uncalculated=uncalculated, hidden_rows=hidden_rows)
 
 
 def _uncalculated(xml: bytes, end: int, stale: bool) -> Iterator[str]:

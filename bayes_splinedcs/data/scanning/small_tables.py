@@ -30,6 +30,7 @@ class Sheet(NamedTuple):
     first_row: int = 1  # the number of the row below the header
     footer_rows: tuple[int, ...] = ()  # the numbers of the totals and notes that were left out
     doubts: tuple[str, ...] = ()  # each of which was also given as a warning
+    hidden_rows: frozenset[int] = frozenset()
 
     @property
     def names(self) -> list[str]:
@@ -124,4 +125,5 @@ def _whole(table: Table, what: str, most_rows: int) -> Sheet:
         first_row=first_row,
         footer_rows=tuple(cells.index[n_kept:]),
         doubts=(doubt,) if doubt else (),
+        hidden_rows=table.hidden_rows,
     )

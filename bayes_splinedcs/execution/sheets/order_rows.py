@@ -23,6 +23,7 @@ BLANKS = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
 _ENDED = (Kind.FILLED, Kind.CANCELLED, Kind.VOID)
 _WORKING = (Kind.UNSTATED, Kind.OPEN, Kind.PART_FILLED)
 _NO_LIMIT = re.compile(r"(?i)mkt|market|none|0+([.,]0*)?")  # as exports write a market order
+_LIMIT_ORDER = re.compile(r"(?i)lmt|lim|limit( order)?")  # in a column of order types
 _PERCENT_HEADER = re.compile(r"(?i)%|pct")
 
 
@@ -36,9 +37,14 @@ class Entry(NamedTuple):
     id: str | None = None
     cautions: tuple[str, ...] = ()
     ended: str | None = None  # its status, if that says that it is filled or cancelled
+    doubt: str | None = None  # one of its cautions, if it may not be meant to trade as it is read
 
     def cautioned(self, caution: str) -> Self:
         return self._replace(cautions=(*self.cautions, caution))
+
+    def doubted(self, caution: str) -> Self:
+        """A book plans such a row, with the caution. A live desk does not take it."""
+        return self.cautioned(caution)._replace(doubt=caution)
 
 
 class RowReader(NamedTuple):
@@ -61,7 +67,19 @@ class RowReader(NamedTuple):
         except InputError as error:
             entry = Entry(symbol, error)
         entry = entry._replace(id=order_id, cautions=cautions + entry.cautions)
-        return self._with_status(entry, row)
+        return self._with_status(self._with_doubts_of_terms(entry, row), row)
+
+    def _with_doubts_of_terms(self, entry: Entry, row: Sequence[str]) -> Entry:
+        """Doubt a row that seems to ask for a restriction which it would not get."""
+        order = entry.order
+        if not isinstance(order, Order):
+            return entry
+        if self._label(row, "max_participation") == "1":
+            entry = entry.doubted("Its cap of 1 is taken for 100%. Write 1% or 100%.")
+        kinds = [row[n] for n in self.roles.copied if "type" in self.names[n].lower()]
+        if order.limit is None and any(map(_LIMIT_ORDER.fullmatch, kinds)):
+            entry = entry.doubted("It is a limit order with no limit. Add a column limit.")
+        return entry
 
     def _with_status(self, entry: Entry, row: Sequence[str]) -> Entry:
         """Mark an order that is over, and caution one that may not be working."""
@@ -71,10 +89,10 @@ class RowReader(NamedTuple):
             if kind in _ENDED:
                 return entry._replace(ended=status)
             if kind not in _WORKING:
-                entry = entry.cautioned(f"Its status is {status}, and it is taken to be working.")
+                entry = entry.doubted(f"Its status is {status}, and it is taken to be working.")
             elif kind is Kind.PART_FILLED and isinstance(entry.order, Order):
                 says_how_much = entry.order.traded or "left" in self.roles.fields
-                entry = entry if says_how_much else entry.cautioned(PART_FILLED)
+                entry = entry if says_how_much else entry.doubted(PART_FILLED)
         return entry
 
     def _label(self, row: Sequence[str], field: str) -> str:

@@ -84,7 +84,7 @@ def read_order_table(
     if has_signed_sizes:  # among which one without a sign is a purchase
         reader = reader._replace(defaults={**defaults, "side": "buy"})
         entries = [reader.entry(row) for row in rows]
-    entries = _with_repeated_ids_cautioned(entries)
+    entries = _with_hidden_rows_doubted(_with_repeated_ids_cautioned(entries), sheet)
 
     copied_names = [_copied_name(sheet.names[n]) for n in roles.copied]
     copied = sheet.cells[roles.copied].set_axis(copied_names, axis=1).reset_index(drop=True)
@@ -177,6 +177,14 @@ def _header_of(n: int, names: Sequence[str], roles: Roles) -> str:
     if n in roles.fields.get(TERM_OF_ONE_RULE, ()):
         return f"{names[n]} (but for rule {settings_of_rules()[TERM_OF_ONE_RULE]})"
     return names[n]
+
+
+def _with_hidden_rows_doubted(entries: list[Entry], sheet: Sheet) -> list[Entry]:
+    doubt = "Its row is hidden or filtered out. Show it, or delete it."
+    return [
+        entry.doubted(doubt) if row in sheet.hidden_rows else entry
+        for row, entry in zip(sheet.cells.index, entries, strict=True)
+    ]
 
 
 def _with_repeated_ids_cautioned(entries: list[Entry]) -> list[Entry]:

@@ -4,8 +4,7 @@ import { $, onPress, say, write } from "./dom.js";
 import { announceChange, isOpen } from "./order_buttons.js";
 import { call, failureOfChange, pathOfOrder } from "./service.js";
 import { TermFields, inWords, labelOf } from "./term_fields.js";
-
-const DATING_TERMS = ["days", "expires"]; // a change to either replaces both
+import { brief, dateAndMinute, dateOf } from "./wording.js";
 
 const form = $("#amendment");
 const refusal = $(".refusal", form);
@@ -28,8 +27,9 @@ export class AmendmentForm {
   open(report, terms, suggested) {
     const amendable = terms.filter((term) => term.amendable);
     this.#fields ??= new TermFields($(".fields", form), amendable, "amend");
-    this.#report = report;
-    this.#fields.reset({ ...report.terms, ...suggested });
+    this.#report = { ...report };
+    this.#fields.reset({ ...this.#termsInForm, ...suggested });
+    this.#fields.input("days").placeholder = `it now ends ${dateOf(report.expires)}`;
     this.#showChanges();
     form.hidden = false;
     this.#fields.input("shares").focus();
@@ -41,28 +41,59 @@ export class AmendmentForm {
     this.onClose();
   }
 
-  // What is sent: the fields that differ, and both dating terms as they are shown if either does.
+  // An order's `days` are those that it was given, but new ones count from today. So they start empty.
+  get #termsInForm() {
+    return { ...this.#report.terms, days: null };
+  }
+
+  // The fields that differ. A change to `days` or to `expires` replaces both.
   #changes() {
     const old = this.#report.terms;
-    const changes = this.#fields.changesFrom(old);
-    if (DATING_TERMS.some((name) => name in changes)) {
-      const unchanged = DATING_TERMS.filter((name) => name in old && !(name in changes));
-      for (const name of unchanged) changes[name] = old[name];
+    const changes = this.#fields.changesFrom(this.#termsInForm);
+    if (changes.days && old.expires && !("expires" in changes)) changes.expires = null;
+    if (changes.days && changes.days === old.days && !old.expires && !changes.expires) {
+      throw new Error(
+        `Days: it was given ${old.days} before, so that would change nothing. Set Expires instead.`,
+      );
     }
     return changes;
   }
 
+  #sentenceOn(term, value) {
+    const old = this.#report.terms[term.name];
+    if (term.name === "days") {
+      return `Days: ${value}, counting today (it was to end ${dateAndMinute(this.#report.expires)}).`;
+    }
+    const times =
+      term.name === "shares" && value >= 2 * old ? `, so ${brief(value / old)} times as many` : "";
+    return `${labelOf(term.name)}: ${inWords(term, value)} (was ${inWords(term, old)}${times}).`;
+  }
+
   #inWords(changes) {
-    const old = this.#report.terms;
-    const sentenceOn = (term) => {
-      const [now, before] = [changes, old].map((values) => inWords(term, values[term.name]));
-      return `${labelOf(term.name)}: ${now} (was ${before}).`;
-    };
-    const sentences = this.#fields.terms.filter(({ name }) => name in changes).map(sentenceOn);
+    const changed = this.#fields.terms.filter(({ name }) => name in changes);
+    const sentences = changed.map((term) => this.#sentenceOn(term, changes[term.name]));
     if (!sentences.length) return "Nothing is changed yet. Empty a field to remove its term.";
-    if (changes.days) sentences.push("Its days will count from today.");
     if (!isOpen(this.#report)) sentences.push("New terms may put this order back to work.");
     return sentences.join(" ");
+  }
+
+  // Another trader may have changed the same term since the form was opened.
+  async #requireAsShown(report, changes) {
+    const latest = await call(pathOfOrder(report.id));
+    const isDated = "days" in changes || "expires" in changes;
+    const names = [...Object.keys(changes), ...(isDated ? ["days", "expires"] : [])];
+    const overtaken = names.find((name) => latest.terms[name] !== report.terms[name]);
+    if (!overtaken) return;
+    if (this.#report === report) this.#rebaseOn(latest, changes);
+    throw new Error(
+      `Someone else has just changed ${labelOf(overtaken)}. Check your change again.`,
+    );
+  }
+
+  #rebaseOn(latest, changes) {
+    Object.assign(this.#report, latest);
+    this.#fields.reset({ ...this.#termsInForm, ...changes });
+    this.#showChanges();
   }
 
   #showChanges() {
@@ -80,6 +111,7 @@ export class AmendmentForm {
       const body = this.#changes();
       if (!Object.keys(body).length) throw new Error("No term is different.");
       this.#fields.node.inert = true; // what was typed now would be lost
+      await this.#requireAsShown(report, body);
       await call(pathOfOrder(report.id), { method: "PATCH", body });
       if (isStillShown()) this.close();
     } catch (error) {

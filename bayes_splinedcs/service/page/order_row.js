@@ -2,18 +2,26 @@
 
 import { $, onPress, settle, write } from "./dom.js";
 import { OrderButtons, isOpen } from "./order_buttons.js";
-import { amount, chance, dateOf, progress, span } from "./wording.js";
+import { amount, chance, dateOf, distinctSentences, progress, span } from "./wording.js";
 
 const GRAVE = 3; // the risk from which an order may not be done: see docs/service.md#the-board
 const TAIL = 6; // characters at the end of an id, which are shown however long it is
 
 export const mayNotFinish = (order) => isOpen(order) && order.risk >= GRAVE;
 
+export const remarksOn = (order) =>
+  distinctSentences([...order.reasons, order.slice?.caution ?? ""]);
+
 // What is left of a slice, and its times. A slice of another day than today's says which.
 export function sliceInWords(slice, now) {
   if (!slice || slice.start === slice.end) return ["", ""];
   const day = dateOf(slice.start) === dateOf(now) ? "" : `${slice.start.slice(5, 10)} `;
   return [`${amount(slice.left)} left`, day + span(slice.start, slice.end)];
+}
+
+export function auctionInWords(slice) {
+  if (!slice?.auction_shares) return "";
+  return `${amount(slice.auction_shares)} shares of this slice are for an auction.`;
 }
 
 export class OrderRow {
@@ -51,7 +59,7 @@ export class OrderRow {
       ".slice b": left,
       ".slice span": times,
       ".chance": chance(order.p_finish),
-      ".reasons": order.reasons.join(" "),
+      ".reasons": [...remarksOn(order), auctionInWords(order.slice)].join(" ").trim(),
     };
     for (const [selector, text] of Object.entries(texts)) this.#write(selector, text);
     this.node.dataset.status = order.status;

@@ -4,7 +4,7 @@ import { AmendmentForm } from "./amendment.js";
 import { $, block, bullets, facts, fill, onPress, paragraph, say, table, write } from "./dom.js";
 import { costSection, outlookSection } from "./figures.js";
 import { OrderButtons } from "./order_buttons.js";
-import { sliceInWords } from "./order_row.js";
+import { auctionInWords, remarksOn, sliceInWords } from "./order_row.js";
 import { call, pathOfOrder, remedyOf } from "./service.js";
 import { allTerms, inWords, labelOf } from "./term_fields.js";
 import { oneAtATime } from "./turns.js";
@@ -16,7 +16,7 @@ import {
   described,
   price,
   progress,
-  sentencesIn,
+  distinctSentences,
   span,
 } from "./wording.js";
 
@@ -39,9 +39,8 @@ function stateOf(report, line, now) {
   ];
   const [left, times] = sliceInWords(line?.slice, now);
   if (times) sentences.push(`Its slice for ${times} has ${left}.`);
-  // The row's reasons and the report's caution have much in common.
-  const said = [...(line?.reasons ?? []), report.caution].flatMap(sentencesIn);
-  const cautions = [...new Set(said)];
+  sentences.push(auctionInWords(line?.slice));
+  const cautions = distinctSentences([...(line ? remarksOn(line) : []), report.caution]);
   return [paragraph(sentences.join(" ")), bullets(cautions, "caution")];
 }
 

@@ -41,3 +41,13 @@ export function duration(seconds) {
 export const described = (order) => `${order.side} ${amount(order.shares)} ${order.symbol}`;
 
 export const sentencesIn = (text) => text.split(/(?<=\.) (?=[A-Z\d])/).filter(Boolean);
+
+// Two plans of one order may say the same with slightly different figures. The first is kept.
+export function distinctSentences(texts) {
+  const byWords = new Map();
+  for (const sentence of texts.flatMap(sentencesIn)) {
+    const words = sentence.replace(/\d[\d,.]*/g, "");
+    if (!byWords.has(words)) byWords.set(words, sentence);
+  }
+  return [...byWords.values()];
+}
