@@ -151,15 +151,18 @@ def three_stocks(how):
     return time.process_time() - began, converged
 
 
+def _rate_of(fit):
+    return pd.Series(fit["table"]["ess_bulk"]).min() / fit["seconds"]
+
+
 def _against_the_release(before, now):
     tables = [pd.DataFrame(side["table"]) for side in (before, now)]
-    least_ess = [table["ess_bulk"].min() for table in tables]
     error = np.hypot(*(table["sd"] / np.sqrt(table["ess_bulk"]) for table in tables))
     gaps = (tables[1]["estimate"] - tables[0]["estimate"]) / error
     return {
-        "release": least_ess[0] / before["seconds"],
-        "now": least_ess[1] / now["seconds"],
-        "ratio": least_ess[1] / now["seconds"] / (least_ess[0] / before["seconds"]),
+        "release": _rate_of(before),
+        "now": _rate_of(now),
+        "ratio": _rate_of(now) / _rate_of(before),
         "rms gap": np.sqrt((gaps**2).mean()),
         "largest gap": gaps.abs().max(),
         "converged": f"{before['converged']}, {now['converged']}",
@@ -215,6 +218,16 @@ class Study:
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["series", "model"])
         print(markdown(table, {"release": "{:.0f}", "now": "{:.0f}"}, "{:.1f}"))
         print(table["ratio"].groupby("model").agg(geometric_mean).round(2).to_string())
+
+    def weak_rates(self):
+        """The least ESS for each processor second, of today's code alone."""
+        rows = {}
+        for series, (_, days) in panel().items():
+            found = self.ours.run(papers_posteriors, series, days)
+            rows[series] = {name: _rate_of(fit) for name, fit in found.items()}
+            rows[series]["converged"] = all(fit["converged"] for fit in found.values())
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
+        print(markdown(table, default="{:.0f}"))
 
     def hierarchy(self):
         for how in ("alone", "together"):
