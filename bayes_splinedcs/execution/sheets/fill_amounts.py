@@ -207,13 +207,11 @@ def _bare_sizes(cells: pd.Series, symbols: pd.Series) -> pd.Series:
     if not has_unit.any():
         return cells
     assets = {symbol: _asset_of(symbol) for symbol in symbols[has_unit].unique()}
-    pairs = zip(cells[has_unit].tolist(), symbols[has_unit].tolist(), strict=True)
-    bare = cells.copy()
-    bare[has_unit] = [
-        cell.removesuffix(assets[symbol]).rstrip() if assets[symbol] else cell
-        for cell, symbol in pairs
+    bare = [
+        cell.removesuffix(asset).rstrip() if (asset := assets.get(symbol)) else cell
+        for cell, symbol in zip(cells.tolist(), symbols.tolist(), strict=True)
     ]
-    return bare
+    return pd.Series(bare, index=cells.index, dtype=cells.dtype, name=cells.name)
 
 
 def _lesser_side(cell: str) -> str:
