@@ -28,6 +28,12 @@ def fits():
     return sd.UniverseFit.of(at_values(model, data) for data in sample.values())
 
 
+@cache
+def even_profiles():
+    """Fits by which an order trades at an even pace."""
+    return sd.load_model("twap").fit(universe().select_days(0, SAMPLE), progress=False)
+
+
 def bars(until=None, day=0, n_days=1):
     """Those of TODAY or of a later day, which begin before the clock time `until`."""
     table = universe().select_days(SAMPLE + day, SAMPLE + day + n_days).to_frame()

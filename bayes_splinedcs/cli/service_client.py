@@ -1,6 +1,5 @@
 """A client of a running service. It needs only the standard library, and so no extra."""
 
-import ipaddress
 import json
 import warnings
 from collections.abc import Collection
@@ -11,6 +10,7 @@ from urllib.parse import SplitResult, urlsplit
 from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener
 
 from ..errors import InputError
+from ..service.hosts import is_loopback
 from .tokens import VARIABLE
 
 TIMEOUT_SECONDS = 300  # a message's orders are all planned before its reply
@@ -34,7 +34,7 @@ class ServiceClient:
         self.url = url.rstrip("/")
         self._headers = {"Content-Type": "application/json"}
         self._has_token = token is not None
-        is_local = _is_loopback(address.hostname or "")
+        is_local = is_loopback(address.hostname or "")
         if token is not None:
             self._headers["Authorization"] = _bearer(token)
             if address.scheme == "http" and not is_local:
@@ -109,13 +109,6 @@ def _checked(url: str) -> SplitResult:
     if not is_web or not url.isascii() or any(mark in url for mark in "@?# "):
         raise InputError("--to is an address such as http://127.0.0.1:8000.")
     return address
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _bearer(token: str) -> str:

@@ -110,12 +110,12 @@ def _notes(traded: OrderInMarket, misfits: bool) -> list[str]:
         notes.append("Some of its fills do not fit the market, so these figures may be wrong.")
     if late := traded.remark_on_late_arrival():
         notes.append(late)
-    if n_left_out := len(order.fills.times) - len(fills.times):
-        notes.append(f"{n_left_out:,} fill(s) that no bar with a price covers are left out.")
+    if uncovered := traded.remark_on_uncovered_fills():
+        notes.append(uncovered)
     if n_later := int((fills.times > bars.market.end[-1]).sum()):
         notes.append(f"{n_later:,} fill(s) came after the last bar, where the VWAP ends.")
-    if n_outside := 0 if misfits else traded.count_outside_window():
-        notes.append(f"{n_outside:,} fill(s) lie well outside the hours of its window.")
+    if strays := "" if misfits else traded.remark_on_stray_fills():
+        notes.append(strays)
     if wild_bars := doubt_of_wild_bars(bars.market, bars.rows):
         notes.append(wild_bars)
     elif _lacks_prices(bars):

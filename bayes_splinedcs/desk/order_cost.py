@@ -84,14 +84,22 @@ class OrderInMarket(NamedTuple):
         rows, _ = market.nearest_priced(market.sessions.at_prints(self.fills.times))
         return rows
 
-    def count_outside_window(self) -> int:
-        """How many fills are further from any of the window's bars than an auction may be."""
+    def remark_on_uncovered_fills(self) -> str:
+        n_left_out = len(self.order.fills.times) - len(self.fills.times)
+        if not n_left_out:
+            return ""
+        return f"{n_left_out:,} fill(s) that no bar with a price covers are left out."
+
+    def remark_on_stray_fills(self) -> str:
+        """Say so if some are further from any of the window's bars than an auction may be."""
         bars = self.bars
         rows = bars.rows.start + np.flatnonzero(bars.parts > 0)
         fills_at = bars.market.start[self.rows_of_fills]
         begun = bars.market.start[rows].searchsorted(fills_at + AUCTION_TIME, "right")
         is_near = (begun > 0) & (fills_at <= bars.market.end[rows][begun - 1] + AUCTION_TIME)
-        return int((~is_near).sum())
+        if is_near.all():
+            return ""
+        return f"{(~is_near).sum():,} fill(s) lie well outside the hours of its window."
 
     def remark_on_late_arrival(self) -> str:
         """Say so if much of its VWAP was made before the order could trade."""

@@ -116,10 +116,10 @@ def _reviewed(order: WorkedOrder, cutter: WindowCutter, zone_remedy: str) -> Rev
 
     traded = OrderInMarket.of(order, bars)
     remarks = [] if n_fills else ["It has no fills."]
-    if n_left_out := n_fills - len(traded.fills.times):
-        remarks.append(f"{n_left_out:,} fill(s) that no bar with a price covers are left out.")
-    if n_outside := 0 if misfits else traded.count_outside_window():
-        remarks.append(f"{n_outside:,} fill(s) lie well outside the hours of its window.")
+    if uncovered := traded.remark_on_uncovered_fills():
+        remarks.append(uncovered)
+    if strays := "" if misfits else traded.remark_on_stray_fills():
+        remarks.append(strays)
     if late := traded.remark_on_late_arrival():
         remarks.append(late)
     if _may_count_hidden_auction(order, cutter.market.data):
@@ -130,7 +130,7 @@ def _reviewed(order: WorkedOrder, cutter: WindowCutter, zone_remedy: str) -> Rev
         order=order,
         figures=cost_figures(traded),
         bars=bars,
-        traded=traded if len(traded.fills.times) and not n_outside else None,
+        traded=traded if len(traded.fills.times) and not strays else None,
         misfits=misfits,
         remarks=tuple(remarks),
     )

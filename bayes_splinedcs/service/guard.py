@@ -1,6 +1,5 @@
 """What a request must pass before it reaches the desk: its host, origin, rate and token."""
 
-import ipaddress
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,6 +12,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..errors import InputError
+from .hosts import ip_address_of, is_loopback
 
 MAX_BYTES = 16 * 2**20  # in a request's body, which bodies.py counts as it reads
 RATE = 500  # requests a second from one address
@@ -36,19 +36,6 @@ _SECURITY_HEADERS = {
 def is_public(path: str) -> bool:
     """Whether a path needs no token. These tell nothing of any order."""
     return path in ("/", "/health") or path.startswith("/page/")
-
-
-def is_loopback(host: str) -> bool:
-    address = _ip_address(host)
-    return address.is_loopback if address else host.lower() == "localhost"
-
-
-def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    """Return the address that a host spells, or None if it is a name."""
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
 
 
 @dataclass(frozen=True)
@@ -76,7 +63,7 @@ class Policy:
         if name in listed or is_loopback(name):
             return True
         # Another site can point its own name at this machine, but it cannot own an address.
-        return _ip_address(name) is not None and not is_loopback(self.host)
+        return ip_address_of(name) is not None and not is_loopback(self.host)
 
 
 def _is_valid_token(token: str) -> bool:

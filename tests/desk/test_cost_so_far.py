@@ -1,10 +1,8 @@
 """An order's cost so far, against plain pandas and against the review."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from desks import SAMPLE, TODAY, at, bars, close_at, fill, order, universe
+from desks import TODAY, at, bars, close_at, even_profiles, fill, order
 
 import bayes_splinedcs as sd
 
@@ -18,14 +16,9 @@ COLUMNS = {
 }
 
 
-@cache
-def profiles():
-    return sd.load_model("twap").fit(universe().select_days(0, SAMPLE), progress=False)
-
-
 @pytest.fixture
 def desk(tmp_path):
-    with sd.Desk(profiles(), tmp_path, clock="feed") as desk:
+    with sd.Desk(even_profiles(), tmp_path, clock="feed") as desk:
         yield desk
 
 

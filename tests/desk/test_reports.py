@@ -1,20 +1,13 @@
 """What a desk says of its orders, against sums done by hand. An even profile does the planning."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from desks import SAMPLE, TOMORROW, at, bars, fill, order, universe
+from desks import TOMORROW, at, bars, even_profiles, fill, order
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.desk.review_folder import review_of_folder
 
 pytestmark = pytest.mark.xdist_group("desk")
-
-
-@cache
-def even_profiles():
-    return sd.load_model("twap").fit(universe().select_days(0, SAMPLE), progress=False)
 
 
 @pytest.fixture
