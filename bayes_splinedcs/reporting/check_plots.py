@@ -109,6 +109,7 @@ def pit_by_time(check: Calibration, *, ax: Target = None, label: str | None = No
         axes.fill_between(x, centre - half, upper, step="mid", color=GREY, alpha=0.2, lw=0)
         axes.axhline(centre, color=GREY, linewidth=0.5)
         axes.scatter(x, table[name], sizes, colours, edgecolors=pen.colour, zorder=3)
+        axes.margins(y=0.15)  # room for a large marker at either edge
         set_spaced_ticks(axes, x[::2], table.index[::2])
     bias.set_ylabel("mean PIT")
     coverage.set_ylabel("90% coverage")
