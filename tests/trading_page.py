@@ -35,6 +35,11 @@ def fill_in(dialog, **terms):
             field.fill(text)
 
 
+def amend(view):
+    button(view, "Preview").click()
+    button(view, "Amend the order").click()
+
+
 def centre_of(locator):
     box = locator.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2

@@ -45,6 +45,7 @@ def backtest(
 ) -> None:
     """Trade models through the days after their sample, on one symbol or many, and score them."""
     from ..evaluation.backtest import backtest
+    from ..evaluation.losses import ROOT_MEAN_SQUARES
     from ..evaluation.universe_results import UniverseBacktest
 
     names, attach = flags.listed(models), attacher(**drivers)
@@ -69,6 +70,8 @@ def backtest(
         show(f"\nDiebold-Mariano tests against {benchmark.name} ({favour} favours the row's model)")
         table = pd.concat(tests).drop(columns=["difference"] * many)
         show(table.to_string(float_format="{:.4g}".format, index_names=False))
+        if not many and tests.keys() & ROOT_MEAN_SQUARES:
+            show("For a root mean square, the difference is that of the squares.")
     if not quiet:
         tell(f"For a page of these results: {command_line('report', out)}")
     if isinstance(result, UniverseBacktest) and result.faulty:

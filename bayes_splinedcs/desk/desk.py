@@ -4,8 +4,8 @@ Here are the methods that change it. Each checks its message, writes it to the j
 then applies it to the state. The methods that answer questions are in queries.py.
 """
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
 from time import monotonic
@@ -23,6 +23,7 @@ from .given_fit import FitSource
 from .journal import Journal, lock_folder
 from .locking import Claims
 from .messages import (
+    MAX_NEW_ORDERS,
     Amendment,
     Conflict,
     Intake,
@@ -34,11 +35,9 @@ from .messages import (
 )
 from .opening import open_state
 from .order_report import OrderReport
-from .preview import Preview, preview_of
 from .queries import DeskQueries
 from .ticket import OPEN
 
-MAX_NEW_ORDERS = 5_000  # in one message, since each is planned before the reply
 _FEW_SYMBOLS = 100  # beyond which the library's default paths would take too much memory
 _ALLOWED_PATHS = range(16, 20_001)
 
@@ -46,7 +45,7 @@ _ALLOWED_PATHS = range(16, 20_001)
 @offers(
     """add_orders add_bars add_fills slices order amend cancel take_back_fill take_back_bar
     change_symbol drop_symbol trace symbol board health roll_over n_messages folder close
-    preview remedy"""
+    preview preview_amendment remedy"""
 )
 class Desk(DeskQueries):
     """Follow orders through the trading day, and keep everything in one folder.
@@ -151,35 +150,6 @@ class Desk(DeskQueries):
             with self._locks.market:
                 self._commit("orders", accepted)
         return intake.receipt(len(accepted))
-
-    def preview(self, orders: MessageRows) -> Preview:
-        """Say what would become of new orders. It changes nothing, and writes nothing.
-
-        Parameters
-        ----------
-        orders : list of dict or DataFrame
-            As for `add_orders`.
-
-        Returns
-        -------
-        Preview
-            The `orders` that would be accepted, each as `order` would then report it, with its
-            `row`, whether it is `at_risk`, and any `remedy`. Also the `unchanged`, `refused` and
-            `warnings` of the receipt.
-        """
-        intake = Intake(orders, "id", MAX_NEW_ORDERS)
-        symbols = self._spelt_as_known(intake.texts("symbol"))
-        with self._locks.market:
-            state = self._state.copy_of(symbols)
-            now = self._now()
-        return preview_of(
-            state,
-            intake,
-            now,
-            paths=self._paths,
-            coefficient=self._coefficient,
-            by_feed=self._by_feed,
-        )
 
     def add_bars(self, bars: MessageRows) -> Receipt:
         """Take bars in any order. A late one fills its gap, and a changed one replaces the old.
@@ -360,15 +330,6 @@ class Desk(DeskQueries):
             if refit:
                 night.refit(self._state, self._locks, workers)
             return True
-
-    def _spelt_as_known(self, names: Iterable[str]) -> set[str]:
-        """The symbols that these names stand for. A name that is unknown stands for itself."""
-        symbols = set()
-        for name in names:
-            with suppress(Unknown):
-                name = self._state.symbol(name)
-            symbols.add(name)
-        return symbols
 
     def _withdraw(self, order_id: str) -> None:
         ticket = self._state.ticket(order_id)

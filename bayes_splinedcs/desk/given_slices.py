@@ -40,14 +40,15 @@ class Given(NamedTuple):
 class GivenSlices:
     """Each order's slices of the day, and the last of the day before."""
 
-    def __init__(self, state: DeskState) -> None:
+    def __init__(self, state: DeskState, known: dict[str, list[Given]] | None = None) -> None:
+        """They are read from the journal, unless all are `known` already."""
         self._state = state
-        self._by_order = defaultdict[str, list[Given]](list)  # the earliest first
+        self._by_order = defaultdict[str, list[Given]](list, known or {})  # the earliest first
         # Slices that ended by this instant may be in the journal alone. It is 0 once none is.
         self._forgotten_until = 0
         widest_bar = max(venue.feed.bar for venue in state.venues) * SECOND
         self._recalled_since = state.reached - _RECALLED
-        if state.tickets:
+        if state.tickets and known is None:
             self._forgotten_until = state.reached - _RECENT_BARS * widest_bar
             self.remember(self._recorded(ending_after=self._forgotten_until))
 
@@ -59,6 +60,13 @@ class GivenSlices:
         if len(self._by_order) > len(self._state.tickets):  # a night has archived some
             for order_id in self._by_order.keys() - self._state.tickets.keys():
                 del self._by_order[order_id]
+
+    def for_copy(self, state: DeskState) -> "GivenSlices":
+        """Those of the orders in a copy of the desk's state. They need the journal no more."""
+        if self._forgotten_until:
+            self._recall_all()
+        ids = (order_id for tickets in state.by_symbol.values() for order_id in tickets)
+        return GivenSlices(state, known={name: list(self._by_order[name]) for name in ids})
 
     def overlapping(self, ticket: Ticket, start: int, end: int) -> Given | None:
         """The order's earliest slice that covers any of this time."""

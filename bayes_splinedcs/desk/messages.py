@@ -24,6 +24,7 @@ from .fields import (
 )
 
 MAX_ROWS = 50_000
+MAX_NEW_ORDERS = 5_000  # in one message, since each is planned before the reply
 AMENDABLE = {name for name, term in TERMS.items() if term.amendable}
 
 type MessageRows = Iterable[Mapping[str, Any]] | pd.DataFrame

@@ -42,6 +42,7 @@ class WorkedOrder(NamedTuple):
     traded_elsewhere: float = 0  # shares of it that are in none of its fills
     arrived: int | None = None  # at a desk
     cancelled_at: int | None = None
+    breaks_off_at: int | None = None  # the latest close, if it is to go on at the next open
     slices: Mapping[int, GivenPart] = {}  # by their starts
     expected: Mapping[str, Any] = {}  # the figures of its outlook on arrival
     note: str = ""
@@ -53,9 +54,9 @@ class WorkedOrder(NamedTuple):
 
     @property
     def until(self) -> int | None:
-        """When its window was cut short. A fill may follow a cancellation."""
+        """When its window was cut short, or breaks off. A fill may follow a cancellation."""
         if self.cancelled_at is None:
-            return None
+            return self.breaks_off_at and self.breaks_off_at + AUCTION_TIME  # for a late print
         return int(self.fills.times.max(initial=self.cancelled_at))
 
 

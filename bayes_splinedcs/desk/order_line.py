@@ -1,11 +1,14 @@
 """One order's line on the board, and the kinds of risk that it can show."""
 
 from datetime import datetime
+from typing import Self
 
 from pydantic import BaseModel
 
+from ..execution.lots import exact
 from ..execution.sheets.cells import Side
 from .order_report import Shares
+from .order_slice import OrderSlice
 from .ticket import Status
 
 # A higher risk is graver, and comes first on the board.
@@ -29,6 +32,22 @@ class SliceLine(BaseModel):
     limit: float | None
     auction_shares: Shares
     caution: str
+
+    @classmethod
+    def of(cls, given: OrderSlice, filled: float) -> Self | None:
+        """None for an order that could not be planned."""
+        if given.start == given.end:
+            return None
+        left = exact(max(given.target - filled, 0))
+        return cls(
+            start=given.start,
+            end=given.end,
+            target=given.target,
+            left=left,
+            limit=given.limit,
+            auction_shares=min(given.auction_shares, left),
+            caution=given.caution,
+        )
 
 
 class OrderLine(BaseModel):
@@ -56,6 +75,7 @@ class OrderLine(BaseModel):
     reasons: list[str] = []
 
     def flag(self, risk: int, reason: str) -> None:
-        """Add a reason, and raise the line's risk to at least this."""
+        """Add a reason. The gravest comes first, since a row may have room for no other."""
+        # A new list, since copies of a line share theirs.
+        self.reasons = [reason, *self.reasons] if risk > self.risk else [*self.reasons, reason]
         self.risk = max(self.risk, risk)
-        self.reasons = [*self.reasons, reason]  # a new list, since copies of a line share theirs

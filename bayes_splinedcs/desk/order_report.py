@@ -149,7 +149,7 @@ def bad_ending(ticket: Ticket, status: Status) -> str:
     if ticket.left < 0:
         return f"Its fills exceed it by {-ticket.left:,} shares."
     if status == "expired":
-        return f"It expired with {ticket.left:,} shares left."
+        return f"It expired on {ticket.last_day} with {ticket.left:,} shares left."
     return ""
 
 

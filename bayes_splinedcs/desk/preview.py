@@ -1,4 +1,4 @@
-"""What would become of new orders, found by giving them to a copy of the desk."""
+"""What would become of new orders or of an amendment, found on a copy of the desk."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -9,10 +9,12 @@ from ..errors import InputError
 from ..execution.impact_coefficient import ImpactCoefficient
 from . import admission
 from .feed_state import Silence
-from .messages import Intake, Remark
+from .messages import Amendment, Intake, Remark
+from .order_line import SliceLine
 from .order_report import OrderReport, order_report
 from .prospects import Prospects, may_not_finish
 from .remedy import Remedy, remedy_of
+from .slicing import Slicer
 from .state import DeskState
 from .ticket import Ticket
 from .ticket_planner import TicketPlanner
@@ -38,6 +40,12 @@ class Preview(BaseModel):
     unchanged: int
     refused: list[Remark]
     warnings: list[Remark]
+
+
+class PreviewedAmendment(OrderReport):
+    """The report that an order would have once amended, and the `slice` that it would then get."""
+
+    slice: SliceLine | None = None
 
 
 def preview_of(
@@ -79,6 +87,27 @@ def preview_of(
         refused=receipt.refused,
         warnings=receipt.warnings,
     )
+
+
+def preview_of_amendment(
+    state: DeskState,
+    slicer: Slicer,
+    order_id: str,
+    change: Amendment,
+    now: int,
+    *,
+    paths: int | None,
+    coefficient: ImpactCoefficient,
+) -> PreviewedAmendment:
+    """`state` is a copy of the order's symbol, and takes the change. The `slicer` plans on it."""
+    if body := admission.amendment(state, state.ticket(order_id), change, now, paths):
+        state.amend(body)
+    ticket = state.ticket(order_id)
+    prospects = Prospects(TicketPlanner(state, ticket.symbol, now, paths))
+    report = order_report(prospects, ticket, coefficient=coefficient)
+    given = slicer.trial(ticket, now)
+    line = SliceLine.of(given, ticket.filled) if given else None
+    return PreviewedAmendment(**dict(report), slice=line)
 
 
 def _may_not_finish(report: OrderReport) -> bool:

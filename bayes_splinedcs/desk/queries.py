@@ -1,11 +1,12 @@
 """The methods of `Desk` that answer questions: what to trade now, and how the day is going."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import datetime
 from operator import attrgetter
 from pathlib import Path
 from time import monotonic, time_ns
-from typing import Literal
+from typing import Any, Literal
 
 from ..data.clock import SECOND
 from ..execution.days_needed import check_confidence
@@ -17,8 +18,10 @@ from .fill_watch import doubts_of_fills
 from .health import Health, OrderCounter, health_of
 from .listing import Listing, listing_of
 from .locking import DeskLocks
+from .messages import MAX_NEW_ORDERS, Amendment, Intake, MessageRows, Unknown, parsed
 from .order_report import OrderReport, Trace, order_report, report_without_plan, traces
 from .order_slice import OrderSlice
+from .preview import Preview, PreviewedAmendment, preview_of, preview_of_amendment
 from .prospects import Prospects
 from .remedy import Remedy, remedy_of
 from .slicing import Slicer
@@ -131,6 +134,67 @@ class DeskQueries:
         prospects, ticket = self._on_a_copy(order_id)
         return remedy_of(prospects, ticket)
 
+    def preview(self, orders: MessageRows) -> Preview:
+        """Say what would become of new orders. It changes nothing, and writes nothing.
+
+        Parameters
+        ----------
+        orders : list of dict or DataFrame
+            As for `add_orders`.
+
+        Returns
+        -------
+        Preview
+            The `orders` that would be accepted, each as `order` would then report it, with its
+            `row`, whether it is `at_risk`, and any `remedy`. Also the `unchanged`, `refused` and
+            `warnings` of the receipt.
+        """
+        intake = Intake(orders, "id", MAX_NEW_ORDERS)
+        symbols = self._spelt_as_known(intake.texts("symbol"))
+        with self._locks.market:
+            state = self._state.copy_of(symbols)
+            now = self._now()
+        return preview_of(
+            state,
+            intake,
+            now,
+            paths=self._paths,
+            coefficient=self._coefficient,
+            by_feed=self._by_feed,
+        )
+
+    def preview_amendment(self, order_id: str, /, **changes: Any) -> PreviewedAmendment:
+        """Say what an amendment would do. It changes nothing, and writes nothing.
+
+        Parameters
+        ----------
+        order_id : str
+            The order's `id`.
+        **changes
+            As for `amend`, which would refuse the same ones.
+
+        Returns
+        -------
+        PreviewedAmendment
+            The order as it would stand, without its `cost`. Also the `slice` that it would get
+            now, as the board shows one.
+        """
+        change = parsed(Amendment, changes)
+        with self._locks.market:
+            state = self._state.copy_of([self._state.ticket(order_id).symbol])
+            slicer = self._slicer.for_copy(state)
+            now = self._now()
+        with refusing_as_a_desk():
+            return preview_of_amendment(
+                state,
+                slicer,
+                order_id,
+                change,
+                now,
+                paths=self._paths,
+                coefficient=self._coefficient,
+            )
+
     def trace(self, order_id: str) -> list[Trace]:
         """List the slices that an order has been given, and where each came from.
 
@@ -213,6 +277,15 @@ class DeskQueries:
         if callable(self._clock):
             return self._state.venues[0].instant(self._clock())
         return time_ns()
+
+    def _spelt_as_known(self, names: Iterable[str]) -> set[str]:
+        """The symbols that these names stand for. A name that is unknown stands for itself."""
+        symbols = set()
+        for name in names:
+            with suppress(Unknown):
+                name = self._state.symbol(name)
+            symbols.add(name)
+        return symbols
 
     def _on_a_copy(self, order_id: str) -> tuple[Prospects, Ticket]:
         """An order and its symbol as they now stand, to be planned with no lock held."""

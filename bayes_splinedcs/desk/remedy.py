@@ -5,6 +5,7 @@ So once it is sent, the order has the chance of finishing that was found here.
 """
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import BaseModel
@@ -60,12 +61,16 @@ def remedy_of(prospects: Prospects, ticket: Ticket) -> Remedy | None:
     # More days only give the price longer to wander, which is a bet and no remedy.
     waits_for_price = cap is None and trials.is_enough_without("limit")
     days = None if waits_for_price else trials.fewest_days()
+    if cap or days:
+        text = " ".join([_what_would_do(cap, days), *_doubts_of(plan, cap)])
+    else:
+        text = _what_binds(trials, plan)
     return Remedy(
         max_participation=cap,
         days=days,
         changes_for_cap={"max_participation": cap} if cap else None,
         changes_for_days=trials.changes_for(days) if days else None,
-        text=_what_would_do(cap, days) if cap or days else _what_binds(trials, plan),
+        text=text,
     )
 
 
@@ -129,6 +134,14 @@ def _what_would_do(cap: float | None, days: int | None) -> str:
     if not cap:
         return f"{text} No cap would be enough in its present window."
     return text if days else f"{text} More days alone would not be enough."
+
+
+def _doubts_of(plan: Plan, cap: float | None) -> Iterator[str]:
+    """Why a remedy's chance may be too high."""
+    if plan.simulation.lock:
+        yield "A lock at its price limit may make that far less likely."
+    if cap and plan.order.follows_market and plan.order.left > plan.simulation.volume_to_come:
+        yield "That cap would allow it, but its window is not expected to trade so many shares."
 
 
 def _what_binds(trials: _Trials, plan: Plan) -> str:

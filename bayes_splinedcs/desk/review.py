@@ -54,6 +54,7 @@ class ReviewTables:
     simulated: bool  # whether any of the bars were
     doubts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    last_day: str = ""  # of the bars by which any order is judged
 
     @staticmethod
     def of(
@@ -74,13 +75,15 @@ class ReviewTables:
             symbol: review_symbol(by_symbol[symbol], markets.get(symbol), zone_remedy)
             for symbol in sorted(by_symbol)
         }
-        rows = [order.row for symbol in symbols.values() for order in symbol.orders]
+        reviewed = [order for symbol in symbols.values() for order in symbol.orders]
+        rows = [order.row for order in reviewed]
         table = pd.DataFrame(rows, columns=_COLUMNS).set_index("id").rename_axis("order")
         return ReviewTables(
             orders=table.sort_values("cost", ascending=False, kind="stable"),
             simulated=any(market.data.simulated for market in markets.values()),
             doubts=(*doubts, *doubts_of(symbols)),
             notes=(*notes, *notes_of(symbols)),
+            last_day=max((day for order in reviewed for day in order.days), default=""),
         )
 
     @property

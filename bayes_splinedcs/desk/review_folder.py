@@ -18,7 +18,7 @@ from .recovery import recover
 from .review import ReviewTables
 from .review_rows import SymbolMarket
 from .state import DeskState
-from .ticket import Ticket
+from .ticket import OPEN, Ticket
 from .worked_ticket import worked_order
 
 _LONGEST_EVE = 4 * DAY  # by which a night session may begin before its day's date
@@ -84,7 +84,11 @@ def _slice_parts(records: Iterable[SliceRecord]) -> defaultdict[str, dict[int, G
 def _with_its_plans(state: DeskState, ticket: Ticket, slices: dict[int, GivenPart]) -> WorkedOrder:
     order = worked_order(ticket, state.status(ticket, state.feed_time))
     expected = ticket.expected if _outlook_still_applies(ticket) else {}
-    return order._replace(slices=slices, expected=expected)
+    order = order._replace(slices=slices, expected=expected)
+    is_between_days = state.feed_time > state.feed_clock.time
+    if is_between_days and order.status in OPEN:
+        return order._replace(breaks_off_at=state.feed_clock.time)
+    return order
 
 
 def _outlook_still_applies(ticket: Ticket) -> bool:

@@ -57,6 +57,10 @@ def notes_of(symbols: Mapping[str, ReviewedSymbol]) -> Iterator[str]:
     windows = [order.bars for order in orders if order.bars]
     if windows:
         yield _of_prices(windows)
+    if n_long := sum(len(order.days) > 1 for order in orders):
+        yield f"{n_long:,} order(s) ran on several days, and their figures are of all those days."
+    if n_open := sum(order.order.breaks_off_at is not None for order in orders):
+        yield f"{n_open:,} order(s) go on after the close, so their figures will change."
     for divisor, names in _symbols_by_vwap_divisor(orders).items():
         if divisor is None:
             yield (

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data import VolumeData
+from ..data.clock import date_text
 from ..data.grid.finest import SentBars
 from ..data.guessing.market.auction_times import may_hide_closing, may_hide_opening
 from ..errors import InputError
@@ -34,6 +35,14 @@ class ReviewedOrder(NamedTuple):
     traded: OrderInMarket | None = None  # if it has fills, and all in its window
     misfits: tuple[str, ...] = ()  # how its fills do not fit the market
     remarks: tuple[str, ...] = ()
+
+    @property
+    def days(self) -> list[str]:
+        """The dates of the bars by which it is judged."""
+        if self.bars is None:
+            return []
+        days = self.bars.market.day[self.bars.rows][self.bars.parts > 0]
+        return [date_text(day) for day in np.unique(days).tolist()]
 
     @property
     def row(self) -> dict[str, Any]:
@@ -116,6 +125,8 @@ def _reviewed(order: WorkedOrder, cutter: WindowCutter, zone_remedy: str) -> Rev
 
     traded = OrderInMarket.of(order, bars)
     remarks = [] if n_fills else ["It has no fills."]
+    if order.breaks_off_at:
+        remarks.append("It is still open, and is judged on its days so far.")
     if uncovered := traded.remark_on_uncovered_fills():
         remarks.append(uncovered)
     if strays := "" if misfits else traded.remark_on_stray_fills():

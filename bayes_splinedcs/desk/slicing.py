@@ -39,14 +39,21 @@ class Planned(NamedTuple):
 class Slicer:
     """The caller holds the market's lock, so only cancellations can come while it plans."""
 
-    def __init__(self, state: DeskState, locks: DeskLocks, paths: int | None, delay: int) -> None:
+    def __init__(
+        self,
+        state: DeskState,
+        locks: DeskLocks,
+        paths: int | None,
+        delay: int,
+        given: GivenSlices | None = None,
+    ) -> None:
         """A bar may come `delay` nanoseconds late before its symbol is planned without it."""
         self._state = state
         self._locks = locks
         self._paths = paths
         self._delay = delay
         self._planned: dict[str, Planned] = {}
-        self._given = GivenSlices(state)
+        self._given = given or GivenSlices(state)
         self._targets = Targets(state, self._given)
         self._fill_watch = FillWatch(state)
         self._shortcut = Shortcut(state, paths, self._given.pace_at)
@@ -78,6 +85,17 @@ class Slicer:
             raise
         self._planned |= fresh
         return self._planned
+
+    def for_copy(self, state: DeskState) -> "Slicer":
+        """One that plans on a copy of the desk's state. It needs no lock for a `trial`."""
+        return Slicer(state, self._locks, self._paths, self._delay, self._given.for_copy(state))
+
+    def trial(self, ticket: Ticket, now: int) -> OrderSlice | None:
+        """The slice that an order would be given now, if it is working. It is not recorded."""
+        working = {ticket.symbol: self._state.working(ticket.symbol, now)}
+        planned, _ = self._replanned(working, now, self._state.sequence)
+        slices = (each for symbol in planned.values() for each in symbol.slices)
+        return next((each for each in slices if each.order_id == ticket.id), None)
 
     def _recorded(self, records: list[SliceRecord]) -> list[SliceRecord]:
         """Write the records to the journal, but for those of orders that are now cancelled."""

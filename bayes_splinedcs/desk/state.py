@@ -73,7 +73,8 @@ class DeskState:
     def copy_of(self, symbols: Iterable[str]) -> Self:
         """Copy these symbols and their orders, to plan on while messages go on changing the desk.
 
-        The copy has no other symbol's tape, and must be given no message. It may `keep` a ticket.
+        The copy has no other symbol's tape, and must be given no message. It may `keep` a ticket,
+        or `amend` one.
         """
         self._shared = self.shared  # worked out now, since it may need every tape
         own = copy(self)
@@ -191,7 +192,7 @@ class DeskState:
             case "orders":
                 self._add_orders(body)
             case "amend":
-                self._amend(body)
+                self.amend(body)
             case "fills":
                 self._add_fills(body)
             case "bust":
@@ -227,7 +228,7 @@ class DeskState:
             ticket.history = [(self.sequence, ticket.terms)]
             self.keep(ticket)
 
-    def _amend(self, changes: dict[str, Any]) -> None:
+    def amend(self, changes: dict[str, Any]) -> None:
         """Give new values to some fields of the ticket whose id is among them."""
         ticket = replace(self.ticket(changes["id"]), **changes)
         # A new list, since a snapshot that is being written may hold the old one.

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..execution.lots import exact
 from ..execution.plan import Plan
 from ..execution.too_large import require_room
 from .advice import for_a_desk
@@ -103,21 +102,9 @@ def _good_until(prospects: Prospects, if_resumed: Prospects) -> float:
 def _add_slice(line: OrderLine, given: OrderSlice, doubt: str) -> None:
     """Late fills are no risk in themselves, so the `doubt` leaves them out."""
     line.next_slice = given.shares
-    is_unplanned = given.start == given.end
+    line.slice = SliceLine.of(given, line.filled)
     if doubt:
-        line.flag(UNPLANNED if is_unplanned else CAUTIONED, doubt)
-    if is_unplanned:
-        return
-    left = exact(max(given.target - line.filled, 0))
-    line.slice = SliceLine(
-        start=given.start,
-        end=given.end,
-        target=given.target,
-        left=left,
-        limit=given.limit,
-        auction_shares=min(given.auction_shares, left),
-        caution=given.caution,
-    )
+        line.flag(CAUTIONED if line.slice else UNPLANNED, doubt)
 
 
 def _flag_as_if_resumed(line: OrderLine, ticket: Ticket, if_resumed: Prospects) -> None:

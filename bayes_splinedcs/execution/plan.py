@@ -194,6 +194,11 @@ class Plan:
                 "Its cap counts all of the day's volume so far, of which it has had none. If it "
                 "has only now arrived, set start."
             )
+        if order.follows_market and self.planned.sum() > self.simulation.volume_to_come:
+            found.append(
+                "Its unused allowance is more than the market is expected to trade in the rest of "
+                "its window, so its slices may not be filled."
+            )
         return found
 
     def _does_not_fit(self) -> str:

@@ -86,7 +86,8 @@ def _card(contest: Contest, model: str, loss: Loss) -> Card:
     unit = f" {loss.unit}".rstrip()
     lines = [f"{model} has {roughly(ours)}{unit}, and {contest.against} {roughly(theirs)}."]
     if TWAP in scores.index.drop([model, contest.against]):
-        lines[0] += f" TWAP has {roughly(scores[TWAP])}."
+        is_best = scores[TWAP] < min(ours, theirs)
+        lines[0] += f" TWAP has {roughly(scores[TWAP])}{', and beats both' if is_best else ''}."
     if not np.isfinite([ratio, lower]).all():
         is_infinite = np.isinf([ours, theirs]).any()
         why = "A bin with trades got no slice." if is_infinite else "Too few days to judge."

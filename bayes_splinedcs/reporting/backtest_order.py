@@ -22,6 +22,7 @@ _HEADINGS = {
 def order_card(result: Backtest) -> Card:
     orders = result.orders
     lines = [_terms_of(result), *(_outcome(str(model), row) for model, row in orders.iterrows())]
+    lines.append("Every slice is counted as filled, even where its bin really traded less.")
     if (orders["finished"] == 1).all():
         return Card("The order was filled on every day", lines, "good")
     if orders["filled"].isna().all():

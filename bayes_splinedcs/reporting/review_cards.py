@@ -11,14 +11,15 @@ _MOST_WORST = 3  # orders that are named
 
 
 def title_of(review: ReviewTables) -> str:
-    """The number of orders, and the dates on which they began."""
+    """The number of orders, from the day on which the first began to the last that is counted."""
     dates = review.orders["date"].dropna()
     title = f"Review of {counted(len(review.orders), 'order')}"
     if dates.empty:
         return title
-    if dates.min() == dates.max():
-        return f"{title} of {dates.min()}"
-    return f"{title} from {dates.min()} to {dates.max()}"
+    last_day = max(dates.max(), review.last_day)
+    if dates.min() == last_day:
+        return f"{title} of {last_day}"
+    return f"{title} from {dates.min()} to {last_day}"
 
 
 def lead_of(review: ReviewTables) -> str:

@@ -33,7 +33,7 @@ from ..desk.messages import (
 )
 from ..desk.order_report import OrderReport, Trace
 from ..desk.order_slice import OrderSlice
-from ..desk.preview import Preview
+from ..desk.preview import Preview, PreviewedAmendment
 from ..desk.remedy import Remedy
 from ..desk.symbol_day import SymbolDay
 from ..errors import InputError
@@ -192,6 +192,11 @@ def _preparing_routes(desk: Desk, lanes: Lanes) -> APIRouter:
     async def previews(rows: Json) -> Response:
         """What `POST /orders` would make of these rows. It changes nothing."""
         return await lanes.preparing.run(partial(preview_reply, rows))
+
+    @routes.post("/previews/{id:path}", **takes_object(Amendment))
+    async def preview_amendment(id: str, changes: Changes) -> PreviewedAmendment:
+        """What `PATCH /orders/{id}` would make of these changes. It changes nothing."""
+        return await lanes.preparing.run(partial(desk.preview_amendment, id, **changes))
 
     return routes
 

@@ -93,7 +93,7 @@ def _failures_of(route: _Route) -> set[int]:
         statuses.add(404)
     if changes_desk:
         statuses.add(507)
-    if changes_desk and has_name_in_path:
+    if route.method != "GET" and has_name_in_path:
         statuses.add(409)
     return statuses - _NEVER.get(f"{route.method} {route.path}", set())
 

@@ -68,7 +68,6 @@ def read_sheet(sent: SentSheet, listing: Listing) -> SheetOrders:
     if id_maker.made:
         found.warnings.append(sheet_ids.EXPLANATION.format(count=len(id_maker.made)))
     _refuse_doubles(found, id_maker.earlier_versions(listing.statuses))
-    found.warnings += _on_opposite_sides(found.orders)
     return found
 
 
@@ -146,14 +145,6 @@ def _refuse_doubles(found: SheetOrders, earlier_versions: dict[str, str]) -> Non
     found.rows = [row for row, _ in kept]
     found.orders = [order for _, order in kept]
     found.refused.sort(key=lambda remark: remark.row)
-
-
-def _on_opposite_sides(orders: list[dict[str, Any]]) -> list[str]:
-    bought = {order["symbol"] for order in orders if order["side"] == "buy"}
-    sold = {order["symbol"] for order in orders if order["side"] == "sell"}
-    if both := sorted(bought & sold):
-        return [f"The sheet both buys and sells {listed(both)}. Those orders are not netted."]
-    return []
 
 
 def _rows_text(rows: list[int]) -> str:

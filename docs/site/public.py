@@ -52,7 +52,7 @@ MEMBERS = {
         expected_volume take_back rename drop drift refit save""",
     "Desk": """add_orders add_bars add_fills slices order amend cancel take_back_fill take_back_bar
         change_symbol drop_symbol trace symbol board health roll_over n_messages folder close
-        preview remedy""",
+        preview preview_amendment remedy""",
     "ImpactCoefficient": "mean interval save",
     "PooledFit": "population population_draws expecting",
     "Forecast": "median quantiles total to_frame",

@@ -66,6 +66,8 @@ def test_each_model_is_held_against_the_first(reported, data, models):
         assert f"{model} has {rms[model]:.3g} bp, and {first} {rms[first]:.3g}." in card.text
     printed = reported.printed.partition("dynamic_tracking_rms ")[2].splitlines()[0].split()
     assert tests["p_value"].iloc[0] in printed
+    is_of_one_series = "geometric means" not in reported.printed  # which shows no ratios
+    assert ("the difference is that of the squares" in reported.printed) == is_of_one_series
 
 
 @pytest.mark.slow
@@ -77,6 +79,7 @@ def test_an_order_that_is_mostly_left_heads_the_page_in_red(reported):
     assert tone == "bad"
     assert f"{filled.idxmin()} filled only {filled.min():.1%}" in text
     assert "30% of the usual daily volume" in text
+    assert "Every slice is counted as filled" in text
     assert all(term in text for term in ("lot=100,", "max_participation=0.1", "start=10:00"))
     table = page.table("The order of each day")
     assert table["filled, on average"].to_dict() == filled.map("{:.1%}".format).to_dict()

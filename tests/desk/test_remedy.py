@@ -116,3 +116,20 @@ def test_more_days_help_where_no_cap_would(desk):
     remedy = desk.remedy("A")
     assert remedy.max_participation is remedy.changes_for_cap is None
     require_cure(desk, remedy.changes_for_days)
+
+
+def test_the_risk_of_not_finishing_is_the_first_reason(desk):
+    desk.add_orders([capped(end="17:00")])  # whose end has a caution too
+    (line,) = desk.board().orders
+    gravest, lesser = line.reasons
+    assert gravest == "It may not finish."
+    assert "17:00" in lesser
+
+
+def test_an_allowance_beyond_the_volume_to_come_is_doubted(desk):
+    desk.add_orders([capped(part=0.5, cap_basis="market")])
+    desk.add_bars(bars("15:30"))
+    remedy = desk.remedy("A")
+    assert "not expected to trade so many shares" in remedy.text
+    assert "may not be filled" not in desk.order("A").caution
+    assert "may not be filled" in desk.amend("A", **remedy.changes_for_cap).caution

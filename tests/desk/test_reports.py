@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from desks import TOMORROW, at, bars, even_profiles, fill, order
+from desks import TODAY, TOMORROW, at, bars, close_at, even_profiles, fill, order
 
 import bayes_splinedcs as sd
 from bayes_splinedcs.desk.review_folder import review_of_folder
@@ -56,6 +56,23 @@ def test_a_cancelled_order_is_judged_against_the_vwap_of_its_own_time(desk, tmp_
     desk.add_bars(bars())
     reviewed = review_of_folder(tmp_path).orders
     assert reviewed.loc["A", "vwap"] == pytest.approx(vwap_of(bars("11:00")), rel=1e-12)
+
+
+def test_a_review_says_which_days_of_a_long_order_it_counts(desk, tmp_path):
+    desk.add_orders([order("long", days=3), order("stops", "BBB", days=3)])
+    desk.add_fills([fill("1", "long", 100, price=close_at("09:30"))])
+    desk.add_bars(bars())
+    at_the_close = sd.review(tmp_path, day=TODAY)
+    assert not at_the_close.doubts
+    assert f"Review of 2 orders of {TODAY}." in str(at_the_close)
+    assert "2 order(s) go on after the close" in str(at_the_close)
+
+    desk.add_bars(bars(day=1).query("symbol != 'BBB'"))
+    with pytest.warns(sd.DataWarning, match="1 order.s. lack bars"):
+        later = sd.review(tmp_path, day=TODAY)
+    assert f"Review of 2 orders from {TODAY} to {TOMORROW}." in str(later)
+    assert "1 order(s) ran on several days" in str(later)
+    assert later.orders.loc["long", "vwap"] == pytest.approx(vwap_of(bars(n_days=2)))
 
 
 def test_a_later_split_does_not_change_an_orders_cost(desk, tmp_path):

@@ -244,3 +244,16 @@ def test_a_desk_says_that_a_locked_symbols_bars_have_stopped(tmp_path):
         assert "No bar" not in desk.slices()[0].caution
         now += pd.Timedelta("31min")
         assert "11:30. That may be the lock" in desk.slices()[0].caution
+
+
+@pytest.mark.parametrize(("bars", "is_locked"), [(LOCKED, True), ([(CLOSE, 1)] * 4, False)])
+def test_a_remedy_says_that_a_lock_may_defeat_it(bars, is_locked, tmp_path):
+    universe = sd.read_universe(past().assign(symbol="600000"), calendar="XSHG")
+    fits = sd.UniverseFit.of([at_values(evening("static").model, universe["600000"])])
+    with sd.Desk(fits, tmp_path, clock="feed", paths=64) as desk:
+        desk.add_bars(today(bars).assign(symbol="600000"))
+        terms = {"shares": USUAL, "max_participation": 0.05}
+        desk.add_orders([{"id": "A", "symbol": "600000", "side": "buy", **terms}])
+        remedy = desk.remedy("A")
+    assert remedy.days
+    assert ("A lock at its price limit" in remedy.text) == is_locked

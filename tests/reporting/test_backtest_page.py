@@ -48,5 +48,15 @@ def test_a_benchmark_with_an_infinite_loss_gives_no_verdict(result, tmp_path):
     assert "A bin with trades got no slice." in page.cards[1].text
 
 
+@pytest.mark.parametrize(("factor", "twap_wins"), [(100, True), (0.01, False)])
+def test_a_card_says_so_if_twap_beats_both_its_models(result, tmp_path, factor, twap_wins):
+    daily = result.daily.replace({"model": {"twap": "even"}})
+    daily["dynamic_tracking"] *= factor
+    forecasts = result.forecasts.replace({"model": {"twap": "even"}})
+    changed = replace(result, daily=daily, forecasts=forecasts)
+    page = Page(sd.report(changed, tmp_path / "page.html"))
+    assert ("beats both" in page.cards[0].text) == twap_wins
+
+
 def test_a_part_is_never_rounded_to_all_or_none():
     assert [percent(part) for part in (0, 1e-5, 0.99999, 1)] == ["0%", "0.1%", "99.9%", "100%"]

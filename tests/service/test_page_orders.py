@@ -6,7 +6,16 @@ import pandas as pd
 import pytest
 from desks import as_rows, bars, close_at, daily_volume, fill, order
 from playwright.sync_api import expect
-from trading_page import button, fill_in, in_a_browser, is_wholly_seen, row, statuses, view_of
+from trading_page import (
+    amend,
+    button,
+    fill_in,
+    in_a_browser,
+    is_wholly_seen,
+    row,
+    statuses,
+    view_of,
+)
 
 from bayes_splinedcs.desk.messages import AMENDABLE
 
@@ -50,7 +59,7 @@ def test_an_order_is_entered_amended_and_cancelled(tab, serving):
     client.patch("/orders/A", json={"lot": 50})  # from another desk, which this must not undo
     fill_in(view, shares="3000", end="", rule="pov")
     expect(view.locator(".changes")).to_contain_text("Shares: 3,000 (was 2,000).")
-    button(view, "Amend the order").click()
+    amend(view)
     expect(view).to_contain_text("A: sell 3,000 AAA")
     amended = {"shares": 3000, "max_participation": 0.07, "lot": 50, "rule": "pov"}
     assert client.get("/orders/A").json()["terms"] == amended | {"must_finish": True}
@@ -120,7 +129,7 @@ def test_an_order_at_risk_says_what_would_be_enough_and_that_is_enough(tab, serv
 
     view = view_of(page, "A")
     button(view, offer).click()
-    button(view, "Amend the order").click()
+    amend(view)
     expect(page.locator("#risk")).to_have_text("None at risk")
     expect(row(page, "A").locator(".enough")).to_have_text("")
     assert client.get("/orders/A").json()["outlook"]["p_finish"] >= 0.9
@@ -152,6 +161,30 @@ def test_the_view_has_the_fills_and_their_cost_so_far(tab, serving):
     expect(view).to_contain_text(f"{abs(cost['against_vwap']):.1f} bp {direction} than")
 
 
+def test_an_amendment_shows_its_slice_and_its_cautions_before_it_can_be_sent(tab, serving):
+    client = serving()
+    client.post("/orders", json=[order("A", shares=2000)])
+    view = view_of(tab(client), "A")
+    button(view, "Amend").click()
+    send = button(view, "Amend the order")
+    fill_in(view, shares="20000000")
+    expect(send).to_be_hidden()
+    button(view, "Preview").click()
+    expect(view.locator(".findings")).to_contain_text("times the market's usual volume")
+    fill_in(view, shares="20000")
+    expect(send).to_be_hidden()
+
+    (before,) = client.get("/slices").json()
+    button(view, "Preview").click()
+    expect(send).to_be_visible()
+    effect = view.locator(".effect").inner_text()
+    assert client.get("/orders/A").json()["shares"] == 2000
+    send.click()
+    expect(view).to_contain_text("A: buy 20,000 AAA")
+    (after,) = client.get("/slices").json()
+    assert f"would have {after['target']:,} left (now {before['target']:,})" in effect
+
+
 def test_a_refused_amendment_is_reported_beside_its_button_and_loses_no_typing(tab, serving):
     client = serving()
     client.post("/orders", json=[order("A")])
@@ -160,7 +193,7 @@ def test_a_refused_amendment_is_reported_beside_its_button_and_loses_no_typing(t
     button(view, "Amend").click()
     fill_in(view, shares="600", min_slice="10")
     client.post("/bars", json=as_rows(bars("10:00")))
-    button(view, "Amend the order").click()
+    button(view, "Preview").click()
     refusal = view.locator("#amendment .refusal")
     expect(refusal).to_contain_text("at least the 700 that are filled")
     assert is_wholly_seen(refusal)
@@ -184,6 +217,8 @@ def test_a_pasted_sheet_is_previewed_and_its_sound_rows_are_sent_once(tab, servi
     expect(dialog.locator("tbody tr").first).to_contain_text(f"buy {too_large():,}")  # at risk
     button(dialog, "Send 2 orders").click()
     expect(dialog).to_contain_text("The desk has taken 2 orders.")
+    expect(dialog.locator(".refused")).to_contain_text("ZZZ")
+    expect(dialog.locator(".refusal")).to_have_text("It refused 1 order.")
 
     dialog.locator("textarea").fill("\n".join(cells).replace("ZZZ", "BBB"))
     button(dialog, "Preview").click()

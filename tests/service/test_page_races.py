@@ -2,7 +2,7 @@
 
 from desks import TOMORROW, as_rows, bars, daily_volume, fill, order
 from playwright.sync_api import expect
-from trading_page import button, fill_in, in_a_browser, row, statuses, view_of
+from trading_page import amend, button, fill_in, in_a_browser, row, statuses, view_of
 
 pytestmark = in_a_browser
 
@@ -36,7 +36,7 @@ def test_a_late_reply_never_shows_one_order_s_buttons_under_another_s_name(tab, 
     button(view, "Amend").click()
     fill_in(view, shares="900")
     amendment, report = Held(page, "**/orders/B", "PATCH"), Held(page, "**/orders/C")
-    button(view, "Amend the order").click()
+    amend(view)
     button(view, "Close").click()
     view_of(page, "C")
     amendment.let_go()
@@ -51,13 +51,13 @@ def test_a_late_reply_never_shows_one_order_s_buttons_under_another_s_name(tab, 
 def test_a_refusal_is_told_even_if_its_dialog_was_closed(tab, serving):
     client = serving()
     client.post("/orders", json=[order("A")])
-    client.post("/fills", json=[fill(1, "A", 700)])
     page = tab(client)
     view = view_of(page, "A")
     button(view, "Amend").click()
     fill_in(view, shares="600")
     amendment = Held(page, "**/orders/A", "PATCH")
-    button(view, "Amend the order").click()
+    amend(view)
+    client.post("/fills", json=[fill(1, "A", 700)])
     button(view, "Close").click()
     with page.expect_event("dialog") as alerted:
         amendment.let_go()
@@ -73,7 +73,7 @@ def test_days_count_from_today_and_a_repeat_of_them_is_refused(tab, serving):
     button(view, "Use these days").click()
     expect(view.locator(".changes")).to_contain_text(f"(it was to end {TOMORROW} 16:00)")
     fill_in(view, days="2")
-    button(view, "Amend the order").click()
+    button(view, "Preview").click()
     expect(view.locator("#amendment .refusal")).to_contain_text("that would change nothing")
     assert client.get("/orders/A").json()["expires"].startswith(TOMORROW)
 
@@ -85,11 +85,11 @@ def test_another_trader_s_change_to_the_same_term_is_not_overwritten_unseen(tab,
     button(view, "Amend").click()
     fill_in(view, shares="2100")
     client.patch("/orders/A", json={"shares": 700, "lot": 100})
-    button(view, "Amend the order").click()
+    amend(view)
     expect(view.locator("#amendment .refusal")).to_contain_text("Someone else has just changed")
     expect(view.locator(".changes")).to_have_text("Shares: 2,100 (was 700, so 3 times as many).")
     assert client.get("/orders/A").json()["shares"] == 700
-    button(view, "Amend the order").click()
+    amend(view)
     expect(view).to_contain_text("A: buy 2,100 AAA")
     assert client.get("/orders/A").json()["terms"] == {"shares": 2100, "lot": 100}
 

@@ -14,8 +14,9 @@ from typer.testing import CliRunner
 
 from bayes_splinedcs.cli import sending, service_client
 from bayes_splinedcs.cli.app import app
-from bayes_splinedcs.desk.desk import MAX_NEW_ORDERS, Desk
+from bayes_splinedcs.desk.desk import Desk
 from bayes_splinedcs.desk.journal import Journal, NotSaved
+from bayes_splinedcs.desk.messages import MAX_NEW_ORDERS
 from bayes_splinedcs.service.guard import MAX_BYTES
 
 pytestmark = [
@@ -82,8 +83,8 @@ def test_rows_go_by_the_sheets_own_numbers(serving, send):
     assert done.exit_code == 2
     assert results(done.stdout) == {2: "accepted", 4: "unchanged", 5: "accepted", 8: "accepted"}
     assert "3 accepted, 1 unchanged, 2 refused.\nThe other 4 order(s)" in done.stdout
-    of_the_sheet, *remarks = [line.split(": ")[:2] for line in done.stderr.splitlines()]
-    assert "both buys and sells BBB" in of_the_sheet[1]
+    remarks = [line.split(": ")[:2] for line in done.stderr.splitlines()]
+    assert "Order B is to sell the same symbol" in done.stderr.splitlines()[0]
     assert remarks == [["Warning", "Row 8"], ["Refused", "Row 6"], ["Refused", "Row 7"]]
     assert client.get("/orders/C").json()["shares"] == 300
 

@@ -192,8 +192,9 @@ def test_a_hidden_row_is_not_traded(client):
 
 
 def test_a_purchase_and_a_sale_of_one_symbol_are_warned_of(client):
-    warnings = read(client, f"{HEADER}AAA,buy,5\nBBB,sell,5\nAAA,sell,5")["warnings"]
-    assert warnings[-1] == "The sheet both buys and sells AAA. Those orders are not netted."
+    rows = read(client, f"{HEADER}AAA,buy,5\nBBB,sell,5\nAAA,sell,5")["orders"]
+    warnings = client.post("/previews", json=rows).json()["warnings"]
+    assert [each["row"] for each in warnings if "not netted" in each["reason"]] == [1, 3]
 
 
 def test_neither_text_nor_name_is_taken_for_a_path(client, tmp_path):

@@ -18,6 +18,7 @@ from ..planned_curve import curve_of, with_arrears
 from ..state import DeskState
 from ..ticket import OPEN, Ticket
 from ..ticket_planner import TicketPlanner
+from .order_warnings import OrderWarnings
 
 INTERVAL = 0.9  # of every interval that a desk states
 _LABELS = ("id", "symbol", "side")  # the fields of a new order that are not its terms
@@ -140,16 +141,18 @@ def _admitted(
     alone.planned.update(new_plans)
     plans = alone.sharing_the_cap().planned
     for row, ticket in list(admitted.items()):
-        plan = plans[ticket.id]
         try:
-            require_room(plan)  # it fits alone, but may not beside the others
+            require_room(plans[ticket.id])  # it fits alone, but may not beside the others
         except InputError as error:
             intake.refuse(row, str(error))
             del admitted[row]
-            continue
+
+    warnings = OrderWarnings(planner, admitted.values())
+    for row, ticket in admitted.items():
+        plan = plans[ticket.id]
         ticket.expected = _expected(plan)
         ticket.curve = curve_of(plan, planner.venue)
-        if cautions := planner.cautions(plan):
+        if cautions := [*planner.cautions(plan), *warnings.of(ticket)]:
             intake.warn(row, " ".join(cautions))
     return admitted
 

@@ -1,22 +1,44 @@
-// The form that amends an order. It sends only what was changed, and first says what that is.
+// The form that amends an order. It sends only what was changed, and only after a preview of that.
 
-import { $, onPress, say, write } from "./dom.js";
+import { $, onPress, paragraph, say, settle, write } from "./dom.js";
+import { outlookSection } from "./figures.js";
 import { announceChange, isOpen } from "./order_buttons.js";
 import { call, failureOfChange, pathOfOrder } from "./service.js";
 import { TermFields, inWords, labelOf } from "./term_fields.js";
-import { brief, dateAndMinute, dateOf } from "./wording.js";
+import { amount, chance, dateAndMinute, dateOf } from "./wording.js";
 
 const form = $("#amendment");
 const refusal = $(".refusal", form);
+const findings = $(".findings", form);
+const send = $(".send", form);
+
+// What would change at once. `line` is the board's for the order as it stands, if it has one.
+function effectOf(preview, line) {
+  const beside = (text) => (text ? ` (now ${text})` : "");
+  const sentences = [];
+  if (preview.slice) {
+    const now = line?.slice && amount(line.slice.left);
+    sentences.push(`This slice would have ${amount(preview.slice.left)} left${beside(now)}.`);
+  } else {
+    sentences.push(`It would be ${preview.status}, with no slice.`);
+  }
+  const then = chance(preview.outlook?.p_finish ?? null);
+  if (then) sentences.push(`Chance to finish: ${then}${beside(chance(line?.p_finish ?? null))}.`);
+  if (preview.caution) sentences.push("Read the cautions above.");
+  return sentences.join(" ");
+}
 
 export class AmendmentForm {
   #fields = null;
   #report = null; // as it stood when the form was opened, or null while it is closed
+  #version = 0; // of what is in the form
 
-  constructor(onClose) {
-    this.onClose = onClose;
+  // `lineOf` gives the board's line for the order.
+  constructor({ onClose, lineOf }) {
+    Object.assign(this, { onClose, lineOf });
     form.addEventListener("input", () => this.#showChanges());
-    onPress($(".primary", form), () => this.#send(this.#report));
+    onPress($(".try", form), () => this.#preview(this.#report));
+    onPress(send, () => this.#send(this.#report));
     onPress($(".back", form), () => this.close());
   }
 
@@ -37,6 +59,7 @@ export class AmendmentForm {
 
   close() {
     this.#report = null;
+    this.#clearPreview();
     form.hidden = true;
     this.onClose();
   }
@@ -64,8 +87,10 @@ export class AmendmentForm {
     if (term.name === "days") {
       return `Days: ${value}, counting today (it was to end ${dateAndMinute(this.#report.expires)}).`;
     }
-    const times =
-      term.name === "shares" && value >= 2 * old ? `, so ${brief(value / old)} times as many` : "";
+    const isMultiple = term.name === "shares" && value >= 2 * old;
+    const times = isMultiple
+      ? `, so ${amount(Number((value / old).toFixed(1)))} times as many`
+      : "";
     return `${labelOf(term.name)}: ${inWords(term, value)} (was ${inWords(term, old)}${times}).`;
   }
 
@@ -96,8 +121,16 @@ export class AmendmentForm {
     this.#showChanges();
   }
 
-  #showChanges() {
+  #clearPreview() {
+    this.#version += 1;
+    findings.replaceChildren();
+    send.hidden = true;
+    say($(".effect", form), "");
     say(refusal, "");
+  }
+
+  #showChanges() {
+    this.#clearPreview();
     try {
       write($(".changes", form), this.#inWords(this.#changes()));
     } catch (error) {
@@ -105,11 +138,33 @@ export class AmendmentForm {
     }
   }
 
+  async #preview(report) {
+    this.#clearPreview();
+    const version = this.#version;
+    try {
+      const body = this.#changes();
+      if (!Object.keys(body).length) throw new Error("No term is different.");
+      const path = `previews/${encodeURIComponent(report.id)}`;
+      const preview = await call(path, { method: "POST", body });
+      if (version === this.#version) this.#showPreview(preview);
+    } catch (error) {
+      if (version === this.#version) say(refusal, error.message);
+    }
+  }
+
+  #showPreview(preview) {
+    findings.replaceChildren(paragraph(preview.caution, "caution"), outlookSection(preview));
+    say($(".effect", form), effectOf(preview, this.lineOf()));
+    send.hidden = false;
+    settle(send);
+    findings.focus({ preventScroll: true });
+    findings.scrollIntoView({ block: "start" });
+  }
+
   async #send(report) {
     const isStillShown = () => this.#report === report && form.checkVisibility();
     try {
       const body = this.#changes();
-      if (!Object.keys(body).length) throw new Error("No term is different.");
       this.#fields.node.inert = true; // what was typed now would be lost
       await this.#requireAsShown(report, body);
       await call(pathOfOrder(report.id), { method: "PATCH", body });

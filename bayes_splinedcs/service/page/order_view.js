@@ -84,9 +84,12 @@ export class OrderView {
 
   constructor() {
     this.buttons = new OrderButtons(details, (id, failure) => this.#showFailure(id, failure));
-    this.amendment = new AmendmentForm(() => {
-      this.#showDetailsOrForm();
-      $(".amend", details).focus();
+    this.amendment = new AmendmentForm({
+      lineOf: () => this.line,
+      onClose: () => {
+        this.#showDetailsOrForm();
+        $(".amend", details).focus();
+      },
     });
     onPress($(".amend", details), () => this.#amend({}));
     onPress($(".by-cap", details), () => this.#amendByRemedy("changes_for_cap"));

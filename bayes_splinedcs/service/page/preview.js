@@ -29,7 +29,7 @@ export function remarks(heading, sentences, className) {
 }
 
 export class Preview {
-  #pending = null; // the orders that may be sent, and how to name each one's row
+  #pending = null; // the orders that may be sent, how to name their rows, and those left out
   #version = 0; // of what is in the form
   #isSending = false;
   #period = null; // within which an order that is sent is for the same day
@@ -97,7 +97,7 @@ export class Preview {
     if (preview.unchanged)
       outcome.push(`The desk already has ${counted(preview.unchanged, "order")} of these.`);
     say(this.outcome, outcome.join(" "));
-    this.#pending = { orders: sound, placeOf };
+    this.#pending = { orders: sound, placeOf, leftOut: allRefused };
     this.send.hidden = !sound.length;
     if (sound.length) write(this.send, this.sendLabel(sound));
     settle(this.send);
@@ -106,13 +106,13 @@ export class Preview {
   }
 
   async #send() {
-    const { orders, placeOf } = this.#pending;
+    const { orders, placeOf, leftOut } = this.#pending;
     say(this.refusal, "");
     say(this.outcome, "Sending.");
     this.#hold(true);
     try {
       const receipt = await post("orders", orders);
-      this.#showReceipt(receipt, wordsFor(orders, placeOf));
+      this.#showReceipt(receipt, wordsFor(orders, placeOf), leftOut);
     } catch (error) {
       const isUnknown = error instanceof Silence;
       const upshot = isUnknown
@@ -135,16 +135,17 @@ export class Preview {
     this.findings.inert = isSending;
   }
 
-  #showReceipt(receipt, inWords) {
+  // The rows that were `leftOut` after the preview are named again, or they would pass for sent.
+  #showReceipt(receipt, inWords, leftOut) {
     this.clear();
+    const refused = [...leftOut, ...receipt.refused.map(inWords)];
     const nHeld = receipt.accepted + receipt.unchanged;
     this.findings.replaceChildren(
-      remarks("Refused", receipt.refused.map(inWords), "caution refused"),
+      remarks("Refused", refused, "caution refused"),
       remarks("Sent, but to check", receipt.warnings.map(inWords), "doubt"),
     );
     say(this.outcome, `The desk has taken ${counted(nHeld, "order")}.`);
-    if (receipt.refused.length)
-      say(this.refusal, `It refused ${counted(receipt.refused.length, "order")}.`);
+    if (refused.length) say(this.refusal, `It refused ${counted(refused.length, "order")}.`);
     this.onSent(receipt);
   }
 }

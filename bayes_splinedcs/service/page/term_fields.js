@@ -10,6 +10,7 @@ const COMMON = [
   "symbol",
   "side",
   "shares",
+  "lot",
   "max_participation",
   "limit",
   "start",
