@@ -674,8 +674,8 @@ MUTATIONS = [
     Mutation(
         name="shared cap: a restart forgets an ended order's slices",
         module="desk/given_slices",
-        old="if self._forgotten_until:",
-        new="if False:",
+        old="self._recall_all()\n        venue =",
+        new="pass\n        venue =",
         test="test_an_order_keeps_its_part_of_a_shared_cap_until_its_fills_come",
     ),
     Mutation(
